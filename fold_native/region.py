@@ -1,0 +1,120 @@
+"""Growable mapped memory, in a file or not. The engine's large arrays all live in regions."""
+
+import errno
+import mmap
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from fold_native.runtime import ffi
+
+HUGE_PAGE = 2 << 20
+MOST_SPARE_DISK = 256 << 20
+
+
+def _allocate_disk(descriptor: int, start: int, stop: int) -> None:
+    """Take the blocks now: a write to a mapped hole on a full disk would kill the process."""
+    if hasattr(os, "posix_fallocate"):
+        try:
+            return os.posix_fallocate(descriptor, start, stop - start)
+        except OSError as error:
+            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
+                raise
+    while start < stop:
+        start += os.pwrite(descriptor, bytes(min(stop - start, HUGE_PAGE)), start)
+
+
+class Region:
+    """Bytes that start as zeros, or as the content of `path`, which is created if need be."""
+
+    def __init__(self, path: Path | None = None, *, readonly: bool = False) -> None:
+        self._file = None
+        self._map: mmap.mmap | None = None
+        self._readonly = readonly
+        if path is not None:
+            flags = os.O_RDONLY if readonly else os.O_RDWR | os.O_CREAT
+            self._file = os.fdopen(os.open(path, flags, 0o666), "rb" if readonly else "r+b", 0)
+            self._remap(os.fstat(self.fileno()).st_size)
+
+    def __len__(self) -> int:
+        return 0 if self._map is None else len(self._map)
+
+    def fileno(self) -> int:
+        if self._file is None:
+            raise ValueError("this region has no file")
+        return self._file.fileno()
+
+    def reserve(self, size: int, *, exact: bool = False) -> None:
+        """Grow to at least `size` bytes. Addresses and views taken earlier must not be used."""
+        held = len(self)
+        if size <= held:
+            return
+        if self._file is None:
+            size = size if exact else max(size, 2 * held)
+            if size >= HUGE_PAGE:
+                size += -size % HUGE_PAGE
+        else:
+            size = size if exact else max(size, held + min(held // 2, MOST_SPARE_DISK))
+            _allocate_disk(self.fileno(), held, size)
+        self._remap(size)
+
+    def trim(self, size: int) -> None:
+        """Give back the disk beyond `size` bytes."""
+        if self._file is not None and size < len(self):
+            self._map = None
+            os.ftruncate(self.fileno(), size)
+            self._remap(size)
+
+    def _remap(self, size: int) -> None:
+        old = self._map
+        if old is not None:
+            # Resizing keeps the page tables, but needs mremap and no view in use.
+            with suppress(BufferError, SystemError, AttributeError):
+                old.resize(size)
+                return self._advise(old)
+        if size == 0:
+            return
+        if self._file is not None:
+            access = mmap.ACCESS_READ if self._readonly else mmap.ACCESS_WRITE
+            self._map = mmap.mmap(self.fileno(), size, access=access)
+        else:
+            self._map = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+            self._advise(self._map)
+            if old is not None:
+                self._map[: len(old)] = old
+
+    def _advise(self, memory: mmap.mmap) -> None:
+        if self._file is None and len(memory) >= HUGE_PAGE:
+            # Huge pages only save time, and not every system has them.
+            with suppress(AttributeError, OSError):
+                memory.madvise(mmap.MADV_HUGEPAGE)
+
+    def address(self, ctype: str = "void") -> Any:
+        """Return a C pointer to the start. It holds until the region grows or closes."""
+        if self._map is None:
+            return ffi.NULL
+        with ffi.from_buffer(self._map) as start:
+            return ffi.cast(f"{ctype} *", start)
+
+    def view(self, dtype: DTypeLike, count: int, offset: int = 0) -> NDArray[Any]:
+        """Return `count` items from byte `offset` on, without copying."""
+        if count == 0:
+            return np.empty(0, dtype)
+        return np.frombuffer(b"" if self._map is None else self._map, dtype, count, offset)
+
+    def sync(self) -> None:
+        """Return once everything written is on disk."""
+        if self._file is not None:
+            if self._map is not None:
+                self._map.flush()
+            os.fsync(self.fileno())
+
+    def close(self) -> None:
+        """Let go. The mapping itself lasts as long as any view of it."""
+        self._map = None
+        if self._file is not None:
+            self._file.close()

@@ -1,0 +1,87 @@
+"""The compiled engine, and the choices that change its speed but never its results."""
+
+import os
+from functools import cache
+from itertools import count, takewhile
+from typing import Any
+
+from fold_native.errors import CorruptIndexError, FoldError
+
+try:
+    from fold_native._engine import ffi, lib
+except ModuleNotFoundError as error:
+    raise ImportError(
+        f"fold-dedup's C engine is not built ({error}): run `pip install .` or `make setup`"
+    ) from error
+
+__all__ = [
+    "available_kernels",
+    "check",
+    "checksum",
+    "ffi",
+    "kernel",
+    "kernels",
+    "lib",
+    "pointer",
+    "thread_count",
+]
+
+MOST_THREADS = 1024
+
+
+@cache
+def _kernels_by_name() -> dict[str, Any]:
+    found = takewhile(bool, map(lib.fold_kernels_available, count()))
+    return {ffi.string(lib.fold_kernels_name(table)).decode(): table for table in found}
+
+
+def available_kernels() -> list[str]:
+    """Return the kernels that this CPU can run, fastest first."""
+    return list(_kernels_by_name())
+
+
+def kernel(name: str | None = None) -> str:
+    """Return the kernel in use: `name`, else FOLD_KERNEL, else the fastest."""
+    available = available_kernels()
+    chosen = name or os.environ.get("FOLD_KERNEL") or available[0]
+    if chosen not in available:
+        raise FoldError(
+            f"FOLD_KERNEL is {chosen!r}, but this CPU runs only: {', '.join(available)}"
+        )
+    return chosen
+
+
+def kernels(name: str | None = None) -> Any:
+    """Return the C table of the kernel in use."""
+    return _kernels_by_name()[kernel(name)]
+
+
+def thread_count(threads: int | None) -> int:
+    """Return `threads`, or the number of cores that this process may use."""
+    if threads is None:
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+    if not isinstance(threads, int) or not 1 <= threads <= MOST_THREADS:
+        raise FoldError(f"threads must be a whole number from 1 to {MOST_THREADS}, not {threads!r}")
+    return threads
+
+
+def check(status: int) -> None:
+    """Turn a C status into an exception."""
+    if status == lib.FOLD_NO_MEMORY:
+        raise MemoryError("the engine ran out of memory")
+    if status == lib.FOLD_CORRUPT:
+        raise CorruptIndexError("the index is damaged: a record does not match its checksum")
+    if status != lib.FOLD_OK:
+        raise ValueError(f"the engine refused its arguments (status {status})")
+
+
+def pointer(ctype: str, array: Any) -> Any:
+    """Return a contiguous buffer as a C array that keeps it alive, or NULL for None."""
+    return ffi.NULL if array is None else ffi.from_buffer(f"{ctype}[]", array)
+
+
+def checksum(buffer: Any, seed: int = 0) -> int:
+    data = ffi.from_buffer(buffer)
+    return int(lib.fold_checksum(data, len(data), seed))
