@@ -1,0 +1,60 @@
+"""The definition of a duplicate in plain Python: the oracle for the engine.
+
+It shares nothing with the C code. `unicodedata2` and `regex` supply the pinned Unicode version,
+whatever version this Python was built with.
+"""
+
+import unicodedata
+
+import regex
+import unicodedata2
+from regex import _regex
+
+WORD = r"[\p{L}\p{N}\p{M}]"
+UNSPACED = r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]"
+PATTERNS = {
+    "words": regex.compile(rf"[{WORD}&&{UNSPACED}]|[{WORD}--{UNSPACED}]+", regex.V1),
+    "whitespace": regex.compile(r"\P{White_Space}+"),
+    "character": regex.compile(r"\P{White_Space}"),
+}
+
+
+def casefold(character):
+    # Unicode never changes an assigned character's folding, so Python is right where it knows one.
+    if unicodedata.category(character) != "Cn":
+        return character.casefold()
+    return _regex.fold_case(regex.IGNORECASE | regex.FULLCASE | regex.UNICODE, character)
+
+
+def normalise(text):
+    if text.isascii():
+        return text.lower()
+    return "".join(map(casefold, unicodedata2.normalize("NFKC", regex.sub(r"\p{Cf}", "", text))))
+
+
+def tokens(text, tokenizer="words"):
+    text = normalise(text or "")
+    return PATTERNS[tokenizer].findall(text) or PATTERNS["whitespace"].findall(text)
+
+
+def shingles(text, size=5, tokenizer="words"):
+    found = tokens(text, tokenizer)
+    starts = range(max(len(found) - size + 1, 1)) if found else ()
+    return {tuple(found[start : start + size]) for start in starts}
+
+
+def jaccard(a, b):
+    return len(a & b) / len(a | b)
+
+
+def judge(texts, threshold=0.7, size=5, tokenizer="words"):
+    """Return (decision, row of the earliest admitted twin, similarity) for each text."""
+    admitted, decisions = {}, []
+    for row, text in enumerate(texts):
+        mine = shingles(text, size, tokenizer)
+        scores = ((other, jaccard(mine, theirs)) for other, theirs in admitted.items())
+        twin = next((("duplicate", *score) for score in scores if score[1] >= threshold), None)
+        if mine and not twin:
+            admitted[row] = mine
+        decisions.append(twin or ("admitted" if mine else "blank", None, None))
+    return decisions
