@@ -1,0 +1,1 @@
+"""The pipeline: readers, the store, the Dagster assets and the command line."""

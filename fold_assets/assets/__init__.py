@@ -1,0 +1,1 @@
+"""The Dagster assets, one a file. One partition is one cycle."""

@@ -1,0 +1,1 @@
+"""The `fold-dedup` command. It parses and prints, and decides nothing."""

@@ -1,0 +1,3 @@
+from fold_assets.cli.main import main
+
+main()

@@ -1,0 +1,96 @@
+"""The command group, and the one place where a failure becomes a line and an exit status."""
+
+import errno
+import logging
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import click
+
+from fold_assets.terminal import printable
+from fold_native.errors import FoldError
+
+# Each is `command` in the module of its name, which is imported only when it is used.
+COMMANDS = (
+    "demo",
+    "ingest",
+    "status",
+    "release",
+    "explain",
+    "report",
+    "withdraw",
+    "rewind",
+    "verify",
+    "reindex",
+    "evaluate",
+    "experiment",
+    "ui",
+)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+RESUME = "the store holds whole cycles only, and the same command resumes"
+
+
+def explain_failure(error: BaseException) -> str | None:
+    """One line for a failure that is not our own bug, or else None."""
+    if isinstance(error, KeyboardInterrupt):
+        return f"interrupted; {RESUME}"
+    # DuckDB and Arrow pass on the system's words, but not its error number.
+    for code in NO_ROOM:
+        if os.strerror(code) in str(error):
+            return f"out of disk space ({os.strerror(code)}); {RESUME} once there is room"
+    if isinstance(error, FoldError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory; {RESUME}"
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    if duckdb := sys.modules.get("duckdb"):
+        if isinstance(error, duckdb.InterruptException) or str(error) == "Query interrupted":
+            return f"interrupted; {RESUME}"
+        if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
+            return f"the store's database failed: {str(error).splitlines()[0]}"
+    return None
+
+
+class Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(printable(record.getMessage()), err=True)
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in COMMANDS if find_spec(f"fold_assets.cli.{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = import_module(f"fold_assets.cli.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        log, notices = logging.getLogger("fold_dedup"), Notices(logging.WARNING)
+        log.addHandler(notices)
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            message = explain_failure(error)
+            if message is None:
+                raise
+            raise click.ClickException(printable(message)) from error
+        finally:
+            log.removeHandler(notices)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="fold-dedup")
+def cli() -> None:
+    """Online fuzzy deduplication for text corpora that keep growing."""
+
+
+def main() -> None:
+    cli(prog_name="fold-dedup")

@@ -1,0 +1,1 @@
+"""The store: the ledger, the text, the index and all SQL."""

@@ -1,0 +1,134 @@
+"""Short connections to the store's DuckDB file, which only one process can write at a time."""
+
+import logging
+import os
+import re
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+from duckdb import DuckDBPyConnection as Connection
+
+from fold_assets.errors import StoreBusyError, StoreError
+from fold_assets.store.locks import POLL_SECONDS, describe_process
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+__all__ = ["Connection", "connect", "insert", "now", "records", "scalar", "transaction"]
+
+log = logging.getLogger("fold_dedup")
+
+DEFAULT_WAIT_SECONDS = 30.0
+CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "memory_limit": "1GB"}
+
+
+@dataclass
+class _Slot:
+    """DuckDB cannot have a file open in two modes in one process, so threads take turns."""
+
+    turn: threading.RLock = field(default_factory=threading.RLock)
+    connection: Connection | None = None
+    writable: bool = False
+
+
+_slots: dict[Path, _Slot] = {}
+
+
+@contextmanager
+def connect(path: Path, *, write: bool = False) -> Iterator[Connection]:
+    """Open the file. Inside another connection of this thread, that one is used again."""
+    slot = _slots.setdefault(path, _Slot())
+    with slot.turn:
+        if slot.connection is not None:
+            if write and not slot.writable:
+                raise RuntimeError("cannot write inside a read-only connection")
+            yield slot.connection
+            return
+        connection = _open(path, write)
+        slot.connection, slot.writable = connection, write
+        try:
+            yield connection
+        finally:
+            slot.connection = None
+            connection.close()
+
+
+@contextmanager
+def transaction(path: Path) -> Iterator[Connection]:
+    with connect(path, write=True) as connection:
+        connection.begin()
+        try:
+            yield connection
+        except BaseException:
+            with suppress(duckdb.Error):
+                connection.rollback()
+            raise
+        connection.commit()
+
+
+def _patience() -> float:
+    value = os.environ.get("FOLD_LOCK_TIMEOUT")
+    try:
+        return float(value) if value else DEFAULT_WAIT_SECONDS
+    except ValueError:
+        raise StoreError(f"FOLD_LOCK_TIMEOUT must be a number of seconds, not {value!r}") from None
+
+
+def _open(path: Path, write: bool) -> Connection:
+    started, patience, announced = time.monotonic(), _patience(), False
+    while True:
+        try:
+            return duckdb.connect(str(path), read_only=not write, config=CONFIG)
+        except duckdb.Error as error:
+            message = str(error)
+            if "Could not set lock" not in message:
+                raise StoreError(f"cannot open {path}: {message.splitlines()[0]}") from error
+        waited = time.monotonic() - started
+        if waited >= patience:
+            raise StoreBusyError(
+                f"{path} is held by {_holder(message)}; close it and try again "
+                f"(waited {patience:g} s; FOLD_LOCK_TIMEOUT sets that)"
+            )
+        if waited > 3 and not announced:
+            log.warning("Waiting for %s, which holds %s", _holder(message), path)
+            announced = True
+        time.sleep(POLL_SECONDS)
+
+
+def _holder(message: str) -> str:
+    found = re.search(r"PID (\d+)", message)
+    return describe_process(int(found[1])) if found else "another process"
+
+
+def now() -> datetime:
+    """The time as the store keeps it: UTC, without a zone."""
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def scalar(connection: Connection, query: str, *parameters: object) -> Any:
+    """The first value of the first row, or None."""
+    rows = connection.execute(query, parameters).fetchall()
+    return rows[0][0] if rows else None
+
+
+def records(connection: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:
+    result = connection.execute(query, parameters)
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+def insert(
+    connection: Connection, table: str, rows: "pa.Table | pa.RecordBatchReader", **constants: int
+) -> None:
+    """Insert Arrow rows by column name. `constants` are further columns, alike in every row."""
+    columns = "".join(f", {int(value)} AS {name}" for name, value in constants.items())
+    connection.register("incoming", rows)
+    connection.execute(f"INSERT INTO {table} BY NAME SELECT *{columns} FROM incoming")
+    connection.unregister("incoming")

@@ -1,0 +1,73 @@
+"""The writer's lock. It is a flock, so it dies with its process and never needs clearing."""
+
+import fcntl
+import logging
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from fold_assets.errors import StoreBusyError
+
+log = logging.getLogger("fold_dedup")
+
+POLL_SECONDS = 0.02
+
+
+class _Held(threading.local):
+    def __init__(self) -> None:
+        self.paths: set[Path] = set()
+
+
+_held = _Held()
+
+
+def describe_process(pid: int) -> str:
+    import psutil
+
+    try:
+        command = " ".join(" ".join(psutil.Process(pid).cmdline()).split())
+    except psutil.Error:
+        return f"process {pid}"
+    return f"process {pid} ({command[:160]})"
+
+
+def _holder(descriptor: int) -> str:
+    pid = os.pread(descriptor, 32, 0).strip()
+    return describe_process(int(pid)) if pid.isdigit() else "another process"
+
+
+@contextmanager
+def exclusive(path: Path, timeout: float | None = None) -> Iterator[None]:
+    """Hold the lock at `path`, waiting `timeout` seconds or without end. A thread may nest it."""
+    if path in _held.paths:
+        yield
+        return
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        _acquire(descriptor, path, timeout)
+        # The number only improves a waiter's message, so a full disk is no reason to stop.
+        with suppress(OSError):
+            os.pwrite(descriptor, f"{os.getpid():<16}".encode(), 0)
+        _held.paths.add(path)
+        yield
+    finally:
+        _held.paths.discard(path)
+        os.close(descriptor)
+
+
+def _acquire(descriptor: int, path: Path, timeout: float | None) -> None:
+    started, announced = time.monotonic(), False
+    while True:
+        with suppress(BlockingIOError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        waited = time.monotonic() - started
+        if timeout is not None and waited >= timeout:
+            raise StoreBusyError(f"{path.parent} is being written by {_holder(descriptor)}")
+        if waited > 1 and not announced:
+            log.warning("Waiting for %s, which is writing to the store", _holder(descriptor))
+            announced = True
+        time.sleep(POLL_SECONDS)

@@ -1,0 +1,54 @@
+-- Rewind deletes from every table by its `cycle` and `entry` columns, so they keep those names.
+-- No table has a key or an index: they would cost more than the inserts. `verify` checks instead.
+
+CREATE TABLE meta (key VARCHAR NOT NULL, value VARCHAR NOT NULL);
+
+CREATE TABLE sources (
+    source INTEGER NOT NULL,
+    cycle INTEGER NOT NULL,  -- the first cycle that holds some of it
+    location VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    sha256 VARCHAR NOT NULL,
+    size BIGINT NOT NULL,
+    modified BIGINT,
+    format VARCHAR NOT NULL,
+    text_field VARCHAR,
+    id_field VARCHAR,
+    whole_file BOOLEAN NOT NULL,
+    documents BIGINT NOT NULL,  -- in the whole file
+    rejected BIGINT NOT NULL
+);
+
+CREATE TABLE registered_cycles (
+    cycle INTEGER NOT NULL,
+    reference BOOLEAN NOT NULL,
+    first_doc BIGINT NOT NULL,
+    documents BIGINT NOT NULL,
+    text_bytes BIGINT NOT NULL,
+    rejected BIGINT NOT NULL,
+    read_seconds DOUBLE NOT NULL,
+    registered_at TIMESTAMP NOT NULL
+);
+
+CREATE TABLE cycle_sources (
+    cycle INTEGER NOT NULL,
+    source INTEGER NOT NULL,
+    documents BIGINT NOT NULL,
+    last_row BIGINT NOT NULL
+);
+
+CREATE TABLE segments (
+    cycle INTEGER NOT NULL,
+    path VARCHAR NOT NULL,  -- relative to the store
+    first_doc BIGINT NOT NULL,
+    documents BIGINT NOT NULL,
+    size BIGINT NOT NULL,
+    sha256 VARCHAR NOT NULL
+);
+
+CREATE TABLE rejected (
+    cycle INTEGER NOT NULL,
+    source INTEGER NOT NULL,
+    row BIGINT NOT NULL,
+    reason VARCHAR NOT NULL
+);

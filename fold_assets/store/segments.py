@@ -1,0 +1,107 @@
+"""Reading the text, which lies in immutable Parquet segments.
+
+A segment's columns are `doc`, `source`, `bytes`, then the readers' `row`, `id`, `text` and
+`extra.*`. Its rows are consecutive documents, so a document is found by arithmetic alone.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import ArrayLike, NDArray
+
+from fold_assets.errors import StoreError
+from fold_assets.store.database import records
+from fold_assets.store.store import Store
+
+# The options that every segment is written with. Text does not repay a dictionary or statistics.
+PARQUET_OPTIONS = {
+    "compression": "lz4",
+    "use_dictionary": ["source"],
+    "write_statistics": ["doc"],
+    "write_page_checksum": True,
+}
+
+
+@dataclass(frozen=True)
+class Segment:
+    cycle: int
+    path: Path
+    first_doc: int
+    documents: int
+    size: int
+    sha256: str
+
+    @contextmanager
+    def open(self) -> Iterator[pq.ParquetFile]:
+        try:
+            with pq.ParquetFile(self.path, page_checksum_verification=True) as file:
+                yield file
+        except (OSError, pa.ArrowInvalid) as error:
+            raise StoreError(
+                f"cannot read {self.path}, which holds text of cycle {self.cycle} "
+                f"({str(error).splitlines()[0]}); restore it from a backup"
+            ) from error
+
+    def schema(self) -> pa.Schema:
+        with self.open() as file:
+            return file.schema_arrow
+
+    def read(
+        self, columns: Sequence[str] | None = None, docs: NDArray[np.int64] | None = None
+    ) -> Iterator[pa.Table]:
+        """One table a row group, in order. With `docs` (ascending), only those documents."""
+        with self.open() as file:
+            start = self.first_doc
+            for group in range(file.num_row_groups):
+                stop = start + file.metadata.row_group(group).num_rows
+                if docs is None:
+                    yield file.read_row_group(group, columns, use_threads=False)
+                elif len(rows := _between(docs, start, stop) - start):
+                    table = file.read_row_group(group, columns, use_threads=False)
+                    yield table if len(rows) == len(table) else table.take(rows)
+                start = stop
+
+
+def _between(docs: NDArray[np.int64], start: int, stop: int) -> NDArray[np.int64]:
+    return docs[np.searchsorted(docs, start) : np.searchsorted(docs, stop)]
+
+
+def _select(store: Store, where: str, *parameters: object) -> list[Segment]:
+    query = f"SELECT * FROM segments WHERE {where} ORDER BY first_doc"
+    with store.connect() as connection:
+        rows = records(connection, query, *parameters)
+    return [Segment(**{**row, "path": store.root / row["path"]}) for row in rows]
+
+
+def of_cycles(store: Store, first: int = 1, last: int = 2**31 - 1) -> list[Segment]:
+    return _select(store, "cycle BETWEEN ? AND ?", first, last)
+
+
+def holding(store: Store, docs: NDArray[np.int64]) -> list[Segment]:
+    """The segments that hold any of `docs` (ascending)."""
+    if not len(docs):
+        return []
+    span = _select(store, "first_doc + documents > ? AND first_doc <= ?", *docs[[0, -1]].tolist())
+    return [s for s in span if len(_between(docs, s.first_doc, s.first_doc + s.documents))]
+
+
+def stream(
+    store: Store, docs: NDArray[np.int64], columns: Sequence[str] | None = None
+) -> Iterator[pa.Table]:
+    """The documents `docs` (ascending, without repeats), a row group at a time."""
+    for segment in holding(store, docs):
+        yield from segment.read(columns, docs)
+
+
+def texts(store: Store, docs: ArrayLike) -> list[str | None]:
+    """The texts of a few documents, in the order asked for. A purged or null text is None."""
+    distinct, positions = np.unique(np.asarray(docs, dtype=np.int64), return_inverse=True)
+    found = [text for t in stream(store, distinct, ["text"]) for text in t["text"].to_pylist()]
+    if len(found) != len(distinct):
+        raise StoreError("the store does not hold every document that was asked for")
+    return [found[position] for position in positions]

@@ -1,0 +1,152 @@
+"""A store: one folder that holds the ledger, the text and the index of one corpus."""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Self
+
+from fold_assets.errors import StoreError
+from fold_assets.store import database, files, locks, migrations
+from fold_assets.store.database import Connection
+from fold_native.settings import GraphSettings, Settings
+
+# What a folder may hold before it is a store: ours, from a creation cut short, or the system's.
+_HARMLESS = ("store.", "writer.lock", "inbox", "dagster", "lost+found", ".")
+
+
+class Store:
+    """Paths and connections. It holds nothing open, so it is cheap to make and to pass on."""
+
+    def __init__(self, root: str | os.PathLike[str]) -> None:
+        self.root = Path(root).expanduser().resolve()
+        self.marker = self.root / "store.json"
+        self.database = self.root / "store.duckdb"
+        self.segments_dir = self.root / "segments"
+        self.index_dir = self.root / "index"
+        self.scratch_dir = self.root / "scratch"
+        self.inbox_dir = self.root / "inbox"
+        self.dagster_home = self.root / "dagster"
+        self._settings: Settings | None = None
+
+    @classmethod
+    def open(cls, root: str | os.PathLike[str], *, create: bool = False) -> Self:
+        store = cls(root)
+        if "?" in str(store.root):
+            raise StoreError(f"DuckDB cannot work under a path with '?' in it: {store.root}")
+        if not store.marker.exists():
+            if not create:
+                raise StoreError(
+                    f"there is no store at {store.root}; `fold-dedup ingest` makes one, "
+                    "and --store or FOLD_STORE names another"
+                )
+            store._create()
+        store._check_format()
+        return store
+
+    def connect(self, *, write: bool = False) -> AbstractContextManager[Connection]:
+        """A connection, read-only unless `write`. It blocks other processes: keep it short."""
+        return database.connect(self.database, write=write)
+
+    def transaction(self) -> AbstractContextManager[Connection]:
+        return database.transaction(self.database)
+
+    def lock(self, timeout: float | None = None) -> AbstractContextManager[None]:
+        """The writer's turn. Take it before connecting, never the other way round."""
+        return locks.exclusive(self.root / "writer.lock", timeout)
+
+    def meta(self, key: str) -> Any:
+        with self.connect() as connection:
+            value = database.scalar(connection, "SELECT value FROM meta WHERE key = ?", key)
+        return None if value is None else json.loads(value)
+
+    def set_meta(self, key: str, value: object) -> None:
+        """Set a value, or remove it with None. Call this inside a transaction."""
+        with self.connect(write=True) as connection:
+            connection.execute("DELETE FROM meta WHERE key = ?", [key])
+            if value is not None:
+                connection.execute("INSERT INTO meta VALUES (?, ?)", [key, json.dumps(value)])
+
+    def fixed_settings(self) -> Settings | None:
+        """The settings, or None until the first cycle is registered."""
+        if self._settings is None and (stored := self.meta("settings")):
+            self._settings = Settings(**stored)
+        return self._settings
+
+    @property
+    def settings(self) -> Settings:
+        return self.fixed_settings() or Settings()
+
+    def resolve_settings(self, asked: Mapping[str, Any]) -> Settings:
+        """The settings to work with. Values in `asked` that are not None must match the store's."""
+        given = {name: value for name, value in asked.items() if value is not None}
+        fixed = self.fixed_settings()
+        if fixed is None:
+            return Settings(**given)
+        for name, value in given.items():
+            if value != getattr(fixed, name):
+                raise StoreError(
+                    f"this store's {name.replace('_', ' ')} is {getattr(fixed, name)}, not "
+                    f"{value}; settings are fixed by the first ingest, so use a new store"
+                )
+        return fixed
+
+    def fix_settings(self, settings: Settings, graph: GraphSettings | None = None) -> None:
+        """Fix a new store's settings, or check an old one's. Call this inside a transaction."""
+        if self.meta("settings") is not None:
+            self.resolve_settings(asdict(settings))
+            return
+        self.set_meta("settings", asdict(settings))
+        self.set_meta("graph", asdict(graph or GraphSettings.of(settings.preset)))
+
+    def _create(self) -> None:
+        if self.root.exists() and not self.root.is_dir():
+            raise StoreError(f"{self.root} is a file, not a store")
+        self.root.mkdir(parents=True, exist_ok=True)
+        others = sorted(p.name for p in self.root.iterdir() if not p.name.startswith(_HARMLESS))
+        if others and not self.database.exists():
+            raise StoreError(
+                f"{self.root} is not a store and holds other files, such as {others[0]}; "
+                "name a new or empty folder"
+            )
+        with self.lock():
+            if self.marker.exists():
+                return
+            if not self.database.exists():
+                draft = self.root / "store.draft"
+                for leftover in self.root.glob("store.draft*"):
+                    leftover.unlink()
+                with database.connect(draft, write=True) as connection:
+                    connection.begin()
+                    migrations.create_schema(connection)
+                    connection.commit()
+                    connection.execute("CHECKPOINT")
+                draft.replace(self.database)
+            self.inbox_dir.mkdir(exist_ok=True)
+            self._write_marker()
+
+    def _write_marker(self) -> None:
+        files.replace_text(self.marker, json.dumps({"format": self.meta("format")}) + "\n")
+
+    def _check_format(self) -> None:
+        # The marker is read first because a newer DuckDB's file may not open at all.
+        try:
+            found = int(json.loads(self.marker.read_bytes())["format"])
+        except (ValueError, KeyError, TypeError):
+            raise StoreError(
+                f"{self.marker} is damaged; delete it, and the next ingest writes it again"
+            ) from None
+        if found > migrations.FORMAT:
+            raise StoreError(
+                f"{self.root} has format {found}, from a newer fold-dedup; this one reads up to "
+                f"format {migrations.FORMAT}, so upgrade it"
+            )
+        if not self.database.exists():
+            raise StoreError(f"{self.database} is missing; restore the store from a backup")
+        if found < migrations.FORMAT:
+            with self.lock():
+                with self.transaction() as connection:
+                    migrations.migrate(connection)
+                self._write_marker()
