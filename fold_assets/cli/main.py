@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from fold_assets import __version__
 from fold_assets.terminal import printable
 from fold_native.errors import FoldError
 
@@ -87,7 +88,7 @@ class Commands(click.Group):
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="fold-dedup")
+@click.version_option(__version__)
 def cli() -> None:
     """Online fuzzy deduplication for text corpora that keep growing."""
 

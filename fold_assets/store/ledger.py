@@ -5,12 +5,12 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from importlib.metadata import version
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets import __version__
 from fold_assets.store.database import insert, now, records
 from fold_assets.store.store import Store
 from fold_native.settings import GraphSettings
@@ -165,7 +165,7 @@ def append(
             blank=counts.get("blank", 0),
             reference=counts.get("reference", 0),
             run_id=run_id,
-            version=version("fold-dedup"),
+            version=__version__,
             committed_at=now(),
         )
         entry = replace(entry, hash=entry_hash(entry))

@@ -39,6 +39,11 @@ def _holder(descriptor: int) -> str:
     return describe_process(int(pid)) if pid.isdigit() else "another process"
 
 
+def is_held(path: Path) -> bool:
+    """Whether this thread holds the lock."""
+    return path in _held.paths
+
+
 @contextmanager
 def exclusive(path: Path, timeout: float | None = None) -> Iterator[None]:
     """Hold the lock at `path`, waiting `timeout` seconds or without end. A thread may nest it."""

@@ -24,6 +24,7 @@ class Store:
         self.root = Path(root).expanduser().resolve()
         self.marker = self.root / "store.json"
         self.database = self.root / "store.duckdb"
+        self.lock_file = self.root / "writer.lock"
         self.segments_dir = self.root / "segments"
         self.index_dir = self.root / "index"
         self.scratch_dir = self.root / "scratch"
@@ -55,7 +56,7 @@ class Store:
 
     def lock(self, timeout: float | None = None) -> AbstractContextManager[None]:
         """The writer's turn. Take it before connecting, never the other way round."""
-        return locks.exclusive(self.root / "writer.lock", timeout)
+        return locks.exclusive(self.lock_file, timeout)
 
     def meta(self, key: str) -> Any:
         with self.connect() as connection:
