@@ -61,6 +61,11 @@ def head(store: Store) -> Entry | None:
     return next(iter(_select(store, "ORDER BY entry DESC LIMIT 1")), None)
 
 
+def head_hash(store: Store) -> str:
+    last = head(store)
+    return last.hash if last else GENESIS
+
+
 def of_cycle(store: Store, cycle: int) -> Entry | None:
     return next(iter(_select(store, "WHERE cycle = ?", cycle)), None)
 

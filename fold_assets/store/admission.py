@@ -1,0 +1,157 @@
+"""The last steps of a cycle: the final decisions, their commit, and the saving of the index."""
+
+import time
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from fold_assets.store import cycles, ledger, sources, stage_rows, stages
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.ledger import DECISIONS, Entry
+from fold_assets.store.stage_rows import StageRows
+from fold_assets.store.writer import Writer
+from fold_native.batch import Matches
+from fold_native.index import Index
+
+
+@dataclass
+class Outcome:
+    """What the cycle's entry will record."""
+
+    judgements: pa.Table
+    seconds: dict[str, float]
+    revisions: pa.Table | None = None
+    next_ef: int | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def admit(
+    writer: Writer,
+    cycle: Cycle,
+    batch: StageRows | None = None,
+    matches: StageRows | None = None,
+    run_id: str | None = None,
+) -> Entry:
+    """Decide the cycle and commit it, in one transaction. A committed cycle stays as it is."""
+    store = writer.store
+    with store.connect() as connection:
+        if entry := ledger.of_cycle(store, cycle.number):
+            return entry
+        stages.require_turn(store, cycle)
+        sources.require_unchanged(store, cycle.number)
+        done = stage_rows.seconds_by_stage(connection, cycle.number)
+        basis, ef = ledger.head_hash(store), ledger.search_budget(store)
+    for stage, step in (("documents", stages.list_documents), ("signatures", stages.sign)):
+        if stage not in done:
+            stages.made(step, writer, cycle)
+    batch = batch or stages.made(stages.find_batch_duplicates, writer, cycle)
+    if matches is None or matches.basis != basis:
+        matches = stages.save(store, stages.search_index(writer, cycle, batch))
+
+    try:
+        if cycle.reference:
+            entry = _commit(writer, cycle, _take_reference(writer, cycle), run_id)
+            writer.discard_index()
+        else:
+            entry = _commit(writer, cycle, _judge(writer, cycle, batch, matches, ef), run_id)
+            writer.holds(entry)
+    except BaseException:
+        writer.discard_index()
+        raise
+    writer.drop_signatures()
+    return entry
+
+
+def _judge(writer: Writer, cycle: Cycle, batch: StageRows, matches: StageRows, ef: int) -> Outcome:
+    signatures, docs = writer.signatures(cycle), np.arange(cycle.first_doc, cycle.stop_doc)
+    provisional, found = stages.as_matches(cycle, batch), stages.as_matches(cycle, matches)
+
+    def judge(index: Index) -> Outcome:
+        started = time.perf_counter()
+        with writer.progress(f"Cycle {cycle.number}: admitting", cycle.documents) as advance:
+            final = index.admit(
+                signatures,
+                docs,
+                provisional,
+                found,
+                ef=ef,
+                threads=writer.threads,
+                progress=advance,
+            )
+        judgements = _judgements(cycle, signatures.sizes, final, "admitted")
+        return Outcome(judgements, {"admitted_corpus": time.perf_counter() - started})
+
+    return writer.with_index(judge)
+
+
+def _take_reference(writer: Writer, cycle: Cycle) -> Outcome:
+    """The documents enter the index when it is next brought level with the ledger."""
+    signatures = writer.signatures(cycle)
+    started = time.perf_counter()
+    none = Matches(np.full(cycle.documents, -1, np.int64), np.zeros(cycle.documents))
+    judgements = _judgements(cycle, signatures.sizes, none, "reference")
+    return Outcome(judgements, {"admitted_corpus": time.perf_counter() - started})
+
+
+def _judgements(cycle: Cycle, sizes: NDArray[np.int64], final: Matches, kept: str) -> pa.Table:
+    alone = final.twin < 0
+    codes = np.full(cycle.documents, DECISIONS.index(kept), np.int8)
+    codes[~alone] = DECISIONS.index("duplicate")
+    codes[sizes == 0] = DECISIONS.index("blank")
+    return pa.table(
+        {
+            "doc": np.arange(cycle.first_doc, cycle.stop_doc),
+            "decision": pa.array(DECISIONS).take(codes),
+            "twin": pa.array(final.twin, mask=alone),
+            "similarity": pa.array(final.similarity, mask=alone),
+        }
+    )
+
+
+def _commit(writer: Writer, cycle: Cycle, outcome: Outcome, run_id: str | None) -> Entry:
+    store = writer.store
+    with store.transaction() as connection:
+        details = {
+            "settings": asdict(store.settings),
+            "graph": asdict(ledger.graph_settings(store)),
+            "inputs_sha256": sources.inputs_hash(store, cycle.number),
+            "documents": cycle.documents,
+            "rejected": cycle.rejected,
+            **outcome.details,
+        }
+        for stage, seconds in outcome.seconds.items():
+            stage_rows.record_seconds(connection, cycle.number, stage, seconds)
+        return ledger.append(
+            store,
+            "reference" if cycle.reference else "cycle",
+            details,
+            cycle=cycle.number,
+            judgements=outcome.judgements,
+            revisions=outcome.revisions,
+            next_ef=outcome.next_ef,
+            run_id=run_id,
+        )
+
+
+def save_index(writer: Writer, cycle: Cycle) -> None:
+    started = time.perf_counter()
+    writer.level()
+    finish_stage(writer, cycle, "hnsw_index", time.perf_counter() - started)
+
+
+def finish_stage(writer: Writer, cycle: Cycle, stage: str, seconds: float) -> None:
+    """Record a step that follows the commit. Running it again does not change its time."""
+    with writer.store.transaction() as connection:
+        if stage not in stage_rows.seconds_by_stage(connection, cycle.number):
+            stage_rows.record_seconds(connection, cycle.number, stage, seconds)
+
+
+def run_cycle(writer: Writer, number: int) -> Entry:
+    """Everything that decides a cycle, without Dagster."""
+    cycle = cycles.get(writer.store, number)
+    entry = admit(writer, cycle)
+    save_index(writer, cycle)
+    return entry

@@ -1,0 +1,86 @@
+"""Telling new content from content that the store holds already, wholly or in part."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fold_assets.readers import Input
+from fold_assets.store import sources
+from fold_assets.store.database import scalar
+from fold_assets.store.ledger import canonical
+from fold_assets.store.sources import Source
+from fold_assets.store.store import Store
+
+MARK_PREFIX = "unfinished:"
+
+
+@dataclass
+class Known:
+    source: Source
+    last_row: int | None
+    """Set if the store holds the file only up to this row."""
+    claimed: bool = False
+
+
+class Repeats:
+    """A command's view of the content in the store.
+
+    Two kinds of input are taken although their content is known: any with `force`, and a
+    one-document file whose twin came in the same command, since each document gets a decision.
+    For those the content cannot tell how far an interrupted command had come, so such a command
+    leaves a mark until it ends, and its rerun counts the sources since the mark as its own.
+    """
+
+    def __init__(self, store: Store, inputs: Sequence[Input], force: bool) -> None:
+        self._store, self._force = store, force
+        command = canonical([force, [file.location for file in inputs]])
+        self._mark = MARK_PREFIX + hashlib.sha256(command.encode()).hexdigest()
+        self._sizes: set[int] = set()
+        self._by_hash: dict[str, list[Known]] = defaultdict(list)
+        self._own: dict[tuple[str, str], list[Known]] = defaultdict(list)
+        with store.connect() as connection:
+            self.next_source: int = 1 + (scalar(connection, "SELECT max(source) FROM sources") or 0)
+            since = store.meta(self._mark)
+            self._marked = since is not None
+            self._first_own: int = since or self.next_source
+            for source, last_row in sources.with_sizes(store, {file.size for file in inputs}):
+                self._remember(Known(source, last_row))
+
+    def find(self, file: Input) -> Known | None:
+        """The source that stands for this file, or None if the file is to be taken as new."""
+        if file.size not in self._sizes:
+            return None
+        sha256 = file.sha256()
+        own = self._own.get((sha256, file.location), [])
+        if resumed := next((known for known in own if not known.claimed), None):
+            resumed.claimed = True
+            return resumed
+        if self._force:
+            return None
+        matches = own or self._by_hash.get(sha256, [])
+        return min(matches, key=lambda known: known.last_row is not None, default=None)
+
+    def add(self, source: Source) -> None:
+        self.next_source += 1
+        self._remember(Known(source, None, claimed=True))
+
+    def mark(self, registered: Sequence[Source]) -> None:
+        """Call this in the transaction that registers those sources."""
+        if not self._marked and (self._force or any(s.whole_file for s in registered)):
+            self._store.set_meta(self._mark, self._first_own)
+            self._marked = True
+
+    def finish(self) -> None:
+        if self._marked:
+            with self._store.transaction():
+                self._store.set_meta(self._mark, None)
+
+    def _remember(self, known: Known) -> None:
+        source = known.source
+        own = source.source >= self._first_own
+        self._sizes.add(source.size)
+        if own:
+            self._own[source.sha256, source.location].append(known)
+        if not (own and source.whole_file):
+            self._by_hash[source.sha256].append(known)

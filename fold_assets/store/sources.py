@@ -1,0 +1,86 @@
+"""The input files that the store has taken in."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from fold_assets.errors import SourceChangedError
+from fold_assets.store import files
+from fold_assets.store.database import records
+from fold_assets.store.ledger import canonical
+from fold_assets.store.store import Store
+
+
+@dataclass(frozen=True)
+class Source:
+    source: int
+    cycle: int
+    """The first cycle that holds some of it."""
+    location: str
+    name: str
+    sha256: str
+    size: int
+    modified: int | None
+    format: str
+    text_field: str | None
+    id_field: str | None
+    whole_file: bool
+    documents: int
+    rejected: int
+
+
+def with_sizes(store: Store, sizes: Collection[int]) -> list[tuple[Source, int | None]]:
+    """The sources of those sizes. One that is here only in part comes with its last row here."""
+    with store.connect() as connection:
+        connection.register("sizes", pa.table({"size": pa.array(list(sizes), pa.int64())}))
+        rows = records(
+            connection,
+            """SELECT s.*, CASE WHEN held < documents THEN last_row END AS last_row
+               FROM sources s JOIN (
+                   SELECT source, sum(documents) AS held, max(last_row) AS last_row
+                   FROM cycle_sources GROUP BY source
+               ) USING (source)
+               WHERE size IN (SELECT size FROM sizes) ORDER BY source""",
+        )
+    last_rows = [row.pop("last_row") for row in rows]
+    return [(Source(**row), last_row) for row, last_row in zip(rows, last_rows, strict=True)]
+
+
+def of_cycle(store: Store, cycle: int) -> list[Source]:
+    query = """SELECT * FROM sources
+               WHERE source IN (SELECT source FROM cycle_sources WHERE cycle = ?) ORDER BY source"""
+    with store.connect() as connection:
+        return [Source(**row) for row in records(connection, query, cycle)]
+
+
+def inputs_hash(store: Store, cycle: int) -> str:
+    """One hash for which rows of which content a cycle holds, whatever the files are called."""
+    with store.connect() as connection:
+        parts = connection.execute(
+            """SELECT sha256, text_field, id_field, c.documents, last_row
+               FROM cycle_sources c JOIN sources USING (source)
+               WHERE c.cycle = ? ORDER BY source""",
+            [cycle],
+        ).fetchall()
+    return hashlib.sha256(canonical(parts).encode()).hexdigest()
+
+
+def require_unchanged(store: Store, cycle: int) -> None:
+    """Refuse a cycle whose file was edited. A file that is gone is fine: the store has its text."""
+    for source in of_cycle(store, cycle):
+        path = Path(source.location)
+        if source.modified is None or not path.is_absolute() or not path.is_file():
+            continue
+        status = path.stat()
+        if status.st_size == source.size and (
+            status.st_mtime_ns == source.modified or files.sha256(path) == source.sha256
+        ):
+            continue
+        raise SourceChangedError(
+            f"{path} changed after it was registered as cycle {cycle}; to take the new content, "
+            "run `fold-dedup rewind --pending` and ingest it again, or to keep the old, "
+            "move the file away"
+        )

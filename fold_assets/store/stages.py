@@ -1,0 +1,147 @@
+"""The steps of a cycle up to its admission.
+
+A step that has run before gives back what it stored, and one whose input is missing or stale
+makes it first. So any steps, in any order and in any process, come to the same decisions.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from fold_assets.errors import OrderError
+from fold_assets.store import cycles, ledger, segments, sources, stage_rows
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.segments import Segment
+from fold_assets.store.stage_rows import SCHEMAS, StageRows
+from fold_assets.store.store import Store
+from fold_assets.store.writer import Writer
+from fold_native.batch import Matches, batch_duplicates
+from fold_native.index import Index
+
+LISTING_ROWS = 1 << 16
+
+
+def require_turn(store: Store, cycle: Cycle) -> None:
+    if cycle.number > 1 and not cycles.get(store, cycle.number - 1).committed:
+        raise OrderError(
+            f"cycle {cycle.number} must wait for cycle {cycle.number - 1}, which is not "
+            "committed; materialise the earlier cycles first, or run `fold-dedup ingest`"
+        )
+
+
+def save(store: Store, rows: StageRows) -> StageRows:
+    if not rows.stored:
+        with store.transaction() as connection:
+            stage_rows.save(connection, rows)
+    return replace(rows, stored=True)
+
+
+def _stored(store: Store, stage: str, cycle: Cycle) -> StageRows | None:
+    with store.connect() as connection:
+        return stage_rows.find(connection, stage, cycle.number)
+
+
+def list_documents(writer: Writer, cycle: Cycle) -> StageRows:
+    """Each document's id and origin. The time is that of reading the input."""
+    store = writer.store
+    with store.connect():
+        if not cycle.committed:
+            sources.require_unchanged(store, cycle.number)
+        stored = _stored(store, "documents", cycle)
+        files = segments.of_cycles(store, cycle.number, cycle.number)
+    return stored or StageRows(
+        "documents", cycle.number, cycle.read_seconds, stream=_listing(files)
+    )
+
+
+def _listing(files: list[Segment]) -> Iterator[pa.RecordBatch]:
+    for segment in files:
+        with segment.open() as file:
+            integer = pa.types.is_integer(file.schema_arrow.field("id").type)
+            for batch in file.iter_batches(
+                LISTING_ROWS, columns=["doc", "source", "row", "id", "bytes"], use_threads=False
+            ):
+                flags = pa.array(np.full(len(batch), integer))
+                yield batch.append_column("id_is_integer", flags).select(SCHEMAS["documents"].names)
+
+
+def sign(writer: Writer, cycle: Cycle) -> StageRows:
+    """The signatures stay with the writer; the rows say how many shingles each document has."""
+    if stored := _stored(writer.store, "signatures", cycle):
+        return stored
+    started = time.perf_counter()
+    sizes = np.array(writer.signatures(cycle).sizes)
+    table = pa.table({"doc": np.arange(cycle.first_doc, cycle.stop_doc), "shingles": sizes})
+    return StageRows("signatures", cycle.number, time.perf_counter() - started, table=table)
+
+
+def find_batch_duplicates(writer: Writer, cycle: Cycle) -> StageRows:
+    """Provisional twins inside the cycle. A reference set keeps its own twins, so it has none."""
+    if stored := _stored(writer.store, "batch_duplicates", cycle):
+        return stored
+    if cycle.reference:
+        return _no_matches("batch_duplicates", cycle)
+    signatures = writer.signatures(cycle)
+    started = time.perf_counter()
+    table = _as_table(cycle, batch_duplicates(signatures, writer.threads), cycle.first_doc)
+    return StageRows("batch_duplicates", cycle.number, time.perf_counter() - started, table=table)
+
+
+def search_index(writer: Writer, cycle: Cycle, batch: StageRows | None = None) -> StageRows:
+    """Twins in the corpus as the ledger now has it."""
+    store = writer.store
+    with store.connect():
+        require_turn(store, cycle)
+        stored = _stored(store, "index_matches", cycle)
+        basis, ef = ledger.head_hash(store), ledger.search_budget(store)
+    if stored and (cycle.committed or stored.basis == basis):
+        return stored
+    if cycle.reference:
+        return replace(_no_matches("index_matches", cycle), basis=basis)
+    provisional = as_matches(cycle, batch or made(find_batch_duplicates, writer, cycle))
+    signatures = writer.signatures(cycle)
+
+    def search(index: Index) -> StageRows:
+        started = time.perf_counter()
+        with writer.progress(f"Cycle {cycle.number}: searching", cycle.documents) as advance:
+            found = index.search(
+                signatures, provisional, ef=ef, threads=writer.threads, progress=advance
+            )
+        seconds = time.perf_counter() - started
+        return StageRows("index_matches", cycle.number, seconds, basis, _as_table(cycle, found, 0))
+
+    return writer.with_index(search)
+
+
+def made(step: Callable[[Writer, Cycle], StageRows], writer: Writer, cycle: Cycle) -> StageRows:
+    """A step's rows, which are stored first if they were not."""
+    return save(writer.store, step(writer, cycle))
+
+
+def _no_matches(stage: str, cycle: Cycle) -> StageRows:
+    return StageRows(stage, cycle.number, 0.0, table=SCHEMAS[stage].empty_table())
+
+
+def _as_table(cycle: Cycle, matches: Matches, first_twin: int) -> pa.Table:
+    rows = np.flatnonzero(matches.twin >= 0)
+    return pa.table(
+        {
+            "doc": rows + cycle.first_doc,
+            "twin": matches.twin[rows] + first_twin,
+            "similarity": matches.similarity[rows],
+        }
+    )
+
+
+def as_matches(cycle: Cycle, rows: StageRows) -> Matches:
+    """The engine's form: one value a row, in which a twin inside the cycle is a row too."""
+    assert rows.table is not None
+    first_twin = cycle.first_doc if rows.stage == "batch_duplicates" else 0
+    twin, similarity = np.full(cycle.documents, -1, np.int64), np.zeros(cycle.documents)
+    matched = rows.table["doc"].to_numpy() - cycle.first_doc
+    twin[matched] = rows.table["twin"].to_numpy() - first_twin
+    similarity[matched] = rows.table["similarity"].to_numpy()
+    return Matches(twin, similarity)

@@ -1,0 +1,179 @@
+"""A writer's turn at the store: its lock, and the only way to the signatures and the index."""
+
+import logging
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fold_assets.store import ledger, locks, replay, scratch
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.ledger import GENESIS, Entry
+from fold_assets.store.progress import Progress, silent
+from fold_assets.store.signing import sign_documents
+from fold_assets.store.store import Store
+from fold_native.errors import CorruptIndexError
+from fold_native.index import Index
+from fold_native.signatures import Signatures
+
+log = logging.getLogger("fold_dedup")
+
+T = TypeVar("T")
+
+_writers: dict[tuple[int, Path], "Writer"] = {}
+
+
+class Writer:
+    """A context manager. Inside another of this thread for the same store, it gives that one."""
+
+    def __init__(
+        self, store: Store, threads: int | None = None, progress: Progress = silent
+    ) -> None:
+        self.store, self.threads, self.progress = store, threads, progress
+        self._exits = ExitStack()
+        self._index: Index | None = None
+        self._holds = GENESIS  # the hash of the last entry in the open index, saved or not
+        self._signed: tuple[Cycle, Signatures, Path] | None = None
+
+    def __enter__(self) -> "Writer":
+        key = (threading.get_ident(), self.store.root)
+        if key in _writers:
+            return _writers[key]
+        with ExitStack() as exits:
+            nested = locks.is_held(self.store.lock_file)
+            exits.enter_context(self.store.lock())
+            if not nested:
+                scratch.sweep(self.store)
+            _writers[key] = self
+            exits.callback(_writers.pop, key)
+            exits.callback(self.discard_index)
+            exits.callback(self._shelve_signatures)
+            self._exits = exits.pop_all()
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._exits.close()
+
+    def signatures(self, cycle: Cycle) -> Signatures:
+        """The cycle's signatures: those at hand, those that an earlier run left, or new ones."""
+        if self._signed and self._signed[0].number == cycle.number:
+            return self._signed[1]
+        self._shelve_signatures()
+        with self.store.connect():
+            folder, settings = scratch.signatures_dir(self.store, cycle.number), self.store.settings
+        try:
+            signatures = Signatures.open(settings, folder)
+        except CorruptIndexError:
+            shutil.rmtree(folder, ignore_errors=True)
+            docs = np.arange(cycle.first_doc, cycle.stop_doc)
+            signatures = self._sign(docs, folder, f"Cycle {cycle.number}: signing")
+        self._signed = (cycle, signatures, folder)
+        return signatures
+
+    def drop_signatures(self) -> None:
+        """Delete the signatures at hand, once the ledger holds their cycle."""
+        if self._signed:
+            (_, signatures, folder), self._signed = self._signed, None
+            signatures.close()
+            shutil.rmtree(folder, ignore_errors=True)
+
+    @contextmanager
+    def signed(self, docs: ArrayLike, label: str = "Signing") -> Iterator[Signatures]:
+        """The signatures of any stored documents, given in ascending order."""
+        self.store.scratch_dir.mkdir(exist_ok=True)
+        with (
+            tempfile.TemporaryDirectory(prefix="signatures-", dir=self.store.scratch_dir) as folder,
+            closing(self._sign(docs, Path(folder), label)) as signatures,
+        ):
+            yield signatures
+
+    def with_index(self, work: Callable[[Index], T]) -> T:
+        """Call `work` with the index, level with the ledger; again, if it had to be rebuilt.
+
+        If `work` changes the index, follow it with `holds` or with `discard_index`.
+        """
+        try:
+            return self._attempt(work, rebuild=False)
+        except CorruptIndexError as error:
+            log.warning("Rebuilding the index from the store: %s", error)
+            return self._attempt(work, rebuild=True)
+
+    def holds(self, entry: Entry) -> None:
+        """Declare that the open index has been given just what this new entry records."""
+        self._holds = entry.hash
+
+    def level(self) -> None:
+        """Bring the index level with the ledger, on disk too."""
+        self.with_index(self._save)
+
+    def discard_index(self) -> None:
+        """Forget what was done to the index since it was last saved."""
+        if self._index is not None:
+            index, self._index = self._index, None
+            index.close()
+
+    def _sign(self, docs: ArrayLike, folder: Path, label: str) -> Signatures:
+        numbers = np.asarray(docs, np.int64)
+        folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as undo, self.progress(label, len(numbers)) as advance:
+            undo.callback(shutil.rmtree, folder, ignore_errors=True)
+            signatures = undo.enter_context(closing(Signatures(self.store.settings, folder)))
+            sign_documents(self.store, numbers, signatures, self.threads, advance)
+            undo.pop_all()
+        return signatures
+
+    def _shelve_signatures(self) -> None:
+        """Keep a pending cycle's signatures for the run that goes on with it."""
+        if self._signed:
+            (_, signatures, _), self._signed = self._signed, None
+            # Unsealed signatures are merely made again.
+            with closing(signatures), suppress(OSError):
+                signatures.seal()
+
+    def _save(self, index: Index) -> None:
+        if index.stamp != self._holds:
+            index.save(self._holds)
+
+    def _attempt(self, work: Callable[[Index], T], *, rebuild: bool) -> T:
+        try:
+            return work(self._levelled(rebuild))
+        except BaseException:
+            self.discard_index()
+            raise
+
+    def _levelled(self, rebuild: bool) -> Index:
+        store = self.store
+        with store.connect():
+            head, reindex = ledger.head(store), ledger.last_reindex(store)
+            settings, graph = store.settings, ledger.graph_settings(store)
+        if self._index is None and head and not rebuild:
+            self._index = Index.open(store.index_dir)
+            self._holds = self._index.stamp
+        index, first_valid = self._index, reindex.entry if reindex else 0
+        if index is not None and (index.settings, index.graph) != (settings, graph):
+            index = None
+        if index is not None and self._holds == (head.hash if head else GENESIS):
+            return index
+
+        held = ledger.with_hash(store, self._holds) if index is not None else None
+        if index is None or held is None or held.entry < first_valid:
+            self.discard_index()
+            index = self._index = Index.create(settings, graph, store.index_dir)
+            self._holds, held = GENESIS, None
+        for change in replay.changes(store, held.entry if held else 0):
+            if len(change.excluded):
+                index.exclude(change.excluded)
+            if len(change.inserted):
+                label = f"Indexing ledger entry {change.entry.entry}"
+                with self.signed(change.inserted, label) as signatures:
+                    index.insert(signatures, change.inserted, ef=change.ef, threads=self.threads)
+            self._holds = change.entry.hash
+            if change.entry.entry >= first_valid:
+                self._save(index)
+        return index

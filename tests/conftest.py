@@ -1,0 +1,30 @@
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _no_store_from_the_environment(monkeypatch):
+    monkeypatch.delenv("FOLD_STORE", raising=False)
+
+
+@pytest.fixture
+def store(tmp_path):
+    """An empty store. tests/stores.py fills it."""
+    # Imported here so that the engine's tests run without DuckDB.
+    from fold_assets.store.store import Store
+
+    return Store.open(tmp_path / "store", create=True)
+
+
+@pytest.fixture
+def cli(store):
+    """Run a command on `store` in this process. A traceback fails the test."""
+    from click.testing import CliRunner
+
+    from fold_assets.cli.main import cli as group
+
+    def run(*arguments, **options):
+        words = [str(argument) for argument in arguments]
+        environment = {"FOLD_STORE": str(store.root), **options.pop("env", {})}
+        return CliRunner().invoke(group, words, env=environment, catch_exceptions=False, **options)
+
+    return run
