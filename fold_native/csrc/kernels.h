@@ -12,6 +12,17 @@ const fold_kernels *fold_kernels_available(size_t rank);
 const char *fold_kernels_name(const fold_kernels *kernels);
 /* cffi: end */
 
+#define FOLD_INLINE static inline __attribute__((always_inline))
+
+/* Only single functions are compiled for an instruction set, so the library loads on any CPU.
+   A build that emulates the instructions defines this as nothing. */
+#ifndef FOLD_TARGET
+#define FOLD_TARGET(features) __attribute__((target(features)))
+#endif
+
+/* `hash_tokens` looks at a block at a time, and loads 16 bytes from the start of any token. */
+enum { FOLD_TEXT_BLOCK = 64, FOLD_TEXT_PADDING = FOLD_TEXT_BLOCK + 16 };
+
 /* No kernel needs its arguments aligned beyond their type. */
 struct fold_kernels {
     const char *name;
@@ -20,8 +31,18 @@ struct fold_kernels {
     uint32_t (*xor_popcount)(const uint64_t *a, const uint64_t *b);
     /* How many of FOLD_LANES lanes agree. */
     uint32_t (*lanes_equal)(const uint32_t *a, const uint32_t *b);
+    /* Writes FOLD_LANES lanes. */
+    void (*minhash)(const uint64_t *shingles, size_t count, uint32_t *lanes);
+    /* Copies the text up to its first byte beyond ASCII, and returns that length. Letters become
+       lower case and white space becomes spaces, as does all but letters and digits if `words`.
+       Any of the `size` bytes of `out` may be overwritten. */
+    size_t (*fold_ascii)(const uint8_t *text, size_t size, bool words, uint8_t *out);
+    /* Hashes the tokens of padded, spaced text from `*at` on, and returns how many. Leaves `*at`
+       between tokens, at `stop` or later, having begun no token a block or more beyond `stop`. */
+    size_t (*hash_tokens)(const uint8_t **at, const uint8_t *stop, uint64_t *hashes);
 };
 
-extern const fold_kernels fold_kernels_scalar;
+extern const fold_kernels fold_kernels_scalar, fold_kernels_avx2, fold_kernels_avx512,
+    fold_kernels_neon;
 
 #endif

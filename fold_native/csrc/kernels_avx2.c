@@ -1,0 +1,137 @@
+#include "kernels_text.h"
+#include "minhash.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+
+#define AVX2 FOLD_TARGET("avx2,bmi,bmi2")
+
+enum { WIDTH = 32, BITMAP_VECTORS = FOLD_BITMAP_WORDS / 4, LANE_VECTORS = FOLD_LANES / 8 };
+
+AVX2 FOLD_INLINE __m256i load(const void *from, size_t vector) {
+    return _mm256_loadu_si256((const void *)((const char *)from + WIDTH * vector));
+}
+
+/* For each byte, `weight` times its number of set bits. */
+AVX2 FOLD_INLINE __m256i byte_counts(__m256i bits, uint64_t weight) {
+    long long low = (long long)(0x0302020102010100u * weight);
+    long long high = (long long)(0x0403030203020201u * weight);
+    __m256i table = _mm256_setr_epi64x(low, high, low, high), nibble = _mm256_set1_epi8(15);
+    return _mm256_add_epi8(
+        _mm256_shuffle_epi8(table, _mm256_and_si256(bits, nibble)),
+        _mm256_shuffle_epi8(table, _mm256_and_si256(_mm256_srli_epi16(bits, 4), nibble)));
+}
+
+/* Adds two bits to the one in `*sum`, in every position, and returns the carries. */
+AVX2 FOLD_INLINE __m256i add_bits(__m256i *sum, __m256i a, __m256i b) {
+    __m256i odd = _mm256_xor_si256(a, b);
+    __m256i carry = _mm256_or_si256(_mm256_and_si256(a, b), _mm256_and_si256(odd, *sum));
+    *sum = _mm256_xor_si256(odd, *sum);
+    return carry;
+}
+
+AVX2 FOLD_INLINE __m256i bits_of(const uint64_t *a, const uint64_t *b, bool differ, size_t i) {
+    return differ ? _mm256_xor_si256(load(a, i), load(b, i)) : load(a, i);
+}
+
+/* Adds vectors i to i + 3 to `ones` and `twos`, and returns the carries, worth four each. */
+AVX2 FOLD_INLINE __m256i add_four(__m256i *ones, __m256i *twos, const uint64_t *a,
+                                  const uint64_t *b, bool differ, size_t i) {
+    __m256i first = add_bits(ones, bits_of(a, b, differ, i), bits_of(a, b, differ, i + 1));
+    __m256i second = add_bits(ones, bits_of(a, b, differ, i + 2), bits_of(a, b, differ, i + 3));
+    return add_bits(twos, first, second);
+}
+
+/* Harley and Seal's method: bitwise adders leave 5 of the 16 vectors to be counted. */
+AVX2 FOLD_INLINE uint32_t count_bits(const uint64_t *a, const uint64_t *b, bool differ) {
+    _Static_assert(BITMAP_VECTORS == 16, "the adders are laid out for 16 vectors");
+    __m256i counts = byte_counts(bits_of(a, b, differ, 0), 1), ones = bits_of(a, b, differ, 1);
+    __m256i twos = add_bits(&ones, bits_of(a, b, differ, 2), bits_of(a, b, differ, 3));
+    __m256i fours = add_four(&ones, &twos, a, b, differ, 4);
+    __m256i more = add_four(&ones, &twos, a, b, differ, 8);
+    __m256i eights = add_bits(&fours, more, add_four(&ones, &twos, a, b, differ, 12));
+    counts = _mm256_add_epi8(counts, _mm256_add_epi8(byte_counts(ones, 1), byte_counts(twos, 2)));
+    counts = _mm256_add_epi8(counts, _mm256_add_epi8(byte_counts(fours, 4), byte_counts(eights, 8)));
+    __m256i sums = _mm256_sad_epu8(counts, _mm256_setzero_si256());
+    __m128i half = _mm_add_epi64(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
+    return (uint32_t)_mm_cvtsi128_si32(_mm_add_epi64(half, _mm_unpackhi_epi64(half, half)));
+}
+
+AVX2 static uint32_t popcount_avx2(const uint64_t *bitmap) {
+    return count_bits(bitmap, NULL, false);
+}
+
+AVX2 static uint32_t xor_popcount_avx2(const uint64_t *a, const uint64_t *b) {
+    return count_bits(a, b, true);
+}
+
+AVX2 static uint32_t lanes_equal_avx2(const uint32_t *a, const uint32_t *b) {
+    __m256i equal = _mm256_setzero_si256();
+    for (size_t i = 0; i < LANE_VECTORS; i++)
+        equal = _mm256_sub_epi32(equal, _mm256_cmpeq_epi32(load(a, i), load(b, i)));
+    __m128i sums = _mm_add_epi32(_mm256_castsi256_si128(equal), _mm256_extracti128_si256(equal, 1));
+    sums = _mm_add_epi32(sums, _mm_unpackhi_epi64(sums, sums));
+    return (uint32_t)_mm_cvtsi128_si32(_mm_add_epi32(sums, _mm_srli_epi64(sums, 32)));
+}
+
+AVX2 static void minhash_avx2(const uint64_t *shingles, size_t count, uint32_t *lanes) {
+    /* Half of the lanes at a time: their multipliers and minima just fit the 16 registers. */
+    enum { HALF = LANE_VECTORS / 2 };
+    for (size_t first = 0; first < LANE_VECTORS; first += HALF) {
+        __m256i least[HALF], multipliers[HALF];
+        for (size_t i = 0; i < HALF; i++) {
+            least[i] = _mm256_set1_epi32(-1);
+            multipliers[i] = load(fold_minhash_multipliers, first + i);
+        }
+        for (size_t s = 0; s < count; s++) {
+            __m256i halves = _mm256_set1_epi64x((long long)shingles[s]);
+            for (size_t i = 0; i < HALF; i++)
+                least[i] = _mm256_min_epu32(least[i], _mm256_mullo_epi32(halves, multipliers[i]));
+        }
+        for (size_t i = 0; i < HALF; i++)
+            _mm256_storeu_si256((void *)(lanes + 8 * (first + i)), least[i]);
+    }
+    fold_minhash_finish(lanes);
+}
+
+/* Right for ASCII bytes, which are the same signed or not. */
+AVX2 FOLD_INLINE __m256i between(__m256i bytes, char least, char most) {
+    return _mm256_and_si256(_mm256_cmpgt_epi8(bytes, _mm256_set1_epi8((char)(least - 1))),
+                            _mm256_cmpgt_epi8(_mm256_set1_epi8((char)(most + 1)), bytes));
+}
+
+AVX2 static inline size_t ascii_block_avx2(const uint8_t *text, bool words, uint8_t *out) {
+    __m256i bytes = load(text, 0), space = _mm256_set1_epi8(' ');
+    __m256i lower = _mm256_or_si256(bytes, space);
+    __m256i others = words ? _mm256_blendv_epi8(space, bytes, between(bytes, '0', '9'))
+                           : _mm256_blendv_epi8(bytes, space, between(bytes, '\t', '\r'));
+    _mm256_storeu_si256((void *)out, _mm256_blendv_epi8(others, lower, between(lower, 'a', 'z')));
+    uint32_t beyond = (uint32_t)_mm256_movemask_epi8(bytes);
+    return beyond ? (size_t)__builtin_ctz(beyond) : WIDTH;
+}
+
+AVX2 static size_t fold_ascii_avx2(const uint8_t *text, size_t size, bool words, uint8_t *out) {
+    return fold_ascii_blocks(ascii_block_avx2, WIDTH, text, size, words, out);
+}
+
+AVX2 static inline uint64_t spaces_avx2(const uint8_t *block) {
+    __m256i space = _mm256_set1_epi8(' ');
+    uint64_t low = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(load(block, 0), space));
+    uint64_t high = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(load(block, 1), space));
+    return low | high << 32;
+}
+
+AVX2 static size_t hash_tokens_avx2(const uint8_t **at, const uint8_t *stop, uint64_t *hashes) {
+    return fold_hash_blocks(spaces_avx2, at, stop, hashes);
+}
+
+const fold_kernels fold_kernels_avx2 = {
+    .name = "avx2",
+    .popcount = popcount_avx2,
+    .xor_popcount = xor_popcount_avx2,
+    .lanes_equal = lanes_equal_avx2,
+    .minhash = minhash_avx2,
+    .fold_ascii = fold_ascii_avx2,
+    .hash_tokens = hash_tokens_avx2,
+};
+#endif

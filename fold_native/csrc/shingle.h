@@ -1,0 +1,24 @@
+/* Tokens to sets of 64-bit shingle hashes, which belong to the stored format. */
+#ifndef FOLD_SHINGLE_H
+#define FOLD_SHINGLE_H
+
+#include "text.h"
+
+/* Sets of shingles, end to end. All zeros is ready for use. */
+typedef struct {
+    fold_scratch shingles; /* of uint64_t */
+    size_t count;
+    fold_scratch slots; /* of uint32_t: the hash table that finds repeats within one set */
+    uint32_t ticket;    /* no slot is above it, so the table need not be cleared between sets */
+} fold_shingle_sets;
+
+/* Appends the distinct shingles of `width` tokens, in order of first appearance. */
+fold_status fold_shingle_tokens(fold_shingle_sets *sets, const fold_kernels *kernels,
+                                const fold_tokens *tokens, size_t width);
+
+/* Appends the distinct ones among shingles made earlier. FOLD_BAD_ARGUMENT if one is 0. */
+fold_status fold_shingle_copy(fold_shingle_sets *sets, const void *shingles, size_t count);
+
+void fold_shingle_sets_release(fold_shingle_sets *sets);
+
+#endif

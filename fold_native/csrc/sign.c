@@ -1,0 +1,145 @@
+#include "sign.h"
+
+#include <string.h>
+
+#include "pool.h"
+#include "shingle.h"
+
+/* Work is cut by bytes of text, a row counting as some besides. */
+enum { SHARE_BYTES = 1 << 16, ROW_BYTES = 64, CACHE_LINE_PAIR = 128 };
+
+/* Consecutive rows that one thread signs. */
+typedef struct {
+    size_t start, stop;
+    size_t worker, position; /* where its shingles wait */
+    uint64_t offset, count;  /* where they go, and how many they are */
+} share;
+
+typedef struct {
+    fold_tokens tokens;
+    fold_shingle_sets sets;
+    char apart[CACHE_LINE_PAIR];
+} workspace;
+
+struct fold_signer {
+    const fold_kernels *kernels;
+    fold_tokenizer tokenizer;
+    size_t shingle_size, threads;
+    fold_scratch shares;
+    size_t share_count;
+    const fold_span *documents;
+    uint32_t *lanes;
+    uint64_t *offsets, *fingerprints, *shingles;
+    workspace workspaces[];
+};
+
+fold_signer *fold_signer_create(const fold_kernels *kernels, fold_tokenizer tokenizer,
+                                size_t shingle_size, size_t threads) {
+    threads += !threads;
+    fold_signer *signer = calloc(1, sizeof *signer + threads * sizeof(workspace));
+    if (!signer) return NULL;
+    signer->kernels = kernels;
+    signer->tokenizer = tokenizer;
+    signer->shingle_size = shingle_size;
+    signer->threads = threads;
+    return signer;
+}
+
+void fold_signer_destroy(fold_signer *signer) {
+    if (!signer) return;
+    for (size_t i = 0; i < signer->threads; i++) {
+        fold_tokens_release(&signer->workspaces[i].tokens);
+        fold_shingle_sets_release(&signer->workspaces[i].sets);
+    }
+    free(signer->shares.data);
+    free(signer);
+}
+
+static fold_status add_set(const fold_signer *signer, workspace *space, fold_span document) {
+    const uint8_t *bytes = (const uint8_t *)(uintptr_t)document.address;
+    if (!signer->shingle_size) return fold_shingle_copy(&space->sets, bytes, document.size / 8);
+    fold_status status =
+        fold_tokenize(&space->tokens, signer->kernels, signer->tokenizer, bytes, document.size);
+    if (status != FOLD_OK) return status;
+    return fold_shingle_tokens(&space->sets, signer->kernels, &space->tokens, signer->shingle_size);
+}
+
+/* Leaves each row's size in `offsets`, to be summed when all are known. */
+static fold_status sign_share(void *context, size_t task, size_t worker) {
+    fold_signer *signer = context;
+    share *mine = (share *)signer->shares.data + task;
+    workspace *space = &signer->workspaces[worker];
+    mine->worker = worker;
+    mine->position = space->sets.count;
+    for (size_t row = mine->start; row < mine->stop; row++) {
+        size_t first = space->sets.count;
+        fold_status status = add_set(signer, space, signer->documents[row]);
+        if (status != FOLD_OK) return status;
+        size_t count = space->sets.count - first;
+        const uint64_t *shingles = count ? (uint64_t *)space->sets.shingles.data + first : NULL;
+        uint64_t fingerprint = 0;
+        for (size_t i = 0; i < count; i++) fingerprint += shingles[i];
+        signer->kernels->minhash(shingles, count, signer->lanes + row * FOLD_LANES);
+        signer->fingerprints[row] = fingerprint;
+        signer->offsets[row + 1] = count;
+    }
+    mine->count = space->sets.count - mine->position;
+    return FOLD_OK;
+}
+
+static fold_status cut_shares(fold_signer *signer, size_t count) {
+    signer->share_count = 0;
+    for (size_t row = 0; row < count;) {
+        share *shares = fold_scratch_reserve(&signer->shares, signer->share_count + 1, sizeof(share));
+        if (!shares) return FOLD_NO_MEMORY;
+        size_t start = row;
+        for (uint64_t bytes = 0; row < count && bytes < SHARE_BYTES; row++)
+            bytes += signer->documents[row].size + ROW_BYTES;
+        shares[signer->share_count++] = (share){.start = start, .stop = row};
+    }
+    return FOLD_OK;
+}
+
+fold_status fold_signer_sign(fold_signer *signer, const fold_span *documents, size_t count,
+                             uint32_t *lanes, uint64_t *offsets, uint64_t *fingerprints) {
+    signer->documents = documents;
+    signer->lanes = lanes;
+    signer->offsets = offsets;
+    signer->fingerprints = fingerprints;
+    for (size_t i = 0; i < signer->threads; i++) signer->workspaces[i].sets.count = 0;
+    fold_status status = cut_shares(signer, count);
+    if (status == FOLD_OK)
+        status = fold_parallel(signer->threads, signer->share_count, sign_share, signer);
+    if (status != FOLD_OK) {
+        signer->share_count = 0;
+        return status;
+    }
+    for (size_t row = 0; row < count; row++) offsets[row + 1] += offsets[row];
+    share *shares = signer->shares.data;
+    for (size_t i = 0; i < signer->share_count; i++) shares[i].offset = offsets[shares[i].start];
+    return FOLD_OK;
+}
+
+static fold_status deliver_share(void *context, size_t task, size_t worker) {
+    (void)worker;
+    const fold_signer *signer = context;
+    const share *mine = (const share *)signer->shares.data + task;
+    const uint64_t *waiting = signer->workspaces[mine->worker].sets.shingles.data;
+    if (mine->count)
+        memcpy(signer->shingles + mine->offset, waiting + mine->position, 8 * mine->count);
+    return FOLD_OK;
+}
+
+fold_status fold_signer_deliver(fold_signer *signer, uint64_t *shingles) {
+    signer->shingles = shingles;
+    return fold_parallel(signer->threads, signer->share_count, deliver_share, signer);
+}
+
+const uint8_t *fold_signer_tokens(fold_signer *signer, const uint8_t *text, size_t size,
+                                  size_t *spaced_size) {
+    fold_tokens *tokens = &signer->workspaces[0].tokens;
+    if (fold_tokenize(tokens, signer->kernels, signer->tokenizer, text, size) != FOLD_OK)
+        return NULL;
+    *spaced_size = tokens->size;
+    return tokens->spaced.data;
+}

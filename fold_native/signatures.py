@@ -1,0 +1,213 @@
+"""Signed documents: the MinHashes and the set of shingles of each text."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fold_native.errors import CorruptIndexError
+from fold_native.region import Region
+from fold_native.runtime import check, checksum, ffi, kernels, lib, pointer, thread_count
+from fold_native.settings import TOKENIZERS, Settings
+from fold_native.spans import Spans, cut, joined, spans
+
+FORMAT = 1
+"""Changes whenever the hash functions, the Unicode version or these files do."""
+LANES: int = lib.FOLD_LANES
+PARTS = ("lanes", "offsets", "shingles", "fingerprints")
+SEAL = "seal.json"
+ROUND_BYTES = 4 << 20
+"""Text for each thread between two deliveries of shingles: this bounds the scratch memory."""
+SETS_AT_ONCE = 1024
+
+
+@contextmanager
+def _signer(settings: Settings, threads: int, *, shingled: bool = False) -> Iterator[Any]:
+    size = 0 if shingled else settings.shingle_size
+    signer = lib.fold_signer_create(kernels(), TOKENIZERS.index(settings.tokenizer), size, threads)
+    check(lib.FOLD_OK if signer else lib.FOLD_NO_MEMORY)
+    try:
+        yield signer
+    finally:
+        lib.fold_signer_destroy(signer)
+
+
+class Signatures:
+    """One row a text, in mapped files under `folder` or in memory. A blank text has no shingles.
+
+    The arrays are views, good until the next change. An append that fails adds no row.
+    """
+
+    def __init__(self, settings: Settings, folder: Path | None = None) -> None:
+        if folder is not None:
+            folder.mkdir(parents=True, exist_ok=True)
+            for name in (SEAL, *PARTS):
+                (folder / name).unlink(missing_ok=True)
+        self._attach(settings, folder)
+        self._reserve("offsets", 8)
+
+    def _attach(self, settings: Settings, folder: Path | None) -> None:
+        self.settings = settings
+        self._folder = folder
+        self._count = 0
+        self._regions = {name: Region(folder / name if folder else None) for name in PARTS}
+
+    @classmethod
+    def open(cls, settings: Settings, folder: Path) -> Self:
+        """Return what was sealed in `folder`, having checked every byte."""
+        self = cls.__new__(cls)
+        try:
+            seal = json.loads((folder / SEAL).read_bytes())
+            self._attach(settings, folder)
+            self._count = seal["count"]
+            if self._count >= 0 and seal == self._description():
+                return self
+        except (FileNotFoundError, ValueError, KeyError, TypeError, OverflowError):
+            pass
+        if hasattr(self, "_regions"):
+            self.close()
+        raise CorruptIndexError(
+            f"the signatures in {folder} are unfinished, damaged or made with other settings"
+        )
+
+    def seal(self) -> None:
+        """Let `open` accept the files. Nothing waits for the disk: checksums catch a power cut."""
+        if self._folder is not None:
+            for name in PARTS:
+                self._regions[name].trim(getattr(self, name).nbytes)
+            (self._folder / SEAL).write_text(json.dumps(self._description()), "utf-8")
+
+    def _description(self) -> dict[str, object]:
+        return {
+            "format": FORMAT,
+            "tokenizer": self.settings.tokenizer,
+            "shingle_size": self.settings.shingle_size,
+            "count": self._count,
+            "checksums": {name: checksum(getattr(self, name)) for name in PARTS},
+        }
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def lanes(self) -> NDArray[np.uint32]:
+        return self._regions["lanes"].view(np.uint32, self._count * LANES).reshape(-1, LANES)
+
+    @property
+    def offsets(self) -> NDArray[np.uint64]:
+        """Where each row's shingles begin, and where the last row's end."""
+        return self._regions["offsets"].view(np.uint64, self._count + 1)
+
+    @property
+    def shingles(self) -> NDArray[np.uint64]:
+        return self._regions["shingles"].view(np.uint64, int(self.offsets[-1]))
+
+    @property
+    def fingerprints(self) -> NDArray[np.uint64]:
+        """The wrapping sum of each row's shingles: equal for equal sets."""
+        return self._regions["fingerprints"].view(np.uint64, self._count)
+
+    @property
+    def sizes(self) -> NDArray[np.int64]:
+        return np.diff(self.offsets.view(np.int64))
+
+    def shingles_of(self, row: int) -> NDArray[np.uint64]:
+        row = range(self._count)[row]
+        start, stop = self.offsets[row : row + 2].tolist()
+        return self._regions["shingles"].view(np.uint64, stop - start, 8 * start)
+
+    def as_batch(self, start: int = 0, stop: int | None = None) -> Any:
+        """Return the rows as a `fold_batch *`, which keeps their memory alive."""
+        rows = range(self._count)[start:stop]
+        arrays = {
+            "lanes": pointer("uint32_t", self.lanes[rows.start :]),
+            "offsets": pointer("uint64_t", self.offsets[rows.start :]),
+            "shingles": pointer("uint64_t", self.shingles),
+            "fingerprints": pointer("uint64_t", self.fingerprints[rows.start :]),
+        }
+        batch = ffi.new("fold_batch *", {"count": len(rows), **arrays})
+        return ffi.gc(batch, lambda _: arrays.clear())
+
+    def append(self, texts: Any, threads: int | None = None) -> None:
+        """Sign a list of strings, an Arrow array or a Polars series."""
+        self._append(spans(texts), thread_count(threads), shingled=False)
+
+    def append_shingles(self, sets: Iterable[NDArray[np.uint64]]) -> None:
+        """Sign documents of which only the shingles are left."""
+        pieces = (np.asarray(shingles, np.uint64).tobytes() for shingles in sets)
+        parts = iter(lambda: list(islice(pieces, SETS_AT_ONCE)), [])
+        self._append(map(joined, parts), 1, shingled=True)
+
+    def _append(self, parts: Iterable[Spans], threads: int, *, shingled: bool) -> None:
+        count = self._count
+        with _signer(self.settings, threads, shingled=shingled) as signer:
+            for part in parts:
+                for rows in cut(part.table[:, 1], ROUND_BYTES * threads):
+                    count = self._sign(signer, part.table[rows], count)
+        self._count = count
+
+    def _sign(self, signer: Any, table: NDArray[np.int64], start: int) -> int:
+        stop = start + len(table)
+        lanes = self._reserve("lanes", 4 * LANES * stop, "uint32_t") + LANES * start
+        offsets = self._reserve("offsets", 8 * (stop + 1)) + start
+        fingerprints = self._reserve("fingerprints", 8 * stop) + start
+        documents = pointer("fold_span", table)
+        check(lib.fold_signer_sign(signer, documents, len(table), lanes, offsets, fingerprints))
+        check(lib.fold_signer_deliver(signer, self._reserve("shingles", 8 * offsets[len(table)])))
+        return stop
+
+    def _reserve(self, name: str, size: int, ctype: str = "uint64_t") -> Any:
+        self._regions[name].reserve(size)
+        return self._regions[name].address(ctype)
+
+    def take(self, rows: ArrayLike) -> "Signatures":
+        """Return a copy of some rows, in memory. `rows` holds their numbers, or is a mask."""
+        chosen = np.asarray(rows)
+        chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.int64)
+        bounds, shingles = self.offsets.view(np.int64), self.shingles
+        starts, stops = bounds[:-1][chosen], bounds[1:][chosen]
+        table = np.column_stack([shingles.ctypes.data + 8 * starts, 8 * (stops - starts)])
+        taken = Signatures(self.settings)
+        taken._append([Spans(table, shingles)], thread_count(None), shingled=True)
+        return taken
+
+    def clear(self) -> None:
+        """Forget the rows and keep the memory."""
+        self._count = 0
+
+    def close(self) -> None:
+        for region in self._regions.values():
+            region.close()
+
+    def __getstate__(self) -> tuple[Settings, dict[str, NDArray[Any]]]:
+        return self.settings, {name: getattr(self, name) for name in PARTS}
+
+    def __setstate__(self, state: tuple[Settings, dict[str, NDArray[Any]]]) -> None:
+        settings, arrays = state
+        self._attach(settings, None)
+        for name, array in arrays.items():
+            self._regions[name].reserve(array.nbytes, exact=True)
+            self._regions[name].view(array.dtype, array.size)[:] = array.ravel()
+        self._count = len(arrays["fingerprints"])
+
+
+def sign(texts: Any, settings: Settings, threads: int | None = None) -> Signatures:
+    signatures = Signatures(settings)
+    signatures.append(texts, threads)
+    return signatures
+
+
+def tokens(text: str | None, settings: Settings) -> list[str]:
+    """Return the normalised tokens from which the text's shingles are made."""
+    (part,) = spans([text])
+    address, size = part.table[0].tolist()
+    spaced_size = ffi.new("size_t *")
+    with _signer(settings, 1) as signer:
+        spaced = lib.fold_signer_tokens(signer, ffi.cast("uint8_t *", address), size, spaced_size)
+        check(lib.FOLD_OK if spaced else lib.FOLD_NO_MEMORY)
+        return list(filter(None, ffi.buffer(spaced, spaced_size[0])[:].decode().split(" ")))
