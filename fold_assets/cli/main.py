@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from fold_assets import __version__
+from fold_assets.cli.wording import notify
 from fold_assets.terminal import printable
 from fold_native.errors import FoldError
 
@@ -58,7 +59,7 @@ def explain_failure(error: BaseException) -> str | None:
 
 class Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(printable(record.getMessage()), err=True)
+        notify(record.getMessage())
 
 
 class Commands(click.Group):

@@ -136,10 +136,13 @@ def _commit(writer: Writer, cycle: Cycle, outcome: Outcome, run_id: str | None) 
         )
 
 
-def save_index(writer: Writer, cycle: Cycle) -> None:
+def save_index(writer: Writer, cycle: Cycle) -> float:
+    """Returns the seconds that it took."""
     started = time.perf_counter()
     writer.level()
-    finish_stage(writer, cycle, "hnsw_index", time.perf_counter() - started)
+    seconds = time.perf_counter() - started
+    finish_stage(writer, cycle, "hnsw_index", seconds)
+    return seconds
 
 
 def finish_stage(writer: Writer, cycle: Cycle, stage: str, seconds: float) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fold_assets.errors import OrderError
-from fold_assets.store.database import records
+from fold_assets.store.database import records, scalar
 from fold_assets.store.store import Store
 
 
@@ -37,6 +37,18 @@ class Cycle:
 def partition_key(number: int) -> str:
     """Padded, because Dagster launches a backfill's keys in the order of their text."""
     return f"{number:08d}"
+
+
+def number_of(key: str) -> int:
+    if not (key.isascii() and key.isdigit()):
+        raise OrderError(f"{key!r} is not a cycle; their partitions come from ingest and the inbox")
+    return int(key)
+
+
+def count(store: Store) -> int:
+    """How many are registered."""
+    with store.connect() as connection:
+        return int(scalar(connection, "SELECT count(*) FROM registered_cycles"))
 
 
 def _select(store: Store, where: str) -> list[Cycle]:

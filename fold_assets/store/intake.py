@@ -1,7 +1,7 @@
 """Intake: a file is read to its end, into segments, before any of it is registered."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -50,7 +50,7 @@ class Intake:
         """The files that were left out, each with the source that has the same content."""
         self._unregistered: list[Source] = []
 
-    def run(self, inputs: Sequence[Input]) -> Iterator[list[Cycle]]:
+    def run(self, inputs: Sequence[Input]) -> Generator[list[Cycle], None, None]:
         """Yield the new cycles whenever a file has completed some, holding the writer's lock.
 
         A file that fails raises. Nothing of it is registered then, nor is a cycle that it shares.

@@ -18,6 +18,10 @@ def spool_dir(store: Store) -> Path:
     return store.scratch_dir / "spool"
 
 
+def remove_spool(store: Store) -> None:
+    shutil.rmtree(spool_dir(store), ignore_errors=True)
+
+
 def sweep(store: Store) -> None:
     """Call this with the writer's lock, while no intake is under way."""
     with store.connect():

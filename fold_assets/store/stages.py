@@ -4,9 +4,10 @@ A step that has run before gives back what it stored, and one whose input is mis
 makes it first. So any steps, in any order and in any process, come to the same decisions.
 """
 
+import hashlib
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pyarrow as pa
@@ -37,6 +38,14 @@ def save(store: Store, rows: StageRows) -> StageRows:
         with store.transaction() as connection:
             stage_rows.save(connection, rows)
     return replace(rows, stored=True)
+
+
+def version_of(store: Store, rows: StageRows) -> str:
+    """A hash of all that the rows depend on."""
+    with store.connect():
+        inputs, settings = sources.inputs_hash(store, rows.cycle), asdict(store.settings)
+    content = ledger.canonical([rows.stage, inputs, settings, rows.basis])
+    return hashlib.sha256(content.encode()).hexdigest()
 
 
 def _stored(store: Store, stage: str, cycle: Cycle) -> StageRows | None:

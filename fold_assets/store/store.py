@@ -13,6 +13,7 @@ from fold_assets.store import database, files, locks, migrations
 from fold_assets.store.database import Connection
 from fold_native.settings import GraphSettings, Settings
 
+DEFAULT_ROOT = "fold-store"
 # What a folder may hold before it is a store: ours, from a creation cut short, or the system's.
 _HARMLESS = ("store.", "writer.lock", "inbox", "dagster", "lost+found", ".")
 
@@ -46,6 +47,12 @@ class Store:
             store._create()
         store._check_format()
         return store
+
+    def owns(self, path: Path) -> bool:
+        """Whether this is one of the store's own files, which a folder of inputs may enclose."""
+        own = (self.marker, self.database, self.lock_file)
+        folders = (self.segments_dir, self.index_dir, self.dagster_home)
+        return path in own or any(path.is_relative_to(folder) for folder in folders)
 
     def connect(self, *, write: bool = False) -> AbstractContextManager[Connection]:
         """A connection, read-only unless `write`. It blocks other processes: keep it short."""

@@ -1,0 +1,154 @@
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fold_assets.cli.options import json_option, print_json, store_option, threads_option
+from fold_assets.cli.progress import progress_bars
+from fold_assets.cli.wording import counted, decision_counts, notify, rejection
+from fold_assets.ingestion import Ingested, ingest
+from fold_assets.readers import ReadOptions
+from fold_assets.store import status
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
+from fold_assets.store.ledger import Entry
+from fold_assets.store.store import Store
+from fold_assets.terminal import printable
+from fold_native.runtime import kernel
+from fold_native.settings import PRESETS, TOKENIZERS
+
+FIGURES = ("documents", "admitted", "duplicates", "blank", "reference", "rejected")
+EXAMPLES = 5
+
+
+@click.command("ingest")
+@click.argument("paths", nargs=-1, metavar="[PATH]...")
+@click.option("--text-field", metavar="NAME", help="The field with the text; dots reach inside.")
+@click.option("--id-field", metavar="NAME", help="The field with the id.")
+@click.option("--encoding", metavar="NAME", help="The encoding of text that is not Unicode.")
+@click.option("--lines", is_flag=True, help="In plain text, each line is a document.")
+@click.option(
+    "--max-rejected",
+    type=click.IntRange(min=0),
+    help="Bad records that a file may have.  [default: 1%, and at least 10]",
+)
+@click.option(
+    "--cycle-size",
+    type=click.IntRange(min=1),
+    default=DEFAULT_CYCLE_SIZE,
+    show_default=True,
+    help="The most documents in a cycle.",
+)
+@click.option("--pack", is_flag=True, help="Fill each cycle from as many files as it takes.")
+@click.option("--force", is_flag=True, help="Take in content that the store already holds.")
+@click.option("--reference", is_flag=True, help="Never release these, and drop their twins.")
+@click.option(
+    "--threshold",
+    type=click.FloatRange(0.5, 1),
+    help="The Jaccard similarity that makes twins.  [new store: 0.7]",
+)
+@click.option("--preset", type=click.Choice(PRESETS), help="[new store: verified]")
+@click.option("--tokenizer", type=click.Choice(TOKENIZERS), help="[new store: words]")
+@click.option(
+    "--shingle-size", type=click.IntRange(1, 64), help="Tokens in a shingle.  [new store: 5]"
+)
+@threads_option
+@store_option
+@json_option
+def command(
+    paths: tuple[str, ...], threads: int | None, store_path: Path, as_json: bool, **flags: Any
+) -> None:
+    """Judge new documents against the corpus.
+
+    Files, folders, globs, URLs or - (standard input) become the next cycles, in the order given.
+    Cycles that are pending come first; with no PATH, only they are run.
+    """
+    if not paths and not Store(store_path).marker.exists():
+        raise click.UsageError("Missing argument 'PATH...'.")
+
+    def take(*names: str) -> dict[str, Any]:
+        return {name: flags.pop(name) for name in names}
+
+    read = ReadOptions(**take("text_field", "id_field", "encoding", "lines", "max_rejected"))
+    settings = take("threshold", "preset", "tokenizer", "shingle_size")
+    options = IntakeOptions(read=read, settings=settings, **flags)
+    store = Store.open(store_path, create=True)
+    report = run_ingest(store, paths, options, threads)
+    if as_json:
+        print_json(report)
+    else:
+        print_summary(store, report)
+
+
+def run_ingest(
+    store: Store, paths: Sequence[str], options: IntakeOptions, threads: int | None
+) -> dict[str, Any]:
+    """Ingest with progress on standard error, and give the report."""
+
+    def announce(cycle: Cycle, entry: Entry) -> None:
+        notify(f"Cycle {cycle.number}: {decision_counts(_figures(cycle, entry))}")
+
+    # A wrong FOLD_KERNEL is refused before anything is registered.
+    kernel()
+    with progress_bars() as progress:
+        return _report(
+            ingest(store, paths, options, threads=threads, progress=progress, on_cycle=announce)
+        )
+
+
+def _figures(cycle: Cycle, entry: Entry) -> dict[str, int]:
+    values = {**vars(cycle), **vars(entry)}
+    return {"cycle": cycle.number, **{name: values[name] for name in FIGURES}}
+
+
+def _report(result: Ingested) -> dict[str, Any]:
+    cycles = [_figures(cycle, entry) for cycle, entry in result.cycles]
+    totals = {name: sum(cycle[name] for cycle in cycles) for name in FIGURES}
+    described = ("format", "text_field", "id_field", "sha256", "documents", "rejected")
+    return {
+        "read": totals["documents"] + totals["rejected"],
+        **totals,
+        "cycles": len(cycles),
+        "seconds": round(result.seconds, 3),
+        "kernel": kernel(),
+        "by_cycle": cycles,
+        "files": [
+            {"file": source.location, **{name: getattr(source, name) for name in described}}
+            for source in result.sources
+        ],
+        "repeats": [
+            {"file": file.location, "same_as": source.location, "cycle": source.cycle}
+            for file, source in result.repeats
+        ],
+        "skipped": [{"file": file, "reason": reason} for file, reason in result.skipped],
+    }
+
+
+def print_summary(store: Store, report: dict[str, Any]) -> None:
+    lines = [f"Skipped {skip['file']}: {skip['reason']}" for skip in report["skipped"]]
+    repeats = report["repeats"]
+    for repeat in repeats[:EXAMPLES]:
+        other = f", as {repeat['same_as']}" if repeat["same_as"] != repeat["file"] else ""
+        lines.append(f"{repeat['file']} is already in the store (cycle {repeat['cycle']}{other})")
+    if len(repeats) > EXAMPLES:
+        lines.append(f"So are {counted(len(repeats) - EXAMPLES, 'more file')}")
+    fields = Counter((f["format"], f["text_field"], f["id_field"]) for f in report["files"])
+    for (kind, text_field, id_field), count in fields.items():
+        text = f'text from "{text_field}", ' if text_field else ""
+        ids = f'ids from "{id_field}"' if id_field else "ids made from file and row"
+        lines.append(f"Read {counted(count, 'file')} of {kind}: {text}{ids}")
+    if report["rejected"]:
+        rejected = status.rejected_records(store, report["by_cycle"][0]["cycle"])
+        lines += [f"Rejected {rejection(record)}" for record in islice(rejected, EXAMPLES)]
+        if report["rejected"] > EXAMPLES:
+            lines.append("`fold-dedup status --rejected` lists them all")
+    if report["cycles"]:
+        cycles = counted(report["cycles"], "cycle")
+        lines.append(f"{cycles} in {report['seconds']:.1f} s, {decision_counts(report)}")
+    else:
+        lines.append("Nothing to do" + ("; --force takes it in again" if repeats else ""))
+    for line in lines:
+        click.echo(printable(line))

@@ -1,0 +1,32 @@
+"""The phrases that several commands print."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from fold_assets.terminal import printable
+
+
+def notify(line: str) -> None:
+    """A line on standard error. Through `sys.stderr`, so that it appears above any bars."""
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def decision_counts(counts: Mapping[str, Any]) -> str:
+    """Such as "10 documents: 7 admitted, 3 duplicates (30.0%)", and what else is not zero."""
+    documents, duplicates = counts["documents"], counts["duplicates"]
+    parts = [
+        f"{counts['admitted']:,} admitted",
+        f"{counted(duplicates, 'duplicate')} ({duplicates / max(documents, 1):.1%})",
+    ]
+    parts += [f"{counts[n]:,} {n}" for n in ("blank", "reference", "withdrawn") if counts.get(n)]
+    rejected = f"; {counted(counts['rejected'], 'record')} rejected" if counts["rejected"] else ""
+    return f"{counted(documents, 'document')}: {', '.join(parts)}{rejected}"
+
+
+def rejection(record: Mapping[str, Any]) -> str:
+    return printable(f"{record['file']}, row {record['row']}: {record['reason']}")

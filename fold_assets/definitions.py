@@ -1,0 +1,31 @@
+"""The one place where everything is wired. Dagster's own commands load `defs`."""
+
+import os
+from pathlib import Path
+
+import dagster as dg
+
+from fold_assets.assets.jobs import CYCLE_ASSETS, ingest_cycle
+from fold_assets.assets.resources import StoreResource, writer_resource
+from fold_assets.store.index_io_manager import index_io_manager
+from fold_assets.store.rows_io_manager import RowsIOManager, StoreDuckDB
+from fold_assets.store.store import DEFAULT_ROOT, Store
+
+
+def build_definitions(store_root: str | Path, threads: int | None = None) -> dg.Definitions:
+    store = Store(store_root)
+    return dg.Definitions(
+        assets=[*CYCLE_ASSETS],
+        jobs=[ingest_cycle],
+        resources={
+            "store": StoreResource(root=str(store.root), threads=threads),
+            "writer": writer_resource,
+            "rows": RowsIOManager(duckdb=StoreDuckDB(database=str(store.database))),
+            "index": index_io_manager,
+        },
+        # The steps share the writer's lock and its mapped files, and the engine has its own threads.
+        executor=dg.in_process_executor,
+    )
+
+
+defs = build_definitions(os.environ.get("FOLD_STORE") or DEFAULT_ROOT)

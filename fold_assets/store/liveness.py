@@ -1,0 +1,41 @@
+"""Which Dagster runs still have a process. Dagster itself never learns of a `kill -9`."""
+
+import fcntl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fold_assets.store.store import Store
+
+
+def _folder(store: Store) -> Path:
+    return store.scratch_dir / "runs"
+
+
+@contextmanager
+def alive(store: Store, run_id: str) -> Iterator[None]:
+    """Hold a lock in the run's name. The file stays if the run may not have recorded its end."""
+    path = _folder(store) / run_id
+    if path.exists():
+        yield
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # Locked before it has its name, so that nobody finds it unlocked.
+    draft = path.with_name(f".{run_id}")
+    with draft.open("wb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        draft.replace(path)
+        yield
+        path.unlink(missing_ok=True)
+
+
+def dead_runs(store: Store) -> Iterator[str]:
+    """The runs whose process is gone. Each is forgotten once the caller has dealt with it."""
+    for path in _folder(store).glob("[!.]*"):
+        try:
+            with path.open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except (BlockingIOError, FileNotFoundError):
+            continue
+        yield path.name
+        path.unlink(missing_ok=True)
