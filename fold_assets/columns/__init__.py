@@ -1,0 +1,7 @@
+"""One schema for documents whose columns differ between chunks, files or cycles."""
+
+from fold_assets.columns.convert import conform, json_values
+from fold_assets.columns.names import EXTRA, release_names
+from fold_assets.columns.types import is_json, unify
+
+__all__ = ["EXTRA", "conform", "is_json", "json_values", "release_names", "unify"]

@@ -1,0 +1,37 @@
+"""What input columns are called, in the store and in a release."""
+
+from collections.abc import Iterable
+
+import pyarrow as pa
+
+EXTRA = "extra."
+
+
+def release_names(schema: pa.Schema) -> list[str]:
+    """The columns' names without their prefix; `input_` goes before one that is taken."""
+    ours = {"id", "text"} | {name for name in schema.names if not name.startswith(EXTRA)}
+    taken = ours | {name.removeprefix(EXTRA) for name in schema.names}
+    names = []
+    for stored in schema.names:
+        name = stored.removeprefix(EXTRA)
+        if name != stored and (name in ours or not name):
+            while name in taken:
+                name = f"input_{name}"
+            taken.add(name)
+        names.append(name)
+    return names
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """The names with repeats numbered (`url`, `url_2`)."""
+    given = list(names)
+    taken = set(given)
+    result: dict[str, None] = {}
+    for name in given:
+        if name in result:
+            stem, number = name, 2
+            while (name := f"{stem}_{number}") in taken:
+                number += 1
+            taken.add(name)
+        result[name] = None
+    return list(result)

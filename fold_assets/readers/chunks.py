@@ -1,0 +1,93 @@
+"""The one shape that every format is read into."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fold_assets.columns.convert import json_text
+from fold_assets.columns.names import EXTRA
+from fold_assets.columns.types import EXACT_IN_FLOAT, describe, is_string
+from fold_assets.readers import limits
+from fold_assets.readers.values import integers
+
+
+class Rejected(NamedTuple):
+    """A record that could not be read."""
+
+    row: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive records: `row`, `id`, `text`, then the other columns as `extra.NAME`."""
+
+    table: pa.Table
+    rejected: list[Rejected]
+
+
+def assemble(
+    name: str,
+    rows: pa.Array,
+    ids: pa.Array | None,
+    texts: pa.Array,
+    extras: Mapping[str, pa.Array],
+    rejected: list[Rejected],
+) -> Iterator[Chunk]:
+    """Chunks of bounded size from the columns of readable records of the file `name`."""
+    columns = {"row": rows, "id": _complete(ids, name, rows), "text": texts}
+    columns |= {EXTRA + key: values for key, values in extras.items()}
+    schema = pa.schema([describe(key, values) for key, values in columns.items()])
+    table = pa.Table.from_arrays(list(columns.values()), schema=schema)
+    if texts.nbytes <= 4 * limits.CHUNK_BYTES:
+        yield Chunk(table, sorted(rejected))
+        return
+    sizes = pc.binary_length(texts).fill_null(0).to_numpy()
+    if (too_long := sizes > limits.MAX_DOCUMENT).any():
+        rejected = rejected + [
+            Rejected(int(row), limits.TOO_LONG) for row in rows.to_numpy()[too_long]
+        ]
+        table, sizes = table.filter(pa.array(~too_long)), sizes[~too_long]
+    cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // (2 * limits.CHUNK_BYTES))) + 1
+    for start, stop in zip([0, *cuts], [*cuts, len(table)], strict=True):
+        yield Chunk(table.slice(start, stop - start), sorted(rejected) if start == 0 else [])
+
+
+def only_rejected(rejected: list[Rejected]) -> Iterator[Chunk]:
+    """A chunk without a document."""
+    rows = pa.array([], pa.int64())
+    return assemble("", rows, rows, pa.array([], pa.large_string()), {}, rejected)
+
+
+def id_array(values: list[Any]) -> pa.Array:
+    """Ids as 64-bit integers where all are such, else as strings. Null stands for none."""
+    kinds = set(map(type, values)) - {type(None)}
+    if float in kinds:
+        values = [_whole(value) if isinstance(value, float) else value for value in values]
+        kinds = set(map(type, values)) - {type(None)}
+    if kinds == {int} and (whole := integers(values, (pa.int64(), pa.uint64()))) is not None:
+        return whole
+    if kinds - {str}:
+        values = [id_ if id_ is None or isinstance(id_, str) else json_text(id_) for id_ in values]
+    return pa.array(values, pa.string())
+
+
+def _whole(number: float) -> float | int | None:
+    """Undoes what pandas does to an integer column with gaps."""
+    if number != number:
+        return None
+    return int(number) if number.is_integer() and abs(number) <= EXACT_IN_FLOAT else number
+
+
+def _complete(ids: pa.Array | None, name: str, rows: pa.Array) -> pa.Array:
+    """The ids, with `name:row` for those that are null or empty."""
+    if ids is not None and is_string(ids.type) and pc.any(empty := pc.equal(ids, "")).as_py():
+        ids = pc.if_else(empty, None, ids)
+    if ids is not None and not ids.null_count:
+        return ids
+    derived = pc.binary_join_element_wise(name, rows.cast(pa.string()), ":")
+    return derived if ids is None else pc.coalesce(ids.cast(pa.string()), derived)

@@ -1,0 +1,123 @@
+"""Recognises and undoes gzip, zstd, bzip2 and xz, a bounded block at a time."""
+
+import io
+import re
+import sys
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from fold_assets.readers import limits
+from fold_assets.readers.errors import BadFileError
+
+_MAGIC = {
+    "gzip": rb"\x1f\x8b\x08",
+    # The second form is a skippable frame, with which pzstd begins.
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ\x00",
+}
+_LONGEST_WINDOW_LOG = 31
+_BLOCKS_AHEAD = 8
+
+
+def codec_of(head: bytes) -> str | None:
+    return next((codec for codec, magic in _MAGIC.items() if re.match(magic, head)), None)
+
+
+def decompress(codec: str, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Every member of the stream. Fails unless the input ends where a member does."""
+    try:
+        yield from _gzip(blocks) if codec == "gzip" else _members(blocks, *_decompressor(codec))
+    except EOFError:
+        raise BadFileError(f"the {codec} data is truncated") from None
+    except _CorruptError as error:
+        raise BadFileError(f"the {codec} data is corrupt ({error})") from None
+
+
+class _CorruptError(Exception):
+    pass
+
+
+def _gzip(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    from isal import igzip, igzip_lib
+
+    try:
+        with igzip.open(as_stream(blocks)) as file:
+            while block := file.read(limits.BLOCK):
+                yield block
+    except (igzip.BadGzipFile, igzip_lib.IsalError) as error:
+        raise _CorruptError(error) from None
+
+
+def _decompressor(codec: str) -> tuple[Callable[[], Any], type[Exception]]:
+    if codec == "bzip2":
+        import bz2
+
+        return bz2.BZ2Decompressor, OSError
+    if codec == "xz":
+        import lzma
+
+        return lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), lzma.LZMAError
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+    options = {zstd.DecompressionParameter.window_log_max: _LONGEST_WINDOW_LOG}
+    return lambda: zstd.ZstdDecompressor(options=options), zstd.ZstdError
+
+
+def _members(
+    blocks: Iterator[bytes], start: Callable[[], Any], failure: type[Exception]
+) -> Iterator[bytes]:
+    # The standard library's file classes take a damaged later member for trailing rubbish,
+    # and end without an error.
+    member = None
+    for data in blocks:
+        while data or (member is not None and not member.needs_input):
+            if member is None:
+                if not (data := data.lstrip(b"\0")):
+                    break
+                member = start()
+            try:
+                block, data = member.decompress(data, limits.BLOCK), b""
+            except failure as error:
+                raise _CorruptError(error) from None
+            if member.eof:
+                member, data = None, member.unused_data
+            yield block
+    if member is not None:
+        raise EOFError
+
+
+def ahead(blocks: Iterator[bytes]) -> Generator[bytes]:
+    """The same blocks, made by another thread while the caller parses earlier ones."""
+    worker = ThreadPoolExecutor(1, "decompress")
+    try:
+        coming = deque(worker.submit(next, blocks, None) for _ in range(_BLOCKS_AHEAD))
+        while (block := coming.popleft().result()) is not None:
+            coming.append(worker.submit(next, blocks, None))
+            yield block
+    finally:
+        worker.shutdown(cancel_futures=True)
+
+
+def as_stream(blocks: Iterator[bytes]) -> io.BufferedReader:
+    return io.BufferedReader(_BlockReader(blocks), 1 << 16)
+
+
+class _BlockReader(io.RawIOBase):
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks = filter(None, blocks)
+        self._rest = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._rest = self._rest or memoryview(next(self._blocks, b""))
+        count = min(len(buffer), len(self._rest))
+        buffer[:count] = self._rest[:count]
+        self._rest = self._rest[count:]
+        return count

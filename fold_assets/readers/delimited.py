@@ -1,0 +1,101 @@
+"""CSV and TSV. Every value stays text. The row is the line on which a record begins."""
+
+import csv
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+from fold_assets.readers import limits
+from fold_assets.readers.chunks import Chunk, Rejected
+from fold_assets.readers.encodings import invalid_bytes
+from fold_assets.readers.errors import BadFileError
+from fold_assets.readers.header import Header, find_header, first_names
+from fold_assets.readers.records import batched, record_chunks
+from fold_assets.readers.source import Source
+
+# More delimiters than any text within the limit has; as cells they would fill the memory.
+_MOST_CELLS = limits.MAX_DOCUMENT // 4
+
+
+def chunks(source: Source) -> Iterator[Chunk]:
+    if not source.head.strip() and len(source.head) < limits.BLOCK:
+        return iter(())
+    # The setting belongs to the whole process, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_DOCUMENT))
+    header = find_header(source.head, source.options)
+    names = header.names if header else first_names(source.head)
+    source.fields.choose([dict.fromkeys(names)])
+    if header is None:
+        raise BadFileError("no row of the first lines can be the header of those below it")
+    return record_chunks(batched(_records(source, header)), source.name, source.fields)
+
+
+class _Lines:
+    """Decodes lines for the parser, and remembers what the current record has held."""
+
+    def __init__(self, source: Source, delimiter: str) -> None:
+        self._source = source
+        self._delimiter = delimiter.encode()
+        self.size = 0
+        self.problem: str | None = None
+
+    def __iter__(self) -> Iterator[str]:
+        for line in chain.from_iterable(self._source.lines(bare_return=True)):
+            self.size += len(line)
+            if self.size > limits.MAX_RECORD or (
+                len(line) > _MOST_CELLS and line.count(self._delimiter) > _MOST_CELLS
+            ):
+                raise csv.Error("field larger than field limit")
+            try:
+                yield line.decode()
+            except UnicodeDecodeError as error:
+                self.problem = invalid_bytes(error, self._source.encoding)
+                yield line.decode(errors="replace")
+
+
+def _records(source: Source, header: Header) -> Iterator[tuple[int, Any, int] | Rejected]:
+    lines = _Lines(source, header.delimiter)
+    feed = iter(lines)
+    for _ in range(header.lines):
+        next(feed)
+    if lines.problem:
+        raise BadFileError(f"the header has {lines.problem}")
+    reader = header.reader(feed)
+    width = len(header.names)
+    while True:
+        row = header.lines + reader.line_num + 1
+        lines.size, lines.problem = 0, None
+        try:
+            cells = next(reader, None)
+        except csv.Error as error:
+            yield _misquoted(error, row, header.lines + reader.line_num)
+            continue
+        if cells is None:
+            return
+        if lines.problem:
+            yield Rejected(row, lines.problem)
+        elif not _is_filler(cells, header):
+            if len(cells) < header.needed or any(cells[width:]):
+                yield Rejected(row, f"{len(cells):,} fields where the header has {width}")
+            else:
+                yield row, header.record(cells), lines.size
+
+
+def _is_filler(cells: list[str], header: Header) -> bool:
+    """An empty line, an empty spreadsheet row, or the header again where files were joined."""
+    if len(header.cells) == 1:
+        return not cells
+    if not any(cells) or cells == ["\x1a"] or (len(cells) == 1 and cells[0].isspace()):
+        return True
+    return cells[-1] == header.cells[-1] and [cells[0].lstrip("\ufeff"), *cells[1:]] == header.cells
+
+
+def _misquoted(error: csv.Error, first: int, last: int) -> Rejected:
+    """Rejects a bad line. A bad record of several lines may have swallowed others, and fails."""
+    if "field limit" in str(error):
+        raise BadFileError(f"at line {first:,} a quote is never closed, or {limits.TOO_LONG}")
+    if "end of data" in str(error):
+        raise BadFileError(f"is truncated, or the quote opened at line {first:,} is never closed")
+    if last > first:
+        raise BadFileError(f"the quotes in lines {first:,} to {last:,} do not pair up")
+    return Rejected(first, "a quote inside a quoted field is not doubled")

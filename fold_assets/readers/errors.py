@@ -1,0 +1,24 @@
+"""Why an input cannot be read."""
+
+from fold_assets.terminal import printable
+from fold_native.errors import FoldError
+
+
+class InputError(FoldError):
+    """An input cannot be read. The message names it and the cause."""
+
+    def __init__(self, location: str, reason: str) -> None:
+        super().__init__(location, reason)
+        self.location = location
+        self.reason = printable(reason)
+
+    def __str__(self) -> str:
+        return f"{printable(self.location)}: {self.reason}"
+
+
+class BadFileError(Exception):
+    """The file being read must fail. Reading adds the file's name to the message."""
+
+
+class BadRecordError(Exception):
+    """One record must be rejected. The message is the reason."""

@@ -1,0 +1,124 @@
+"""Tells which format a file has: by its content first, and by its name where content cannot."""
+
+import json
+import re
+from pathlib import PurePosixPath
+
+from fold_assets.readers import limits
+from fold_assets.readers.errors import BadFileError
+from fold_assets.readers.fields import locate, text_names
+from fold_assets.readers.header import find_header
+from fold_assets.readers.source import Source
+
+# Each format's name, and the module that reads it.
+MODULES = {
+    "parquet": "parquet",
+    "arrow": "arrow_ipc",
+    "wet": "wet",
+    "jsonl": "json_lines",
+    "json": "json_array",
+    "csv": "delimited",
+    "text": "plain_text",
+}
+
+_SUFFIXES = {
+    "parquet": (".parquet", ".parq", ".pq"),
+    "arrow": (".arrow", ".arrows", ".feather", ".ipc"),
+    "wet": (".wet", ".warc"),
+    "jsonl": (".jsonl", ".ndjson", ".jsonlines", ".ldjson", ".jl"),
+    "json": (".json",),
+    "csv": (".csv", ".tsv", ".tab", ".psv"),
+    "text": (".txt", ".text", ".md", ".markdown", ".rst"),
+}
+_COMPRESSED = re.compile(r"(\.(gz|gzip|zst|zstd|bz2|xz))+$")
+_MAGIC = {
+    "parquet": rb"PAR1[\x00-\x1f]",
+    "arrow": rb"ARROW1\0\0|\xff\xff\xff\xff",
+    "wet": rb"\s*WARC/\d\.\d+\r?\n",
+}
+_FOREIGN = {
+    rb"PK\x03\x04": "a ZIP archive or an Office file; unpack it, or save it as CSV",
+    rb"\xd0\xcf\x11\xe0": "an old Office file; save it as CSV",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it",
+    rb"%PDF-": "a PDF; extract its text first",
+    rb"\x04\x22\x4d\x18": "compressed with LZ4; decompress it first",
+    rb"SQLite format 3\0": "a SQLite database; export the table as Parquet, JSON Lines or CSV",
+    rb"version https://git-lfs": "a Git LFS pointer, not the data; run git lfs pull",
+}
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+class NotDataError(BadFileError):
+    """The file is of no format that can be read."""
+
+
+def suffix_of(name: str) -> str:
+    """The name's extension, under those of compression."""
+    return PurePosixPath(_COMPRESSED.sub("", name.lower())).suffix
+
+
+def format_by_name(name: str) -> str | None:
+    suffix = suffix_of(name)
+    return next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
+
+
+def identify(source: Source) -> str:
+    """Opens the source and names its format. A source of text is left decoded."""
+    source.open()
+    for kind, magic in _MAGIC.items():
+        if re.match(magic, source.head):
+            return kind
+    for magic, what in _FOREIGN.items():
+        if re.match(magic, source.head):
+            raise NotDataError(f"is {what}")
+    named = format_by_name(source.name)
+    source.decode()
+    if named == "jsonl" or named == "json" or _holds_json(source, named):
+        return _json_layout(source.head, named)
+    if named in _MAGIC:
+        raise BadFileError(f"is named as {named} but is empty, corrupt or something else")
+    if named == "csv":
+        return named
+    start = source.head[:8192]
+    zeros, controls = start.count(0), len(_CONTROLS.findall(start))
+    if zeros > len(start) // 100 + 1 or controls > len(start) // 20 + 4:
+        raise NotDataError("holds binary data of no known format")
+    if not source.options.lines and _holds_a_table(source, named):
+        return "csv"
+    return "jsonl" if not source.head and not named else "text"
+
+
+def _holds_json(source: Source, named: str | None) -> bool:
+    """Under a name that says otherwise, only a whole first record with a text field convinces."""
+    if named == "text" and source.options.lines:
+        return False
+    if named is None and not source.options.lines:
+        return bool(re.match(rb'\s*(\[\s*\]\s*$|(\[\s*)?\{\s*")', source.head))
+    try:
+        first = json.loads(source.head.lstrip().partition(b"\n")[0])
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(first, dict) and any(locate(first, n) for n in text_names(source.options))
+
+
+def _json_layout(head: bytes, named: str | None) -> str:
+    first, _, rest = head.lstrip().partition(b"\n")
+    first = first.strip()
+    if first.startswith(b"["):
+        # A first line that is a whole value, or junk, with records below it: a bad first record.
+        lines_follow = rest.lstrip().startswith(b"{") and first != b"[" and not first.endswith(b",")
+        return "jsonl" if lines_follow and (named == "jsonl" or first.endswith(b"]")) else "json"
+    indented = first.startswith(b"{") and rest.lstrip().startswith(b'"') and first[-1:] != b"}"
+    return "json" if indented else "jsonl"
+
+
+def _holds_a_table(source: Source, named: str | None) -> bool:
+    """Whether the first line is a header. Excel saves tab-separated text as .txt."""
+    header = find_header(source.head[: limits.BLOCK // 16], source.options)
+    if header is None or header.lines > 1:
+        return False
+    if header.needed == 1:
+        return named is None and source.options.text_field is not None
+    if named:
+        return header.delimiter == "\t"
+    return not header.spaced and all(len(name) < 64 for name in header.names)

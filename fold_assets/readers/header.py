@@ -1,0 +1,119 @@
+"""Finds the header, the delimiter and the quoting of a CSV or TSV file from its first lines."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+from fold_assets.columns.names import distinct
+from fold_assets.readers import limits
+from fold_assets.readers.fields import locate, text_names
+from fold_assets.readers.options import ReadOptions
+
+_DELIMITERS = ",\t;|"
+_TITLE_ROWS = 20
+_SAMPLE_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class Header:
+    """`lines` is the number of lines up to the first record."""
+
+    cells: list[str]
+    delimiter: str
+    lines: int
+    quoted: bool = True
+    spaced: bool = False
+
+    def reader(self, lines: Iterable[str]) -> Any:
+        quoting = csv.QUOTE_MINIMAL if self.quoted else csv.QUOTE_NONE
+        return csv.reader(
+            lines,
+            delimiter=self.delimiter,
+            quoting=quoting,  # type: ignore[arg-type]
+            skipinitialspace=self.spaced,
+            strict=True,
+        )
+
+    @cached_property
+    def names(self) -> list[str]:
+        return distinct(cell.strip() or f"column_{n}" for n, cell in enumerate(self.cells, 1))
+
+    @cached_property
+    def needed(self) -> int:
+        """The number of cells up to the last that has a name."""
+        return max(n for n, cell in enumerate(self.cells, 1) if cell.strip())
+
+    def record(self, cells: list[str]) -> dict[str, str]:
+        """Columns that a spreadsheet left at the right, nameless and empty, are no columns."""
+        used = cells if any(cells[self.needed :]) else cells[: self.needed]
+        return dict(zip(self.names, used, strict=False))
+
+
+def find_header(head: bytes, options: ReadOptions) -> Header | None:
+    """The first row that names the text field and has only titles above it."""
+    lines = _lines(head)
+    found = [header for mark in _DELIMITERS if (header := _header(lines, mark, options))]
+    if not found:
+        return None
+    header = max(found, key=lambda each: (each.needed, -each.lines))
+    if header.needed > 1 and all(cell.startswith(" ") for cell in header.cells[1:]):
+        header = replace(header, cells=[cell.lstrip(" ") for cell in header.cells], spaced=True)
+    if header.delimiter == "\t":
+        # Spreadsheets quote in TSV and databases do not. Take the way that fits the lines.
+        body, literal = lines[header.lines :], replace(header, quoted=False)
+        if _misfits(literal, body) < _misfits(header, body):
+            return literal
+    return header
+
+
+def first_names(head: bytes) -> list[str]:
+    """The likeliest header, for the message that no text field was found."""
+    lines = _lines(head)
+    rows = [cells for mark in _DELIMITERS for cells, _ in islice(_rows(lines, mark), 1)]
+    return [cell.strip() for cell in max(rows, key=len, default=[])]
+
+
+def _lines(head: bytes) -> list[str]:
+    lines = head.splitlines(keepends=True)
+    whole = lines[:-1] if len(head) >= limits.BLOCK else lines
+    return [line.decode(errors="replace") for line in whole]
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[list[str], int]]:
+    reader = csv.reader(lines, delimiter=delimiter)
+    try:
+        yield from ((cells, reader.line_num) for cells in reader if any(map(str.strip, cells)))
+    except csv.Error:
+        return
+
+
+def _header(lines: list[str], delimiter: str, options: ReadOptions) -> Header | None:
+    widest = last = 0
+    for cells, line in islice(_rows(lines, delimiter), _TITLE_ROWS):
+        names = dict.fromkeys(cell.strip(' "') for cell in cells if cell.strip())
+        # A row as wide as the one above it is data, in which "text" is just a word.
+        stands_out = len(names) > widest or (widest == 1 and line > last + 1)
+        if stands_out and any(locate(names, name) for name in text_names(options)):
+            return Header(cells, delimiter, line)
+        if not lines[line - 1].startswith(("#", "sep=")):
+            widest = max(widest, sum(1 for cell in cells if cell.strip()))
+        last = line
+    return None
+
+
+def _misfits(header: Header, lines: list[str]) -> int:
+    reader = header.reader(lines)
+    count = 0
+    for _ in range(_SAMPLE_ROWS):
+        try:
+            cells = next(reader, None)
+        except csv.Error:
+            count += 1
+            continue
+        if cells is None:
+            break
+        count += any(cells) and not header.needed <= len(cells) <= len(header.cells)
+    return count

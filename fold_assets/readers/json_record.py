@@ -1,0 +1,76 @@
+"""Parses one JSON record, or says exactly what is wrong with it."""
+
+import codecs
+import json
+import math
+import re
+from typing import Any
+
+import msgspec
+
+from fold_assets.readers import limits
+from fold_assets.readers.encodings import invalid_bytes
+from fold_assets.readers.errors import BadRecordError
+
+STRING = rb'"(?:[^"\\]++|\\[\s\S])*+"'
+# Below this size a record cannot hold too many values.
+SMALL = 2 * limits.MAX_VALUES
+
+# Strict and exact: integers of any size stay integers, and strings stay strings.
+parse_strictly = msgspec.json.Decoder().decode
+STRICT_ERRORS = (msgspec.DecodeError, ValueError, RecursionError)
+
+_UP_TO_A_VALUE = re.compile(rb'(?:[^",\[{]++|%b)*+[,\[{]' % STRING)
+
+
+class BrokenJsonError(BadRecordError):
+    """The record's syntax is wrong, so its bounds may be wrong too."""
+
+
+def parse(record: bytes, encoding: str | None) -> Any:
+    if len(record) > SMALL and _too_many_values(record):
+        raise BadRecordError(
+            f"the record holds more than the limit of {limits.MAX_VALUES:,} values"
+        )
+    try:
+        return parse_strictly(record)
+    except STRICT_ERRORS:
+        return _parse_leniently(record, encoding)
+
+
+def _parse_leniently(record: bytes, encoding: str | None) -> Any:
+    """Also takes NaN and Infinity, which Python writes, and the marks in joined files."""
+    try:
+        text = record.removeprefix(codecs.BOM_UTF8).decode().rstrip("\r\n")
+        value = json.loads(text, parse_float=_finite)
+        json.dumps(value, ensure_ascii=False).encode()
+    except UnicodeDecodeError as error:
+        raise BadRecordError(invalid_bytes(error, encoding)) from None
+    except UnicodeEncodeError as error:
+        raise BadRecordError(f"a lone surrogate (\\u{ord(error.object[error.start]):x})") from None
+    except RecursionError:
+        raise BadRecordError(limits.TOO_DEEP) from None
+    except json.JSONDecodeError as error:
+        cause = error.msg.removesuffix(" at")
+        raise BrokenJsonError(f"broken JSON: {cause} at character {error.pos + 1}") from None
+    except ValueError:
+        raise BadRecordError("a number is too large to hold") from None
+    return value
+
+
+def _finite(digits: str) -> float:
+    if math.isinf(number := float(digits)):
+        raise ValueError(digits)
+    return number
+
+
+def _too_many_values(record: bytes) -> bool:
+    """Counts before parsing, since a parsed value takes up to thirty times its bytes."""
+    if sum(map(record.count, (b",", b"[", b"{"))) <= limits.MAX_VALUES:
+        return False
+    position = 0
+    for _ in range(limits.MAX_VALUES + 1):
+        if not (found := _UP_TO_A_VALUE.match(record, position)):
+            return False
+        position = found.end()
+    return True

@@ -1,0 +1,21 @@
+"""How much one record may hold. docs/inputs.md states these."""
+
+MB = 1 << 20
+
+MAX_DOCUMENT = 64 * MB
+# JSON escapes make non-Latin text up to three times as long as its UTF-8.
+MAX_RECORD = 200 * MB
+MAX_DEPTH = 200
+MAX_VALUES = 2_000_000
+MAX_FIELDS = 2_000
+
+TOO_LONG = f"the text is longer than the limit of {MAX_DOCUMENT // MB} MB"
+TOO_DEEP = f"the JSON is nested deeper than the limit of {MAX_DEPTH} levels"
+ENDLESS = (
+    f"is longer than {MAX_RECORD // MB} MB (the limit for a document is {MAX_DOCUMENT // MB} MB)"
+)
+
+# Not limits: the size of the pieces in which a file is streamed.
+BLOCK = MB
+CHUNK_BYTES = 8 * MB
+CHUNK_ROWS = 32_768

@@ -1,0 +1,108 @@
+"""Reads one input from start to end, and decides whether it fails."""
+
+from collections.abc import Callable, Iterator
+from importlib import import_module
+
+import pyarrow as pa
+
+from fold_assets.columns import conform, unify
+from fold_assets.readers.chunks import Chunk, Rejected
+from fold_assets.readers.errors import BadFileError, InputError
+from fold_assets.readers.formats import MODULES, identify
+from fold_assets.readers.inputs import Input
+from fold_assets.readers.options import ReadOptions
+from fold_assets.readers.source import Source
+from fold_assets.terminal import printable
+
+_ALWAYS_ALLOWED = 10
+# A share of the file is known only at its end; this spares the wait when nothing is readable.
+_HOPELESS = 100_000
+
+
+def read(
+    input: Input, options: ReadOptions, progress: Callable[[int], None] | None = None
+) -> "Reading":
+    """`progress` gets the number of raw bytes consumed since its last call."""
+    return Reading(input, options, progress)
+
+
+class Reading:
+    """The chunks of one input. Iterating raises InputError if it fails, perhaps only at its end."""
+
+    def __init__(
+        self, input: Input, options: ReadOptions, progress: Callable[[int], None] | None
+    ) -> None:
+        self._input = input
+        self._options = options
+        self._progress = progress
+        self._reported = 0
+        self.format = ""
+        self.text_field: str | None = None
+        self.id_field: str | None = None
+        self.whole_file = False
+
+    def __iter__(self) -> Iterator[Chunk]:
+        try:
+            yield from _widening(self._within_allowance(self._chunks()))
+        except BadFileError as error:
+            raise InputError(self._input.location, str(error)) from None
+        except MemoryError:
+            raise InputError(
+                self._input.location, "there is too little memory to read it"
+            ) from None
+        except OSError as error:
+            raise self._input.failure(error) from None
+
+    def _chunks(self) -> Iterator[Chunk]:
+        file = self._input
+        with Source(file.local(), file.name, self._options, file.spool) as source:
+            self.format = identify(source)
+            self.whole_file = self.format == "text" and not self._options.lines
+            reader = import_module(f"{__package__}.{MODULES[self.format]}")
+            for chunk in reader.chunks(source):
+                self.text_field = ".".join(source.fields.text) or None
+                self.id_field = ".".join(source.fields.id) or None
+                self._report(source.consumed)
+                yield chunk
+            self._report(source.size)
+        file.check_unchanged()
+
+    def _report(self, consumed: int) -> None:
+        if self._progress and consumed > self._reported:
+            self._progress(consumed - self._reported)
+            self._reported = consumed
+
+    def _within_allowance(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+        given = self._options.max_rejected
+        good = bad = 0
+        first = ""
+        for chunk in chunks:
+            good, bad = good + len(chunk.table), bad + len(chunk.rejected)
+            rejected = [Rejected(row, printable(reason)) for row, reason in chunk.rejected]
+            if rejected and not first:
+                first = f"the first, at row {rejected[0].row:,}: {rejected[0].reason}"
+            if bad > given if given is not None else not good and bad >= _HOPELESS:
+                break
+            yield Chunk(chunk.table, rejected)
+        if bad and not good:
+            raise BadFileError(f"no readable record ({bad:,} rejected; {first})")
+        allowed = max(_ALWAYS_ALLOWED, (good + bad) // 100) if given is None else given
+        if bad > allowed:
+            raise BadFileError(
+                f"{bad:,} of {good + bad:,} records read are bad, and --max-rejected allows "
+                f"{allowed:,} ({first})"
+            )
+
+
+def _widening(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """Lets a file's schema only grow, so that a rare field does not change it back and forth."""
+    schema: pa.Schema | None = None
+    for chunk in chunks:
+        own = chunk.table.schema
+        if schema is not None and not own.equals(schema, check_metadata=True):
+            wider = unify([schema, own]) if len(chunk.table) else schema
+            table = conform(chunk.table, wider) if len(chunk.table) else schema.empty_table()
+            chunk = Chunk(table, chunk.rejected)
+        if len(chunk.table):
+            schema = chunk.table.schema
+        yield chunk

@@ -1,0 +1,145 @@
+"""Chunks from records that a parser delivers as dictionaries."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+import pyarrow as pa
+
+from fold_assets.readers import limits
+from fold_assets.readers.chunks import Chunk, Rejected, assemble, id_array, only_rejected
+from fold_assets.readers.errors import BadFileError
+from fold_assets.readers.fields import FieldPath, Fields
+from fold_assets.readers.values import TooDeepError, column, too_deep
+
+_SAMPLE = 200
+_MISSING = object()
+_JSON_NAMES = {
+    dict: "an object",
+    list: "an array",
+    str: "a string",
+    int: "a number",
+    float: "a number",
+    bool: "a boolean",
+    type(None): "null",
+}
+
+
+@dataclass
+class Records:
+    """Parsed records with their rows, and what could not be parsed among them."""
+
+    rows: list[int] = field(default_factory=list)
+    values: list[Any] = field(default_factory=list)
+    rejected: list[Rejected] = field(default_factory=list)
+    size: int = 0
+
+    def add(self, row: int, value: Any, size: int) -> None:
+        self.rows.append(row)
+        self.values.append(value)
+        self.size += size
+
+    def reject(self, reasons: Iterable[str | None]) -> None:
+        """Moves each record that is given a reason to the rejected."""
+        judged = list(zip(self.rows, self.values, reasons, strict=True))
+        self.rejected += [Rejected(row, reason) for row, _, reason in judged if reason]
+        self.rows = [row for row, _, reason in judged if not reason]
+        self.values = [value for _, value, reason in judged if not reason]
+
+    @property
+    def full(self) -> bool:
+        count = len(self.rows) + len(self.rejected)
+        return self.size >= limits.CHUNK_BYTES or count >= limits.CHUNK_ROWS
+
+
+def batched(records: Iterable[tuple[int, Any, int] | Rejected]) -> Iterator[Records]:
+    """Gathers (row, record, size) and rejections that come one at a time."""
+    batch = Records()
+    for record in records:
+        if isinstance(record, Rejected):
+            batch.rejected.append(record)
+        else:
+            batch.add(*record)
+        if batch.full:
+            yield batch
+            batch = Records()
+    if batch.rows or batch.rejected:
+        yield batch
+
+
+def record_chunks(batches: Iterable[Records], name: str, fields: Fields) -> Iterator[Chunk]:
+    keys: dict[str, None] = {}
+    for batch in batches:
+        if set(map(type, batch.values)) - {dict}:
+            batch.reject(map(_not_an_object, batch.values))
+        if not batch.values:
+            yield from only_rejected(batch.rejected)
+            continue
+        keys |= dict.fromkeys(chain.from_iterable(batch.values))
+        if len(keys) > limits.MAX_FIELDS:
+            raise BadFileError(f"has more than the limit of {limits.MAX_FIELDS:,} different fields")
+        # The last record stands for all the keys so far, so that a rare id is noticed too.
+        fields.choose([*batch.values[:_SAMPLE], keys])
+        try:
+            chunks = _convert(batch, name, fields, keys)
+        except TooDeepError:
+            batch.reject(limits.TOO_DEEP if too_deep([each], 0) else None for each in batch.values)
+            chunks = _convert(batch, name, fields, keys)
+        batch.values.clear()
+        yield from chunks
+
+
+def _convert(batch: Records, name: str, fields: Fields, keys: Iterable[str]) -> Iterator[Chunk]:
+    texts = _pick(batch.values, fields.text, _MISSING)
+    if set(map(type, texts)) - {str, type(None)}:
+        batch.reject(_not_a_text(text, fields.text) for text in texts)
+        texts = _pick(batch.values, fields.text, _MISSING)
+    if not batch.values:
+        return only_rejected(batch.rejected)
+    ids = None
+    if fields.id:
+        given = _pick(batch.values, fields.id, None)
+        if set(map(type, given)) & {dict, list} and too_deep(given, len(fields.id)):
+            raise TooDeepError
+        ids = id_array(given)
+    extras = {}
+    for key in keys:
+        if (key,) not in (fields.text, fields.id):
+            values = [record.get(key) for record in batch.values]
+            if key == fields.text[0]:
+                values = [_without(value, fields.text[1:]) for value in values]
+                if not any(values):
+                    continue
+            extras[key] = column(values)
+    rows = pa.array(batch.rows, pa.int64())
+    return assemble(name, rows, ids, pa.array(texts, pa.large_string()), extras, batch.rejected)
+
+
+def _pick(records: list[Any], path: FieldPath, absent: object) -> list[Any]:
+    values = [record.get(path[0], absent) for record in records]
+    for key in path[1:]:
+        values = [each.get(key, absent) if isinstance(each, dict) else absent for each in values]
+    return values
+
+
+def _without(record: dict[str, Any], path: FieldPath) -> dict[str, Any]:
+    """A copy that lacks the nested text, which would otherwise be stored twice."""
+    rest = dict(record)
+    if len(path) > 1 and (inner := _without(record[path[0]], path[1:])):
+        rest[path[0]] = inner
+    else:
+        del rest[path[0]]
+    return rest
+
+
+def _not_an_object(value: Any) -> str | None:
+    return None if isinstance(value, dict) else f"{_JSON_NAMES[type(value)]}, not a JSON object"
+
+
+def _not_a_text(value: Any, path: FieldPath) -> str | None:
+    if value is None or isinstance(value, str):
+        return None
+    if value is _MISSING:
+        return f"no field '{'.'.join(path)}'"
+    return f"'{'.'.join(path)}' is {_JSON_NAMES[type(value)]}, not a string"

@@ -1,0 +1,124 @@
+"""An open input, as the formats' readers see it."""
+
+import io
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from itertools import chain
+from pathlib import Path
+from typing import IO
+
+from fold_assets.readers import limits
+from fold_assets.readers.compression import ahead, as_stream, codec_of, decompress
+from fold_assets.readers.encodings import encoding_of, refusing_code_pages, to_utf8
+from fold_assets.readers.errors import BadFileError
+from fold_assets.readers.fields import Fields
+from fold_assets.readers.options import ReadOptions
+
+_MAX_LAYERS = 3
+
+
+class Source(ExitStack):
+    """A file's content, decompressed. `head` is its start; `blocks` streams all of it, once."""
+
+    def __init__(self, path: Path, name: str, options: ReadOptions, spool: Path) -> None:
+        super().__init__()
+        self.name = name
+        self.options = options
+        self.fields = Fields(options)
+        self.encoding: str | None = None
+        self._path = path
+        self._spool = spool
+        self.compressed = False
+        self.size = 0
+        self.consumed = 0
+        self.head = b""
+        self.blocks: Iterator[bytes] = iter(())
+
+    def open(self) -> None:
+        self.size = self._path.stat().st_size
+        self.head, self.blocks = peek(self._raw(self.enter_context(self._path.open("rb"))))
+        for _ in range(_MAX_LAYERS):
+            if not (codec := codec_of(self.head)):
+                break
+            self.compressed = True
+            self.head, self.blocks = peek(decompress(codec, self.blocks))
+        if self.compressed and len(self.head) >= limits.BLOCK:
+            self.blocks = self.enter_context(closing(ahead(self.blocks)))
+
+    def _raw(self, file: IO[bytes]) -> Iterator[bytes]:
+        while block := file.read(limits.BLOCK):
+            self.consumed += len(block)
+            yield block
+
+    def decode(self) -> None:
+        """Makes `head` and `blocks` UTF-8, for the formats that are text."""
+        self.encoding = encoding_of(self.head, self.options.encoding)
+        self.head, self.blocks = peek(to_utf8(self.blocks, self.encoding))
+
+    @property
+    def ends_lines_with_return(self) -> bool:
+        return b"\n" not in self.head and b"\r" in self.head[:-1]
+
+    def lines(self, *, bare_return: bool) -> Iterator[list[bytes]]:
+        """The lines of a format that prescribes no encoding."""
+        batches = split_lines(self.blocks, bare_return=bare_return)
+        return batches if self.encoding else refusing_code_pages(batches)
+
+    def stream(self) -> io.BufferedReader:
+        return as_stream(self.blocks)
+
+    def seekable(self) -> IO[bytes]:
+        """The content as a file, for formats that are read from their end."""
+        if not self.compressed:
+            return self.enter_context(self._path.open("rb"))
+        self._spool.mkdir(parents=True, exist_ok=True)
+        copy = self.enter_context(tempfile.TemporaryFile(dir=self._spool))  # noqa: SIM115
+        copy.writelines(self.blocks)
+        copy.flush()
+        copy.seek(0)
+        return copy
+
+    def advance(self, share: float) -> None:
+        """Progress, from a reader that does not use `blocks`."""
+        self.consumed = max(self.consumed, int(share * self.size))
+
+
+def peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """The first block's worth of a stream, and the whole stream."""
+    parts = []
+    size = 0
+    for block in blocks:
+        parts.append(block)
+        size += len(block)
+        if size >= limits.BLOCK:
+            break
+    head = b"".join(parts)
+    return head[: limits.BLOCK], chain([head], blocks)
+
+
+def split_lines(blocks: Iterator[bytes], *, bare_return: bool = False) -> Iterator[list[bytes]]:
+    """Lines with their ends, a block's worth at a time. Only `bare_return` lets CR end one."""
+    pending: list[bytes] = []
+    size = count = 0
+    for block in blocks:
+        lines = block.splitlines(keepends=True) if bare_return else io.BytesIO(block).readlines()
+        if not lines:
+            continue
+        ended = []
+        if bare_return and pending and pending[-1].endswith(b"\r") and lines[0] != b"\n":
+            ended, pending, size = [b"".join(pending)], [], 0
+        if size + len(lines[0]) > limits.MAX_RECORD:
+            raise BadFileError(f"line {count + 1:,} {limits.ENDLESS}")
+        unfinished = None if lines[-1].endswith(b"\n") else lines.pop()
+        if lines and pending:
+            lines[0], pending, size = b"".join([*pending, lines[0]]), [], 0
+        if unfinished:
+            pending.append(unfinished)
+            size += len(unfinished)
+        if lines := ended + lines:
+            count += len(lines)
+            yield lines
+    if pending:
+        lines, pending = [b"".join(pending)], []
+        yield lines

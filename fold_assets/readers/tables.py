@@ -1,0 +1,187 @@
+"""Chunks from record batches that are typed already (Parquet, Arrow IPC)."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import types
+
+from fold_assets.columns.convert import convert, json_values
+from fold_assets.columns.names import distinct
+from fold_assets.columns.types import JSON, element, is_binary, is_json, is_list, is_string
+from fold_assets.readers import limits
+from fold_assets.readers.chunks import Chunk, Rejected, assemble, id_array, only_rejected
+from fold_assets.readers.errors import BadFileError
+from fold_assets.readers.fields import FieldPath, Fields
+
+Columns = dict[str, pa.Array]
+
+
+def table_chunks(batches: Iterable[pa.RecordBatch], name: str, fields: Fields) -> Iterator[Chunk]:
+    done = 0
+    for batch in _resized(batches):
+        columns = dict(zip(distinct(batch.schema.names), batch.columns, strict=True))
+        if not fields.text:
+            fields.choose([{key: _outline(values.type) for key, values in columns.items()}])
+        rows = pa.array(np.arange(done + 1, done + len(batch) + 1, dtype=np.int64))
+        done += len(batch)
+        yield from _convert(columns, rows, name, fields)
+
+
+@contextmanager
+def failing_as(name: str) -> Iterator[None]:
+    """Turns Arrow's complaints about a container into the file's failure."""
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        if isinstance(error, MemoryError):
+            raise
+        cause = " ".join(str(error).split())[:160]
+        raise BadFileError(f"the {name} data is truncated or corrupt ({cause})") from None
+
+
+def storable(kind: pa.DataType) -> pa.DataType:
+    """The type that Parquet gives back for this one, with encodings (dictionary, view) undone."""
+    if types.is_dictionary(kind) or types.is_run_end_encoded(kind):
+        return storable(kind.value_type)
+    if is_json(kind) or types.is_union(kind) or types.is_interval(kind):
+        return JSON
+    if isinstance(kind, pa.BaseExtensionType):
+        return kind if isinstance(kind, pa.UuidType) else storable(kind.storage_type)
+    if types.is_struct(kind):
+        members = zip(distinct(kind.names), (storable(field.type) for field in kind), strict=True)
+        return pa.struct(list(members)) if kind.num_fields else JSON
+    if types.is_map(kind):
+        return pa.map_(storable(kind.key_type), storable(kind.item_type))
+    if types.is_large_list(kind) or types.is_large_list_view(kind):
+        return pa.large_list(element(storable(kind.value_type)))
+    if types.is_fixed_size_list(kind) and types.is_primitive(kind.value_type):
+        return pa.list_(element(storable(kind.value_type)), kind.list_size)
+    if is_list(kind) or types.is_list_view(kind):
+        return pa.list_(element(storable(kind.value_type)))
+    if types.is_timestamp(kind) and kind.unit == "s":
+        return pa.timestamp("ms", kind.tz)
+    return _STORED_AS.get(kind, kind)
+
+
+_STORED_AS = {
+    pa.string_view(): pa.large_string(),
+    pa.binary_view(): pa.large_binary(),
+    pa.date64(): pa.date32(),
+    pa.time32("s"): pa.time32("ms"),
+}
+
+
+def _resized(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Joins small batches and cuts large ones."""
+    held: list[pa.RecordBatch] = []
+    size = count = 0
+    for whole in batches:
+        row_size = whole.get_total_buffer_size() // max(len(whole), 1) + 1
+        step = max(1, min(limits.CHUNK_ROWS, limits.CHUNK_BYTES // row_size))
+        for start in range(0, len(whole), step):
+            batch = whole.slice(start, step)
+            arrays = [convert(values, storable(values.type)) for values in batch.columns]
+            held.append(pa.RecordBatch.from_arrays(arrays, names=batch.schema.names))
+            size, count = size + held[-1].nbytes, count + len(batch)
+            if size * 2 >= limits.CHUNK_BYTES or count >= limits.CHUNK_ROWS:
+                yield held[0] if len(held) == 1 else pa.concat_batches(held)
+                held, size, count = [], 0, 0
+    if held:
+        yield pa.concat_batches(held)
+
+
+def _convert(columns: Columns, rows: pa.Array, name: str, fields: Fields) -> Iterator[Chunk]:
+    texts = _pick(columns, fields.text)
+    if not (is_string(texts.type) or is_binary(texts.type) or types.is_null(texts.type)):
+        raise BadFileError(
+            f"the field '{'.'.join(fields.text)}' holds {str(texts.type)[:80]}, not text. "
+            "Name another with --text-field"
+        )
+    if is_binary(texts.type):
+        texts = texts.cast(pa.large_binary()).view(pa.large_string())
+    texts = texts.cast(pa.large_string())
+    ids = _pick(columns, fields.id) if fields.id else None
+    extras = _without(columns, fields.text)
+    if len(fields.id) == 1:
+        extras.pop(fields.id[0], None)
+
+    reasons: dict[int, str] = {}
+    for key, values in [
+        *extras.items(),
+        (".".join(fields.id), ids),
+        (".".join(fields.text), texts),
+    ]:
+        if values is not None:
+            reasons |= dict.fromkeys(_invalid(values), f"'{key}' is not valid UTF-8 or JSON")
+    rejected = [Rejected(rows[index].as_py(), reason) for index, reason in reasons.items()]
+    if len(rejected) == len(rows):
+        return only_rejected(rejected)
+    if rejected:
+        keep = pa.array([index not in reasons for index in range(len(rows))])
+        rows, texts = rows.filter(keep), texts.filter(keep)
+        ids = None if ids is None else ids.filter(keep)
+        extras = {key: values.filter(keep) for key, values in extras.items()}
+    return assemble(name, rows, None if ids is None else _ids(ids), texts, extras, rejected)
+
+
+def _invalid(values: pa.Array) -> list[int]:
+    """The positions of bad values. Neither format's reader checks that strings are UTF-8."""
+    if _valid(values):
+        return []
+    # A slice of a nested array is validated with all its children, so take a copy of each row.
+    return [index for index in range(len(values)) if not _valid(values.take([index]))]
+
+
+def _valid(values: pa.Array) -> bool:
+    try:
+        values.validate(full=True)
+        if is_json(values.type):
+            json_values(values)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def _ids(values: pa.Array) -> pa.Array:
+    if types.is_integer(values.type):
+        return values if values.type == pa.uint64() else values.cast(pa.int64())
+    if is_string(values.type):
+        return values.cast(pa.string())
+    if is_binary(values.type):
+        return id_array([_binary_id(raw) if raw else None for raw in values.to_pylist()])
+    return id_array(json_values(values))
+
+
+def _binary_id(raw: bytes) -> str:
+    """Some writers store strings as bytes; digests are bytes for good."""
+    text = raw.decode(errors="surrogateescape")
+    return text if text.isprintable() else raw.hex()
+
+
+def _outline(kind: pa.DataType) -> Any:
+    """A record with this type's fields, in which to look for the text and the id."""
+    return {field.name: _outline(field.type) for field in kind} if types.is_struct(kind) else None
+
+
+def _members(struct: pa.Array) -> Columns:
+    return dict(zip(struct.type.names, struct.flatten(), strict=True))
+
+
+def _pick(columns: Columns, path: FieldPath) -> pa.Array:
+    values = columns[path[0]]
+    return _pick(_members(values), path[1:]) if len(path) > 1 else values
+
+
+def _without(columns: Columns, path: FieldPath) -> Columns:
+    rest = dict(columns)
+    parent = columns[path[0]]
+    if len(path) > 1 and (inner := _without(_members(parent), path[1:])):
+        rest[path[0]] = pa.StructArray.from_arrays(
+            list(inner.values()), names=list(inner), mask=parent.is_null()
+        )
+    else:
+        del rest[path[0]]
+    return rest
