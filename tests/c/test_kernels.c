@@ -1,0 +1,83 @@
+/* The bitmap, lane and MinHash kernels of this CPU against the plainest statement of each. */
+#include "check.h"
+#include "minhash.h"
+
+static uint32_t bits_of(uint64_t word) {
+    uint32_t bits = 0;
+    for (; word; word >>= 1) bits += word & 1;
+    return bits;
+}
+
+/* From empty through sparse to full, where a narrow counter would overflow. */
+static uint64_t word_of_density(uint64_t *seed, size_t density) {
+    uint64_t word = next_random(seed);
+    for (size_t i = 1; i < density % 8; i++) word &= next_random(seed);
+    word = density % 8 ? word : 0;
+    return density / 8 % 2 ? ~word : word;
+}
+
+static void bits_are_counted_at_any_density_and_alignment(const fold_kernels *kernels) {
+    uint64_t seed = 1;
+    for (size_t round = 0; round < 16 * 16 * 8; round++) {
+        size_t skew = round / 256;
+        uint64_t *first = allocate(8 * (skew + FOLD_BITMAP_WORDS)), *a = first + skew;
+        uint64_t *b = allocate(8 * FOLD_BITMAP_WORDS);
+        uint32_t set = 0, differing = 0;
+        for (size_t i = 0; i < FOLD_BITMAP_WORDS; i++) {
+            a[i] = word_of_density(&seed, round), b[i] = word_of_density(&seed, round / 16);
+            set += bits_of(a[i]), differing += bits_of(a[i] ^ b[i]);
+        }
+        CHECK(kernels->popcount(a) == set);
+        CHECK(kernels->xor_popcount(a, b) == differing);
+        free(first), free(b);
+    }
+}
+
+static void one_differing_bit_makes_a_lane_disagree(const fold_kernels *kernels) {
+    uint64_t seed = 2;
+    uint32_t *a = allocate(4 * FOLD_LANES), *b = allocate(4 * FOLD_LANES);
+    for (size_t bit = 0; bit < 32; bit++) {
+        for (size_t i = 0; i < FOLD_LANES; i++) a[i] = b[i] = (uint32_t)next_random(&seed);
+        for (size_t i = 0; i < FOLD_LANES; i++) {
+            CHECK(kernels->lanes_equal(a, b) == FOLD_LANES - i);
+            b[(i * 5 + bit) % FOLD_LANES] ^= 1u << bit;
+        }
+        CHECK(kernels->lanes_equal(a, b) == 0);
+    }
+    free(a), free(b);
+}
+
+static void each_lane_keeps_its_least_product(const fold_kernels *kernels) {
+    uint64_t seed = 3;
+    for (size_t count = 0; count < 300; count++) {
+        uint64_t *shingles = allocate(8 * count);
+        uint32_t expected[FOLD_LANES], *lanes = allocate(4 * FOLD_LANES);
+        for (size_t s = 0; s < count; s++) shingles[s] = next_random(&seed);
+        for (size_t i = 0; i < FOLD_LANES; i++) {
+            expected[i] = UINT32_MAX;
+            for (size_t s = 0; s < count; s++) {
+                uint32_t half = (uint32_t)(shingles[s] >> 32 * (i % 2));
+                uint32_t product = half * fold_minhash_multipliers[i];
+                if (product < expected[i]) expected[i] = product;
+            }
+        }
+        fold_minhash_finish(expected);
+        kernels->minhash(shingles, count, lanes);
+        CHECK(!memcmp(lanes, expected, sizeof expected));
+        free(shingles), free(lanes);
+    }
+}
+
+int main(void) {
+    const fold_kernels *kernels;
+    for (size_t rank = 0; (kernels = fold_kernels_available(rank)); rank++) {
+        bits_are_counted_at_any_density_and_alignment(kernels);
+        one_differing_bit_makes_a_lane_disagree(kernels);
+        each_lane_keeps_its_least_product(kernels);
+        printf("kernels: %s passed\n", kernels->name);
+    }
+#ifdef __aarch64__
+    CHECK(fold_kernels_available(0) == &fold_kernels_neon);
+#endif
+    return 0;
+}
