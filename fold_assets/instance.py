@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from importlib.resources import files
 
 import dagster as dg
+from dagster._core.storage.tags import PARTITION_NAME_TAG
 
 from fold_assets.assets.partitions import CYCLE_PARTITIONS
 from fold_assets.store import cycles, liveness
@@ -57,3 +58,17 @@ def close_dead_runs(instance: dg.DagsterInstance, store: Store) -> None:
         if run and not run.is_finished:
             instance.report_run_failed(run, "The run's process ended before the run did.")
             instance.event_log_storage.free_concurrency_slots_for_run(run_id)
+
+
+def forget_cycles(instance: dg.DagsterInstance, after: int) -> None:
+    """Show the later cycles as not materialised.
+
+    Dagster's own storage cannot wipe single partitions, so their runs are deleted instead.
+    """
+    keys = instance.get_dynamic_partitions(CYCLE_PARTITIONS)
+    for key in (key for key in keys if key > cycles.partition_key(after)):
+        for run_id in instance.get_run_ids(dg.RunsFilter(tags={PARTITION_NAME_TAG: key})):
+            # The events go first: without its run, nothing would lead to them again.
+            instance.event_log_storage.delete_events(run_id)
+            instance.delete_run(run_id)
+    instance.wipe_asset_cached_status(instance.get_asset_keys())

@@ -6,7 +6,7 @@ import re
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,16 +16,27 @@ import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
 from fold_assets.errors import StoreBusyError, StoreError
+from fold_assets.store import locks
 from fold_assets.store.locks import POLL_SECONDS, describe_process
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-__all__ = ["Connection", "connect", "insert", "now", "records", "scalar", "transaction"]
+__all__ = [
+    "Connection",
+    "connect",
+    "insert",
+    "kept_open",
+    "now",
+    "records",
+    "scalar",
+    "transaction",
+]
 
 log = logging.getLogger("fold_dedup")
 
 DEFAULT_WAIT_SECONDS = 30.0
+GIVE_WAY_SECONDS = 1.0
 CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "memory_limit": "1GB"}
 
 
@@ -36,6 +47,13 @@ class _Slot:
     turn: threading.RLock = field(default_factory=threading.RLock)
     connection: Connection | None = None
     writable: bool = False
+    keeping: bool = False
+    kept: Connection | None = None
+
+    def let_go(self) -> None:
+        kept, self.kept = self.kept, None
+        if kept is not None:
+            kept.close()
 
 
 _slots: dict[Path, _Slot] = {}
@@ -51,13 +69,48 @@ def connect(path: Path, *, write: bool = False) -> Iterator[Connection]:
                 raise RuntimeError("cannot write inside a read-only connection")
             yield slot.connection
             return
-        connection = _open(path, write)
+        if slot.keeping and slot.kept is None:
+            slot.kept = _open(path, write=True)
+        connection = slot.kept.cursor() if slot.kept is not None else _open(path, write)
         slot.connection, slot.writable = connection, write
         try:
-            yield connection
+            with closing(connection):
+                yield connection
+        except duckdb.Error:
+            # After a failed write, DuckDB refuses everything until the file is opened again.
+            slot.let_go()
+            raise
         finally:
             slot.connection = None
-            connection.close()
+
+
+@contextmanager
+def kept_open(path: Path) -> Iterator[None]:
+    """Spare each connection the opening and the checkpoint, until another process asks."""
+    slot, done = _slots.setdefault(path, _Slot()), threading.Event()
+
+    def give_way() -> None:
+        while not done.wait(2 * POLL_SECONDS):
+            if slot.kept is not None and locks.is_asked_for(path):
+                with slot.turn:
+                    slot.let_go()
+                    deadline = time.monotonic() + GIVE_WAY_SECONDS
+                    while locks.is_asked_for(path) and time.monotonic() < deadline:
+                        time.sleep(POLL_SECONDS)
+
+    watcher = threading.Thread(target=give_way, name="fold-give-way", daemon=True)
+    # This makes the file that others ask by, before there is anything to ask for.
+    locks.is_asked_for(path)
+    slot.keeping = True
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        with slot.turn:
+            slot.keeping = False
+            slot.let_go()
+        watcher.join()
 
 
 @contextmanager
@@ -83,23 +136,24 @@ def _patience() -> float:
 
 def _open(path: Path, write: bool) -> Connection:
     started, patience, announced = time.monotonic(), _patience(), False
-    while True:
-        try:
-            return duckdb.connect(str(path), read_only=not write, config=CONFIG)
-        except duckdb.Error as error:
-            message = str(error)
-            if "Could not set lock" not in message:
-                raise StoreError(f"cannot open {path}: {message.splitlines()[0]}") from error
-        waited = time.monotonic() - started
-        if waited >= patience:
-            raise StoreBusyError(
-                f"{path} is held by {_holder(message)}; close it and try again "
-                f"(waited {patience:g} s; FOLD_LOCK_TIMEOUT sets that)"
-            )
-        if waited > 3 and not announced:
-            log.warning("Waiting for %s, which holds %s", _holder(message), path)
-            announced = True
-        time.sleep(POLL_SECONDS)
+    with locks.asking_for(path):
+        while True:
+            try:
+                return duckdb.connect(str(path), read_only=not write, config=CONFIG)
+            except duckdb.Error as error:
+                message = str(error)
+                if "Could not set lock" not in message:
+                    raise StoreError(f"cannot open {path}: {message.splitlines()[0]}") from error
+            waited = time.monotonic() - started
+            if waited >= patience:
+                raise StoreBusyError(
+                    f"{path} is held by {_holder(message)}; close it and try again "
+                    f"(waited {patience:g} s; FOLD_LOCK_TIMEOUT sets that)"
+                )
+            if waited > 3 and not announced:
+                log.warning("Waiting for %s, which holds %s", _holder(message), path)
+                announced = True
+            time.sleep(POLL_SECONDS)
 
 
 def _holder(message: str) -> str:

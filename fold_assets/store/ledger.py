@@ -120,9 +120,8 @@ def decisions_of(store: Store, entry: int) -> tuple[pa.Table, pa.Table]:
     """An entry's judgements and revisions, each in the order of `doc`."""
     with store.connect() as connection:
         judgements, revisions = (
-            connection.execute(
-                f"SELECT {', '.join(schema.names)} FROM {table} WHERE entry = ? ORDER BY doc",
-                [entry],
+            connection.sql(
+                f"SELECT {', '.join(schema.names)} FROM {table} WHERE entry={entry:d} ORDER BY doc"
             ).to_arrow_table()
             for table, schema in (("judgements", JUDGEMENTS), ("revisions", REVISIONS))
         )

@@ -1,4 +1,4 @@
-"""The writer's lock. It is a flock, so it dies with its process and never needs clearing."""
+"""The store's locks. They are flocks, so they die with their process and never need clearing."""
 
 import fcntl
 import logging
@@ -6,7 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from fold_assets.errors import StoreBusyError
@@ -76,3 +76,31 @@ def _acquire(descriptor: int, path: Path, timeout: float | None) -> None:
             log.warning("Waiting for %s, which is writing to the store", _holder(descriptor))
             announced = True
         time.sleep(POLL_SECONDS)
+
+
+@contextmanager
+def asking_for(database: Path) -> Iterator[None]:
+    """Tell a writer that keeps the database open that this process wants it."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            descriptor = os.open(_bell(database), os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_SH)
+        yield
+
+
+def _bell(database: Path) -> Path:
+    return database.with_name("store.waiting")
+
+
+def is_asked_for(database: Path) -> bool:
+    """Yes, too, where that cannot be told."""
+    try:
+        descriptor = os.open(_bell(database), os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return True
+    return False

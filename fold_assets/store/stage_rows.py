@@ -62,8 +62,8 @@ def find(connection: Connection, stage: str, cycle: int) -> StageRows | None:
         return None
     table = None
     if SCHEMAS[stage] is _MATCHES:
-        query = f"SELECT doc, twin, similarity FROM {stage} WHERE cycle = ? ORDER BY doc"
-        table = connection.execute(query, [cycle]).to_arrow_table()
+        query = f"SELECT doc, twin, similarity FROM {stage} WHERE cycle = {cycle:d} ORDER BY doc"
+        table = connection.sql(query).to_arrow_table()
     return StageRows(stage, cycle, **found[0], table=table, stored=True)
 
 

@@ -20,7 +20,7 @@ PAGE_ROWS = 100_000
 
 
 def summary(store: Store) -> dict[str, Any]:
-    """The totals are of committed cycles, as things stand; a cycle's figures are as first judged."""
+    """Totals are of committed cycles, as things stand; a cycle's figures are as first judged."""
     with store.connect() as connection:
         cycles = records(
             connection,

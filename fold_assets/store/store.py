@@ -31,7 +31,6 @@ class Store:
         self.scratch_dir = self.root / "scratch"
         self.inbox_dir = self.root / "inbox"
         self.dagster_home = self.root / "dagster"
-        self._settings: Settings | None = None
 
     @classmethod
     def open(cls, root: str | os.PathLike[str], *, create: bool = False) -> Self:
@@ -79,9 +78,8 @@ class Store:
 
     def fixed_settings(self) -> Settings | None:
         """The settings, or None until the first cycle is registered."""
-        if self._settings is None and (stored := self.meta("settings")):
-            self._settings = Settings(**stored)
-        return self._settings
+        stored = self.meta("settings")
+        return Settings(**stored) if stored else None
 
     @property
     def settings(self) -> Settings:
@@ -108,6 +106,11 @@ class Store:
             return
         self.set_meta("settings", asdict(settings))
         self.set_meta("graph", asdict(graph or GraphSettings.of(settings.preset)))
+
+    def unfix_settings(self) -> None:
+        """For a store that holds no cycle any more. Call this inside a transaction."""
+        self.set_meta("settings", None)
+        self.set_meta("graph", None)
 
     def _create(self) -> None:
         if self.root.exists() and not self.root.is_dir():

@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+from fold_native.index import Index
 from numpy.typing import ArrayLike
 
-from fold_assets.store import ledger, locks, replay, scratch
+from fold_assets.store import database, ledger, locks, replay, scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.ledger import GENESIS, Entry
 from fold_assets.store.progress import Progress, silent
 from fold_assets.store.signing import sign_documents
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError
-from fold_native.index import Index
 from fold_native.signatures import Signatures
 
 log = logging.getLogger("fold_dedup")
@@ -48,6 +48,7 @@ class Writer:
         with ExitStack() as exits:
             nested = locks.is_held(self.store.lock_file)
             exits.enter_context(self.store.lock())
+            exits.enter_context(database.kept_open(self.store.database))
             if not nested:
                 scratch.sweep(self.store)
             _writers[key] = self
@@ -112,6 +113,10 @@ class Writer:
         """Bring the index level with the ledger, on disk too."""
         self.with_index(self._save)
 
+    def rebuild(self) -> None:
+        """Build the index anew from the ledger and the text."""
+        self._attempt(self._save, rebuild=True)
+
     def discard_index(self) -> None:
         """Forget what was done to the index since it was last saved."""
         if self._index is not None:
@@ -155,7 +160,7 @@ class Writer:
         if self._index is None and head and not rebuild:
             self._index = Index.open(store.index_dir)
             self._holds = self._index.stamp
-        index, first_valid = self._index, reindex.entry if reindex else 0
+        index, first_valid = None if rebuild else self._index, reindex.entry if reindex else 0
         if index is not None and (index.settings, index.graph) != (settings, graph):
             index = None
         if index is not None and self._holds == (head.hash if head else GENESIS):
