@@ -10,14 +10,15 @@ EXTRA = "extra."
 def release_names(schema: pa.Schema) -> list[str]:
     """The columns' names without their prefix; `input_` goes before one that is taken."""
     ours = {"id", "text"} | {name for name in schema.names if not name.startswith(EXTRA)}
-    taken = ours | {name.removeprefix(EXTRA) for name in schema.names}
+    # DuckDB and Spark ignore letter case, and would take `Text` for `text`.
+    taken = {name.removeprefix(EXTRA).lower() for name in schema.names} | ours
     names = []
     for stored in schema.names:
         name = stored.removeprefix(EXTRA)
-        if name != stored and (name in ours or not name):
-            while name in taken:
+        if name != stored and (name.lower() in ours or not name):
+            while name.lower() in taken:
                 name = f"input_{name}"
-            taken.add(name)
+            taken.add(name.lower())
         names.append(name)
     return names
 

@@ -53,7 +53,7 @@ def element(kind: pa.DataType) -> pa.Field:
 def describe(name: str, values: pa.Array) -> pa.Field:
     """The field for a column, with the notes on its integers that unify() needs."""
     notes = {}
-    for integers in _integers(values):
+    for integers in (leaf for leaf in leaf_arrays(values) if types.is_integer(leaf.type)):
         low, high = (bound.as_py() or 0 for bound in pc.min_max(integers).values())
         if low < 0:
             notes[_NEGATIVE] = b"true"
@@ -62,16 +62,17 @@ def describe(name: str, values: pa.Array) -> pa.Field:
     return pa.field(name, values.type, metadata=dict(sorted(notes.items())) or None)
 
 
-def _integers(values: pa.Array) -> Iterator[pa.Array]:
-    if types.is_integer(values.type):
-        yield values
-    elif types.is_struct(values.type):
+def leaf_arrays(values: pa.Array) -> Iterator[pa.Array]:
+    """The innermost arrays of a nested one."""
+    if types.is_struct(values.type):
         for child in values.flatten():
-            yield from _integers(child)
+            yield from leaf_arrays(child)
     elif is_list(values.type):
-        yield from _integers(values.flatten())
+        yield from leaf_arrays(values.flatten())
     elif types.is_map(values.type):
-        yield from _integers(values.values)
+        yield from leaf_arrays(values.values)
+    else:
+        yield values
 
 
 def unify(schemas: Iterable[pa.Schema]) -> pa.Schema:

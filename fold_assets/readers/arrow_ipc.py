@@ -13,7 +13,7 @@ _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
 def chunks(source: Source) -> Iterator[Chunk]:
-    return table_chunks(_batches(source), source.name, source.fields)
+    return table_chunks(_batches(source), source.label, source.fields)
 
 
 def _batches(source: Source) -> Iterator[pa.RecordBatch]:

@@ -38,7 +38,7 @@ def assemble(
     extras: Mapping[str, pa.Array],
     rejected: list[Rejected],
 ) -> Iterator[Chunk]:
-    """Chunks of bounded size from the columns of readable records of the file `name`."""
+    """Chunks of bounded size from the columns of readable records. `name` begins derived ids."""
     columns = {"row": rows, "id": _complete(ids, name, rows), "text": texts}
     columns |= {EXTRA + key: values for key, values in extras.items()}
     schema = pa.schema([describe(key, values) for key, values in columns.items()])

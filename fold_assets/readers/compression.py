@@ -6,6 +6,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from typing import Any
 
 from fold_assets.readers import limits
@@ -41,13 +42,12 @@ class _CorruptError(Exception):
 
 
 def _gzip(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    from isal import igzip, igzip_lib
-
+    igzip: Any = import_module("isal.igzip")
     try:
-        with igzip.open(as_stream(blocks)) as file:
+        with igzip.open(io.BufferedReader(_BlockReader(blocks))) as file:
             while block := file.read(limits.BLOCK):
                 yield block
-    except (igzip.BadGzipFile, igzip_lib.IsalError) as error:
+    except (igzip.BadGzipFile, igzip.isal_zlib.error) as error:
         raise _CorruptError(error) from None
 
 
@@ -64,7 +64,7 @@ def _decompressor(codec: str) -> tuple[Callable[[], Any], type[Exception]]:
         from compression import zstd
     else:
         from backports import zstd
-    options = {zstd.DecompressionParameter.window_log_max: _LONGEST_WINDOW_LOG}
+    options: dict[int, int] = {zstd.DecompressionParameter.window_log_max: _LONGEST_WINDOW_LOG}
     return lambda: zstd.ZstdDecompressor(options=options), zstd.ZstdError
 
 
@@ -73,7 +73,7 @@ def _members(
 ) -> Iterator[bytes]:
     # The standard library's file classes take a damaged later member for trailing rubbish,
     # and end without an error.
-    member = None
+    member: Any = None
     for data in blocks:
         while data or (member is not None and not member.needs_input):
             if member is None:
@@ -101,10 +101,6 @@ def ahead(blocks: Iterator[bytes]) -> Generator[bytes]:
             yield block
     finally:
         worker.shutdown(cancel_futures=True)
-
-
-def as_stream(blocks: Iterator[bytes]) -> io.BufferedReader:
-    return io.BufferedReader(_BlockReader(blocks), 1 << 16)
 
 
 class _BlockReader(io.RawIOBase):

@@ -27,7 +27,7 @@ def chunks(source: Source) -> Iterator[Chunk]:
     source.fields.choose([dict.fromkeys(names)])
     if header is None:
         raise BadFileError("no row of the first lines can be the header of those below it")
-    return record_chunks(batched(_records(source, header)), source.name, source.fields)
+    return record_chunks(batched(_records(source, header)), source.label, source.fields)
 
 
 class _Lines:

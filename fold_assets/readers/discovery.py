@@ -159,7 +159,7 @@ def _why_not(file: Input) -> str | None:
 
 
 def _tell_apart(inputs: list[Input]) -> None:
-    """Ids are derived from names, so files of one name get as many folders as tell them apart."""
+    """A text file's name is its id, so namesakes get as many folders as tell them apart."""
     namesakes = defaultdict(list)
     for each in inputs:
         namesakes[each.name].append(each)

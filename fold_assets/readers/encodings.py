@@ -21,7 +21,7 @@ _PROOF_OF_CODE_PAGE = 10_000
 
 _KEEP_INVALID = "fold-dedup-invalid"
 # Written out with surrogateescape, this becomes the byte FF, which UTF-8 never has.
-codecs.register_error(_KEEP_INVALID, lambda error: ("\udcff", error.end))  # type: ignore[attr-defined]
+codecs.register_error(_KEEP_INVALID, lambda error: ("\udcff", error.end))
 
 
 def encoding_of(head: bytes, given: str | None) -> str | None:

@@ -19,7 +19,7 @@ _HOPELESS_DEPTH = 100_000
 
 
 def chunks(source: Source) -> Iterator[Chunk]:
-    return record_chunks(batched(_records(source)), source.name, source.fields)
+    return record_chunks(batched(_records(source)), source.label, source.fields)
 
 
 def _records(source: Source) -> Iterator[tuple[int, Any, int] | Rejected]:
@@ -67,7 +67,7 @@ class _Splitter:
         position = depth = 0
         while True:
             position = scan.match(self._buffer, position).end()  # type: ignore[union-attr]
-            mark = self._buffer[position : position + 1]
+            mark = bytes(self._buffer[position : position + 1])
             if mark in (b"", b'"'):
                 if not self._extend():
                     raise self._truncated()

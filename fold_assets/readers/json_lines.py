@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadRecordError
-from fold_assets.readers.json_record import SMALL, STRICT_ERRORS, parse, parse_strictly
+from fold_assets.readers.json_record import (
+    SMALL,
+    STRICT_ERRORS,
+    BrokenJsonError,
+    parse,
+    parse_strictly,
+)
 from fold_assets.readers.records import Records, record_chunks
 from fold_assets.readers.source import Source, split_lines
 
@@ -13,7 +19,7 @@ _NOTHING = b" \t\r\n\xef\xbb\xbf\x1a"
 
 
 def chunks(source: Source) -> Iterator[Chunk]:
-    return record_chunks(_batches(source), source.name, source.fields)
+    return record_chunks(_batches(source), source.label, source.fields)
 
 
 def _batches(source: Source) -> Iterator[Records]:
@@ -53,4 +59,6 @@ def _add_each(batch: Records, rows: range, lines: list[bytes], encoding: str | N
         try:
             batch.add(row, parse(line, encoding), len(line))
         except BadRecordError as error:
-            batch.rejected.append(Rejected(row, str(error)))
+            cut = isinstance(error, BrokenJsonError) and not line.endswith((b"\n", b"\r"))
+            hint = "; the file ends there, and may be truncated" if cut else ""
+            batch.rejected.append(Rejected(row, f"{error}{hint}"))

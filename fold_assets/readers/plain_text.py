@@ -37,7 +37,7 @@ def _line_chunks(source: Source) -> Iterator[Chunk]:
     for batch in batched(_lines(source)):
         if batch.rows:
             rows, texts = pa.array(batch.rows), pa.array(batch.values, pa.large_string())
-            yield from assemble(source.name, rows, None, texts, {}, batch.rejected)
+            yield from assemble(source.label, rows, None, texts, {}, batch.rejected)
         else:
             yield from only_rejected(batch.rejected)
 

@@ -50,6 +50,9 @@ class Reading:
             raise InputError(
                 self._input.location, "there is too little memory to read it"
             ) from None
+        except pa.ArrowException as error:
+            cause = " ".join(str(error).split())[:160]
+            raise InputError(self._input.location, f"cannot be read: {cause}") from None
         except OSError as error:
             raise self._input.failure(error) from None
 
@@ -81,17 +84,23 @@ class Reading:
             rejected = [Rejected(row, printable(reason)) for row, reason in chunk.rejected]
             if rejected and not first:
                 first = f"the first, at row {rejected[0].row:,}: {rejected[0].reason}"
-            if bad > given if given is not None else not good and bad >= _HOPELESS:
+            if given is not None and bad > given:
+                raise _too_many(bad, good, given, first)
+            if given is None and not good and bad >= _HOPELESS:
                 break
             yield Chunk(chunk.table, rejected)
         if bad and not good:
             raise BadFileError(f"no readable record ({bad:,} rejected; {first})")
         allowed = max(_ALWAYS_ALLOWED, (good + bad) // 100) if given is None else given
         if bad > allowed:
-            raise BadFileError(
-                f"{bad:,} of {good + bad:,} records read are bad, and --max-rejected allows "
-                f"{allowed:,} ({first})"
-            )
+            raise _too_many(bad, good, allowed, first)
+
+
+def _too_many(bad: int, good: int, allowed: int, first: str) -> BadFileError:
+    return BadFileError(
+        f"{bad:,} of {good + bad:,} records read are bad, and --max-rejected allows "
+        f"{allowed:,} ({first})"
+    )
 
 
 def _widening(chunks: Iterator[Chunk]) -> Iterator[Chunk]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any
 
 import pyarrow as pa
@@ -106,7 +106,7 @@ def _convert(batch: Records, name: str, fields: Fields, keys: Iterable[str]) -> 
     extras = {}
     for key in keys:
         if (key,) not in (fields.text, fields.id):
-            values = [record.get(key) for record in batch.values]
+            values = _pick(batch.values, (key,), None)
             if key == fields.text[0]:
                 values = [_without(value, fields.text[1:]) for value in values]
                 if not any(values):
@@ -117,7 +117,7 @@ def _convert(batch: Records, name: str, fields: Fields, keys: Iterable[str]) -> 
 
 
 def _pick(records: list[Any], path: FieldPath, absent: object) -> list[Any]:
-    values = [record.get(path[0], absent) for record in records]
+    values = list(map(dict.get, records, repeat(path[0]), repeat(absent)))
     for key in path[1:]:
         values = [each.get(key, absent) if isinstance(each, dict) else absent for each in values]
     return values

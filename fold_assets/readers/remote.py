@@ -3,6 +3,7 @@
 import errno
 import glob
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,18 +15,17 @@ from fold_assets.readers.errors import InputError
 from fold_assets.readers.inputs import Input
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://")
+# Each scheme's extra, and the package that it brings.
 _EXTRAS = {
-    "s3": "s3",
-    "s3a": "s3",
-    "gs": "gcs",
-    "gcs": "gcs",
-    "hf": "hf",
-    "http": "http",
-    "https": "http",
+    **dict.fromkeys(["s3", "s3a"], ("s3", "s3fs")),
+    **dict.fromkeys(["gs", "gcs"], ("gcs", "gcsfs")),
+    **dict.fromkeys(["http", "https"], ("http", "aiohttp")),
+    "hf": ("hf", "huggingface_hub"),
 }
 _WEB = ("http://", "https://")
 _PATIENCE_SECONDS = 60
 _ATTEMPTS = 3
+_PAUSE_SECONDS = 0.5
 
 
 def is_remote(path: str) -> bool:
@@ -41,19 +41,21 @@ def redact(url: str) -> str:
 def filesystem(url: str) -> tuple[Any, str]:
     """The fsspec file system of a URL, and the path on it."""
     scheme = url.partition("://")[0].lower()
-    options = {}
     try:
         import fsspec
 
-        if url.startswith(_WEB):
-            options = _web_options(url)
         with explained(url):
-            system, path = fsspec.url_to_fs(url, skip_instance_cache=True, **options)
+            # Not url_to_fs, which takes "::" in a name or an address for a chain of file systems.
+            kind = fsspec.get_filesystem_class(scheme)
+            options = _web_options(url) if url.startswith(_WEB) else kind._get_kwargs_from_urls(url)
+            system = kind(skip_instance_cache=True, **options)
+            path = system._strip_protocol(url)
     except ImportError as error:
         if scheme not in _EXTRAS:
             raise InputError(redact(url), str(error)) from None
-        extra = f"pip install 'fold-dedup[{_EXTRAS[scheme]}]'"
-        raise InputError(redact(url), f"{scheme}:// needs an optional extra: {extra}") from None
+        extra, package = _EXTRAS[scheme]
+        reason = f"{scheme}:// needs the extra fold-dedup[{extra}]; add it: pip install {package}"
+        raise InputError(redact(url), reason) from None
     return system, path
 
 
@@ -99,14 +101,7 @@ def list_inputs(url: str, spool: Path) -> tuple[list[Input], bool]:
     """The files at a URL in sorted order, and whether they came from an unselective listing."""
     system, path = filesystem(url)
     if url.startswith(_WEB):
-        with explained(url):
-            size = system.info(path).get("size") or 0
-        name = unquote(redact(url).rstrip("/").rpartition("/")[2])
-        return [
-            Input(
-                redact(url), name, size, None, spool, fetch=partial(_fetch, system, path, url, size)
-            )
-        ], False
+        return [_web_input(system, url, spool)], False
     with explained(url):
         root, files, listed = _list(system, path)
     prefix = redact(url).removesuffix("/").removesuffix(path.rstrip("/"))
@@ -121,6 +116,19 @@ def list_inputs(url: str, spool: Path) -> tuple[list[Input], bool]:
             name = file.removeprefix(root).lstrip("/")
             inputs.append(Input(location, name, size, None, spool, fetch=fetch))
     return inputs, listed
+
+
+def _web_input(system: Any, url: str, spool: Path) -> Input:
+    with explained(url):
+        size = system.info(url).get("size") or 0
+    name = unquote(redact(url).rstrip("/").rpartition("/")[2])
+    file = Input(
+        redact(url), name, size, None, spool, fetch=partial(_fetch, system, url, url, size)
+    )
+    if not size:
+        # The store recognises known content by its size first.
+        file.local()
+    return file
 
 
 def _list(system: Any, path: str) -> tuple[str, dict[str, Any], bool]:
@@ -147,5 +155,6 @@ def _fetch(system: Any, path: str, url: str, size: int, copy: Path) -> None:
         except InputError:
             if attempt == _ATTEMPTS:
                 raise
+            time.sleep(_PAUSE_SECONDS * attempt)
         else:
             return

@@ -1,5 +1,6 @@
 """An open input, as the formats' readers see it."""
 
+import hashlib
 import io
 import tempfile
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from fold_assets.readers import limits
-from fold_assets.readers.compression import ahead, as_stream, codec_of, decompress
+from fold_assets.readers.compression import ahead, codec_of, decompress
 from fold_assets.readers.encodings import encoding_of, refusing_code_pages, to_utf8
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import Fields
@@ -24,6 +25,8 @@ class Source(ExitStack):
     def __init__(self, path: Path, name: str, options: ReadOptions, spool: Path) -> None:
         super().__init__()
         self.name = name
+        self.label = name
+        """What derived ids begin with. It does not depend on where the file lies."""
         self.options = options
         self.fields = Fields(options)
         self.encoding: str | None = None
@@ -45,6 +48,9 @@ class Source(ExitStack):
             self.head, self.blocks = peek(decompress(codec, self.blocks))
         if self.compressed and len(self.head) >= limits.BLOCK:
             self.blocks = self.enter_context(closing(ahead(self.blocks)))
+        # Shards of one name arrive in folder after folder, so the name alone would repeat ids.
+        mark = hashlib.sha256(self.head).hexdigest()[:8]
+        self.label = f"{self.name.rpartition('/')[2]}@{mark}"
 
     def _raw(self, file: IO[bytes]) -> Iterator[bytes]:
         while block := file.read(limits.BLOCK):
@@ -64,9 +70,6 @@ class Source(ExitStack):
         """The lines of a format that prescribes no encoding."""
         batches = split_lines(self.blocks, bare_return=bare_return)
         return batches if self.encoding else refusing_code_pages(batches)
-
-    def stream(self) -> io.BufferedReader:
-        return as_stream(self.blocks)
 
     def seekable(self) -> IO[bytes]:
         """The content as a file, for formats that are read from their end."""

@@ -1,8 +1,10 @@
 """Parsed JSON values as Arrow columns. A type is used only where it changes no value."""
 
-from itertools import accumulate, chain
+from itertools import accumulate, chain, compress, repeat
+from operator import is_
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from fold_assets.columns.convert import json_array, lists
@@ -58,12 +60,11 @@ class _Builder:
         if kinds == {int}:
             return integers(values, (pa.int64(), pa.uint64(), pa.decimal128(20, 0)))
         if kinds <= {int, float}:
-            exact = int not in kinds or all(
-                abs(value) <= EXACT_IN_FLOAT for value in values if type(value) is int
-            )
+            whole = compress(values, map(is_, map(type, values), repeat(int)))
+            exact = int not in kinds or max(map(abs, whole)) <= EXACT_IN_FLOAT
             return pa.array(values, pa.float64()) if exact else None
         if kinds == {list} and level <= _TYPED_LEVELS:
-            rows = [value or () for value in values]
+            rows = _filled(values, [])
             offsets = pa.array(accumulate(map(len, rows), initial=0), pa.int64())
             items = self.build(list(chain.from_iterable(rows)), level + 1)
             return lists(offsets, items, _nulls(values))
@@ -72,14 +73,16 @@ class _Builder:
         return None
 
     def _objects(self, values: list[Any], level: int) -> pa.Array | None:
-        objects = [value or {} for value in values]
+        objects = _filled(values, {})
         keys = list(dict.fromkeys(chain.from_iterable(objects)))
         if not keys:
             return json_array(values, EMPTY_OBJECT)
         if len(keys) > min(MAX_KEYS, self._keys_left) or not all(map(_portable, keys)):
             return None
         self._keys_left -= len(keys)
-        children = [self.build([each.get(key) for each in objects], level + 1) for key in keys]
+        children = [
+            self.build(list(map(dict.get, objects, repeat(key))), level + 1) for key in keys
+        ]
         return pa.StructArray.from_arrays(children, names=keys, mask=_nulls(values))
 
 
@@ -99,4 +102,8 @@ def _portable(key: str) -> bool:
 
 
 def _nulls(values: list[Any]) -> pa.Array:
-    return pa.array([value is None for value in values], pa.bool_())
+    return pa.array(np.frombuffer(bytes(map(is_, values, repeat(None))), np.bool_))
+
+
+def _filled(values: list[Any], empty: Any) -> list[Any]:
+    return [value or empty for value in values] if None in values else values

@@ -1,6 +1,7 @@
 """Common Crawl WET: WARC records of extracted text. The row counts those records."""
 
 import io
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,36 +23,36 @@ _COLUMNS = {
 _FRAMING = {"warc-type", "content-length"}
 _RAW_TYPES = {"request", "response", "resource", "revisit"}
 
+_NOT_SPACE = re.compile(rb"\S")
+_END_OF_HEADERS = re.compile(rb"\n\r?\n")
+_END_OF_RECORD = re.compile(rb"[\r\n]*(WARC/\d\.\d+\r?\n|\Z)")
+_NEXT_RECORD = re.compile(rb"\n\nWARC/\d\.\d+\n(?=(WARC|Content)-)")
+_LOOKAHEAD = 256
+
 
 def chunks(source: Source) -> Iterator[Chunk]:
-    return record_chunks(batched(_records(source.stream())), source.name, source.fields)
+    return record_chunks(batched(_records(_Framing(source.blocks))), source.label, source.fields)
 
 
-def _records(stream: io.BufferedReader) -> Iterator[tuple[int, Any, int] | Rejected]:
-    row = 0
+def _records(warc: "_Framing") -> Iterator[tuple[int, Any, int] | Rejected]:
     others = False
-    while headers := _headers(stream, row):
-        kind, length = headers.get("warc-type"), headers.get("content-length", "")
+    while headers := warc.headers():
+        kind = headers.get("warc-type")
         if kind in _RAW_TYPES:
             raise BadFileError(
                 "is a WARC of raw HTML, not of text. Use the WET file of the same segment "
                 "(*.warc.wet.gz), or extract the text first"
             )
-        if not (length.isdecimal() and len(length) < 20):
-            raise BadFileError(f"the WET data is corrupt: no Content-Length after record {row:,}")
-        if int(length) > limits.MAX_RECORD:
-            raise BadFileError(f"record {row + 1:,} {limits.ENDLESS}")
-        if len(body := stream.read(int(length))) < int(length):
-            raise BadFileError(f"the WET data is truncated in record {row + 1:,}")
+        body = warc.body(headers.get("content-length", ""))
         if kind == "conversion":
-            row += 1
-            yield _record(row, headers, body)
+            warc.row += 1
+            yield _record(warc.row, headers, body)
         others |= kind not in ("conversion", "warcinfo")
-    if others and not row:
+    if others and not warc.row:
         raise BadFileError("is a WARC without text, such as a WAT file. Use the WET file instead")
 
 
-def _record(row: int, headers: dict[str, str], body: bytes) -> tuple[int, Any, int] | Rejected:
+def _record(row: int, headers: dict[str, str], body: bytearray) -> tuple[int, Any, int] | Rejected:
     if len(body) > limits.MAX_DOCUMENT:
         return Rejected(row, limits.TOO_LONG)
     try:
@@ -66,25 +67,80 @@ def _record(row: int, headers: dict[str, str], body: bytes) -> tuple[int, Any, i
     return row, record | {"text": text}, len(body)
 
 
-def _headers(stream: io.BufferedReader, row: int) -> dict[str, str]:
-    """The next record's headers; none at the end of the file.
+class _Framing:
+    """Cuts the stream into headers and bodies.
 
-    The framing is checked here because warcio's own iterator reads lines of any length, and passes
-    over truncation and wrong lengths.
+    warcio's own iterator reads lines of any length, and passes over truncation and wrong lengths.
     """
-    block = bytearray()
-    while line := stream.readline(limits.BLOCK):
-        if block and not line.strip():
-            break
-        block += line if line.strip() else b""
-        if len(block) >= limits.BLOCK:
-            raise BadFileError(f"the WET data is corrupt: endless headers after record {row:,}")
-    if not block:
-        return {}
-    try:
-        parsed = _PARSER.parse(io.BytesIO(block))
-    except StatusAndHeadersParserException:
-        raise BadFileError(f"the WET data is truncated or corrupt after record {row:,}") from None
-    if not line or not parsed.headers:
-        raise BadFileError(f"the WET data is truncated after record {row:,}")
-    return {name.lower(): value for name, value in parsed.headers}
+
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks = blocks
+        self._buffer = bytearray()
+        self._edited = False
+        self.row = 0
+
+    def headers(self) -> dict[str, str]:
+        """The next record's headers; none at the end of the file."""
+        while not (start := _NOT_SPACE.search(self._buffer)):
+            self._buffer.clear()
+            if not self._fill(1):
+                return {}
+        self._take(start.start())
+        if not (end := self._search(_END_OF_HEADERS, limits.BLOCK)):
+            raise self._damaged("headers without an end")
+        block = self._take(end.end())
+        # WARC prescribes CRLF, so a file without it has been through an editor or through Git.
+        self._edited = not block.endswith(b"\r\n")
+        try:
+            parsed = _PARSER.parse(io.BytesIO(block))
+        except StatusAndHeadersParserException:
+            raise self._damaged("no WARC header") from None
+        if not parsed.headers:
+            raise self._damaged("no WARC header")
+        return {name.lower(): value for name, value in parsed.headers}
+
+    def body(self, declared: str) -> bytearray:
+        if not (declared.isdecimal() and len(declared) < 20):
+            raise self._damaged("no Content-Length")
+        if (length := int(declared)) > limits.MAX_RECORD:
+            raise BadFileError(f"record {self.row + 1:,} {limits.ENDLESS}")
+        self._fill(length + _LOOKAHEAD)
+        if len(self._buffer) >= length and _END_OF_RECORD.match(self._buffer, length):
+            return self._take(length)
+        if self._edited:
+            return self._edited_body(length)
+        raise self._damaged("a text that does not match its Content-Length")
+
+    def _edited_body(self, length: int) -> bytearray:
+        """Editing leaves the lengths wrong, so the record reaches up to the next one."""
+        if found := self._search(_NEXT_RECORD, limits.MAX_RECORD):
+            return self._take(found.start() + 1)
+        if len(self._buffer) > limits.MAX_RECORD:
+            raise BadFileError(f"record {self.row + 1:,} {limits.ENDLESS}")
+        # Each line may have lost a CR. Anything more that is missing was cut off.
+        if len(self._buffer) + self._buffer.count(b"\n") < length or self._buffer[-1:] != b"\n":
+            raise self._damaged("a text that does not match its Content-Length")
+        return self._take(len(self._buffer.rstrip(b"\n")) + 1)
+
+    def _search(self, pattern: re.Pattern[bytes], most: int) -> re.Match[bytes] | None:
+        start = 0
+        while not (found := pattern.search(self._buffer, start)):
+            start = max(0, len(self._buffer) - _LOOKAHEAD)
+            if len(self._buffer) > most or not self._fill(len(self._buffer) + 1):
+                return None
+        return found
+
+    def _fill(self, size: int) -> bool:
+        while len(self._buffer) < size and (block := next(self._blocks, None)) is not None:
+            self._buffer += block
+        return len(self._buffer) >= size
+
+    def _take(self, size: int) -> bytearray:
+        taken = self._buffer[:size]
+        del self._buffer[:size]
+        return taken
+
+    def _damaged(self, found: str) -> BadFileError:
+        return BadFileError(
+            f"the WET data is truncated or corrupt: {found} after record {self.row:,}"
+        )
