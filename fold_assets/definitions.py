@@ -5,6 +5,7 @@ from pathlib import Path
 
 import dagster as dg
 
+from fold_assets.assets.dataset_release import dataset_release, release_job
 from fold_assets.assets.jobs import CYCLE_ASSETS, ingest_cycle
 from fold_assets.assets.resources import StoreResource, writer_resource
 from fold_assets.store.index_io_manager import index_io_manager
@@ -15,8 +16,8 @@ from fold_assets.store.store import DEFAULT_ROOT, Store
 def build_definitions(store_root: str | Path, threads: int | None = None) -> dg.Definitions:
     store = Store(store_root)
     return dg.Definitions(
-        assets=[*CYCLE_ASSETS],
-        jobs=[ingest_cycle],
+        assets=[*CYCLE_ASSETS, dataset_release],
+        jobs=[ingest_cycle, release_job],
         resources={
             "store": StoreResource(root=str(store.root), threads=threads),
             "writer": writer_resource,

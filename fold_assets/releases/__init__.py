@@ -1,0 +1,1 @@
+"""Immutable datasets cut from a store, and the check of one against its manifest."""

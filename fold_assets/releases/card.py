@@ -1,0 +1,124 @@
+"""The dataset card: a README.md whose YAML header tells `datasets` which files to load."""
+
+import re
+from typing import Any
+
+import pyarrow as pa
+import yaml
+
+from fold_assets.releases.features import features
+from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN, Manifest
+from fold_assets.terminal import printable
+
+MOST_LISTED = 50
+MEANINGS = {
+    DATA: "The admitted documents, in the order of their arrival.",
+    DUPLICATES: "The id of each dropped document, with its twin and their similarity.",
+    WITHDRAWN: "The ids to remove from the releases that this one adds to.",
+}
+LOADING = """\
+## Loading
+
+```python
+import datasets
+
+corpus = datasets.load_dataset("path/to/this/folder", split="train")
+duplicates = datasets.load_dataset("path/to/this/folder", "duplicates", split="train")
+```
+
+A table without rows loads only with `streaming=True`."""
+LINEAGE = """\
+## Lineage
+
+`manifest.json` leads from the SHA-256 of each file to its cycles and their input files.
+`fold-dedup verify path/to/this/folder` checks every file against it."""
+
+
+def card(manifest: Manifest, schemas: dict[str, pa.Schema]) -> bytes:
+    """Return the card. It follows from the manifest and the schemas alone."""
+    header = yaml.safe_dump(_header(manifest, schemas), sort_keys=False)
+    loadable = {feature["name"] for feature in features(schemas[DATA], manifest["format"])}
+    contents = [
+        (f"`{table}/`", f"{manifest['rows'][table]:,}", MEANINGS[table]) for table in schemas
+    ]
+    columns = [
+        (
+            _text(field.name),
+            _text(str(field.type)) + ("" if field.name in loadable else " (`datasets` skips it)"),
+        )
+        for field in schemas[DATA]
+    ]
+    sections = [
+        f"---\n{header}---",
+        f"# {_text(manifest['name'])}",
+        _summary(manifest),
+        _table(("Folder", "Rows", "Holds"), contents),
+        LOADING,
+        "## Columns",
+        _table(("Column", "Type"), columns),
+        LINEAGE,
+        _table(("Cycle", "Input", "Documents", "SHA-256 of the input"), _inputs(manifest)),
+    ]
+    return ("\n\n".join(sections) + "\n").encode()
+
+
+def _header(manifest: Manifest, schemas: dict[str, pa.Schema]) -> dict[str, Any]:
+    configs = []
+    for table, schema in schemas.items():
+        config: dict[str, Any] = {
+            "config_name": "default" if table == DATA else table,
+            "data_files": [{"split": "train", "path": f"{table}/*.{manifest['format']}"}],
+        }
+        known = features(schema, manifest["format"])
+        # Parquet files state their own types, unless `datasets` cannot load one of them.
+        if manifest["format"] == "jsonl":
+            config["features"] = known
+        elif len(known) < len(schema):
+            config |= {"features": known, "columns": [feature["name"] for feature in known]}
+        configs.append(config)
+    return {"pretty_name": manifest["name"], "tags": ["deduplicated"], "configs": configs}
+
+
+def _summary(manifest: Manifest) -> str:
+    settings = manifest["settings"]
+    measure = (
+        f"an exact Jaccard similarity of {settings['threshold']} or more"
+        if settings["preset"] == "verified"
+        else f"an estimated similarity of {settings['threshold']} or more (preset `paper`)"
+    )
+    summary = (
+        f"The corpus through cycle {manifest['through']}, deduplicated by fold-dedup "
+        f"{manifest['software']['fold-dedup']}. A document was dropped when a kept or reference "
+        f"document had {measure} with it, on shingles of {settings['shingle_size']} tokens "
+        f"(tokenizer `{settings['tokenizer']}`)."
+    )
+    if manifest["since"]:
+        summary += f"\n\nIt holds only what changed since {_text(manifest['since']['name'])}."
+    return summary
+
+
+def _inputs(manifest: Manifest) -> list[tuple[str, ...]]:
+    return [
+        (
+            f"{cycle['cycle']}{' (reference)' if cycle['reference'] else ''}",
+            _text(source["name"]),
+            f"{source['documents']:,}",
+            f"`{source['sha256'][:16]}…`",
+        )
+        for cycle in manifest["cycles"]
+        for source in cycle["inputs"]
+    ]
+
+
+def _table(heads: tuple[str, ...], rows: list[Any]) -> str:
+    lines = [heads, ["---"] * len(heads), *rows[:MOST_LISTED]]
+    table = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+    more = len(rows) - MOST_LISTED
+    return table + (f"\n\nThe manifest lists {more:,} more." if more > 0 else "")
+
+
+def _text(users: str) -> str:
+    """Return Markdown that shows `users` as it is: in a code span, nothing is markup or a link."""
+    shown = printable(users).replace("|", "\\|")
+    fence = "`" * (max(map(len, re.findall("`+", shown)), default=0) + 1)
+    return f"{fence} {shown} {fence}" if "`" in shown or not shown else f"`{shown}`"

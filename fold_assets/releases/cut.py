@@ -1,0 +1,163 @@
+"""Cut a release: write its shards, bind its name, then let it appear."""
+
+import json
+import logging
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from fold_assets import __version__
+from fold_assets.releases import contents
+from fold_assets.releases.card import card
+from fold_assets.releases.destination import Destination
+from fold_assets.releases.draft import Draft
+from fold_assets.releases.manifest import CARD, DATA, ListedFile, Manifest, listed, seal
+from fold_assets.releases.request import Plan, Request, plan
+from fold_assets.releases.shards import shard_path, write_shards
+from fold_assets.releases.verification import verify_release
+from fold_assets.store import cycles, release_rows, releases
+from fold_assets.store.database import now
+from fold_assets.store.progress import Progress, silent
+from fold_assets.store.releases import Release
+from fold_assets.store.store import Store
+from fold_native.errors import FoldError
+from fold_native.runtime import thread_count
+
+log = logging.getLogger("fold_dedup")
+
+SOFTWARE = {"fold-dedup": __version__, "pyarrow": pa.__version__}
+
+Schemas = dict[str, pa.Schema]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    manifest: Manifest
+    location: str
+    written: bool
+    """False when the folder already held this very release."""
+
+
+def cut_release(
+    store: Store,
+    request: Request,
+    *,
+    threads: int | None = None,
+    run_id: str | None = None,
+    progress: Progress = silent,
+) -> Outcome:
+    with store.lock():
+        with store.connect():
+            planned = plan(store, request)
+            destination, pending = Destination(store, planned), cycles.pending(store)
+        location, recorded, draft = (
+            destination.folder.location,
+            destination.recorded,
+            destination.draft,
+        )
+        if recorded and destination.holds_it:
+            manifest = recorded
+            _require_intact(location)
+            draft.unmark()
+        else:
+            if pending and not recorded and request.through is None:
+                log.warning("Cycle %d and any later are not committed yet", pending[0].number)
+            try:
+                schemas, files = _write(store, planned, draft, thread_count(threads), progress)
+                manifest = recorded or _manifest(store, planned, schemas, files, run_id)
+                if not recorded:
+                    releases.claim(store, planned.scope, manifest, location)
+            except OSError:
+                draft.abandon()
+                raise
+            _require_same(manifest, schemas, files, draft)
+            draft.publish(card(manifest, schemas), manifest)
+        if not (planned.recorded and planned.recorded.published):
+            releases.mark_published(store, request.name, location)
+    return Outcome(manifest, location, written=not destination.holds_it)
+
+
+def _require_intact(location: str) -> None:
+    if problems := verify_release(location).problems:
+        raise FoldError(
+            f"{location} holds this release, but {problems[0]}: "
+            "write it again to an empty or new folder"
+        )
+
+
+def _write(
+    store: Store, planned: Plan, draft: Draft, threads: int, progress: Progress
+) -> tuple[Schemas, list[dict[str, Any]]]:
+    scope = planned.scope
+    with store.connect():
+        tables = contents.tables(store, scope, threads)
+        total = release_rows.count(store, scope)
+        state = releases.entry_hash(store, scope.entry)
+    base = scope.since and scope.since.hash
+    draft.begin(json.dumps([state, scope.through, base, scope.format, SOFTWARE]))
+    files: list[ListedFile] = []
+    with progress(f"Release {planned.name}", total) as advance:
+
+        def write(file: ListedFile, content: memoryview) -> None:
+            draft.write(file, content)
+            advance(file.rows)
+
+        for name, table in tables.items():
+            kept: list[ListedFile] = []
+            while file := draft.finished(shard_path(name, len(kept), scope.format)):
+                kept.append(file)
+                advance(file.rows)
+            files += kept + write_shards(
+                name,
+                table.schema,
+                table.rows(sum(file.rows for file in kept)),
+                first=len(kept),
+                format=scope.format,
+                write=write,
+                threads=threads,
+            )
+    return {name: table.schema for name, table in tables.items()}, list(map(asdict, files))
+
+
+def _manifest(
+    store: Store, planned: Plan, schemas: Schemas, files: list[dict[str, Any]], run_id: str | None
+) -> Manifest:
+    def link(release: Release | None) -> dict[str, str] | None:
+        return {"name": release.name, "hash": release.hash} if release else None
+
+    scope = planned.scope
+    with store.connect():
+        settings, lineage = store.settings, release_rows.lineage(store, scope)
+    fields = {
+        "name": planned.name,
+        "created_at": f"{now():%Y-%m-%dT%H:%M:%SZ}",
+        "format": scope.format,
+        "through": scope.through,
+        "since": link(scope.since),
+        "previous": link(planned.previous),
+        "dagster_run_id": run_id,
+        "software": SOFTWARE,
+        "settings": asdict(settings),
+        "rows": {
+            table: sum(file["rows"] for file in files if file["path"].startswith(f"{table}/"))
+            for table in schemas
+        },
+        "columns": [{"name": field.name, "type": str(field.type)} for field in schemas[DATA]],
+        "files": files,
+        **lineage,
+    }
+    return seal({**fields, "files": [*files, asdict(listed(CARD, card(fields, schemas)))]})
+
+
+def _require_same(
+    manifest: Manifest, schemas: Schemas, files: list[dict[str, Any]], draft: Draft
+) -> None:
+    """A name that is already bound must come out as it did before."""
+    if [*files, asdict(listed(CARD, card(manifest, schemas)))] != manifest["files"]:
+        draft.abandon()
+        software = " and ".join(f"{name} {number}" for name, number in manifest["software"].items())
+        raise FoldError(
+            f"release {manifest['name']!r} was written by {software}, and its bytes would differ "
+            "now: copy its folder, or choose a new name"
+        )

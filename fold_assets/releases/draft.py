@@ -1,0 +1,98 @@
+"""A release while it is being written: how its files appear, and what a killed run leaves."""
+
+import hashlib
+import json
+import re
+from contextlib import suppress
+from dataclasses import asdict
+
+from fold_assets.releases.folders import Folder, LocalFolder
+from fold_assets.releases.manifest import CARD, MANIFEST, TABLES, ListedFile, Manifest, dump
+from fold_native.errors import FoldError
+
+UNFINISHED = ".unfinished-"
+SHARD = re.compile(rf"({'|'.join(TABLES)})/part-\d+\.(parquet|jsonl)")
+
+
+class Draft:
+    """A hidden folder inside the destination marks it as holding this unfinished release.
+
+    On a local disk the files are written there and then renamed, a whole table at once. A remote
+    store cannot rename, but shows only complete objects, so they go straight to their place.
+    Either way the manifest comes last. Each shard leaves a receipt, by which a later try keeps it.
+    """
+
+    def __init__(self, folder: Folder, name: str, recorded: Manifest | None) -> None:
+        self._folder = folder
+        self._hidden = UNFINISHED + hashlib.sha256(name.encode()).hexdigest()[:16]
+        self._marker = f"{self._hidden}/begun"
+        self._prefix = f"{self._hidden}/" if isinstance(folder, LocalFolder) else ""
+        self._recorded = {(f["path"], f["sha256"]) for f in (recorded or {}).get("files", [])}
+        self._leftovers: set[str] = set()
+
+    def check(self) -> list[str]:
+        """Refuse all but a folder that is empty or that a try at this release left. List it."""
+        begun = self._folder.read(self._marker) is not None
+        leftovers = []
+        for path in self._folder.files():
+            if not (begun and self._is_ours(path)):
+                raise self._refusal(path)
+            leftovers.append(path)
+        return leftovers
+
+    def begin(self, recipe: str) -> None:
+        """Take the folder over. Earlier shards stay only if they followed the same `recipe`."""
+        leftovers = set(self.check()) - {self._marker}
+        if self._folder.read(self._marker) == recipe.encode():
+            self._leftovers = {p for p in leftovers if p.startswith(self._prefix) and p != CARD}
+        for path in leftovers - self._leftovers:
+            self._folder.remove(path)
+        self._folder.write(self._marker, recipe.encode())
+
+    def finished(self, path: str) -> ListedFile | None:
+        """The shard, if an earlier try wrote all of it."""
+        if {self._prefix + path, self._receipt(path)} <= self._leftovers:
+            with suppress(ValueError, TypeError):
+                file = ListedFile(**json.loads(self._folder.read(self._receipt(path)) or b""))
+                if (file.path, file.sha256) == (path, self._folder.sha256(self._prefix + path)):
+                    return file
+        return None
+
+    def write(self, file: ListedFile, content: memoryview) -> None:
+        self._folder.write(self._prefix + file.path, content)
+        self._folder.write(self._receipt(file.path), json.dumps(asdict(file)).encode(), sync=False)
+
+    def publish(self, card: bytes, manifest: Manifest) -> None:
+        self._folder.write(self._prefix + CARD, card)
+        self._folder.write(self._prefix + MANIFEST, dump(manifest))
+        if isinstance(self._folder, LocalFolder):
+            entries = sorted({file["path"].partition("/")[0] for file in manifest["files"]})
+            for entry in [*entries, MANIFEST]:
+                self._folder.move(self._prefix + entry, entry)
+        self.unmark()
+
+    def abandon(self) -> None:
+        """Give back the space of a release that failed. What stays is cleared by the next try."""
+        with suppress(OSError, FoldError):
+            for path in list(self._folder.files()):
+                if SHARD.fullmatch(path):
+                    self._folder.remove(path)
+            self.unmark()
+
+    def unmark(self) -> None:
+        self._folder.remove_tree(self._hidden)
+
+    def _receipt(self, path: str) -> str:
+        return f"{self._hidden}/receipts/{path}.json"
+
+    def _is_ours(self, path: str) -> bool:
+        if path == CARD:
+            return (path, self._folder.sha256(path)) in self._recorded
+        return path.startswith(f"{self._hidden}/") or bool(SHARD.fullmatch(path))
+
+    def _refusal(self, path: str) -> FoldError:
+        held = "another, unfinished release" if path.startswith(UNFINISHED) else "other files"
+        return FoldError(
+            f"{self._folder.location} holds {held} ({path or 'it is a file'}) and is never "
+            "overwritten: choose an empty or new folder"
+        )

@@ -1,0 +1,145 @@
+"""The folder of a release, on a local disk or behind fsspec. Paths in it are relative."""
+
+import hashlib
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Protocol
+
+from fold_assets.readers.remote import explained, filesystem, is_remote, redact
+from fold_assets.store import files
+from fold_native.errors import FoldError
+
+BLOCK = 8 << 20
+
+
+class Folder(Protocol):
+    location: str
+
+    def files(self) -> Iterator[str]:
+        """Yield every file at any depth; nothing if the folder does not exist."""
+
+    def read(self, path: str) -> bytes | None:
+        """Return a file's content, or None if it does not exist."""
+
+    def sha256(self, path: str) -> str: ...
+
+    def write(self, path: str, content: bytes | memoryview, *, sync: bool = True) -> None: ...
+
+    def remove(self, path: str) -> None: ...
+
+    def remove_tree(self, path: str) -> None: ...
+
+
+def open_folder(location: str | Path) -> Folder:
+    if is_remote(str(location)):
+        return RemoteFolder(str(location))
+    return LocalFolder(Path(str(location).removeprefix("file://")))
+
+
+class LocalFolder:
+    def __init__(self, root: Path) -> None:
+        self.root = root.expanduser().resolve()
+        self.location = str(self.root)
+        if self.root.exists() and not self.root.is_dir():
+            raise FoldError(f"{self.location} is a file, not a folder")
+
+    def files(self) -> Iterator[str]:
+        def unreadable(error: OSError) -> None:
+            if not isinstance(error, FileNotFoundError):
+                raise error
+
+        for parent, _, names in os.walk(self.root, onerror=unreadable, followlinks=True):
+            for name in names:
+                yield Path(parent, name).relative_to(self.root).as_posix()
+
+    def read(self, path: str) -> bytes | None:
+        try:
+            return (self.root / path).read_bytes()
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    def sha256(self, path: str) -> str:
+        return files.sha256(self.root / path)
+
+    def write(self, path: str, content: bytes | memoryview, *, sync: bool = True) -> None:
+        target = self.root / path
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("wb") as file:
+            file.write(content)
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
+
+    def remove(self, path: str) -> None:
+        (self.root / path).unlink()
+
+    def remove_tree(self, path: str) -> None:
+        with suppress(FileNotFoundError):
+            shutil.rmtree(self.root / path)
+
+    def move(self, path: str, target: str) -> None:
+        """Rename a file or a whole folder, durably."""
+        source = self.root / path
+        files.sync(source)
+        source.rename(self.root / target)
+        files.sync(self.root)
+
+
+class RemoteFolder:
+    def __init__(self, url: str) -> None:
+        # A release's location is kept in the store and in Dagster's record of the run.
+        if re.search(r"://[^/]*:[^/]*@", url):
+            raise FoldError(f"{redact(url)}: give credentials in the environment, not in the URL")
+        if url.lower().startswith(("http://", "https://")):
+            raise FoldError(f"{redact(url)} is a web address, which cannot be listed or written to")
+        self.location = url.rstrip("/")
+        self._system, root = filesystem(self.location)
+        self._root = root.rstrip("/")
+
+    def files(self) -> Iterator[str]:
+        for path in self._find(self._root):
+            yield path.removeprefix(self._root).lstrip("/")
+
+    def read(self, path: str) -> bytes | None:
+        with self._plain_errors(), suppress(FileNotFoundError):
+            return bytes(self._system.cat_file(f"{self._root}/{path}"))
+        return None
+
+    def sha256(self, path: str) -> str:
+        digest = hashlib.sha256()
+        with self._plain_errors(), self._system.open(f"{self._root}/{path}", "rb") as file:
+            while block := file.read(BLOCK):
+                digest.update(block)
+        return digest.hexdigest()
+
+    def write(self, path: str, content: bytes | memoryview, *, sync: bool = True) -> None:
+        target = f"{self._root}/{path}"
+        parent = target.rpartition("/")[0]
+        with self._plain_errors():
+            # Object stores have no folders, and asking one for a folder would create a bucket.
+            if not self._system.async_impl:
+                self._system.makedirs(parent, exist_ok=True)
+            self._system.pipe_file(target, bytes(content))
+
+    def remove(self, path: str) -> None:
+        with self._plain_errors():
+            self._system.rm_file(f"{self._root}/{path}")
+
+    def remove_tree(self, path: str) -> None:
+        # One by one, since fsspec's `rm` would take brackets and stars in the root for a pattern.
+        for found in self._find(f"{self._root}/{path}"):
+            with self._plain_errors():
+                self._system.rm_file(found)
+
+    def _find(self, path: str) -> list[str]:
+        with self._plain_errors(), suppress(FileNotFoundError):
+            self._system.invalidate_cache()
+            return [found for found in self._system.find(path) if not found.endswith("/")]
+        return []
+
+    def _plain_errors(self) -> AbstractContextManager[None]:
+        return explained(self.location, "cannot hold a release")

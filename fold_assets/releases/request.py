@@ -1,0 +1,91 @@
+"""What a user asks to release, and what that comes to in a given store."""
+
+from dataclasses import dataclass
+
+from fold_assets.releases.formats import FORMATS
+from fold_assets.releases.names import check_name, folder_name
+from fold_assets.store import cycles, releases
+from fold_assets.store.releases import Release, Scope
+from fold_assets.store.store import Store
+from fold_native.errors import FoldError
+
+
+@dataclass(frozen=True)
+class Request:
+    """Without `out`, a new release goes to releases/NAME in the store."""
+
+    name: str
+    out: str | None = None
+    format: str = "parquet"
+    through: int | None = None
+    since: str | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    scope: Scope
+    location: str
+    recorded: Release | None
+    """The release of this name, if there is one. Its scope is this plan's."""
+    previous: Release | None
+
+
+def plan(store: Store, request: Request) -> Plan:
+    """Work out what to write, or refuse. Nothing changes."""
+    check_name(request.name)
+    if request.format not in FORMATS:
+        raise FoldError(f"a release's format is {' or '.join(FORMATS)}, not {request.format!r}")
+    with store.connect():
+        known = releases.recorded(store)
+        recorded = known.get(request.name)
+        through = request.through
+        if through is None and recorded and not recorded.published:
+            through = recorded.scope.through
+        through = _committed(store, through)
+        entry = releases.last_entry_for(store, through)
+    scope = Scope(entry, through, _base(known, request.since, through), request.format)
+    if recorded and (change := _change(recorded.scope, scope)):
+        raise FoldError(
+            f"release {request.name!r} exists and a name never changes its content: {change}; "
+            "choose a new name"
+        )
+    default = recorded.location if recorded else store.root / "releases" / folder_name(request.name)
+    previous = next(reversed(known.values()), None)
+    return Plan(request.name, scope, request.out or str(default), recorded, previous)
+
+
+def _committed(store: Store, through: int | None) -> int:
+    last = max((cycle.number for cycle in cycles.registered(store) if cycle.committed), default=0)
+    if not last:
+        raise FoldError("there is nothing to release: no cycle is committed in this store")
+    if through is not None and not 1 <= through <= last:
+        raise FoldError(f"cycle {through} is not committed: the store has cycles 1 to {last}")
+    return through or last
+
+
+def _base(known: dict[str, Release], since: str | None, through: int) -> Release | None:
+    if since is None:
+        return None
+    if since not in known:
+        names = ", ".join(map(repr, list(known)[-10:])) or "none"
+        raise FoldError(f"there is no release {since!r} in this store; its latest are: {names}")
+    base = known[since]
+    if base.scope.through > through:
+        raise FoldError(
+            f"release {since!r} covers cycle {base.scope.through}, which is past cycle {through}"
+        )
+    return base
+
+
+def _change(old: Scope, new: Scope) -> str | None:
+    old_base, new_base = (scope.since and scope.since.name for scope in (old, new))
+    if old.through != new.through:
+        return f"it runs through cycle {old.through}, not {new.through}"
+    if old.format != new.format:
+        return f"its format is {old.format}"
+    if old_base != new_base:
+        return f"it holds what is new since {old_base!r}" if old_base else "it is a full release"
+    if old.entry != new.entry:
+        return "documents of its cycles have since been withdrawn or judged again"
+    return None

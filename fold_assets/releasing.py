@@ -1,0 +1,40 @@
+"""A release from end to end: a request becomes a partition of `dataset_release`, and a run."""
+
+from dataclasses import asdict, replace
+
+from fold_assets.releases.cut import Outcome
+from fold_assets.releases.destination import Destination
+from fold_assets.releases.request import Request, plan
+from fold_assets.store import releases
+from fold_assets.store.progress import Progress, silent
+from fold_assets.store.store import Store
+from fold_assets.store.writer import Writer
+
+
+def release(
+    store: Store, request: Request, *, threads: int | None = None, progress: Progress = silent
+) -> Outcome:
+    with Writer(store, threads, progress):
+        with store.connect():
+            destination = Destination(store, plan(store, request))
+        location = destination.folder.location
+
+        # Imported this late so that a mistake is answered at once, and leaves no partition.
+        from fold_assets.assets.dataset_release import RELEASE_PARTITIONS
+        from fold_assets.instance import open_instance
+        from fold_assets.runs import run_job
+
+        asked = asdict(replace(request, out=location))
+        config = {key: value for key, value in asked.items() if key != "name" and value is not None}
+        with open_instance(store) as instance:
+            instance.add_dynamic_partitions(RELEASE_PARTITIONS, [request.name])
+            run_job(
+                store,
+                "cut_release",
+                partition_key=request.name,
+                run_config={"ops": {"dataset_release": {"config": config}}},
+                instance=instance,
+            )
+        return Outcome(
+            releases.manifest_of(store, request.name), location, not destination.holds_it
+        )

@@ -1,0 +1,145 @@
+"""The rows that a release's scope selects, in arrival order and in bounded memory."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from fold_assets.store.database import records
+from fold_assets.store.releases import Scope
+from fold_assets.store.store import Store
+
+# Documents a query. Between queries the database is free, and each query's result is small.
+WINDOW = 1 << 21
+
+
+def _state(scope: Scope | None, decision: str, start: int = 0, stop: int = 2**62) -> str:
+    entry, through = (scope.entry, scope.through) if scope else (0, 0)
+    return f"""(
+        SELECT * FROM decisions_at({entry:d}) WHERE decision = '{decision}'
+        AND cycle <= {through:d} AND doc >= {start:d} AND doc < {stop:d})"""
+
+
+def _base(scope: Scope) -> Scope | None:
+    return scope.since.scope if scope.since else None
+
+
+def _held(scope: Scope, *window: int) -> str:
+    now, before = (_state(one, "admitted", *window) for one in (scope, _base(scope)))
+    return f"(SELECT now.* FROM {now} now ANTI JOIN {before} before USING (doc))"
+
+
+def _dropped(scope: Scope, *window: int) -> str:
+    now, before = (_state(one, "duplicate", *window) for one in (scope, _base(scope)))
+    return f"(SELECT now.* FROM {now} now ANTI JOIN {before} before USING (doc, twin))"
+
+
+def _gone(scope: Scope, *window: int) -> str:
+    now, before = (_state(one, "admitted", *window) for one in (scope, _base(scope)))
+    return f"(SELECT before.* FROM {before} before ANTI JOIN {now} now USING (doc))"
+
+
+def _windows(store: Store, scope: Scope) -> list[tuple[int, int]]:
+    query = "SELECT first_doc + documents FROM registered_cycles WHERE cycle = ?"
+    [(stop,)] = _fetch(store, query, scope.through)
+    return [(start, start + WINDOW) for start in range(0, stop, WINDOW)]
+
+
+def _fetch(store: Store, query: str, *parameters: object) -> list[tuple[Any, ...]]:
+    with store.connect() as connection:
+        return connection.execute(query, parameters).fetchall()
+
+
+def _table(store: Store, query: str) -> pa.Table:
+    with store.connect() as connection:
+        return connection.sql(query).to_arrow_table()
+
+
+def count(store: Store, scope: Scope) -> int:
+    """The rows of all three tables."""
+    counts = (f"(SELECT count(*) FROM {rows(scope)})" for rows in (_held, _dropped, _gone))
+    return int(_fetch(store, f"SELECT {' + '.join(counts)}")[0][0])
+
+
+def admitted(store: Store, scope: Scope) -> Iterator[NDArray[np.int64]]:
+    for window in _windows(store, scope):
+        query = f"SELECT doc FROM {_held(scope, *window)} ORDER BY doc"
+        yield _table(store, query)["doc"].to_numpy()
+
+
+def twin_cycles(store: Store, scope: Scope) -> set[int]:
+    query = f"SELECT DISTINCT t.cycle FROM {_dropped(scope)} d JOIN documents t ON t.doc = d.twin"
+    return {cycle for (cycle,) in _fetch(store, query)}
+
+
+def duplicates(store: Store, scope: Scope) -> Iterator[pa.Table]:
+    for start, stop in _windows(store, scope):
+        query = f"""
+            SELECT own.id, t.id AS twin_id, d.similarity,
+                   d.cycle, s.name AS source, own.row, d.doc,
+                   t.cycle AS twin_cycle, ts.name AS twin_source, t.row AS twin_row,
+                   t.doc AS twin_doc, td.decision AS twin_decision
+            FROM {_dropped(scope, start, stop)} d
+            JOIN documents own ON own.doc = d.doc JOIN sources s ON s.source = own.source
+            JOIN documents t ON t.doc = d.twin JOIN sources ts ON ts.source = t.source
+            JOIN decisions_at({scope.entry:d}) td ON td.doc = d.twin
+            ORDER BY d.doc"""
+        yield _table(store, query)
+
+
+def withdrawn(store: Store, scope: Scope) -> Iterator[pa.Table]:
+    """What the base release held and this one would not, each with its place in a release."""
+    chain, release = [], scope.since
+    while release:
+        chain.append(release)
+        release = release.scope.since
+    # A release's rows are in the order of `doc`, so a position is a running count.
+    passed = {release.name: 0 for release in chain}
+    for window in _windows(store, scope):
+        start, stop = window
+        query = f"""
+            SELECT own.id, now.decision, g.cycle, s.name AS source, own.row, g.doc
+            FROM {_gone(scope, *window)} g
+            JOIN decisions_at({scope.entry:d}) now ON now.doc = g.doc
+            JOIN documents own ON own.doc = g.doc JOIN sources s ON s.source = own.source
+            WHERE g.doc >= {start:d} AND g.doc < {stop:d}
+            ORDER BY g.doc"""
+        with store.connect():
+            rows = _table(store, query)
+            docs = rows["doc"].to_numpy()
+            names, positions = np.empty(len(docs), object), np.zeros(len(docs), np.int64)
+            for release in reversed(chain):
+                query = f"SELECT doc FROM {_held(release.scope, *window)} ORDER BY doc"
+                held = _table(store, query)["doc"].to_numpy()
+                here = np.isin(docs, held)
+                names[here] = release.name
+                positions[here] = passed[release.name] + np.searchsorted(held, docs[here])
+                passed[release.name] += len(held)
+        rows = rows.append_column("release", pa.array(names, pa.string()))
+        yield rows.append_column("position", pa.array(positions))
+
+
+def lineage(store: Store, scope: Scope) -> dict[str, list[dict[str, Any]]]:
+    """The ledger up to the scope's entry, and its cycles with their input files."""
+    ledger = """
+        SELECT entry, kind, cycle, hash, parent, run_id AS dagster_run_id, version,
+               strftime(committed_at, '%Y-%m-%dT%H:%M:%SZ') AS committed_at
+        FROM ledger WHERE entry <= ? ORDER BY entry"""
+    cycles = """
+        SELECT cycle, entry, hash, run_id AS dagster_run_id, c.reference, documents,
+               admitted, duplicates, blank, rejected, coalesce(inputs, []) AS inputs
+        FROM ledger JOIN registered_cycles c USING (cycle)
+        LEFT JOIN (
+            SELECT part.cycle, list({
+                name: name, sha256: sha256, bytes: size, format: format, text_field: text_field,
+                id_field: id_field, documents: part.documents} ORDER BY source) AS inputs
+            FROM cycle_sources part JOIN sources USING (source) GROUP BY part.cycle
+        ) USING (cycle)
+        WHERE entry <= ? ORDER BY cycle"""
+    with store.connect() as connection:
+        return {
+            "cycles": records(connection, cycles, scope.entry),
+            "ledger": records(connection, ledger, scope.entry),
+        }

@@ -1,0 +1,120 @@
+"""The record of every release, which binds a name to its content for good."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fold_assets.store.database import records, scalar
+from fold_assets.store.store import Store
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a release holds: the cycles up to `through`, as decided at ledger entry `entry`."""
+
+    entry: int
+    through: int
+    since: "Release | None"
+    format: str
+
+
+@dataclass(frozen=True)
+class Release:
+    name: str
+    scope: Scope
+    hash: str
+    location: str
+    published: bool
+
+
+def recorded(store: Store) -> dict[str, Release]:
+    """Every release by name, oldest first."""
+    with store.connect() as connection:
+        rows = records(connection, "SELECT * EXCLUDE (manifest) FROM releases ORDER BY number")
+    found: dict[str, Release] = {}
+    for row in rows:
+        scope = Scope(row["entry"], row["through"], found.get(row["since"]), row["format"])
+        location = row["location"]
+        if location.startswith("./"):
+            location = str(store.root / location)
+        found[row["name"]] = Release(row["name"], scope, row["hash"], location, row["published"])
+    return found
+
+
+def manifest_of(store: Store, name: str) -> dict[str, Any]:
+    with store.connect() as connection:
+        stored = scalar(connection, "SELECT manifest FROM releases WHERE name = ?", name)
+    return dict(json.loads(stored))
+
+
+def last_entry_for(store: Store, through: int) -> int:
+    """The last ledger entry that decided anything about the cycles up to `through`."""
+    query = """
+        SELECT max(entry) FROM (
+            SELECT entry FROM ledger WHERE cycle = $1
+            UNION ALL
+            SELECT entry FROM revisions
+            WHERE doc < (SELECT first_doc + documents FROM registered_cycles WHERE cycle = $1))"""
+    with store.connect() as connection:
+        return int(scalar(connection, query, through))
+
+
+def entry_hash(store: Store, entry: int) -> str:
+    with store.connect() as connection:
+        return str(scalar(connection, "SELECT hash FROM ledger WHERE entry = ?", entry))
+
+
+def claim(store: Store, scope: Scope, manifest: dict[str, Any], location: str) -> None:
+    with store.transaction() as connection:
+        connection.execute(
+            "INSERT INTO releases SELECT count(*) + 1, ?, ?, ?, ?, ?, ?, ?, false, ? FROM releases",
+            [
+                manifest["name"],
+                scope.entry,
+                scope.through,
+                scope.since.name if scope.since else None,
+                scope.format,
+                manifest["hash"],
+                _portable(store, location),
+                json.dumps(manifest),
+            ],
+        )
+
+
+def mark_published(store: Store, name: str, location: str) -> None:
+    with store.transaction() as connection:
+        connection.execute(
+            "UPDATE releases SET published = true, location = ? WHERE name = ?",
+            [_portable(store, location), name],
+        )
+
+
+def _portable(store: Store, location: str) -> str:
+    path = Path(location)
+    return f"./{path.relative_to(store.root)}" if path.is_relative_to(store.root) else location
+
+
+def holding(store: Store, docs: Iterable[int]) -> dict[str, int]:
+    """The releases whose data holds any of `docs`, oldest first, and how many each holds."""
+    query = """
+        WITH wanted AS (SELECT DISTINCT unnest(from_json(?, '["BIGINT"]')) AS doc),
+        judged AS (SELECT * FROM judgements SEMI JOIN wanted USING (doc)),
+        history AS (
+            SELECT doc, cycle, entry, decision, 0 AS turn FROM judged
+            UNION ALL
+            SELECT doc, cycle, r.entry, r.decision, 1 FROM revisions r JOIN judged USING (doc)),
+        spans AS (
+            SELECT *,
+                   lead(entry, 1, 2147483647) OVER (PARTITION BY doc ORDER BY entry, turn) AS stop
+            FROM history),
+        covered AS (
+            SELECT doc, number, name, since FROM spans s JOIN releases r
+            ON r.entry >= s.entry AND r.entry < s.stop AND s.cycle <= r.through
+            WHERE decision = 'admitted')
+        SELECT name, count(*) FROM covered c
+        ANTI JOIN covered base ON base.name = c.since AND base.doc = c.doc
+        GROUP BY number, name ORDER BY number"""
+    with store.connect() as connection:
+        return dict(connection.execute(query, [json.dumps(list(map(int, docs)))]).fetchall())

@@ -1,0 +1,180 @@
+import hashlib
+import json
+import shutil
+
+import pyarrow.parquet as pq
+import pytest
+from released import contents, cut, ids, manifest, revise, table
+from stores import decisions, ingest_files, ingest_texts, make_texts, register, write_jsonl
+
+from fold_assets import __version__
+from fold_assets.releases import contents as release_contents
+from fold_assets.releases.cut import cut_release
+from fold_assets.releases.request import Request
+from fold_assets.store import ledger, release_rows, releases, segment_writer
+from fold_assets.store.store import Store
+from fold_native.errors import FoldError
+
+A, B, C = make_texts(3, twins=0)
+
+
+def test_data_holds_the_admitted_in_order_and_duplicates_their_twins(filled):
+    out, decided = cut(filled), decisions(filled)
+    assert table(out).column_names == ["id", "text"]
+    assert ids(out) == [id_ for id_, decision, *_ in decided if decision == "admitted"]
+    listed = table(out, "duplicates").to_pylist()
+    assert [(r["id"], "duplicate", r["twin_id"], r["similarity"]) for r in listed] == [
+        row for row in decided if row[1] == "duplicate"
+    ]
+    assert {(r["cycle"], r["twin_cycle"]) for r in listed} == {(1, 1), (2, 1), (2, 2)}
+
+
+def test_text_is_released_as_it_arrived_and_blanks_are_not(store):
+    texts = ["Ｆｕｌｌ width\r\n\x00 \u200bÉ 😀", " \n", "007"]
+    ingest_texts(store, texts)
+    assert table(cut(store))["text"].to_pylist() == [texts[0], texts[2]]
+
+
+def test_documents_with_one_id_are_told_apart_by_source_and_row(store):
+    ingest_texts(store, [A, B, B], ids=[7, 7, 7])
+    out = cut(store)
+    (row,) = table(out, "duplicates").to_pylist()
+    assert ids(out) == [7, 7]
+    assert (row["id"], row["source"], row["row"], row["doc"]) == (7, "batch1.jsonl", 3, 2)
+    assert (row["twin_id"], row["twin_row"], row["twin_doc"]) == (7, 2, 1)
+
+
+@pytest.mark.parametrize("format", ["parquet", "jsonl"])
+def test_bytes_depend_on_neither_threads_nor_the_stores_layout(
+    tmp_path, monkeypatch, small_shards, format
+):
+    path = write_jsonl(tmp_path / "in.jsonl", make_texts(120))
+    one, other = (Store.open(tmp_path / name, create=True) for name in ("one", "other"))
+    ingest_files(one, path)
+    expected = contents(cut(one, threads=1, format=format))
+    monkeypatch.setattr(segment_writer, "ROW_GROUP_BYTES", 3000)
+    monkeypatch.setattr(release_contents, "READ_BYTES", 5000)
+    monkeypatch.setattr(release_rows, "WINDOW", 50)
+    ingest_files(other, path)
+    assert contents(cut(other, threads=4, format=format)) == expected
+    assert len(expected) > 6
+
+
+def test_shards_are_bounded_but_a_longer_document_still_fits(store, small_shards):
+    texts = [*make_texts(40, twins=0), " ".join(make_texts(30, seed=1, twins=0)), A[::-1]]
+    ingest_texts(store, texts)
+    shards = [pq.read_table(p)["text"].to_pylist() for p in sorted(cut(store).glob("data/*"))]
+    assert [text for shard in shards for text in shard] == texts
+    assert all(len("".join(shard)) <= 4000 or len(shard) == 1 for shard in shards)
+
+
+def test_the_manifest_leads_from_each_file_to_its_inputs(filled, small_shards):
+    first = manifest(cut(filled, through=1))
+    out = cut(filled, "v2")
+    found = manifest(out)
+    assert (first["previous"], found["previous"]) == (None, {"name": "v1", "hash": first["hash"]})
+    assert found["software"]["fold-dedup"] == __version__
+    assert found["settings"]["threshold"] == 0.7
+    assert [entry["hash"] for entry in found["ledger"]] == [e.hash for e in ledger.entries(filled)]
+    inputs = {cycle["cycle"]: cycle["inputs"] for cycle in found["cycles"]}
+    for file in found["files"][:-1]:
+        assert file["sha256"] == hashlib.sha256((out / file["path"]).read_bytes()).hexdigest()
+        names = {id_.split("-")[0] for id_ in pq.read_table(out / file["path"])["id"].to_pylist()}
+        originals = [filled.root.parent / f"store-inputs/{name}.jsonl" for name in sorted(names)]
+        assert [source["sha256"] for cycle in file["cycles"] for source in inputs[cycle]] == [
+            hashlib.sha256(path.read_bytes()).hexdigest() for path in originals
+        ]
+
+
+def test_through_gives_what_a_release_at_that_time_gave(store):
+    ingest_texts(store, [A, A])
+    then = contents(cut(store))
+    ingest_texts(store, [B, A])
+    assert contents(cut(store, "again", through=1)) == then
+
+
+def test_a_pending_cycle_is_left_out_with_a_warning(store, tmp_path, caplog):
+    ingest_texts(store, [A])
+    register(store, write_jsonl(tmp_path / "late.jsonl", [B]))
+    assert ids(cut(store)) == ["batch1-0"]
+    assert "Cycle 2" in caplog.text
+
+
+def test_since_gives_the_new_and_the_withdrawn(store):
+    ingest_texts(store, [A, B, A], ids=["a", "b", "a2"])
+    cut(store)
+    ingest_texts(store, [C, B], ids=["c", "b2"])
+    revise(store, (0, "withdrawn", None, None, "exclude"), (2, "admitted", None, None, "insert"))
+    delta = cut(store, "v2", since="v1")
+    assert (ids(delta), ids(delta, "duplicates")) == (["a2", "c"], ["b2"])
+    (gone,) = table(delta, "withdrawn").to_pylist()
+    assert (gone["id"], gone["decision"], gone["release"]) == ("a", "withdrawn", "v1")
+
+    revise(store, (3, "withdrawn", None, None, "exclude"))
+    delta = cut(store, "v3", since="v2")
+    (gone,) = table(delta, "withdrawn").to_pylist()
+    assert (ids(delta), gone["id"], gone["release"], gone["position"]) == ([], "c", "v2", 1)
+    assert ids(cut(store, "full")) == ["b", "a2"]
+    assert releases.holding(store, [2]) == {"v2": 1, "full": 1}
+    assert releases.holding(store, [0, 1]) == {"v1": 2, "full": 1}
+
+
+def test_a_reference_is_named_as_a_twin_and_never_released(store):
+    ingest_texts(store, [A], ids=["exam"], reference=True)
+    ingest_texts(store, [A, B], ids=[1, 2])
+    out = cut(store)
+    (row,) = table(out, "duplicates").to_pylist()
+    assert (ids(out), row["id"]) == ([2], 1)
+    assert (row["twin_id"], row["twin_decision"]) == ("exam", "reference")
+
+
+def test_cutting_again_changes_nothing_and_a_copy_is_identical(filled, tmp_path):
+    out = cut(filled)
+    before = contents(out, "**/*")
+    assert not cut_release(filled, Request("v1")).written
+    assert contents(out, "**/*") == before
+    assert contents(cut(filled, out=tmp_path / "copy"), "**/*") == before
+
+
+@pytest.mark.parametrize(
+    ("change", "asked", "words"),
+    [
+        (lambda store: ingest_texts(store, [C]), {}, "through cycle 2, not 3"),
+        (lambda store: revise(store, (0, "withdrawn", None, None, "exclude")), {}, "withdrawn"),
+        (lambda store: None, {"format": "jsonl"}, "format is parquet"),
+        (lambda store: None, {"since": "v1"}, "full release"),
+    ],
+)
+def test_a_name_never_means_other_content(filled, tmp_path, change, asked, words):
+    shutil.rmtree(cut(filled))
+    change(filled)
+    with pytest.raises(FoldError, match=words):
+        cut(filled, out=tmp_path / "new", **asked)
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize("held", ["notes.txt", "data/part-000000.parquet", "manifest.json"])
+def test_a_folder_with_other_files_is_left_alone(filled, tmp_path, held):
+    path = tmp_path / "out" / held
+    path.parent.mkdir(parents=True)
+    path.write_text(json.dumps({"mine": 1}))
+    with pytest.raises(FoldError, match="never overwritten"):
+        cut(filled, out=tmp_path / "out")
+    assert list(contents(tmp_path / "out", "**/*")) == [held]
+    assert not releases.recorded(filled)
+
+
+def test_a_release_lies_neither_in_another_nor_among_the_stores_files(filled):
+    out = cut(filled)
+    for place in (out, out / "inner", filled.segments_dir / "v2", filled.inbox_dir):
+        with pytest.raises(FoldError, match=r"another release|cannot lie"):
+            cut(filled, "v2", out=place)
+
+
+def test_any_name_stays_inside_the_stores_releases_and_moves_with_it(filled, tmp_path):
+    name = "../it's; 100%"
+    cut_release(filled, Request(name))
+    moved = Store.open(filled.root.rename(tmp_path / "moved"))
+    outcome = cut_release(moved, Request(name))
+    (folder,) = (moved.root / "releases").iterdir()
+    assert (outcome.written, outcome.location) == (False, str(folder))
