@@ -1,0 +1,14 @@
+#include "bitmap.h"
+
+#include <string.h>
+
+void fold_bitmaps(const uint32_t *values, size_t count, size_t width, size_t bits, uint64_t *out) {
+    size_t words = (bits + 63) / 64;
+    for (size_t row = 0; row < count; row++, values += width, out += words) {
+        memset(out, 0, words * sizeof *out);
+        for (size_t i = 0; i < width; i++) {
+            size_t bit = values[i] & (bits - 1);
+            out[bit / 64] |= (uint64_t)1 << bit % 64;
+        }
+    }
+}

@@ -1,0 +1,181 @@
+#include "search.h"
+
+#include "pool.h"
+
+enum { PAPER_K = 4, ROWS_A_TASK = 16 };
+
+void fold_subject_init(const fold_index *index, const fold_batch *batch, size_t row,
+                       fold_subject *subject) {
+    subject->lanes = batch->lanes + row * FOLD_LANES;
+    subject->set = fold_row_set(batch, row);
+    subject->stored_keys = 0;
+    const fold_bands *table = &index->bands;
+    if (table->parts) {
+        fold_row_keys(batch, row, table->bands, table->width, subject->keys);
+        for (size_t part = 0; part <= table->bands; part++)
+            fold_bands_prefetch(table, subject->first_run, part, subject->keys[part]);
+    }
+    subject->point.popcount = fold_make_sketch(index, subject->lanes, subject->sketch);
+    subject->point.sketch = subject->sketch;
+}
+
+bool fold_bucket(fold_walker *walker, size_t first_run, size_t part, uint32_t key,
+                 fold_list *nodes) {
+    const fold_index *index = walker->index;
+    size_t start = nodes->count;
+    fold_status status = FOLD_OK;
+    if (first_run < index->bands.runs)
+        status = fold_runs_find(&index->bands, first_run, part, key, nodes);
+    bool stored = nodes->count > start;
+    if (!status) status = fold_live_find(&index->bands.live[part], key, nodes);
+    size_t kept = start;
+    for (size_t i = start; i < nodes->count; i++) {
+        uint64_t node = nodes->items[i];
+        if (node >= index->count) status = FOLD_CORRUPT;
+        else if (!(fold_flags(index, (uint32_t)node) & FOLD_EXCLUDED)) nodes->items[kept++] = node;
+    }
+    nodes->count = kept;
+    if (status) fold_walker_fail(walker, status);
+    return stored;
+}
+
+/* Where a template fills the buckets, what sets a page apart shows in single lanes: a twin shares
+   some of those even when no whole band is free of the template. */
+static void find_by_rare_lanes(fold_walker *walker, const fold_subject *subject) {
+    const fold_index *index = walker->index;
+    for (size_t lane = 0; lane < FOLD_LANES; lane++)
+        fold_bands_prefetch(&index->bands, 0, fold_lane_part(&index->bands, lane),
+                            subject->lanes[lane]);
+    for (size_t lane = 0; lane < FOLD_LANES; lane++) {
+        size_t start = walker->found.count, part = fold_lane_part(&index->bands, lane);
+        fold_bucket(walker, 0, part, subject->lanes[lane], &walker->found);
+        if (walker->found.count - start >= fold_lane_bucket_size(index)) walker->found.count = start;
+    }
+}
+
+/* Returns whether some bucket was full, and so may have turned a twin away. */
+static bool enter_by_bands(fold_walker *walker, fold_subject *subject, fold_effort effort) {
+    const fold_index *index = walker->index;
+    fold_list *found = &walker->found, *crowd = &walker->crowd;
+    found->count = crowd->count = 0;
+    for (size_t part = 0; part <= index->bands.bands && part <= effort.bands; part++) {
+        size_t start = found->count;
+        bool stored = fold_bucket(walker, subject->first_run, part, subject->keys[part], found);
+        subject->stored_keys |= (uint64_t)stored << part;
+        size_t held = found->count - start;
+        if (!part || held < index->bucket_size || !fold_walker_room(walker, crowd, held)) continue;
+        memcpy(crowd->items + crowd->count, found->items + start, held * sizeof *found->items);
+        crowd->count += held;
+        found->count = start;
+    }
+    if (crowd->count && effort.bands >= index->bands.bands) find_by_rare_lanes(walker, subject);
+    fold_walk_enter(walker, found->items, found->count);
+    walker->sure = walker->scored.count;
+    fold_walk_enter(walker, crowd->items, crowd->count);
+    return crowd->count > 0;
+}
+
+void fold_probe(fold_walker *walker, fold_subject *subject, fold_effort effort) {
+    const fold_index *index = walker->index;
+    fold_walk_begin(walker, subject->point);
+    bool follow = true;
+    if (index->bands.parts) {
+        bool crowded = enter_by_bands(walker, subject, effort);
+        follow = effort.follow == FOLD_IN_A_CROWD ? crowded : effort.follow == FOLD_ALWAYS;
+    } else if (index->count) {
+        fold_walk_enter(walker, &(uint64_t){index->entry}, 1);
+    }
+    fold_walk(walker, effort.ef, effort.level, follow, effort.beams);
+}
+
+static void add_candidates(fold_walker *walker, const uint64_t *ranks, size_t count) {
+    if (!fold_walker_room(walker, &walker->found, count)) return;
+    for (size_t i = 0; i < count; i++)
+        if (fold_rank_distance(ranks[i]) <= walker->index->gate)
+            walker->found.items[walker->found.count++] = fold_rank_node(ranks[i]);
+}
+
+size_t fold_twins(fold_walker *walker, const fold_subject *subject, uint64_t first_node,
+                  int64_t before_doc, size_t most, int64_t *docs, double *similarities) {
+    const fold_index *index = walker->index;
+    fold_list *candidates = &walker->found;
+    candidates->count = 0;
+    if (!walker->scored.count) return 0;
+    if (index->verified) {
+        add_candidates(walker, walker->beam.items, walker->beam.count);
+        add_candidates(walker, walker->scored.items, walker->sure);
+        fold_list_sort(candidates);
+    } else {
+        size_t k = most > PAPER_K ? most : PAPER_K;
+        add_candidates(walker, walker->beam.items, k < walker->beam.count ? k : walker->beam.count);
+    }
+
+    double threshold = index->verified ? index->threshold : 0;
+    fold_verifier_begin(&walker->verifier, subject->set);
+    size_t count = 0;
+    for (size_t i = 0; i < candidates->count && count < most; i++) {
+        uint32_t node = (uint32_t)candidates->items[i];
+        const fold_node *record = &index->nodes[node];
+        if ((i && node == candidates->items[i - 1]) || node < first_node ||
+            record->doc >= before_doc || fold_flags(index, node) & FOLD_EXCLUDED ||
+            !fold_sizes_allow(record->size, subject->set.size, threshold))
+            continue;
+        fold_set theirs = fold_node_set(index, node);
+        if (!theirs.shingles) return fold_walker_fail(walker, FOLD_CORRUPT);
+        double similarity = fold_verify(&walker->verifier, theirs, threshold);
+        if (similarity < threshold) continue;
+        docs[count] = record->doc;
+        similarities[count++] = similarity;
+    }
+    return count;
+}
+
+static void list_nearest(const fold_walker *walker, size_t most, int64_t *docs, double *scores) {
+    for (size_t i = 0, count = 0; i < walker->beam.count && count < most; i++) {
+        uint32_t node = fold_rank_node(walker->beam.items[i]);
+        if (fold_flags(walker->index, node) & FOLD_EXCLUDED) continue;
+        docs[count] = walker->index->nodes[node].doc;
+        scores[count++] = 1 - (double)fold_rank_distance(walker->beam.items[i]);
+    }
+}
+
+typedef struct {
+    const fold_query *query;
+    fold_walker *walkers;
+} search;
+
+static fold_status search_rows(void *context, size_t task, size_t worker) {
+    const search *job = context;
+    const fold_query *query = job->query;
+    fold_walker *walker = &job->walkers[worker];
+    fold_effort effort = {.ef = query->ef, .bands = query->ef};
+    if (query->nearest) effort.follow = FOLD_ALWAYS;
+    for (size_t row = task * ROWS_A_TASK; row < (task + 1) * ROWS_A_TASK; row++) {
+        if (row >= query->batch->count || fold_walker_status(walker)) break;
+        if (!query->wanted[row] || !fold_row_set(query->batch, row).size) continue;
+        fold_subject subject;
+        subject.first_run = 0;
+        fold_subject_init(walker->index, query->batch, row, &subject);
+        fold_probe(walker, &subject, effort);
+        if (query->unknown)
+            query->unknown[row] = !walker->scored.count && !subject.stored_keys &&
+                                  effort.bands >= walker->index->bands.bands;
+        int64_t *docs = query->docs + row * query->most;
+        double *scores = query->scores + row * query->most;
+        if (query->nearest) list_nearest(walker, query->most, docs, scores);
+        else fold_twins(walker, &subject, 0, INT64_MAX, query->most, docs, scores);
+    }
+    return fold_walker_status(walker);
+}
+
+fold_status fold_search(fold_index *index, const fold_query *query) {
+    if (!query->ef || !query->threads) return FOLD_BAD_ARGUMENT;
+    size_t tasks = (query->batch->count + ROWS_A_TASK - 1) / ROWS_A_TASK;
+    if (!tasks || !index->count) return FOLD_OK;
+    size_t threads = query->threads < tasks ? query->threads : tasks;
+    search job = {query, fold_walkers_create(index, threads, index->count)};
+    if (!job.walkers) return FOLD_NO_MEMORY;
+    fold_status status = fold_parallel(threads, tasks, search_rows, &job);
+    fold_walkers_destroy(job.walkers, threads);
+    return status;
+}
