@@ -1,5 +1,5 @@
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -8,10 +8,10 @@ import click
 
 from fold_assets.cli.options import json_option, print_json, store_option, threads_option
 from fold_assets.cli.progress import progress_bars
-from fold_assets.cli.wording import counted, decision_counts, notify, rejection
+from fold_assets.cli.wording import counted, decision_counts, notify, past_releases, rejection, some
 from fold_assets.ingestion import Ingested, ingest
 from fold_assets.readers import ReadOptions
-from fold_assets.store import status
+from fold_assets.store import references, status
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
 from fold_assets.store.ledger import Entry
@@ -94,9 +94,10 @@ def run_ingest(
     # A wrong FOLD_KERNEL is refused before anything is registered.
     kernel()
     with progress_bars() as progress:
-        return _report(
-            ingest(store, paths, options, threads=threads, progress=progress, on_cycle=announce)
+        result = ingest(
+            store, paths, options, threads=threads, progress=progress, on_cycle=announce
         )
+    return {**_report(result), **references.report(store, [entry for _, entry in result.cycles])}
 
 
 def _figures(cycle: Cycle, entry: Entry) -> dict[str, int]:
@@ -150,5 +151,15 @@ def print_summary(store: Store, report: dict[str, Any]) -> None:
         lines.append(f"{cycles} in {report['seconds']:.1f} s, {decision_counts(report)}")
     else:
         lines.append("Nothing to do" + ("; --force takes it in again" if repeats else ""))
-    for line in lines:
+    for line in [*lines, *_displaced(report)]:
         click.echo(printable(line))
+
+
+def _displaced(report: dict[str, Any]) -> Iterator[str]:
+    if pairs := [f"{row['id']} (twin {row['twin_id']})" for row in report["displaced"]]:
+        count = counted(len(pairs), "admitted document")
+        yield f"The reference displaced {count} from later releases: {some(pairs)}"
+    if back := [row["id"] for row in report["readmitted"]]:
+        yield f"Readmitted {counted(len(back), 'duplicate')} of theirs: {some(back)}"
+    if report["releases"]:
+        yield past_releases(report["releases"])

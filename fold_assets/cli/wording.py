@@ -1,7 +1,7 @@
 """The phrases that several commands print."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fold_assets.terminal import printable
@@ -14,6 +14,16 @@ def notify(line: str) -> None:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def past_releases(holding: Mapping[str, int]) -> str:
+    held = ", ".join(f"{name} ({count:,})" for name, count in holding.items())
+    return f"Past releases that hold them, and do not change: {held}"
 
 
 def decision_counts(counts: Mapping[str, Any]) -> str:

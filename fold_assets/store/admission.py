@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from fold_assets.store import cycles, ledger, sources, stage_rows, stages
+from fold_assets.store import cycles, ledger, references, sources, stage_rows, stages
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.ledger import DECISIONS, Entry
 from fold_assets.store.stage_rows import StageRows
@@ -93,7 +93,9 @@ def _take_reference(writer: Writer, cycle: Cycle) -> Outcome:
     started = time.perf_counter()
     none = Matches(np.full(cycle.documents, -1, np.int64), np.zeros(cycle.documents))
     judgements = _judgements(cycle, signatures.sizes, none, "reference")
-    return Outcome(judgements, {"admitted_corpus": time.perf_counter() - started})
+    revisions, counts = references.displace(writer, cycle)
+    seconds = {"admitted_corpus": time.perf_counter() - started}
+    return Outcome(judgements, seconds, revisions, details=counts)
 
 
 def _judgements(cycle: Cycle, sizes: NDArray[np.int64], final: Matches, kept: str) -> pa.Table:

@@ -61,7 +61,7 @@ class Intake:
             ThreadPoolExecutor(1, "fold-hash") as self._hashing,
             self._progress("Reading", sum(file.size for file in inputs)) as advance,
         ):
-            repeats = Repeats(self.store, inputs, self.options.force)
+            repeats = Repeats(self.store, inputs, self.options.force, self.options.reference)
             started = time.perf_counter()
             for position, file in enumerate(inputs, 1):
                 try:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fold_assets.readers import Input
-from fold_assets.store import sources
+from fold_assets.store import cycles, sources
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import canonical
 from fold_assets.store.sources import Source
@@ -32,7 +32,7 @@ class Repeats:
     leaves a mark until it ends, and its rerun counts the sources since the mark as its own.
     """
 
-    def __init__(self, store: Store, inputs: Sequence[Input], force: bool) -> None:
+    def __init__(self, store: Store, inputs: Sequence[Input], force: bool, reference: bool) -> None:
         self._store, self._force = store, force
         command = canonical([force, [file.location for file in inputs]])
         self._mark = MARK_PREFIX + hashlib.sha256(command.encode()).hexdigest()
@@ -44,8 +44,11 @@ class Repeats:
             since = store.meta(self._mark)
             self._marked = since is not None
             self._first_own: int = since or self.next_source
+            # A set that came in as ordinary input must still be able to become a reference.
+            counts = {c.number for c in cycles.registered(store) if c.reference or not reference}
             for source, last_row in sources.with_sizes(store, {file.size for file in inputs}):
-                self._remember(Known(source, last_row))
+                if source.cycle in counts:
+                    self._remember(Known(source, last_row))
 
     def find(self, file: Input) -> Known | None:
         """The source that stands for this file, or None if the file is to be taken as new."""

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 from fold_native.index import Index
 
-from fold_assets.store import cycles, files, invariants, ledger, replay, segments, sources
+from fold_assets.store import cycles, files, invariants, ledger, purge, replay, segments, sources
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import GENESIS, Entry
@@ -39,6 +39,7 @@ def verify_store(store: Store, progress: Progress = silent) -> StoreCheck:
         problems = [
             *_chain(store, entries, progress),
             *_cycles(store, entries, registered, progress),
+            *purge.problems(store),
             *_coverage(registered, stored),
             *_text(stored, progress),
         ]

@@ -1,0 +1,78 @@
+"""Where given documents stand after the ledger's last entry. All take and give ascending `doc`s."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from fold_assets.store.store import Store
+
+Docs = NDArray[np.int64]
+
+NO_DOCS: Docs = np.empty(0, np.int64)
+NOW = "decisions_at(2147483647)"
+GIVEN = "(SELECT doc FROM given)"
+
+
+def about(store: Store, docs: Docs, query: str, *parameters: object) -> pa.Table:
+    """Run a query in which the table `given` holds `docs`."""
+    with store.connect() as connection:
+        connection.register("given", pa.table({"doc": pa.array(docs, pa.int64())}))
+        rows = connection.sql(query, params=parameters).to_arrow_table()
+        connection.unregister("given")
+    return rows
+
+
+def select(store: Store, docs: Docs, query: str, *parameters: object) -> Docs:
+    """The same for a query that gives documents."""
+    query = f"SELECT DISTINCT doc FROM ({query}) ORDER BY doc"
+    return np.asarray(about(store, docs, query, *parameters)["doc"].to_numpy(), np.int64)
+
+
+def decided(store: Store, docs: Docs, decision: str) -> Docs:
+    query = f"SELECT doc FROM {NOW} WHERE doc IN {GIVEN} AND decision = ?"
+    return select(store, docs, query, decision)
+
+
+def indexed(store: Store, docs: Docs) -> Docs:
+    """Those that can be a twin: admitted, reference, or withdrawn with their twins kept out."""
+    query = f"""
+        SELECT doc FROM (
+            SELECT doc, 0 AS entry, 'insert' AS index_change FROM judgements
+            WHERE decision IN ('admitted', 'reference')
+            UNION ALL
+            SELECT doc, entry, index_change FROM revisions WHERE index_change IS NOT NULL)
+        WHERE doc IN {GIVEN} GROUP BY doc HAVING arg_max(index_change, entry) = 'insert'"""
+    return select(store, docs, query)
+
+
+def duplicates_of(store: Store, docs: Docs) -> Docs:
+    return select(store, docs, f"SELECT doc FROM {NOW} WHERE twin IN {GIVEN}")
+
+
+def ever_dropped_for(store: Store, docs: Docs) -> Docs:
+    """Their duplicates, and those that were before they were judged again or withdrawn."""
+    query = f"""SELECT doc FROM judgements WHERE twin IN {GIVEN}
+                UNION ALL SELECT doc FROM revisions WHERE twin IN {GIVEN}"""
+    return select(store, docs, query)
+
+
+def admitted_twins_of(store: Store, docs: Docs) -> Docs:
+    """The admitted documents for which any of these was ever dropped."""
+    query = f"""SELECT twin AS doc FROM judgements WHERE doc IN {GIVEN} AND twin IS NOT NULL
+                UNION ALL SELECT twin FROM revisions WHERE doc IN {GIVEN} AND twin IS NOT NULL"""
+    return decided(store, select(store, docs, query), "admitted")
+
+
+def with_shingles(store: Store, docs: Docs) -> Docs:
+    """Those that can be signed: neither blank nor purged without a trace."""
+    query = f"""SELECT doc FROM judgements WHERE doc IN {GIVEN} AND decision <> 'blank'
+                EXCEPT SELECT doc FROM purged WHERE shingles IS NULL"""
+    return select(store, docs, query)
+
+
+def described(store: Store, docs: Docs) -> list[dict[str, Any]]:
+    query = f"""SELECT id, d.cycle, name AS source, row FROM documents d JOIN sources USING (source)
+                WHERE doc IN {GIVEN} ORDER BY doc"""
+    return list(about(store, docs, query).to_pylist())

@@ -1,0 +1,81 @@
+"""Taking documents out of the corpus, as one entry in the ledger."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from fold_assets.store import ledger, rejudging, standing
+from fold_assets.store.ledger import Entry
+from fold_assets.store.rejudging import revisions
+from fold_assets.store.standing import NO_DOCS, Docs
+from fold_assets.store.writer import Writer
+
+log = logging.getLogger("fold_dedup")
+
+
+@dataclass(frozen=True)
+class Withdrawal:
+    entry: Entry | None
+    """None if there was nothing left to do."""
+    docs: Docs
+    """All that was asked for, with duplicates if those were, whether withdrawn now or earlier."""
+    withdrawn: Docs
+    """Those of them that were not withdrawn before."""
+    judged_again: Docs
+    readmitted: Docs
+
+
+def withdraw(writer: Writer, named: Docs, *, with_duplicates: bool = False) -> Withdrawal:
+    """Withdraw committed documents, given in ascending order. Doing it again changes nothing.
+
+    With `with_duplicates`, the named ones stay in the index or enter it, to keep their twins out.
+    Their duplicates do not: a twin of a duplicate need not resemble anything that was named.
+    """
+    store = writer.store
+    with store.connect():
+        docs, barring = named, NO_DOCS
+        if with_duplicates:
+            docs = np.union1d(named, standing.ever_dropped_for(store, named))
+            barring = standing.with_shingles(store, named)
+            _warn_of_purged(writer, _without(named, barring))
+        withdrawn = _without(docs, standing.decided(store, docs, "withdrawn"))
+        indexed = standing.indexed(store, docs)
+        entering = _without(barring, indexed)
+        leaving = _without(np.intersect1d(withdrawn, indexed), barring)
+        orphans = _without(standing.duplicates_of(store, leaving), docs)
+
+    judged = rejudging.judge_again(writer, orphans, leaving, entering)
+    readmitted = rejudging.readmitted(judged)
+    revised = pa.concat_tables(
+        [
+            revisions(leaving, "withdrawn", "exclude"),
+            revisions(entering, "withdrawn", "insert"),
+            revisions(_without(_without(withdrawn, leaving), entering), "withdrawn"),
+            judged,
+        ]
+    )
+    entry = None
+    if len(revised):
+        details = {
+            "withdrawn": len(withdrawn),
+            "readmitted": len(readmitted),
+            "with_duplicates": with_duplicates,
+        }
+        with store.transaction():
+            entry = ledger.append(store, "withdrawal", details, revisions=revised)
+    if len(docs):
+        writer.level()
+    return Withdrawal(entry, docs, withdrawn, orphans, readmitted)
+
+
+def _without(docs: Docs, others: Docs) -> Docs:
+    return np.setdiff1d(docs, others, assume_unique=True)
+
+
+def _warn_of_purged(writer: Writer, unsigned: Docs) -> None:
+    query = f"""SELECT doc FROM purged JOIN judgements USING (doc)
+                WHERE doc IN {standing.GIVEN} AND decision <> 'blank'"""
+    if count := len(standing.select(writer.store, unsigned, query)):
+        log.warning("Twins of purged documents cannot be kept out (%d named)", count)
