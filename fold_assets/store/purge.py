@@ -122,7 +122,7 @@ def _clear_inbox(store: Store, docs: Docs) -> list[Path]:
     """Files are known by their content, since the inbox moves them."""
     query = f"""
         SELECT size, sha256, bool_or(documents = held) AS whole FROM sources
-        JOIN (SELECT source, sum(documents) AS held FROM cycle_sources GROUP BY source) USING (source)
+        JOIN (SELECT source, sum(documents) AS held FROM cycle_sources GROUP BY ALL) USING (source)
         WHERE source IN (SELECT source FROM documents WHERE doc IN {GIVEN}) GROUP BY ALL"""
     inputs = standing.about(store, docs, query).to_pylist()
     sizes, whole = {row["size"] for row in inputs}, {row["sha256"]: row["whole"] for row in inputs}

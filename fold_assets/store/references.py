@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from fold_native.batch import Matches
+from fold_native.index import Index
 
 from fold_assets.store import ledger, rejudging, releases, standing
 from fold_assets.store.cycles import Cycle
@@ -14,8 +16,6 @@ from fold_assets.store.ledger import REVISIONS, Entry
 from fold_assets.store.standing import NO_DOCS, Docs
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
-from fold_native.batch import Matches
-from fold_native.index import Index
 from fold_native.signatures import Signatures
 
 # A row can have a search budget's worth of twins, and its shingles are copied.

@@ -10,13 +10,13 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from fold_native.batch import Matches, batch_duplicates
+from fold_native.index import Index
 
 from fold_assets.store import ledger
 from fold_assets.store.ledger import REVISIONS
 from fold_assets.store.standing import Docs
 from fold_assets.store.writer import Writer
-from fold_native.batch import Matches, batch_duplicates
-from fold_native.index import Index
 from fold_native.signatures import Signatures
 
 
@@ -71,7 +71,10 @@ def judge_again(
     alone = final.twin < 0
     twins = Matches(final.twin[~alone], final.similarity[~alone])
     return pa.concat_tables(
-        [revisions(docs[alone], "admitted", "insert"), revisions(docs[~alone], "duplicate", None, twins)]
+        [
+            revisions(docs[alone], "admitted", "insert"),
+            revisions(docs[~alone], "duplicate", None, twins),
+        ]
     )
 
 

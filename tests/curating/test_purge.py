@@ -43,7 +43,9 @@ def decoded(path):
 
 def folders_with(store, needle):
     paths = [path for path in store.root.rglob("*") if path.is_file()]
-    return {p.relative_to(store.root).parts[0] for p in paths if p.exists() and needle in decoded(p)}
+    return {
+        p.relative_to(store.root).parts[0] for p in paths if p.exists() and needle in decoded(p)
+    }
 
 
 def a_shingle(store, text):

@@ -8,7 +8,12 @@ from fold_assets.store import references
 def test_references_that_resemble_each_other_all_keep_their_twins_out(store):
     add(store, "a0", "a10", reference=True)
     add(store, "a20", "a30")
-    assert standing(store) == {"a0": "reference", "a10": "reference", "a20": "a10", "a30": "admitted"}
+    assert standing(store) == {
+        "a0": "reference",
+        "a10": "reference",
+        "a20": "a10",
+        "a30": "admitted",
+    }
 
 
 def test_a_late_reference_displaces_its_twins_and_their_duplicates_are_judged_again(store):

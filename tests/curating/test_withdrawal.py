@@ -56,7 +56,12 @@ def test_with_duplicates_as_an_afterthought_takes_out_what_was_readmitted(store)
     withdraw(store, ["a0"])
     add(store, "a20", "a11")
     withdraw(store, ["a0"], with_duplicates=True)
-    assert standing(store) == {"a0": "withdrawn", "a10": "withdrawn", "a20": "admitted", "a11": "a0"}
+    assert standing(store) == {
+        "a0": "withdrawn",
+        "a10": "withdrawn",
+        "a20": "admitted",
+        "a11": "a0",
+    }
     assert_sound(store)
 
 
