@@ -5,9 +5,12 @@ from pathlib import Path
 
 import dagster as dg
 
+from fold_assets.assets.checks import CYCLE_CHECKS
 from fold_assets.assets.dataset_release import dataset_release, release_job
 from fold_assets.assets.jobs import CYCLE_ASSETS, ingest_cycle
 from fold_assets.assets.resources import StoreResource, writer_resource
+from fold_assets.automation.job import ingest_inbox
+from fold_assets.automation.triggers import inbox_schedule, inbox_sensor
 from fold_assets.store.index_io_manager import index_io_manager
 from fold_assets.store.rows_io_manager import RowsIOManager, StoreDuckDB
 from fold_assets.store.store import DEFAULT_ROOT, Store
@@ -17,7 +20,10 @@ def build_definitions(store_root: str | Path, threads: int | None = None) -> dg.
     store = Store(store_root)
     return dg.Definitions(
         assets=[*CYCLE_ASSETS, dataset_release],
-        jobs=[ingest_cycle, release_job],
+        asset_checks=[*CYCLE_CHECKS],
+        jobs=[ingest_cycle, ingest_inbox, release_job],
+        sensors=[inbox_sensor],
+        schedules=[inbox_schedule(store)],
         resources={
             "store": StoreResource(root=str(store.root), threads=threads),
             "writer": writer_resource,

@@ -1,0 +1,88 @@
+"""The checks of a committed cycle. They share two steps, since every step costs each run time."""
+
+import warnings
+from collections.abc import Iterator
+
+import dagster as dg
+
+from fold_assets.assets.partitions import cycle_partitions
+from fold_assets.errors import OrderError
+from fold_assets.store import cycle_checks, cycles, invariants
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.writer import Writer
+
+INVARIANTS = {"decided_once": invariants.decided_once, "twins_hold": invariants.twins_hold}
+
+
+def _spec(asset: str, name: str, description: str, *, blocking: bool = True) -> dg.AssetCheckSpec:
+    with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
+        return dg.AssetCheckSpec(
+            name,
+            asset=asset,
+            description=description,
+            blocking=blocking,
+            partitions_def=cycle_partitions,
+        )
+
+
+def _committed(context: dg.AssetCheckExecutionContext, writer: Writer) -> Cycle:
+    cycle = cycles.get(writer.store, cycles.number_of(context.partition_key))
+    if not cycle.committed:
+        raise OrderError(f"cycle {cycle.number} is not committed, so there is nothing to check")
+    return cycle
+
+
+def _result(name: str, problems: list[str]) -> dg.AssetCheckResult:
+    return dg.AssetCheckResult(
+        check_name=name, passed=not problems, description="; ".join(problems) or None
+    )
+
+
+@dg.multi_asset_check(
+    specs=[
+        _spec("admitted_corpus", "decided_once", "Every document has exactly one decision."),
+        _spec(
+            "admitted_corpus",
+            "twins_hold",
+            "Every duplicate's twin is admitted, earlier, and at or above the threshold.",
+        ),
+        _spec(
+            "admitted_corpus",
+            "usual_duplicate_rate",
+            "The duplicate rate is near that of the latest cycles.",
+            blocking=False,
+        ),
+    ],
+    can_subset=True,
+)
+def decision_checks(
+    context: dg.AssetCheckExecutionContext, writer: dg.ResourceParam[Writer]
+) -> Iterator[dg.AssetCheckResult]:
+    cycle = _committed(context, writer)
+    selected = {key.name for key in context.selected_asset_check_keys}
+    for name, invariant in INVARIANTS.items():
+        if name in selected:
+            yield _result(name, invariant(writer.store, cycle))
+    if "usual_duplicate_rate" in selected:
+        rate = cycle_checks.duplicate_rate(writer.store, cycle)
+        yield dg.AssetCheckResult(
+            check_name="usual_duplicate_rate",
+            passed=rate.low <= rate.value <= rate.high,
+            severity=dg.AssetCheckSeverity.WARN,
+            description=f"{rate.value:.1%} duplicates; {rate.low:.1%} to {rate.high:.1%} is usual",
+            metadata={"duplicate_rate": rate.value, "low": rate.low, "high": rate.high},
+        )
+
+
+@dg.multi_asset_check(
+    specs=[_spec("hnsw_index", "agrees_with_ledger", "The index holds what the ledger admitted.")]
+)
+def index_checks(
+    context: dg.AssetCheckExecutionContext, writer: dg.ResourceParam[Writer]
+) -> Iterator[dg.AssetCheckResult]:
+    cycle = _committed(context, writer)
+    problems = writer.with_index(lambda i: cycle_checks.index_agrees(writer.store, i, cycle))
+    yield _result("agrees_with_ledger", problems)
+
+
+CYCLE_CHECKS = (decision_checks, index_checks)

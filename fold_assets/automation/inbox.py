@@ -1,0 +1,175 @@
+"""Emptying the inbox: each settled file becomes cycles, which are run before the next is read."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from itertools import groupby
+from pathlib import Path
+
+import duckdb
+from dagster import DagsterExecutionInterruptedError
+
+from fold_assets.automation import arrivals, filing
+from fold_assets.automation.arrivals import Arrival
+from fold_assets.automation.filing import Claim, Outcome
+from fold_assets.automation.settings import InboxSettings
+from fold_assets.errors import SourceChangedError, StoreError
+from fold_assets.readers import Input, InputError, discover
+from fold_assets.readers.formats import format_by_name
+from fold_assets.readers.inputs import storable_name
+from fold_assets.store import cycles, scratch
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.intake import Intake
+from fold_assets.store.store import Store
+from fold_assets.terminal import printable
+
+MOST_ATTEMPTS = 3
+# Files of plain text are one document each, and so many of them share a cycle.
+TEXT_FILES = 10_000
+INTERRUPTIONS = (KeyboardInterrupt, DagsterExecutionInterruptedError)
+NOT_THE_FILES_FAULT = (*INTERRUPTIONS, OSError, MemoryError, StoreError, duckdb.Error)
+
+
+class Emptying:
+    """One pass over the inbox. Use it inside a `Writer`."""
+
+    def __init__(
+        self,
+        store: Store,
+        settings: InboxSettings,
+        run_cycle: Callable[[Cycle], object],
+        log: logging.Logger,
+    ) -> None:
+        self._store, self._settings, self._run_cycle, self._log = store, settings, run_cycle, log
+        self._inbox = store.inbox_dir
+        self.counts = Counter({"cycles": 0, "files": 0, "repeats": 0, "set_aside": 0})
+
+    def run(self) -> None:
+        self._store.resolve_settings(self._settings.intake.settings)
+        for folder, name in list(filing.grown(self._inbox)):
+            filing.bring_back(self._inbox, folder, name)
+            self._say(logging.WARNING, name, "grew after it was taken, and is back in the inbox")
+        for claim in Claim.interrupted(self._inbox):
+            self._take(claim)
+        self._run_cycles()
+        refusal = None
+        for group in self._groups(arrivals.look(self._inbox, self._settings).ready):
+            claim = Claim.new(self._inbox)
+            for arrival in group:
+                try:
+                    # Hours may have passed since the look.
+                    if arrivals.changed_at(self._inbox / arrival.name) == arrival.changed:
+                        claim.add(arrival.name)
+                except FileNotFoundError:
+                    continue
+                except PermissionError as error:
+                    refusal = f"{error.filename} cannot be moved: {error.strerror}"
+            self._take(claim)
+            self._run_cycles()
+        if refusal:
+            raise StoreError(refusal)
+
+    def _groups(self, ready: Sequence[Arrival]) -> Iterator[list[Arrival]]:
+        def one_document(arrival: Arrival) -> bool:
+            lines = self._settings.intake.read.lines
+            return not lines and format_by_name(arrival.name.name) == "text"
+
+        for shared, neighbours in groupby(ready, one_document):
+            files, step = list(neighbours), TEXT_FILES if shared else 1
+            yield from (files[start : start + step] for start in range(0, len(files), step))
+
+    def _run_cycles(self) -> None:
+        for cycle in cycles.unfinished(self._store):
+            self._run_cycle(cycle)
+            self.counts["cycles"] += 1
+
+    def _take(self, claim: Claim) -> None:
+        sizes = {name: filing.size_of(claim.folder / name) for name in claim.names()}
+
+        def refuse(name: Path, reason: str) -> None:
+            claim.set_aside(name, Outcome(sizes.pop(name), reason))
+            self.counts["set_aside"] += 1
+            self._say(logging.WARNING, name, f"was set aside: {reason}")
+
+        for name in list(sizes):
+            if claim.attempts >= MOST_ATTEMPTS:
+                refuse(name, f"reading it crashed {MOST_ATTEMPTS} times")
+            elif os.path.isdir(claim.folder / name):  # noqa: PTH112 - never raises
+                refuse(name, "a link to a folder; link its files instead")
+        if not sizes:
+            return claim.close({})
+
+        claim.count_attempt(1)
+        try:
+            outcomes = self._register(claim, refuse)
+        except NOT_THE_FILES_FAULT:
+            claim.count_attempt(-1)
+            raise
+        finally:
+            scratch.remove_spool(self._store)
+        claim.close({name: Outcome(sizes[name], words) for name, words in outcomes.items()})
+        for name, words in outcomes.items():
+            self._say(logging.INFO, name, words)
+
+    def _register(self, claim: Claim, refuse: Callable[[Path, str], None]) -> dict[Path, str]:
+        """Read the claim's files, starting again without any that fails."""
+        names = {storable_name(str(claim.folder / name)): name for name in claim.names()}
+        inputs: list[Input] | None = None
+        while True:
+            try:
+                if inputs is None:
+                    found = discover([str(claim.folder)], scratch.spool_dir(self._store))
+                    inputs = found.inputs
+                    for location, reason in found.skipped:
+                        refuse(names[location], reason)
+                intake = Intake(self._store, self._settings.intake)
+                with closing(intake.run(inputs)) as batches:
+                    for _ in batches:
+                        pass
+            except SourceChangedError:
+                if not self._return_changed(claim, inputs or [], names):
+                    raise
+                inputs = None
+            except InputError as error:
+                if self._return_changed(claim, inputs or [], names):
+                    inputs = None
+                else:
+                    refuse(names[error.location], error.reason)
+                    inputs = inputs and [f for f in inputs if f.location != error.location]
+            else:
+                return {names[location]: words for location, words in self._outcomes(intake)}
+
+    def _return_changed(self, claim: Claim, inputs: list[Input], names: dict[str, Path]) -> bool:
+        """A file that changed under the reader had not settled, and is not to blame."""
+        changed = [file for file in inputs if _has_changed(file)]
+        for name in (names[file.location] for file in changed):
+            if (claim.folder / name).exists():
+                filing.bring_back(self._inbox, claim.folder, name)
+                self._say(logging.WARNING, name, "changed as it was read, and is back in the inbox")
+        return bool(changed)
+
+    def _outcomes(self, intake: Intake) -> Iterator[tuple[str, str]]:
+        # A file that repeats itself was registered by an attempt that was cut short.
+        own = [source for file, source in intake.repeats if file.location == source.location]
+        for source in (*own, *intake.sources):
+            self.counts["files"] += 1
+            counts = f"{source.documents:,} documents, {source.rejected:,} records rejected"
+            yield source.location, f"begins in cycle {source.cycle} ({counts})"
+        for file, source in intake.repeats:
+            if file.location != source.location:
+                self.counts["repeats"] += 1
+                known = f"cycle {source.cycle}, as {source.name}"
+                yield file.location, f"is already in the store ({known})"
+
+    def _say(self, level: int, name: Path, words: str) -> None:
+        self._log.log(level, "%s", printable(f"{storable_name(str(name))} {words}"))
+
+
+def _has_changed(file: Input) -> bool:
+    try:
+        file.check_unchanged()
+    except (InputError, FileNotFoundError):
+        return True
+    return False

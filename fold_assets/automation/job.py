@@ -1,0 +1,39 @@
+"""The job that the sensor and the schedule launch."""
+
+import dagster as dg
+from dagster._core.storage.tags import SCHEDULE_NAME_TAG, SENSOR_NAME_TAG
+
+from fold_assets.automation import settings
+from fold_assets.automation.inbox import Emptying
+from fold_assets.runs import run_job
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.writer import Writer
+
+INHERITED_TAGS = (SENSOR_NAME_TAG, SCHEDULE_NAME_TAG)
+
+
+@dg.op
+def empty_inbox(
+    context: dg.OpExecutionContext, writer: dg.ResourceParam[Writer]
+) -> dg.Output[None]:
+    """Runs the pending cycles, then registers and runs each settled file."""
+    store, origin = writer.store, context.run.tags
+    tags = {name: origin[name] for name in INHERITED_TAGS if name in origin}
+
+    # The work is chosen under the writer's lock and not when the run is requested, so no cycle is
+    # launched twice or out of turn, and a failure launches none of the cycles behind it.
+    def run_cycle(cycle: Cycle) -> None:
+        result = run_job(
+            store, "ingest_cycle", partition_key=cycle.key, tags=tags, instance=context.instance
+        )
+        context.log.info(f"Cycle {cycle.number} is committed, by run {result.run_id}")
+
+    emptying = Emptying(store, settings.load(store), run_cycle, context.log)
+    emptying.run()
+    return dg.Output(None, metadata=dict(emptying.counts))
+
+
+@dg.job(resource_defs={"io_manager": dg.mem_io_manager})
+def ingest_inbox() -> None:
+    """Takes every pending cycle and every settled file in the inbox through ingest_cycle."""
+    empty_inbox()

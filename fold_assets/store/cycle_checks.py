@@ -1,0 +1,88 @@
+"""What the asset checks ask of a committed cycle, beyond its invariants."""
+
+import math
+from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fold_assets.store import ledger
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.database import scalar
+from fold_assets.store.store import Store
+from fold_native.index import Index
+
+# The usual rate is that of the latest cycles that are large enough to have one.
+HISTORY, LEAST_HISTORY, LEAST_DOCUMENTS = 20, 3, 100
+LEAST_MARGIN, DEVIATIONS = 0.1, 4
+HIGHEST_WITHOUT_HISTORY = 0.9
+MAD_TO_DEVIATION = 1.4826
+
+
+def index_agrees(store: Store, index: Index, cycle: Cycle) -> list[str]:
+    """The index holds as many documents as the ledger put there, this cycle's among them."""
+    with store.connect() as connection:
+        reindex = ledger.last_reindex(store)
+        # A reindex leaves out what had been excluded before it.
+        horizon = reindex.entry if reindex else 0
+        expected = scalar(
+            connection,
+            """SELECT (SELECT coalesce(sum(admitted + reference), 0) FROM ledger)
+                   + count(*) FILTER (index_change = 'insert')
+                   - count(*) FILTER (index_change = 'exclude' AND entry <= ?) FROM revisions""",
+            horizon,
+        )
+        kept = connection.execute(
+            """SELECT doc FROM judgements WHERE cycle = ? AND decision IN ('admitted', 'reference')
+               AND doc NOT IN (SELECT doc FROM revisions WHERE index_change = 'exclude')""",
+            [cycle.number],
+        ).fetchnumpy()["doc"]
+    problems = []
+    if len(index) != expected:
+        problems.append(f"the index holds {len(index):,} documents, and the ledger {expected:,}")
+    docs = np.asarray(kept, np.int64)
+    if len(missing := np.union1d(_absent(docs, index.docs), docs[np.isin(docs, index.excluded)])):
+        problems.append(
+            f"documents that cycle {cycle.number} admitted and the index lacks: "
+            f"{len(missing):,}, the first being document number {missing[0]}"
+        )
+    return problems
+
+
+def _absent(docs: NDArray[np.int64], nodes: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Nodes are in order but for documents admitted anew, so only a miss costs a scan."""
+    if len(nodes):
+        docs = docs[nodes[np.minimum(np.searchsorted(nodes, docs), len(nodes) - 1)] != docs]
+    return docs[~np.isin(docs, nodes)] if len(docs) else docs
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A cycle's share of duplicates, and the range that would surprise nobody."""
+
+    value: float
+    low: float
+    high: float
+
+
+def duplicate_rate(store: Store, cycle: Cycle) -> Rate:
+    with store.connect() as connection:
+        query = "SELECT duplicates FROM ledger WHERE cycle = ?"
+        value = scalar(connection, query, cycle.number) / max(cycle.documents, 1)
+        rows = connection.execute(
+            f"""SELECT duplicates / documents FROM ledger JOIN registered_cycles USING (cycle)
+                WHERE kind = 'cycle' AND cycle < ? AND documents >= {LEAST_DOCUMENTS}
+                ORDER BY cycle DESC LIMIT {HISTORY}""",
+            [cycle.number],
+        ).fetchall()
+    earlier = [rate for (rate,) in rows]
+    if cycle.reference or cycle.documents < LEAST_DOCUMENTS:
+        return Rate(value, 0.0, 1.0)
+    if len(earlier) < LEAST_HISTORY:
+        return Rate(value, 0.0, HIGHEST_WITHOUT_HISTORY)
+    usual = median(earlier)
+    between_cycles = MAD_TO_DEVIATION * median(abs(rate - usual) for rate in earlier)
+    by_chance = math.sqrt(usual * (1 - usual) / cycle.documents)
+    margin = max(LEAST_MARGIN, DEVIATIONS * max(between_cycles, by_chance))
+    return Rate(value, max(usual - margin, 0.0), min(usual + margin, 1.0))
