@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from fold_assets.readers import Input, discover
 from fold_assets.store import cycles, ledger, scratch
@@ -16,9 +15,7 @@ from fold_assets.store.progress import Progress, silent
 from fold_assets.store.sources import Source
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
-
-if TYPE_CHECKING:
-    from dagster import DagsterInstance
+from fold_assets.warm_dagster import WarmDagster
 
 
 @dataclass
@@ -49,17 +46,13 @@ def ingest(
         found = discover(paths, scratch.spool_dir(store))
         inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
         result = Ingested([], intake.sources, intake.repeats, list(found.skipped))
-        instance: DagsterInstance | None = None
+        dagster = stack.enter_context(WarmDagster(store, "ingest_cycle"))
 
         def run(batch: Iterable[Cycle]) -> None:
-            nonlocal instance
             for cycle in batch:
-                # Imported this late so that a repeat or a mistake is answered at once.
-                from fold_assets.instance import open_instance
-                from fold_assets.runs import run_job
-
-                instance = instance or stack.enter_context(open_instance(store))
-                run_job(store, "ingest_cycle", partition_key=cycle.key, instance=instance)
+                if not (dagster.ready or cycle.committed):
+                    writer.signatures(cycle)
+                dagster.run(partition_key=cycle.key)
                 entry = ledger.of_cycle(store, cycle.number)
                 if entry and not cycle.committed:
                     result.cycles.append((cycle, entry))

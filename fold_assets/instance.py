@@ -1,15 +1,15 @@
 """The Dagster instance that lies in a store: its runs, its events and its partitions."""
 
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib.resources import files
+from importlib import resources
 
 import dagster as dg
+from dagster._core.instance import InstanceRef, InstanceType
 from dagster._core.storage.tags import PARTITION_NAME_TAG
 
+from fold_assets import dagster_storage
 from fold_assets.assets.partitions import CYCLE_PARTITIONS
-from fold_assets.store import cycles, liveness
+from fold_assets.store import cycles, files, liveness, locks
 from fold_assets.store.store import Store
 
 # Capturing output would take the terminal away from the progress bars.
@@ -22,25 +22,43 @@ NO_CAPTURE = {
 
 
 def prepare_home(store: Store) -> None:
-    """Make the store's DAGSTER_HOME, whole or not at all. A dagster.yaml that is there stays."""
-    if store.dagster_home.exists():
+    """Make the store's DAGSTER_HOME, each part whole or not at all. What is there stays."""
+    home = store.dagster_home
+    if (home / "history").exists() and (home / "dagster.yaml").exists():
         return
-    with store.lock():
-        if store.dagster_home.exists():
-            return
-        draft = store.root / "dagster.draft"
-        shutil.rmtree(draft, ignore_errors=True)
-        draft.mkdir()
-        (draft / "dagster.yaml").write_bytes((files("fold_assets") / "dagster.yaml").read_bytes())
-        dg.DagsterInstance.from_config(str(draft)).dispose()
-        draft.replace(store.dagster_home)
+    home.mkdir(exist_ok=True)
+    with locks.exclusive(home / "setup.lock"):
+        if not (home / "dagster.yaml").exists():
+            defaults = (resources.files("fold_assets") / "dagster.yaml").read_text("utf-8")
+            files.replace_text(home / "dagster.yaml", defaults)
+        if not (home / "history").exists():
+            draft = home / "draft"
+            shutil.rmtree(draft, ignore_errors=True)
+            dagster_storage.create_history(draft)
+            (draft / "history").replace(home / "history")
+            draft.rmdir()
 
 
-@contextmanager
-def open_instance(store: Store) -> Iterator[dg.DagsterInstance]:
+def open_instance(store: Store) -> dg.DagsterInstance:
+    """A context manager."""
     prepare_home(store)
-    with dg.DagsterInstance.local_temp(str(store.dagster_home), overrides=NO_CAPTURE) as instance:
-        yield instance
+    home = store.dagster_home
+    ref = InstanceRef.from_dir(str(home), overrides=NO_CAPTURE)
+    if ref.storage_data != InstanceRef.config_defaults(str(home))["storage"]:
+        return dg.DagsterInstance.from_ref(ref)
+    return dg.DagsterInstance(
+        instance_type=InstanceType.PERSISTENT,
+        local_artifact_storage=ref.local_artifact_storage,
+        run_storage=dagster_storage.Runs(home),
+        event_storage=dagster_storage.Events(home),
+        schedule_storage=dagster_storage.Schedules(home),
+        scheduler=ref.scheduler,
+        compute_log_manager=None,
+        run_coordinator=None,
+        run_launcher=None,
+        settings=ref.settings,
+        ref=ref,
+    )
 
 
 def sync_partitions(instance: dg.DagsterInstance, store: Store) -> None:

@@ -29,10 +29,11 @@ def without_dagster_warnings() -> Iterator[None]:
 
 
 @lru_cache(maxsize=8)
-def _job(root: Path, name: str) -> dg.JobDefinition:
-    from fold_assets.definitions import build_definitions
+def find_job(root: Path, name: str) -> dg.JobDefinition:
+    with without_dagster_warnings():
+        from fold_assets.definitions import build_definitions
 
-    return build_definitions(root).resolve_job_def(name)
+        return build_definitions(root).resolve_job_def(name)
 
 
 def run_job(
@@ -62,7 +63,7 @@ def run_job(
     run_id = str(uuid.uuid4())
     try:
         with without_dagster_warnings(), alive(store, run_id):
-            return _job(store.root, name).execute_in_process(
+            return find_job(store.root, name).execute_in_process(
                 run_config={**QUIET, **(run_config or {})},
                 instance=instance,
                 partition_key=partition_key,

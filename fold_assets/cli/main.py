@@ -1,6 +1,7 @@
 """The command group, and the one place where a failure becomes a line and an exit status."""
 
 import errno
+import gc
 import logging
 import os
 import sys
@@ -49,6 +50,17 @@ def explain_failure(error: BaseException) -> str | None:
         return f"out of memory; {RESUME}"
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    sqlite = sys.modules.get("sqlite3")
+    if sqlite and isinstance(cause := getattr(error, "orig", error), sqlite.DatabaseError):
+        if getattr(cause, "sqlite_errorcode", 0) & 0xFF in (
+            sqlite.SQLITE_FULL,
+            sqlite.SQLITE_IOERR,
+        ):
+            return f"out of disk space, or the disk failed ({cause}); {RESUME} once there is room"
+        return (
+            f"Dagster's record of runs failed ({cause}); if that lasts, delete dagster/history "
+            "in the store, which holds no decision"
+        )
     if duckdb := sys.modules.get("duckdb"):
         if isinstance(error, duckdb.InterruptException) or str(error) == "Query interrupted":
             return f"interrupted; {RESUME}"
@@ -94,5 +106,20 @@ def cli() -> None:
     """Online fuzzy deduplication for text corpora that keep growing."""
 
 
+class WithoutPandas:
+    """Arrow and DuckDB import pandas wherever it is installed, which takes as long as a cycle."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("fold-dedup does not load pandas", name=name)
+
+
 def main() -> None:
-    cli(prog_name="fold-dedup")
+    if sys.argv[1:2] != ["ui"]:
+        sys.meta_path.insert(0, WithoutPandas())
+    # Nearly all objects come from imports and live to the end, so looking for cycles is wasted.
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        cli(prog_name="fold-dedup")
+    finally:
+        gc.freeze()

@@ -81,10 +81,9 @@ def sign(writer: Writer, cycle: Cycle) -> StageRows:
     """The signatures stay with the writer; the rows say how many shingles each document has."""
     if stored := _stored(writer.store, "signatures", cycle):
         return stored
-    started = time.perf_counter()
     sizes = np.array(writer.signatures(cycle).sizes)
     table = pa.table({"doc": np.arange(cycle.first_doc, cycle.stop_doc), "shingles": sizes})
-    return StageRows("signatures", cycle.number, time.perf_counter() - started, table=table)
+    return StageRows("signatures", cycle.number, writer.signing_seconds, table=table)
 
 
 def find_batch_duplicates(writer: Writer, cycle: Cycle) -> StageRows:

@@ -4,6 +4,7 @@ import logging
 import shutil
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -36,6 +37,8 @@ class Writer:
         self, store: Store, threads: int | None = None, progress: Progress = silent
     ) -> None:
         self.store, self.threads, self.progress = store, threads, progress
+        self.signing_seconds = 0.0
+        """What the signatures at hand took to make."""
         self._exits = ExitStack()
         self._index: Index | None = None
         self._holds = GENESIS  # the hash of the last entry in the open index, saved or not
@@ -68,6 +71,7 @@ class Writer:
         self._shelve_signatures()
         with self.store.connect():
             folder, settings = scratch.signatures_dir(self.store, cycle.number), self.store.settings
+        started = time.perf_counter()
         try:
             signatures = Signatures.open(settings, folder)
         except CorruptIndexError:
@@ -75,6 +79,7 @@ class Writer:
             docs = np.arange(cycle.first_doc, cycle.stop_doc)
             signatures = self._sign(docs, folder, f"Cycle {cycle.number}: signing")
         self._signed = (cycle, signatures, folder)
+        self.signing_seconds = time.perf_counter() - started
         return signatures
 
     def drop_signatures(self) -> None:

@@ -1,0 +1,51 @@
+"""Starting Dagster takes a second of pure Python, so it happens beside work that needs none."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any, Self
+
+from fold_assets.store.store import Store
+
+if TYPE_CHECKING:
+    import dagster as dg
+
+# The other threads need the interpreter only between calls into C, and must not wait long for it.
+SWITCH_SECONDS = 0.0002
+
+
+class WarmDagster:
+    """A context manager that imports Dagster, and opens the store's instance, on a thread."""
+
+    def __init__(self, store: Store, job: str) -> None:
+        self._store, self._job = store, job
+
+    def __enter__(self) -> Self:
+        self._interval = sys.getswitchinterval()
+        sys.setswitchinterval(SWITCH_SECONDS)
+        pool = ThreadPoolExecutor(1, "fold-dagster")
+        self._instance = pool.submit(self._start)
+        pool.shutdown(wait=False)
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        sys.setswitchinterval(self._interval)
+        if self._instance.exception() is None:
+            self._instance.result().dispose()
+
+    @property
+    def ready(self) -> bool:
+        return self._instance.done()
+
+    def run(self, **options: Any) -> "dg.ExecuteInProcessResult":
+        """Run the job, with the options of `runs.run_job`."""
+        instance = self._instance.result()
+        from fold_assets.runs import run_job
+
+        return run_job(self._store, self._job, instance=instance, **options)
+
+    def _start(self) -> "dg.DagsterInstance":
+        from fold_assets.instance import open_instance
+        from fold_assets.runs import find_job
+
+        find_job(self._store.root, self._job)
+        return open_instance(self._store)
