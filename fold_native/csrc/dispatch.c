@@ -8,7 +8,8 @@ const fold_kernels *fold_kernels_available(size_t rank) {
     bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") &&
                 __builtin_cpu_supports("bmi2");
     if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
-        __builtin_cpu_supports("avx512vpopcntdq"))
+        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vbmi") &&
+        __builtin_cpu_supports("avx512vbmi2") && __builtin_cpu_supports("avx512vpopcntdq"))
         found[count++] = &fold_kernels_avx512;
     if (avx2) found[count++] = &fold_kernels_avx2;
 #elif defined(__aarch64__)

@@ -2,7 +2,7 @@
 #ifndef FOLD_KERNELS_H
 #define FOLD_KERNELS_H
 
-#include "fold.h"
+#include "spelling.h"
 
 /* cffi: begin */
 typedef struct fold_kernels fold_kernels;
@@ -20,8 +20,9 @@ const char *fold_kernels_name(const fold_kernels *kernels);
 #define FOLD_TARGET(features) __attribute__((target(features)))
 #endif
 
-/* `hash_tokens` looks at a block at a time, and loads 16 bytes from the start of any token. */
-enum { FOLD_TEXT_BLOCK = 64, FOLD_TEXT_PADDING = FOLD_TEXT_BLOCK + 16 };
+/* Text is taken a block at a time, and 16 bytes are loaded from the start of any token. Hashes
+   are read and written a vector at a time, so up to FOLD_SPARE_HASHES beyond the last. */
+enum { FOLD_TEXT_BLOCK = 64, FOLD_TEXT_PADDING = FOLD_TEXT_BLOCK + 16, FOLD_SPARE_HASHES = 16 };
 
 /* No kernel needs its arguments aligned beyond their type. */
 struct fold_kernels {
@@ -33,13 +34,14 @@ struct fold_kernels {
     uint32_t (*lanes_equal)(const uint32_t *a, const uint32_t *b);
     /* Writes FOLD_LANES lanes. */
     void (*minhash)(const uint64_t *shingles, size_t count, uint32_t *lanes);
-    /* Copies the text up to its first byte beyond ASCII, and returns that length. Letters become
-       lower case and white space becomes spaces, as does all but letters and digits if `words`.
-       Any of the `size` bytes of `out` may be overwritten. */
-    size_t (*fold_ascii)(const uint8_t *text, size_t size, bool words, uint8_t *out);
+    /* Writes tokens up to the end of the text, or to a character that is not among the `known`
+       spellings or is a mark out of order. It may write a block beyond where it leaves `out`. */
+    void (*spell)(const fold_spelling *known, fold_tokenizer tokenizer, fold_cursor *cursor);
     /* Hashes the tokens of padded, spaced text from `*at` on, and returns how many. Leaves `*at`
        between tokens, at `stop` or later, having begun no token a block or more beyond `stop`. */
     size_t (*hash_tokens)(const uint8_t **at, const uint8_t *stop, uint64_t *hashes);
+    /* Puts a shingle in the place of each token that has `width` - 1 more after it. */
+    void (*roll)(uint64_t *hashes, size_t count, size_t width);
 };
 
 extern const fold_kernels fold_kernels_scalar, fold_kernels_avx2, fold_kernels_avx512,

@@ -1,3 +1,4 @@
+#include "kernels_shingle.h"
 #include "kernels_text.h"
 #include "minhash.h"
 
@@ -100,29 +101,42 @@ AVX2 FOLD_INLINE __m256i between(__m256i bytes, char least, char most) {
                             _mm256_cmpgt_epi8(_mm256_set1_epi8((char)(most + 1)), bytes));
 }
 
-AVX2 static inline size_t ascii_block_avx2(const uint8_t *text, bool words, uint8_t *out) {
-    __m256i bytes = load(text, 0), space = _mm256_set1_epi8(' ');
-    __m256i lower = _mm256_or_si256(bytes, space);
-    __m256i others = words ? _mm256_blendv_epi8(space, bytes, between(bytes, '0', '9'))
-                           : _mm256_blendv_epi8(bytes, space, between(bytes, '\t', '\r'));
-    _mm256_storeu_si256((void *)out, _mm256_blendv_epi8(others, lower, between(lower, 'a', 'z')));
-    uint32_t beyond = (uint32_t)_mm256_movemask_epi8(bytes);
-    return beyond ? (size_t)__builtin_ctz(beyond) : WIDTH;
+AVX2 FOLD_INLINE uint64_t high_bits(__m256i bytes, size_t vector) {
+    return (uint64_t)(uint32_t)_mm256_movemask_epi8(bytes) << WIDTH * vector;
 }
 
-AVX2 static size_t fold_ascii_avx2(const uint8_t *text, size_t size, bool words, uint8_t *out) {
-    return fold_ascii_blocks(ascii_block_avx2, WIDTH, text, size, words, out);
+AVX2 FOLD_INLINE fold_block_masks ascii_avx2(const uint8_t *block, bool words, uint8_t *out) {
+    fold_block_masks masks = {0, 0};
+    for (size_t i = 0; i < FOLD_TEXT_BLOCK / WIDTH; i++) {
+        __m256i bytes = load(block, i), space = _mm256_set1_epi8(' ');
+        __m256i lower = _mm256_or_si256(bytes, space);
+        __m256i others = words ? _mm256_blendv_epi8(space, bytes, between(bytes, '0', '9'))
+                               : _mm256_blendv_epi8(bytes, space, between(bytes, '\t', '\r'));
+        __m256i folded = _mm256_blendv_epi8(others, lower, between(lower, 'a', 'z'));
+        _mm256_storeu_si256((void *)(out + WIDTH * i), folded);
+        masks.beyond |= high_bits(bytes, i);
+        masks.continuing |= high_bits(_mm256_cmpgt_epi8(_mm256_set1_epi8((char)0xC0), bytes), i);
+    }
+    return masks;
+}
+
+AVX2 static void spell_avx2(const fold_spelling *known, fold_tokenizer tokenizer,
+                            fold_cursor *cursor) {
+    fold_spell_blocks(ascii_avx2, known, tokenizer, cursor);
 }
 
 AVX2 static inline uint64_t spaces_avx2(const uint8_t *block) {
     __m256i space = _mm256_set1_epi8(' ');
-    uint64_t low = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(load(block, 0), space));
-    uint64_t high = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(load(block, 1), space));
-    return low | high << 32;
+    return high_bits(_mm256_cmpeq_epi8(load(block, 0), space), 0) |
+           high_bits(_mm256_cmpeq_epi8(load(block, 1), space), 1);
 }
 
 AVX2 static size_t hash_tokens_avx2(const uint8_t **at, const uint8_t *stop, uint64_t *hashes) {
-    return fold_hash_blocks(spaces_avx2, at, stop, hashes);
+    return fold_hash_blocks(spaces_avx2, fold_hash_each, at, stop, hashes);
+}
+
+AVX2 static void roll_avx2(uint64_t *hashes, size_t count, size_t width) {
+    fold_roll(hashes, count, width);
 }
 
 const fold_kernels fold_kernels_avx2 = {
@@ -131,7 +145,8 @@ const fold_kernels fold_kernels_avx2 = {
     .xor_popcount = xor_popcount_avx2,
     .lanes_equal = lanes_equal_avx2,
     .minhash = minhash_avx2,
-    .fold_ascii = fold_ascii_avx2,
+    .spell = spell_avx2,
     .hash_tokens = hash_tokens_avx2,
+    .roll = roll_avx2,
 };
 #endif

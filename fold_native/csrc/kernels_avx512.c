@@ -1,10 +1,12 @@
+#include "kernels_shingle.h"
 #include "kernels_text.h"
 #include "minhash.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
 
-#define AVX512 FOLD_TARGET("avx512f,avx512bw,avx512vpopcntdq,bmi,bmi2,popcnt")
+#define AVX512 \
+    FOLD_TARGET("avx512f,avx512bw,avx512dq,avx512vbmi,avx512vbmi2,avx512vpopcntdq,bmi,bmi2,popcnt")
 
 enum { WIDTH = 64, BITMAP_VECTORS = FOLD_BITMAP_WORDS / 8, LANE_VECTORS = FOLD_LANES / 16 };
 
@@ -62,27 +64,85 @@ AVX512 FOLD_INLINE uint64_t between(__m512i bytes, char least, char most) {
                                   _mm512_set1_epi8((char)(most - least)));
 }
 
-AVX512 static inline size_t ascii_block_avx512(const uint8_t *text, bool words, uint8_t *out) {
-    __m512i bytes = load(text, 0), space = _mm512_set1_epi8(' ');
+AVX512 FOLD_INLINE fold_block_masks ascii_avx512(const uint8_t *block, bool words, uint8_t *out) {
+    __m512i bytes = load(block, 0), space = _mm512_set1_epi8(' ');
     __m512i lower = _mm512_or_si512(bytes, space);
     uint64_t kept = words ? between(bytes, '0', '9') : ~between(bytes, '\t', '\r');
     __m512i others = _mm512_mask_blend_epi8(kept, space, bytes);
     _mm512_storeu_si512(out, _mm512_mask_blend_epi8(between(lower, 'a', 'z'), others, lower));
-    uint64_t beyond = _mm512_movepi8_mask(bytes);
-    return beyond ? (size_t)__builtin_ctzll(beyond) : WIDTH;
+    uint64_t continuing = _mm512_cmplt_epi8_mask(bytes, _mm512_set1_epi8((char)0xC0));
+    return (fold_block_masks){_mm512_movepi8_mask(bytes), continuing};
 }
 
-AVX512 static size_t fold_ascii_avx512(const uint8_t *text, size_t size, bool words, uint8_t *out) {
-    if (size < WIDTH) return fold_kernels_avx2.fold_ascii(text, size, words, out);
-    return fold_ascii_blocks(ascii_block_avx512, WIDTH, text, size, words, out);
+AVX512 static void spell_avx512(const fold_spelling *known, fold_tokenizer tokenizer,
+                                fold_cursor *cursor) {
+    fold_spell_blocks(ascii_avx512, known, tokenizer, cursor);
 }
 
 AVX512 static inline uint64_t spaces_avx512(const uint8_t *block) {
     return _mm512_cmpeq_epi8_mask(load(block, 0), _mm512_set1_epi8(' '));
 }
 
+AVX512 FOLD_INLINE __m512i times(__m512i x, uint64_t factor) {
+    return _mm512_mullo_epi64(x, _mm512_set1_epi64((long long)factor));
+}
+
+/* fold_mix, eight at once. */
+AVX512 FOLD_INLINE __m512i mix(__m512i x) {
+    x = times(_mm512_xor_si512(x, _mm512_srli_epi64(x, 30)), 0xBF58476D1CE4E5B9u);
+    x = times(_mm512_xor_si512(x, _mm512_srli_epi64(x, 27)), 0x94D049BB133111EBu);
+    return _mm512_xor_si512(x, _mm512_srli_epi64(x, 31));
+}
+
+/* Hashes eight tokens. Each byte of `at` is a place in the block, and of `end` its token's end. */
+AVX512 FOLD_INLINE __m512i hash_eight(__m512i bytes, __m512i at, __m512i end) {
+    __m512i hashes = _mm512_set1_epi64((long long)FOLD_GOLDEN), padding = _mm512_set1_epi8(-1);
+    __mmask8 unfinished = 0xFF;
+    do {
+        __m512i longer = hashes;
+        for (size_t i = 0; i < 2; i++) {
+            __mmask64 within = _mm512_cmplt_epu8_mask(at, end);
+            __m512i words = _mm512_mask_permutexvar_epi8(padding, within, at, bytes);
+            longer = mix(_mm512_add_epi64(longer, words));
+            at = _mm512_add_epi8(at, _mm512_set1_epi8(8));
+        }
+        hashes = _mm512_mask_mov_epi64(hashes, unfinished, longer);
+        __m512i left = _mm512_subs_epu8(end, at);
+        unfinished = _mm512_test_epi64_mask(left, left);
+    } while (unfinished);
+    return hashes;
+}
+
+AVX512 FOLD_INLINE size_t hash_block_avx512(const uint8_t *block, uint64_t starts, uint64_t ends,
+                                            uint64_t *hashes) {
+    /* For each byte of a vector: which word it is in, where in that word, and where in all. */
+    __m512i word = times(_mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7), 0x0101010101010101u);
+    __m512i within = _mm512_set1_epi64(0x0706050403020100);
+    __m512i place = _mm512_add_epi8(_mm512_slli_epi64(word, 3), within);
+    __m512i first = _mm512_mask_compress_epi8(place, starts, place);
+    __m512i last = _mm512_mask_compress_epi8(_mm512_setzero_si512(), ends, place);
+    __m512i bytes = load(block, 0);
+    size_t count = (size_t)__builtin_popcountll(ends);
+    for (size_t done = 0; done < count; done += 8) {
+        __m512i at = _mm512_add_epi8(_mm512_permutexvar_epi8(word, first), within);
+        __m512i end = _mm512_permutexvar_epi8(word, last);
+        _mm512_storeu_si512(hashes + done, hash_eight(bytes, at, end));
+        word = _mm512_add_epi8(word, _mm512_set1_epi8(8));
+    }
+    return count;
+}
+
 AVX512 static size_t hash_tokens_avx512(const uint8_t **at, const uint8_t *stop, uint64_t *hashes) {
-    return fold_hash_blocks(spaces_avx512, at, stop, hashes);
+    return fold_hash_blocks(spaces_avx512, hash_block_avx512, at, stop, hashes);
+}
+
+AVX512 static void roll_avx512(uint64_t *hashes, size_t count, size_t width) {
+    for (size_t start = 0; start <= count - width; start += 8) {
+        __m512i polynomials = load(hashes + start, 0);
+        for (size_t i = start + 1; i < start + width; i++)
+            polynomials = _mm512_add_epi64(times(polynomials, FOLD_GOLDEN), load(hashes + i, 0));
+        _mm512_storeu_si512(hashes + start, _mm512_max_epu64(mix(polynomials), _mm512_set1_epi64(1)));
+    }
 }
 
 const fold_kernels fold_kernels_avx512 = {
@@ -91,7 +151,8 @@ const fold_kernels fold_kernels_avx512 = {
     .xor_popcount = xor_popcount_avx512,
     .lanes_equal = lanes_equal_avx512,
     .minhash = minhash_avx512,
-    .fold_ascii = fold_ascii_avx512,
+    .spell = spell_avx512,
     .hash_tokens = hash_tokens_avx512,
+    .roll = roll_avx512,
 };
 #endif

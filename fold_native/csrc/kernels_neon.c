@@ -1,4 +1,5 @@
 /* Every 64-bit Arm CPU has NEON, so these need no target attribute. */
+#include "kernels_shingle.h"
 #include "kernels_text.h"
 #include "minhash.h"
 
@@ -61,32 +62,42 @@ FOLD_INLINE uint8x16_t between(uint8x16_t bytes, uint8_t least, uint8_t most) {
     return vcleq_u8(vsubq_u8(bytes, vdupq_n_u8(least)), vdupq_n_u8((uint8_t)(most - least)));
 }
 
-static inline size_t ascii_block_neon(const uint8_t *text, bool words, uint8_t *out) {
-    uint8x16_t bytes = load(text, 0), space = vdupq_n_u8(' '), lower = vorrq_u8(bytes, space);
-    uint8x16_t others = words ? vbslq_u8(between(bytes, '0', '9'), bytes, space)
-                              : vbslq_u8(between(bytes, '\t', '\r'), space, bytes);
-    vst1q_u8(out, vbslq_u8(between(lower, 'a', 'z'), lower, others));
-    /* Narrowing leaves four bits for each byte. */
-    uint16x8_t high = vreinterpretq_u16_u8(vcgeq_u8(bytes, vdupq_n_u8(0x80)));
-    uint64_t beyond = vget_lane_u64(vreinterpret_u64_u8(vshrn_n_u16(high, 4)), 0);
-    return beyond ? (size_t)__builtin_ctzll(beyond) / 4 : WIDTH;
-}
-
-static size_t fold_ascii_neon(const uint8_t *text, size_t size, bool words, uint8_t *out) {
-    return fold_ascii_blocks(ascii_block_neon, WIDTH, text, size, words, out);
-}
-
-/* Each space keeps its own bit of eight, and pairwise sums gather the bits. */
-static inline uint64_t spaces_neon(const uint8_t *block) {
+/* Each flag keeps its own bit of eight, and pairwise sums gather the bits. */
+FOLD_INLINE uint64_t bits_of(const uint8x16_t flags[4]) {
     uint8x16_t places = vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201u)), bits[4];
-    for (size_t i = 0; i < 4; i++)
-        bits[i] = vandq_u8(vceqq_u8(load(block, i), vdupq_n_u8(' ')), places);
+    for (size_t i = 0; i < 4; i++) bits[i] = vandq_u8(flags[i], places);
     uint8x16_t sums = vpaddq_u8(vpaddq_u8(bits[0], bits[1]), vpaddq_u8(bits[2], bits[3]));
     return vgetq_lane_u64(vreinterpretq_u64_u8(vpaddq_u8(sums, sums)), 0);
 }
 
+FOLD_INLINE fold_block_masks ascii_neon(const uint8_t *block, bool words, uint8_t *out) {
+    uint8x16_t beyond[4], continuing[4];
+    for (size_t i = 0; i < 4; i++) {
+        uint8x16_t bytes = load(block, i), space = vdupq_n_u8(' '), lower = vorrq_u8(bytes, space);
+        uint8x16_t others = words ? vbslq_u8(between(bytes, '0', '9'), bytes, space)
+                                  : vbslq_u8(between(bytes, '\t', '\r'), space, bytes);
+        vst1q_u8(out + WIDTH * i, vbslq_u8(between(lower, 'a', 'z'), lower, others));
+        beyond[i] = between(bytes, 0x80, 0xFF), continuing[i] = between(bytes, 0x80, 0xBF);
+    }
+    return (fold_block_masks){bits_of(beyond), bits_of(continuing)};
+}
+
+static void spell_neon(const fold_spelling *known, fold_tokenizer tokenizer, fold_cursor *cursor) {
+    fold_spell_blocks(ascii_neon, known, tokenizer, cursor);
+}
+
+static inline uint64_t spaces_neon(const uint8_t *block) {
+    uint8x16_t spaces[4];
+    for (size_t i = 0; i < 4; i++) spaces[i] = vceqq_u8(load(block, i), vdupq_n_u8(' '));
+    return bits_of(spaces);
+}
+
 static size_t hash_tokens_neon(const uint8_t **at, const uint8_t *stop, uint64_t *hashes) {
-    return fold_hash_blocks(spaces_neon, at, stop, hashes);
+    return fold_hash_blocks(spaces_neon, fold_hash_each, at, stop, hashes);
+}
+
+static void roll_neon(uint64_t *hashes, size_t count, size_t width) {
+    fold_roll(hashes, count, width);
 }
 
 const fold_kernels fold_kernels_neon = {
@@ -95,7 +106,8 @@ const fold_kernels fold_kernels_neon = {
     .xor_popcount = xor_popcount_neon,
     .lanes_equal = lanes_equal_neon,
     .minhash = minhash_neon,
-    .fold_ascii = fold_ascii_neon,
+    .spell = spell_neon,
     .hash_tokens = hash_tokens_neon,
+    .roll = roll_neon,
 };
 #endif

@@ -1,4 +1,5 @@
 /* Portable C: the kernels for any CPU, and the reference for the others. */
+#include "kernels_shingle.h"
 #include "kernels_text.h"
 #include "minhash.h"
 
@@ -34,18 +35,47 @@ static void minhash_scalar(const uint64_t *shingles, size_t count, uint32_t *res
     fold_minhash_finish(lanes);
 }
 
-static size_t fold_ascii_scalar(const uint8_t *text, size_t size, bool words, uint8_t *out) {
-    return fold_ascii_bytes(text, size, words, out);
+/* Packs a block of flags, each 0 or 1, into bits. The multiplication gathers eight at once. */
+FOLD_INLINE uint64_t bits_of(const uint8_t *flags) {
+    uint64_t bits = 0;
+    for (size_t i = 0; i < FOLD_TEXT_BLOCK; i += 8) {
+        uint64_t eight;
+        memcpy(&eight, flags + i, sizeof eight);
+        bits |= eight * 0x0102040810204080u >> 56 << i;
+    }
+    return bits;
+}
+
+FOLD_INLINE fold_block_masks ascii_scalar(const uint8_t *restrict block, bool words,
+                                          uint8_t *restrict out) {
+    uint8_t beyond[FOLD_TEXT_BLOCK], continuing[FOLD_TEXT_BLOCK];
+    for (size_t i = 0; i < FOLD_TEXT_BLOCK; i++) {
+        uint8_t byte = block[i], lower = byte | 0x20;
+        bool letter = (uint8_t)(lower - 'a') < 26, digit = (uint8_t)(byte - '0') < 10;
+        bool visible = (uint8_t)(byte - '\t') > '\r' - '\t';
+        out[i] = letter ? lower : digit | (visible & !words) ? byte : ' ';
+        beyond[i] = byte >= 0x80, continuing[i] = (byte & 0xC0) == 0x80;
+    }
+    return (fold_block_masks){bits_of(beyond), bits_of(continuing)};
+}
+
+static void spell_scalar(const fold_spelling *known, fold_tokenizer tokenizer,
+                         fold_cursor *cursor) {
+    fold_spell_blocks(ascii_scalar, known, tokenizer, cursor);
 }
 
 static inline uint64_t spaces_scalar(const uint8_t *block) {
-    uint64_t spaces = 0;
-    for (size_t i = 0; i < FOLD_TEXT_BLOCK; i++) spaces |= (uint64_t)(block[i] == ' ') << i;
-    return spaces;
+    uint8_t spaces[FOLD_TEXT_BLOCK];
+    for (size_t i = 0; i < FOLD_TEXT_BLOCK; i++) spaces[i] = block[i] == ' ';
+    return bits_of(spaces);
 }
 
 static size_t hash_tokens_scalar(const uint8_t **at, const uint8_t *stop, uint64_t *hashes) {
-    return fold_hash_blocks(spaces_scalar, at, stop, hashes);
+    return fold_hash_blocks(spaces_scalar, fold_hash_each, at, stop, hashes);
+}
+
+static void roll_scalar(uint64_t *hashes, size_t count, size_t width) {
+    fold_roll(hashes, count, width);
 }
 
 const fold_kernels fold_kernels_scalar = {
@@ -54,6 +84,7 @@ const fold_kernels fold_kernels_scalar = {
     .xor_popcount = xor_popcount_scalar,
     .lanes_equal = lanes_equal_scalar,
     .minhash = minhash_scalar,
-    .fold_ascii = fold_ascii_scalar,
+    .spell = spell_scalar,
     .hash_tokens = hash_tokens_scalar,
+    .roll = roll_scalar,
 };

@@ -1,91 +1,88 @@
-/* The parts of the text kernels that every instruction set shares, the token hash among them.
-   They are inlined into each kernel, and so compiled for its instructions. */
+/* The tokenizer's inner loop, which every instruction set shares. It is inlined into each
+   kernel, and so compiled for its instructions. */
 #ifndef FOLD_KERNELS_TEXT_H
 #define FOLD_KERNELS_TEXT_H
 
 #include <string.h>
 
-#include "hash.h"
 #include "kernels.h"
 
-FOLD_INLINE size_t fold_ascii_bytes(const uint8_t *text, size_t size, bool words, uint8_t *out) {
-    size_t done = 0;
-    for (; done < size && text[done] < 0x80; done++) {
-        uint8_t byte = text[done], lower = byte | 0x20;
-        bool letter = (uint8_t)(lower - 'a') < 26;
-        bool kept = words ? (uint8_t)(byte - '0') < 10 : (uint8_t)(byte - '\t') > '\r' - '\t';
-        out[done] = letter ? lower : kept ? byte : ' ';
+/* A run of ASCII this long is better left to the next block than spelled by the character. */
+enum { FOLD_ASCII_RUN = 8, FOLD_READ_AHEAD = 2048 };
+
+/* A bit for each byte of a block. */
+typedef struct {
+    uint64_t beyond;     /* ASCII */
+    uint64_t continuing; /* a character that began earlier */
+} fold_block_masks;
+
+/* Writes a block as if it were ASCII. Letters become lower case and white space becomes spaces,
+   as does all but letters and digits if `words`. */
+typedef fold_block_masks (*fold_ascii_block)(const uint8_t *block, bool words, uint8_t *out);
+
+/* Spells characters from byte `from` of a block, one for each bit of `ends`, and returns where
+   it stopped. The masks tell where characters end, so a change of script mispredicts nothing. */
+FOLD_INLINE size_t fold_spell_characters(const fold_spelling *known, const uint8_t *block,
+                                         size_t from, uint64_t *ends, fold_cursor *cursor) {
+    for (; *ends; *ends &= *ends - 1) {
+        size_t to = (size_t)__builtin_ctzll(*ends);
+        uint32_t bytes;
+        memcpy(&bytes, block + from, sizeof bytes);
+        uint32_t key = fold_spelling_key(bytes, to - from);
+        const fold_spelling *spelling = &known[fold_spelling_slot(key)];
+        if (spelling->key != key || cursor->last_class > spelling->most_before) break;
+        cursor->last_class = spelling->combining_class;
+        size_t size = spelling->size;
+        memcpy(cursor->out, spelling->bytes, sizeof spelling->bytes);
+        cursor->out += size;
+        from = to;
     }
-    return done;
+    return from;
 }
 
-/* Folds one block whatever it holds, and returns how many of its first bytes were ASCII. */
-typedef size_t (*fold_ascii_block)(const uint8_t *text, bool words, uint8_t *out);
-
-FOLD_INLINE size_t fold_ascii_blocks(fold_ascii_block fold, size_t width, const uint8_t *text,
-                                     size_t size, bool words, uint8_t *out) {
-    if (size < width) return fold_ascii_bytes(text, size, words, out);
-    /* The last block overlaps the one before, so that nothing is read beyond the text. */
-    size_t last = size - width;
-    for (size_t at = 0; at < last; at += width) {
-        size_t done = fold(text + at, words, out + at);
-        if (done < width) return at + done;
+/* Takes a block's ASCII as far as it goes, then the characters up to the last that is not ASCII.
+   False when it met one that it cannot spell. */
+FOLD_INLINE bool fold_spell_block(fold_ascii_block fold, const fold_spelling *known,
+                                  fold_tokenizer tokenizer, const uint8_t *block, size_t size,
+                                  fold_cursor *cursor) {
+    fold_block_masks masks = fold(block, tokenizer == FOLD_WORDS, cursor->out);
+    uint64_t others = tokenizer == FOLD_CHARACTER ? UINT64_MAX >> (64 - size) : masks.beyond;
+    if (!others) {
+        cursor->at += size, cursor->out += size, cursor->last_class = 0;
+        return true;
     }
-    return last + fold(text + last, words, out + last);
+    uint64_t pairs = masks.continuing & masks.continuing >> 1;
+    if (pairs & pairs >> 2) return false; /* longer than any character, and than a key */
+    size_t from = (size_t)__builtin_ctzll(others);
+    cursor->out += from;
+    cursor->last_class = from ? 0 : cursor->last_class;
+    uint64_t plain = ~others & UINT64_MAX << from;
+    for (size_t run = 1; run < FOLD_ASCII_RUN; run *= 2) plain &= plain >> run;
+    others &= plain ^ (plain - 1);
+    uint64_t span = UINT64_MAX << from & UINT64_MAX >> __builtin_clzll(others);
+    uint64_t ends = span << 1 & ~masks.continuing;
+    cursor->at += fold_spell_characters(known, block, from, &ends, cursor);
+    return !ends;
 }
 
-/* Hashes 1 to 16 bytes of UTF-8, which never has a byte above 0xF4. So padding with 0xFF tells
-   lengths apart, and the 0xF8 and 0xFA in the keys mean that no factor is ever 0. */
-FOLD_INLINE uint64_t fold_hash_piece(const uint8_t *piece, size_t size) {
-    static const uint64_t padding[4] = {0, 0, UINT64_MAX, UINT64_MAX};
-    const uint8_t *pad = (const uint8_t *)padding + 16 - size;
-    uint64_t words[2], pads[2];
-    for (size_t i = 0; i < 2; i++) {
-        memcpy(&words[i], piece + 8 * i, 8);
-        memcpy(&pads[i], pad + 8 * i, 8);
-    }
-    __uint128_t product = (__uint128_t)((words[0] | pads[0]) ^ 0x6A09E667F3BCC9F8u) *
-                          ((words[1] | pads[1]) ^ 0x3C6EF372FA94D82Au);
-    product = (__uint128_t)((uint64_t)product ^ 0xBB67AE8584CAA73Bu) *
-              ((uint64_t)(product >> 64) ^ 0xA54FF53A5F1D36F1u);
-    return (uint64_t)product ^ (uint64_t)(product >> 64);
-}
-
-FOLD_INLINE uint64_t fold_hash_token(const uint8_t *token, size_t size) {
-    if (__builtin_expect(size <= 16, 1)) return fold_hash_piece(token, size);
-    uint64_t hash = 0;
-    for (; size > 16; token += 16, size -= 16) hash = fold_mix(hash + fold_hash_piece(token, 16));
-    return hash + fold_hash_piece(token, size);
-}
-
-/* Has bit i set where byte i of FOLD_TEXT_BLOCK bytes is a space. */
-typedef uint64_t (*fold_space_mask)(const uint8_t *block);
-
-FOLD_INLINE size_t fold_hash_blocks(fold_space_mask spaces_of, const uint8_t **at,
-                                    const uint8_t *stop, uint64_t *hashes) {
-    const uint8_t *block = *at;
-    uint64_t *out = hashes;
-    /* A token that the block cuts short begins the next block, so nothing is carried over. */
-    while (block < stop) {
-        uint64_t spaces = spaces_of(block);
-        size_t done = 0;
-        if (spaces) {
-            uint64_t after_space = spaces << 1 | 1;
-            uint64_t starts = ~spaces & after_space, ends = spaces & ~after_space;
-            for (; ends; starts &= starts - 1, ends &= ends - 1) {
-                size_t start = (size_t)__builtin_ctzll(starts), end = (size_t)__builtin_ctzll(ends);
-                *out++ = fold_hash_token(block + start, end - start);
-            }
-            done = FOLD_TEXT_BLOCK - (size_t)__builtin_clzll(spaces);
-        } else {
-            while (!spaces) spaces = spaces_of(block + (done += FOLD_TEXT_BLOCK));
-            done += (size_t)__builtin_ctzll(spaces);
-            *out++ = fold_hash_token(block, done);
+FOLD_INLINE void fold_spell_blocks(fold_ascii_block fold, const fold_spelling *known,
+                                   fold_tokenizer tokenizer, fold_cursor *shared) {
+    /* A copy stays in registers, where a write through `out` cannot alias it. */
+    fold_cursor cursor = *shared;
+    uint8_t last[FOLD_TEXT_BLOCK + sizeof(uint32_t)];
+    for (bool going = true; going && cursor.at < cursor.end;) {
+        const uint8_t *block = cursor.at;
+        size_t size = FOLD_TEXT_BLOCK, left = (size_t)(cursor.end - cursor.at);
+        /* The next document usually follows this one. No address can make a prefetch fail. */
+        __builtin_prefetch((const void *)((uintptr_t)block + FOLD_READ_AHEAD));
+        if (left < sizeof last) {
+            memset(last, 0, sizeof last);
+            block = memcpy(last, block, left);
+            size = left < size ? left : size;
         }
-        block += done;
+        going = fold_spell_block(fold, known, tokenizer, block, size, &cursor);
     }
-    *at = block;
-    return (size_t)(out - hashes);
+    *shared = cursor;
 }
 
 #endif

@@ -108,31 +108,32 @@ static size_t fold_case(uint32_t code, uint32_t *out) {
     return 1;
 }
 
-const uint8_t *fold_normalise(fold_normaliser *self, const uint8_t *at, const uint8_t *end) {
+fold_status fold_normalise(fold_normaliser *self, const uint8_t **at, const uint8_t *end) {
     uint32_t *codes = NULL, *result;
     size_t count = 0;
-    for (const uint8_t *next; at < end; at = next) {
+    for (const uint8_t *next; *at < end; *at = next) {
         uint32_t code;
-        next = fold_decode(at, end, &code);
+        next = fold_decode(*at, end, &code);
+        if (!next) return FOLD_BAD_ARGUMENT;
         const fold_character *character = fold_character_of(code);
         fold_role role = character->role;
         if (count && (role == FOLD_ROLE_STARTER || role == FOLD_ROLE_COMPLEX_STARTER)) break;
         codes = fold_scratch_reserve(&self->working, count + FOLD_LONGEST_EXPANSION, sizeof *codes);
-        if (!codes) return NULL;
+        if (!codes) return FOLD_NO_MEMORY;
         if (role != FOLD_ROLE_FORMAT) count += decompose(code, character, codes + count);
     }
     result = fold_scratch_reserve(&self->result, count + 1, sizeof *result);
-    if (!result) return NULL;
+    if (!result) return FOLD_NO_MEMORY;
     reorder(codes, count, result);
     count = compose(codes, count);
     self->count = 0;
     for (size_t i = 0; i < count; i++) {
         size_t room = self->count + FOLD_LONGEST_FOLDING;
         result = fold_scratch_reserve(&self->result, room, sizeof *result);
-        if (!result) return NULL;
+        if (!result) return FOLD_NO_MEMORY;
         self->count += fold_case(codes[i], result + self->count);
     }
-    return at;
+    return FOLD_OK;
 }
 
 void fold_normaliser_release(fold_normaliser *self) {

@@ -10,9 +10,9 @@ typedef struct {
     size_t count;                 /* code points in `result` */
 } fold_normaliser;
 
-/* Normalises from `at`, which is before `end`, up to the next starter, in linear time.
-   Returns where it stopped, or NULL when out of memory. */
-const uint8_t *fold_normalise(fold_normaliser *self, const uint8_t *at, const uint8_t *end);
+/* Normalises from `*at`, which is before `end`, and moves it to the next starter, in linear time.
+   FOLD_BAD_ARGUMENT if it meets invalid UTF-8. */
+fold_status fold_normalise(fold_normaliser *self, const uint8_t **at, const uint8_t *end);
 
 void fold_normaliser_release(fold_normaliser *self);
 

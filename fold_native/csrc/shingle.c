@@ -1,6 +1,7 @@
 #include "shingle.h"
 
 #include <string.h>
+#include <time.h>
 
 #include "hash.h"
 
@@ -8,35 +9,12 @@
 enum { SLICE = 1 << 14, MOST_TOKENS_A_SLICE = (SLICE + FOLD_TEXT_BLOCK) / 2 + 1 };
 
 /* A sparse table rarely probes twice, but a large one is better off dense and prefetched. */
-enum { SPARSE = 8, DENSE = 2, MOST_SPARSE_SLOTS = 1 << 16, PREFETCH = 16 };
+enum { SPARSE = 64, DENSE = 2, MOST_SPARSE_SLOTS = 1 << 16, PREFETCH = FOLD_SPARE_HASHES };
 
 /* Returns the place after the finished sets, with room for `count` more shingles. */
 static uint64_t *reserve(fold_shingle_sets *sets, size_t count) {
     uint64_t *all = fold_scratch_reserve(&sets->shingles, sets->count + count + PREFETCH, 8);
     return all ? all + sets->count : NULL;
-}
-
-/* Mixing breaks the sums that hold between polynomials, which fingerprints would inherit. */
-static inline uint64_t finish(uint64_t polynomial) {
-    uint64_t shingle = fold_mix(polynomial);
-    return shingle + !shingle;
-}
-
-/* Turns token hashes into shingles in place: each is a polynomial in the hashes of its tokens. */
-static size_t roll(uint64_t *hashes, size_t count, size_t width) {
-    if (count < width) width = count;
-    uint64_t polynomial = 0, power = 1;
-    for (size_t i = 0; i < width; i++) {
-        polynomial = polynomial * FOLD_GOLDEN + hashes[i];
-        power *= FOLD_GOLDEN;
-    }
-    for (size_t i = 0; i < count - width; i++) {
-        uint64_t change = hashes[i + width] - hashes[i] * power;
-        hashes[i] = finish(polynomial);
-        polynomial = polynomial * FOLD_GOLDEN + change;
-    }
-    hashes[count - width] = finish(polynomial);
-    return count - width + 1;
 }
 
 /* Returns `size` slots or more, in which the next `count` tickets are unused. */
@@ -46,6 +24,9 @@ static uint32_t *prepare_slots(fold_shingle_sets *sets, size_t size, size_t coun
         void *slots = calloc(size, sizeof(uint32_t));
         sets->slots = (fold_scratch){slots, slots ? size * sizeof(uint32_t) : 0};
         sets->ticket = 0;
+        struct timespec now = {0};
+        timespec_get(&now, TIME_UTC);
+        sets->key = fold_mix((uintptr_t)slots + fold_mix((uint64_t)now.tv_nsec)) | 1;
     }
     return sets->slots.data;
 }
@@ -58,21 +39,29 @@ static fold_status keep_distinct(fold_shingle_sets *sets, size_t count) {
     uint32_t *slots = prepare_slots(sets, size, count);
     if (!slots) return FOLD_NO_MEMORY;
     uint64_t *shingles = (uint64_t *)sets->shingles.data + sets->count;
-    memset(shingles + count, 0, PREFETCH * sizeof *shingles);
+    bool large = size > MOST_SPARSE_SLOTS;
+    if (large) memset(shingles + count, 0, PREFETCH * sizeof *shingles);
+    uint64_t key = sets->key, sum = 0;
+    int shift = 64 - __builtin_ctzll(size);
     /* The shingle kept at position p is entered as `ticket + 1 + p`. */
-    uint32_t ticket = sets->ticket, kept = 0;
-    for (size_t i = 0, mask = size - 1; i < count; i++) {
-        __builtin_prefetch(&slots[shingles[i + PREFETCH] & mask]);
+    uint32_t ticket = sets->ticket;
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (large) __builtin_prefetch(&slots[shingles[i + PREFETCH] * key >> shift]);
         uint64_t shingle = shingles[i];
-        size_t slot = shingle & mask;
-        while (slots[slot] > ticket && shingles[slots[slot] - ticket - 1] != shingle)
-            slot = (slot + 1) & mask;
-        if (slots[slot] > ticket) continue;
+        size_t slot = shingle * key >> shift;
+        if (__builtin_expect(slots[slot] > ticket, 0)) {
+            while (slots[slot] > ticket && shingles[slots[slot] - ticket - 1] != shingle)
+                slot = (slot + 1) & (size - 1);
+            if (slots[slot] > ticket) continue;
+        }
         shingles[kept++] = shingle;
-        slots[slot] = ticket + kept;
+        slots[slot] = ticket + (uint32_t)kept;
+        sum += shingle;
     }
-    sets->ticket += kept;
+    sets->ticket += (uint32_t)kept;
     sets->count += kept;
+    sets->sum += sum;
     return FOLD_OK;
 }
 
@@ -86,7 +75,10 @@ fold_status fold_shingle_tokens(fold_shingle_sets *sets, const fold_kernels *ker
         if (!hashes) return FOLD_NO_MEMORY;
         count += kernels->hash_tokens(&at, end - at > SLICE ? at + SLICE : end, hashes + count);
     }
-    return count ? keep_distinct(sets, roll(hashes, count, width)) : FOLD_OK;
+    if (!count) return FOLD_OK;
+    if (count < width) width = count;
+    kernels->roll(hashes, count, width);
+    return keep_distinct(sets, count - width + 1);
 }
 
 fold_status fold_shingle_copy(fold_shingle_sets *sets, const void *shingles, size_t count) {
@@ -102,4 +94,5 @@ fold_status fold_shingle_copy(fold_shingle_sets *sets, const void *shingles, siz
 void fold_shingle_sets_release(fold_shingle_sets *sets) {
     free(sets->shingles.data);
     free(sets->slots.data);
+    *sets = (fold_shingle_sets){0};
 }

@@ -8,8 +8,10 @@
 typedef struct {
     fold_scratch shingles; /* of uint64_t */
     size_t count;
+    uint64_t sum;       /* of every shingle so far, wrapping */
     fold_scratch slots; /* of uint32_t: the hash table that finds repeats within one set */
     uint32_t ticket;    /* no slot is above it, so the table need not be cleared between sets */
+    uint64_t key;       /* unforeseeable, so that no text can be written to crowd the table */
 } fold_shingle_sets;
 
 /* Appends the distinct shingles of `width` tokens, in order of first appearance. */
@@ -19,6 +21,7 @@ fold_status fold_shingle_tokens(fold_shingle_sets *sets, const fold_kernels *ker
 /* Appends the distinct ones among shingles made earlier. FOLD_BAD_ARGUMENT if one is 0. */
 fold_status fold_shingle_copy(fold_shingle_sets *sets, const void *shingles, size_t count);
 
+/* Leaves it ready for use. */
 void fold_shingle_sets_release(fold_shingle_sets *sets);
 
 #endif

@@ -73,14 +73,13 @@ static fold_status sign_share(void *context, size_t task, size_t worker) {
     mine->position = space->sets.count;
     for (size_t row = mine->start; row < mine->stop; row++) {
         size_t first = space->sets.count;
+        uint64_t sum = space->sets.sum;
         fold_status status = add_set(signer, space, signer->documents[row]);
         if (status != FOLD_OK) return status;
         size_t count = space->sets.count - first;
         const uint64_t *shingles = count ? (uint64_t *)space->sets.shingles.data + first : NULL;
-        uint64_t fingerprint = 0;
-        for (size_t i = 0; i < count; i++) fingerprint += shingles[i];
         signer->kernels->minhash(shingles, count, signer->lanes + row * FOLD_LANES);
-        signer->fingerprints[row] = fingerprint;
+        signer->fingerprints[row] = space->sets.sum - sum;
         signer->offsets[row + 1] = count;
     }
     mine->count = space->sets.count - mine->position;

@@ -46,7 +46,7 @@ typedef struct {
     uint32_t first, second, composite;
 } fold_composition;
 
-enum { FOLD_LONGEST_EXPANSION = 18, FOLD_LONGEST_FOLDING = 3, FOLD_REPLACEMENT = 0xFFFD };
+enum { FOLD_LONGEST_EXPANSION = 18, FOLD_LONGEST_FOLDING = 3 };
 
 extern const fold_character fold_unicode_characters[];
 extern const uint16_t fold_unicode_leaves[], fold_unicode_basic[], fold_unicode_branches[];
@@ -69,8 +69,8 @@ static inline const fold_character *fold_character_of(uint32_t code) {
     return &fold_unicode_characters[fold_unicode_leaves[leaf * 32 + code % 32]];
 }
 
-/* Reads the character at `at`, which is before `end`, and returns the place after it.
-   A byte that begins no valid UTF-8 sequence reads as FOLD_REPLACEMENT. */
+/* Reads the character at `at`, which is before `end`, and returns the place after it,
+   or NULL where no valid UTF-8 sequence begins. */
 static inline const uint8_t *fold_decode(const uint8_t *at, const uint8_t *end, uint32_t *code) {
     uint32_t lead = at[0];
     *code = lead;
@@ -92,8 +92,7 @@ static inline const uint8_t *fold_decode(const uint8_t *at, const uint8_t *end, 
         *code = (lead & 0x0F) << 18 | a << 12 | b << 6 | c;
         if ((a | b | c) < 0x40 && *code - 0x10000 < 0x100000) return at + 4;
     }
-    *code = FOLD_REPLACEMENT;
-    return at + 1;
+    return NULL;
 }
 
 /* Writes at most 4 bytes, and returns the place after them. */
