@@ -1,41 +1,95 @@
+from collections.abc import Iterator
+
 import dagster as dg
 
-from fold_assets.assets.cycle_asset import cycle_asset
-from fold_assets.assets.partitions import cycle_of
-from fold_assets.store import admission, stage_rows
+from fold_assets.assets.cycle_asset import CYCLE, cycle_asset
+from fold_assets.assets.partitions import cycle_of, cycle_partitions
+from fold_assets.evaluation.cycle.metrics import metrics_of, shortfall
+from fold_assets.store import admission, evaluations, stage_rows
 from fold_assets.store.dagster_metadata import preview
 from fold_assets.store.index_io_manager import LiveIndex
 from fold_assets.store.writer import Writer
 
+CHECK = "recall_holds"
+
+
+def _sampled(prefix: str, name: str, sample: str, rate: str) -> dict[str, tuple[str, str]]:
+    return {
+        f"{prefix}_sample": ("INTEGER", sample),
+        f"{prefix}_{name}": ("DOUBLE", rate),
+        f"{prefix}_low": ("DOUBLE", "The low end of its 95% interval."),
+        f"{prefix}_high": ("DOUBLE", "The high end."),
+    }
+
+
+COLUMNS = {
+    "cycle": CYCLE,
+    "documents": ("BIGINT", "Documents in the cycle."),
+    "admitted": ("BIGINT", "Those that were admitted."),
+    "duplicates": ("BIGINT", "Those that had a twin."),
+    "duplicate_rate": ("DOUBLE", "Their share."),
+    "seconds": ("DOUBLE", "The time of all steps. The table `stages` has each one's."),
+    "measuring_seconds": ("DOUBLE", "The part of it that went into measuring recall."),
+    "documents_per_second": ("DOUBLE", "The throughput of the steps."),
+    "search_budget": ("INTEGER", "The ef that the cycle searched with."),
+    "next_search_budget": ("INTEGER", "The ef that it leaves to the next."),
+    "recall_floor": ("DOUBLE", "The recall below which the check fails."),
+    **_sampled(
+        "self_search", "rate", "Admitted documents searched for.", "The share that was found."
+    ),
+    **_sampled(
+        "probe", "recall", "Documents edited to just above the threshold.", "The share caught."
+    ),
+    **_sampled(
+        "audit", "leak_rate", "Admitted documents compared with all.", "The share with a twin."
+    ),
+    "note": ("VARCHAR", "Why something was not measured."),
+}
+
 
 @cycle_asset(
-    {
-        "stage": ("VARCHAR", "A step of the cycle."),
-        "seconds": ("DOUBLE", "The time it took."),
-    },
+    COLUMNS,
     deps=["admitted_corpus"],
     kinds={"duckdb"},
+    check_specs=[
+        dg.AssetCheckSpec(
+            CHECK,
+            asset="eval_metrics",
+            description="Measured recall is at the store's floor or above.",
+            partitions_def=cycle_partitions,
+        )
+    ],
 )
 def eval_metrics(
     context: dg.AssetExecutionContext, writer: dg.ResourceParam[Writer], hnsw_index: LiveIndex
-) -> dg.MaterializeResult[None]:
-    """The cycle's counts, its duplicate rate, and its time and throughput by stage."""
+) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
+    """The cycle's counts, its time and throughput by stage, and its measured recall."""
     cycle = cycle_of(context, writer.store)
     entry = admission.admit(writer, cycle, run_id=context.run.run_id)
-    with writer.store.connect() as connection:
+    with writer.store.transaction() as connection:
         seconds = stage_rows.seconds_by_stage(connection, cycle.number)
-    # This marks the cycle as finished, so that no ingest takes it up again.
-    admission.finish_stage(writer, cycle, "eval_metrics", 0.0)
-    return dg.MaterializeResult(
+        row = metrics_of(cycle, entry, seconds)
+        evaluations.save_metrics(writer.store, row)
+        # This marks the cycle as finished, so that no ingest takes it up again.
+        if "eval_metrics" not in seconds:
+            stage_rows.record_seconds(connection, cycle.number, "eval_metrics", 0.0)
+    figures = {name: value for name, value in row.items() if value is not None and name != "cycle"}
+    seconds.pop("eval_metrics", None)
+    yield dg.MaterializeResult(
         data_version=dg.DataVersion(entry.hash),
         metadata={
-            "documents": cycle.documents,
-            "admitted": entry.admitted,
-            "duplicates": entry.duplicates,
-            "duplicate_rate": entry.duplicates / max(cycle.documents, 1),
-            "documents_per_second": cycle.documents / sum(seconds.values()),
-            "index_nodes": hnsw_index.nodes,
+            **figures,
             **{f"{stage}_seconds": value for stage, value in seconds.items()},
-            "preview": preview([{"stage": s, "seconds": value} for s, value in seconds.items()]),
+            "index_nodes": hnsw_index.nodes,
+            "dagster/table_name": "eval_metrics",
+            "preview": preview([row]),
         },
+    )
+    problem = shortfall(entry)
+    shown = ("recall_floor", "probe", "audit", "search_budget", "next_search_budget")
+    yield dg.AssetCheckResult(
+        check_name=CHECK,
+        passed=problem is None,
+        description=problem or row["note"],
+        metadata={name: value for name, value in figures.items() if name.startswith(shown)},
     )

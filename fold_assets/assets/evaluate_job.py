@@ -1,0 +1,83 @@
+"""The job that compares methods on a corpus. It reads no cycle and takes no turn at writing."""
+
+from collections.abc import Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+
+import dagster as dg
+from pydantic import Field
+
+from fold_assets.assets.resources import StoreResource
+from fold_assets.evaluation import comparison
+from fold_assets.evaluation.comparison import DEFAULT_BULK, DEFAULT_TIMED, Comparison
+from fold_assets.evaluation.corpus import Source
+from fold_assets.evaluation.methods import LABELS
+from fold_assets.evaluation.tables import comparison_text
+from fold_assets.readers import ReadOptions
+from fold_assets.store.liveness import alive
+from fold_assets.store.progress import Progress, silent
+from fold_native.settings import Settings
+
+
+@dataclass(frozen=True)
+class Caller:
+    """What a command in this process hands to the run besides its config, which is stored."""
+
+    paths: Sequence[str]
+    """With any credentials that a URL holds."""
+    progress: Progress
+
+
+caller: ContextVar[Caller] = ContextVar("caller")
+
+
+class EvaluateConfig(dg.Config):
+    paths: list[str] = Field(description="Files, folders, globs or URLs, in arrival order.")
+    methods: list[str] = Field(list(LABELS), description=f"Any of {', '.join(LABELS)}.")
+    bulk: int = Field(DEFAULT_BULK, description="Documents in the bulk part of a cycle.")
+    timed: int = Field(DEFAULT_TIMED, description="Documents in the timed part.")
+    limit: int | None = Field(None, description="Take only the first documents.")
+    out: str | None = Field(None, description="A folder; else evaluations/NUMBER in the store.")
+    threshold: float = Settings.threshold
+    tokenizer: str = Settings.tokenizer
+    shingle_size: int = Settings.shingle_size
+    text_field: str | None = None
+    id_field: str | None = None
+    encoding: str | None = None
+    lines: bool = False
+    threads: int | None = None
+
+
+@dg.op(out=dg.Out(int, io_manager_key="memory"))
+def compare_methods(
+    context: dg.OpExecutionContext, config: EvaluateConfig, store: StoreResource
+) -> int:
+    """Streams the corpus through each method, and scores each by exact Jaccard similarity."""
+    given = caller.get(Caller(config.paths, silent))
+    options = ReadOptions(config.text_field, config.id_field, config.encoding, config.lines)
+    asked = Comparison(
+        Source(given.paths, options, config.limit),
+        config.methods,
+        Settings(config.threshold, tokenizer=config.tokenizer, shingle_size=config.shingle_size),
+        config.bulk,
+        config.timed,
+        config.threads or store.threads,
+    )
+    opened, run_id = store.open(), context.run.run_id
+    out = Path(config.out) if config.out else None
+    with alive(opened, run_id):
+        number = comparison.compare(opened, asked, out, run_id=run_id, progress=given.progress)
+    context.add_output_metadata(
+        {
+            "evaluation": number,
+            "results": dg.MetadataValue.md(comparison_text(comparison.report(opened, number))),
+            "folder": dg.MetadataValue.path(comparison.folder_of(opened, number, out)),
+        }
+    )
+    return number
+
+
+@dg.job(description="Repeats the paper's comparison on a corpus. The results go into DuckDB.", resource_defs={"memory": dg.mem_io_manager})
+def evaluate() -> None:
+    compare_methods()
