@@ -53,9 +53,15 @@ def _methods(context: click.Context, option: click.Parameter, value: str) -> lis
     metavar="DIR",
     help="For the table, the plots and the kept ids.  [default: evaluations/NUMBER in the store]",
 )
-@click.option("--threshold", type=click.FloatRange(0.5, 1), default=Settings.threshold, show_default=True)
-@click.option("--tokenizer", type=click.Choice(TOKENIZERS), default=Settings.tokenizer, show_default=True)
-@click.option("--shingle-size", type=click.IntRange(1, 64), default=Settings.shingle_size, show_default=True)
+@click.option(
+    "--threshold", type=click.FloatRange(0.5, 1), default=Settings.threshold, show_default=True
+)
+@click.option(
+    "--tokenizer", type=click.Choice(TOKENIZERS), default=Settings.tokenizer, show_default=True
+)
+@click.option(
+    "--shingle-size", type=click.IntRange(1, 64), default=Settings.shingle_size, show_default=True
+)
 @click.option("--text-field", metavar="NAME", help="The field with the text; dots reach inside.")
 @click.option("--id-field", metavar="NAME", help="The field with the id.")
 @click.option("--encoding", metavar="NAME", help="The encoding of text that is not Unicode.")

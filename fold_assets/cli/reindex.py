@@ -14,10 +14,16 @@ from fold_native.settings import MOST_EF
 
 
 @click.command("reindex")
-@click.option("--m", type=click.IntRange(2, 256), help="Links a node; the base layer has twice as many.")
-@click.option("--ef-construction", type=click.IntRange(1, MOST_EF), help="Candidates for a new node's links.")
+@click.option(
+    "--m", type=click.IntRange(2, 256), help="Links a node; the base layer has twice as many."
+)
+@click.option(
+    "--ef-construction", type=click.IntRange(1, MOST_EF), help="Candidates for a new node's links."
+)
 @click.option("--ef-search", type=click.IntRange(1, MOST_EF), help="The search budget from now on.")
-@click.option("--bucket-size", type=click.IntRange(1, 1024), help="Documents kept under one band key.")
+@click.option(
+    "--bucket-size", type=click.IntRange(1, 1024), help="Documents kept under one band key."
+)
 @threads_option
 @store_option
 @json_option

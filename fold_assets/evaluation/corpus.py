@@ -117,4 +117,11 @@ def sign_in_parts(
             parts.append(Part(number // 2 + 1, bool(number % 2), start, stop, folder, seconds))
     if not parts:
         raise FoldError("the input holds no document")
-    return Corpus(settings, parts, pa.chunked_array(ids), np.concatenate(blank), documents.files, documents.rejected)
+    return Corpus(
+        settings,
+        parts,
+        pa.chunked_array(ids),
+        np.concatenate(blank),
+        documents.files,
+        documents.rejected,
+    )
