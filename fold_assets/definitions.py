@@ -7,6 +7,7 @@ import dagster as dg
 
 from fold_assets.assets.checks import CYCLE_CHECKS
 from fold_assets.assets.dataset_release import dataset_release, release_job
+from fold_assets.assets.evaluate_job import evaluate
 from fold_assets.assets.jobs import CYCLE_ASSETS, ingest_cycle
 from fold_assets.assets.resources import StoreResource, writer_resource
 from fold_assets.automation.job import ingest_inbox
@@ -21,7 +22,7 @@ def build_definitions(store_root: str | Path, threads: int | None = None) -> dg.
     return dg.Definitions(
         assets=[*CYCLE_ASSETS, dataset_release],
         asset_checks=[*CYCLE_CHECKS],
-        jobs=[ingest_cycle, ingest_inbox, release_job],
+        jobs=[ingest_cycle, ingest_inbox, release_job, evaluate],
         sensors=[inbox_sensor],
         schedules=[inbox_schedule(store)],
         resources={

@@ -1,6 +1,9 @@
+import time
+import warnings
 from collections.abc import Iterator
 
 import dagster as dg
+import faiss  # noqa: F401 - loaded at start-up, beside the reading, so that no audit waits for it
 
 from fold_assets.assets.cycle_asset import CYCLE, cycle_asset
 from fold_assets.assets.partitions import cycle_of, cycle_partitions
@@ -10,7 +13,13 @@ from fold_assets.store.dagster_metadata import preview
 from fold_assets.store.index_io_manager import LiveIndex
 from fold_assets.store.writer import Writer
 
-CHECK = "recall_holds"
+with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
+    RECALL_HOLDS = dg.AssetCheckSpec(
+        "recall_holds",
+        asset="eval_metrics",
+        description="Measured recall is at the store's floor or above.",
+        partitions_def=cycle_partitions,
+    )
 
 
 def _sampled(prefix: str, name: str, sample: str, rate: str) -> dict[str, tuple[str, str]]:
@@ -28,9 +37,9 @@ COLUMNS = {
     "admitted": ("BIGINT", "Those that were admitted."),
     "duplicates": ("BIGINT", "Those that had a twin."),
     "duplicate_rate": ("DOUBLE", "Their share."),
-    "seconds": ("DOUBLE", "The time of all steps. The table `stages` has each one's."),
+    "seconds": ("DOUBLE", "The cycle's time. The table `stages` has each step's."),
     "measuring_seconds": ("DOUBLE", "The part of it that went into measuring recall."),
-    "documents_per_second": ("DOUBLE", "The throughput of the steps."),
+    "documents_per_second": ("DOUBLE", "Its throughput."),
     "search_budget": ("INTEGER", "The ef that the cycle searched with."),
     "next_search_budget": ("INTEGER", "The ef that it leaves to the next."),
     "recall_floor": ("DOUBLE", "The recall below which the check fails."),
@@ -47,29 +56,18 @@ COLUMNS = {
 }
 
 
-@cycle_asset(
-    COLUMNS,
-    deps=["admitted_corpus"],
-    kinds={"duckdb"},
-    check_specs=[
-        dg.AssetCheckSpec(
-            CHECK,
-            asset="eval_metrics",
-            description="Measured recall is at the store's floor or above.",
-            partitions_def=cycle_partitions,
-        )
-    ],
-)
+@cycle_asset(COLUMNS, deps=["admitted_corpus"], kinds={"duckdb"}, check_specs=[RECALL_HOLDS])
 def eval_metrics(
     context: dg.AssetExecutionContext, writer: dg.ResourceParam[Writer], hnsw_index: LiveIndex
 ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
     """The cycle's counts, its time and throughput by stage, and its measured recall."""
     cycle = cycle_of(context, writer.store)
     entry = admission.admit(writer, cycle, run_id=context.run.run_id)
+    record = context.instance.get_run_record_by_id(context.run.run_id)
+    elapsed = time.time() - record.start_time if record and record.start_time else 0.0
     with writer.store.transaction() as connection:
         seconds = stage_rows.seconds_by_stage(connection, cycle.number)
-        row = metrics_of(cycle, entry, seconds)
-        evaluations.save_metrics(writer.store, row)
+        row = evaluations.keep_metrics(writer.store, metrics_of(cycle, entry, seconds, elapsed))
         # This marks the cycle as finished, so that no ingest takes it up again.
         if "eval_metrics" not in seconds:
             stage_rows.record_seconds(connection, cycle.number, "eval_metrics", 0.0)
@@ -88,7 +86,7 @@ def eval_metrics(
     problem = shortfall(entry)
     shown = ("recall_floor", "probe", "audit", "search_budget", "next_search_budget")
     yield dg.AssetCheckResult(
-        check_name=CHECK,
+        check_name=RECALL_HOLDS.name,
         passed=problem is None,
         description=problem or row["note"],
         metadata={name: value for name, value in figures.items() if name.startswith(shown)},

@@ -9,6 +9,8 @@ import click
 from fold_assets.cli.options import json_option, print_json, store_option, threads_option
 from fold_assets.cli.progress import progress_bars
 from fold_assets.cli.wording import counted, decision_counts, notify, past_releases, rejection, some
+from fold_assets.evaluation.cycle.metrics import shortfall
+from fold_assets.evaluation.cycle.policy import MOST_SHARE, change_policy
 from fold_assets.ingestion import Ingested, ingest
 from fold_assets.readers import ReadOptions
 from fold_assets.store import references, status
@@ -55,6 +57,16 @@ EXAMPLES = 5
 @click.option(
     "--shingle-size", type=click.IntRange(1, 64), help="Tokens in a shingle.  [new store: 5]"
 )
+@click.option(
+    "--recall-floor",
+    type=click.FloatRange(0, 1),
+    help="The measured recall below which the check fails, from now on.  [new store: 0.99]",
+)
+@click.option(
+    "--measure-share",
+    type=click.FloatRange(0, MOST_SHARE),
+    help="The share of a cycle's time for measuring recall, from now on.  [new store: 0.1]",
+)
 @threads_option
 @store_option
 @json_option
@@ -74,8 +86,10 @@ def command(
 
     read = ReadOptions(**take("text_field", "id_field", "encoding", "lines", "max_rejected"))
     settings = take("threshold", "preset", "tokenizer", "shingle_size")
+    policy = take("recall_floor", "measure_share")
     options = IntakeOptions(read=read, settings=settings, **flags)
     store = Store.open(store_path, create=True)
+    change_policy(store, **policy)
     report = run_ingest(store, paths, options, threads)
     if as_json:
         print_json(report)
@@ -90,6 +104,8 @@ def run_ingest(
 
     def announce(cycle: Cycle, entry: Entry) -> None:
         notify(f"Cycle {cycle.number}: {decision_counts(_figures(cycle, entry))}")
+        if problem := shortfall(entry):
+            notify(f"Cycle {cycle.number}: {problem}")
 
     # A wrong FOLD_KERNEL is refused before anything is registered.
     kernel()

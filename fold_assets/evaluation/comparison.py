@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +34,7 @@ MOST_UNASKED_BRUTE_FORCE = 200_000
 class Comparison:
     source: Source
     methods: Sequence[str] = tuple(LABELS)
-    settings: Settings = Settings()  # noqa: RUF009 - frozen
+    settings: Settings = field(default_factory=Settings)
     bulk: int = DEFAULT_BULK
     timed: int = DEFAULT_TIMED
     threads: int | None = None
@@ -117,5 +117,5 @@ def _write_report(figures: dict[str, Any], folder: Path) -> None:
 
 def _opened(corpus: Corpus) -> Iterator[Signatures]:
     for part in corpus.parts:
-        with closing(Signatures.open(corpus.settings, part.folder)) as signatures:
+        with closing(corpus.open(part)) as signatures:
             yield signatures

@@ -52,6 +52,9 @@ class Corpus:
     def __len__(self) -> int:
         return len(self.blank)
 
+    def open(self, part: Part) -> Signatures:
+        return Signatures.open(self.settings, part.folder)
+
 
 class _Documents:
     """Hands out the source's documents in runs of any length."""

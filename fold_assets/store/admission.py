@@ -10,6 +10,8 @@ from fold_native.batch import Matches
 from fold_native.index import Index
 from numpy.typing import NDArray
 
+from fold_assets.evaluation.cycle.measuring import measure
+from fold_assets.evaluation.cycle.policy import policy_of
 from fold_assets.store import cycles, ledger, references, sources, stage_rows, stages
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.ledger import DECISIONS, Entry
@@ -68,6 +70,7 @@ def admit(
 def _judge(writer: Writer, cycle: Cycle, batch: StageRows, matches: StageRows, ef: int) -> Outcome:
     signatures, docs = writer.signatures(cycle), np.arange(cycle.first_doc, cycle.stop_doc)
     provisional, found = stages.as_matches(cycle, batch), stages.as_matches(cycle, matches)
+    policy = policy_of(writer.store)
 
     def judge(index: Index) -> Outcome:
         started = time.perf_counter()
@@ -82,7 +85,12 @@ def _judge(writer: Writer, cycle: Cycle, batch: StageRows, matches: StageRows, e
                 progress=advance,
             )
         judgements = _judgements(cycle, signatures.sizes, final, "admitted")
-        return Outcome(judgements, {"admitted_corpus": time.perf_counter() - started})
+        judged = time.perf_counter()
+        recall, next_ef = measure(
+            index, signatures, cycle.first_doc, final, ef=ef, policy=policy, threads=writer.threads
+        )
+        seconds = {"admitted_corpus": judged - started, "measuring": time.perf_counter() - judged}
+        return Outcome(judgements, seconds, next_ef=next_ef, details={"recall": asdict(recall)})
 
     return writer.with_index(judge)
 

@@ -11,11 +11,13 @@ from fold_assets.store.database import insert, now, records, scalar
 from fold_assets.store.store import Store
 
 
-def save_metrics(store: Store, row: Mapping[str, Any]) -> None:
-    """Replace a cycle's row in `eval_metrics`. Call this inside a transaction."""
+def keep_metrics(store: Store, row: dict[str, Any]) -> dict[str, Any]:
+    """Add a cycle's row to `eval_metrics`, or return the one from its first run, with its times."""
     with store.connect(write=True) as connection:
-        connection.execute("DELETE FROM eval_metrics WHERE cycle = ?", [row["cycle"]])
+        if kept := records(connection, "SELECT * FROM eval_metrics WHERE cycle = ?", row["cycle"]):
+            return kept[0]
         insert(connection, "eval_metrics", pa.Table.from_pylist([row]))
+    return row
 
 
 def record(

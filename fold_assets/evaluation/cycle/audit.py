@@ -1,5 +1,9 @@
 """The audit: admitted documents against every bitmap of the index, with no graph and no bands."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import faiss
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,21 +13,22 @@ from fold_native.measures import bitmaps, gate, similarities
 from fold_native.runtime import thread_count
 from fold_native.signatures import LANES, Signatures
 
+Numbers = NDArray[np.int64]
+
 # Few enough bitmaps to stay in the cache while every query passes over them.
 NODES_AT_ONCE = 1024
+# The audit looks below the index's gate, or it could never see a twin that the gate turned away.
+BELOW_GATE = 0.03
 
 
 def audit(
-    index: Index, sample: Signatures, docs: NDArray[np.int64], budget: int, threads: int | None
+    index: Index, sample: Signatures, docs: Numbers, budget: int, threads: int | None
 ) -> NDArray[np.bool_]:
     """Return which of `sample`, the documents `docs`, have an earlier twin in the index.
 
     `budget` pays for verifying candidates. If they are too many, the answer covers fewer rows.
     """
-    rows, others = _candidates(index, sample, docs, budget, threads)
-    prices = _prices(sample)
-    count = _affordable(rows, prices, budget)
-    rows, others = rows[rows < count], others[rows < count]
+    count, rows, others = _candidates(index, sample, docs, budget, thread_count(threads))
     distinct, positions = np.unique(others, return_inverse=True)
     theirs = Signatures(index.settings)
     theirs.append_shingles(map(index.shingles_of, distinct.tolist()))
@@ -33,40 +38,36 @@ def audit(
     return leaked
 
 
-def _prices(sample: Signatures) -> NDArray[np.int64]:
-    """A candidate passed the gate, so it is about as long as its query."""
-    return costs.AUDIT_CANDIDATE + costs.AUDIT_SHINGLE * sample.sizes
-
-
-def _affordable(rows: NDArray[np.int64], prices: NDArray[np.int64], budget: int) -> int:
-    spent = np.cumsum(np.bincount(rows, minlength=len(prices)) * prices)
-    return int(np.searchsorted(spent, budget, side="right"))
-
-
 def _candidates(
-    index: Index, sample: Signatures, docs: NDArray[np.int64], budget: int, threads: int | None
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Pairs of a row and an earlier document, complete for all the rows that `budget` pays for."""
-    # The import costs more than a small cycle may spend on measuring.
-    import faiss
-
-    faiss.omp_set_num_threads(thread_count(threads))
-    queries, prices, excluded = bitmaps(sample.lanes), _prices(sample), index.excluded
-    # The most bits in which two bitmaps at the gate can differ. FAISS's radius is exclusive.
-    least = gate(index.settings.threshold)
-    radius = int(2 * LANES * (1 - least) / (1 + least)) + 1
-    flat = faiss.IndexBinaryFlat(8 * queries.shape[1])
+    index: Index, sample: Signatures, docs: Numbers, budget: int, threads: int
+) -> tuple[int, Numbers, Numbers]:
+    """How many rows `budget` pays for, and all their pairs of a row and an earlier document."""
+    # A candidate is near its query, and so about as long.
+    prices = costs.AUDIT_CANDIDATE + costs.AUDIT_SHINGLE * sample.sizes
+    queries, excluded = bitmaps(sample.lanes).view(np.uint8), index.excluded
     rows = others = np.zeros(0, np.int64)
-    for start in range(0, len(index), NODES_AT_ONCE):
-        flat.reset()
-        flat.add(index.bitmaps(start, min(start + NODES_AT_ONCE, len(index))))
-        limits, _, nodes = flat.range_search(queries, radius)
-        if len(nodes):
-            hit = np.repeat(np.arange(len(queries)), np.diff(limits.astype(np.int64)))
-            found = index.docs[start + nodes]
+    # OpenMP's threads spin while they wait, which on a busy machine costs more than the scan.
+    with ThreadPoolExecutor(threads, initializer=faiss.omp_set_num_threads, initargs=(1,)) as pool:
+        starts = range(0, len(index), NODES_AT_ONCE)
+        for first in range(0, len(starts), 4 * threads):
+            wave = pool.map(partial(_scan, index, queries), starts[first : first + 4 * threads])
+            hit, found = map(np.concatenate, zip(*wave, strict=True))
             earlier = (found < docs[hit]) & ~np.isin(found, excluded)
             rows, others = np.append(rows, hit[earlier]), np.append(others, found[earlier])
-            queries = queries[: _affordable(rows, prices, budget)]
+            spent = np.cumsum(np.bincount(rows, minlength=len(queries)) * prices[: len(queries)])
+            queries = queries[: np.searchsorted(spent, budget, side="right")]
+            rows, others = rows[rows < len(queries)], others[rows < len(queries)]
             if not len(queries):
                 break
-    return rows, others
+    return len(queries), rows, others
+
+
+def _scan(index: Index, queries: NDArray[np.uint8], start: int) -> tuple[Numbers, Numbers]:
+    # The most bits in which two bitmaps of that similarity differ. FAISS's radius is exclusive.
+    least = gate(index.settings.threshold) - BELOW_GATE
+    radius = int(2 * LANES * (1 - least) / (1 + least)) + 1
+    flat = faiss.IndexBinaryFlat(8 * queries.shape[1])
+    flat.add(index.bitmaps(start, min(start + NODES_AT_ONCE, len(index))).view(np.uint8))
+    limits, _, nodes = flat.range_search(queries, radius)
+    rows = np.repeat(np.arange(len(queries)), np.diff(limits.astype(np.int64)))
+    return rows, index.docs[start + nodes]

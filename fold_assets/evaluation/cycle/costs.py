@@ -1,6 +1,6 @@
 """What a cycle and its measuring cost, in nanoseconds on two cores, estimated from counts.
 
-The cycle's costs are set below what was measured and the measuring's above, so that the share holds.
+The cycle's are set below what was measured and the measuring's above, so that the share holds.
 """
 
 from fold_native.index import Index
@@ -13,7 +13,6 @@ CYCLE_SHINGLE = 25
 QUERY = 25_000
 QUERY_SHINGLE = 60
 
-IMPORT_FAISS = 90_000_000
 AUDIT_NODE = 200
 AUDIT_PAIR = 10
 AUDIT_CANDIDATE = 10_000

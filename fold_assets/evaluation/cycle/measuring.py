@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.evaluation.cycle import costs, sampling
-from fold_assets.evaluation.cycle.audit import audit
 from fold_assets.evaluation.cycle.measurement import Measurement
 from fold_assets.evaluation.cycle.policy import Policy
 from fold_assets.evaluation.cycle.probes import make_probes
@@ -19,6 +18,7 @@ NEIGHBOURS = 4
 FEWEST, MOST, SHARE = 300, 2_000, 0.02
 FEWEST_AUDITED, MOST_AUDITED = 20, 10_000
 MOST_ADAPTED_EF = 1024
+MOST_RETRIED = 32
 
 
 def measure(
@@ -55,19 +55,23 @@ def measure(
         budget -= int(spent[len(rows) - 1])
 
     # Half of what is left pays for the scan, and half for verifying its candidates.
-    budget = (budget - costs.IMPORT_FAISS - costs.AUDIT_NODE * len(index)) // 2
+    budget = (budget - costs.AUDIT_NODE * len(index)) // 2
     spent = np.cumsum(costs.AUDIT_PAIR * len(index) + costs.AUDIT_SHINGLE * sizes[sample])
     rows = sample[: np.searchsorted(spent, budget, side="right")]
     if len(rows) and len(rows) >= min(FEWEST_AUDITED, len(admitted)):
+        # Imported this late so that commands which judge nothing do not load FAISS.
+        from fold_assets.evaluation.cycle.audit import audit
+
         leaked = audit(index, signatures.take(rows), first_doc + rows, budget, threads)
         counts = replace(counts, audited=len(leaked), audit_leaked=int(leaked.sum()))
 
-    # `paper` is the paper's fixed operating point, and its misses come from its cut, not its search.
+    # `paper` is a fixed operating point, and its misses come from its cut, not its search.
     if index.settings.preset == "paper":
         return counts, ef
     wanted = ef
     if counts.probes_fall_short():
-        wanted = _budget_that_finds(index, probes.take(missed), ef, threads)
+        retried = np.flatnonzero(missed)[:MOST_RETRIED]
+        wanted = _budget_that_finds(index, probes.take(retried), ef, threads)
     if counts.audit_ceiling(len(admitted), int((final.twin >= 0).sum())) < counts.floor:
         wanted = max(wanted, 2 * ef)
     return counts, max(ef, min(wanted, MOST_ADAPTED_EF))
@@ -78,7 +82,7 @@ def _query_costs(index: Index, ef: int, sizes: NDArray[np.int64]) -> NDArray[np.
 
 
 def _budget_that_finds(index: Index, missed: Signatures, ef: int, threads: int | None) -> int:
-    """Twice the last doubling that found a missed probe: no more, if searching harder is no help."""
+    """Twice the last doubling that found a missed probe, or `ef` if searching harder is no help."""
     wanted = trial = ef
     while len(missed) and trial < MOST_ADAPTED_EF:
         trial = min(2 * trial, MOST_ADAPTED_EF)

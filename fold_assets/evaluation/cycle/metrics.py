@@ -14,8 +14,14 @@ def measurement_of(entry: Entry) -> Measurement | None:
     return Measurement(**recorded) if recorded else None
 
 
-def metrics_of(cycle: Cycle, entry: Entry, seconds: Mapping[str, float]) -> dict[str, Any]:
-    """The cycle's row of the table `eval_metrics`."""
+def metrics_of(
+    cycle: Cycle, entry: Entry, seconds: Mapping[str, float], run_seconds: float
+) -> dict[str, Any]:
+    """The cycle's row of the table `eval_metrics`.
+
+    The run's time includes Dagster's own, but not the reading, nor steps that an earlier run took.
+    """
+    total = max(sum(seconds.values()), cycle.read_seconds + run_seconds)
     measured = measurement_of(entry)
     counts = measured or Measurement(0)
     return {
@@ -24,9 +30,9 @@ def metrics_of(cycle: Cycle, entry: Entry, seconds: Mapping[str, float]) -> dict
         "admitted": entry.admitted,
         "duplicates": entry.duplicates,
         "duplicate_rate": entry.duplicates / max(cycle.documents, 1),
-        "seconds": sum(seconds.values()),
+        "seconds": total,
         "measuring_seconds": seconds.get("measuring", 0.0),
-        "documents_per_second": cycle.documents / sum(seconds.values()),
+        "documents_per_second": cycle.documents / total,
         "search_budget": entry.ef,
         "next_search_budget": entry.next_ef,
         "recall_floor": measured.floor if measured else None,

@@ -6,6 +6,7 @@ from fold_assets.store.store import Store
 from fold_native.errors import FoldError
 
 KEY = "recall_policy"
+MOST_SHARE = 1000
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Policy:
     """Of a cycle's estimated cost. 0 turns measuring off, and adaptation with it."""
 
     def __post_init__(self) -> None:
-        for name, most in (("recall_floor", 1), ("measure_share", 1000)):
+        for name, most in (("recall_floor", 1), ("measure_share", MOST_SHARE)):
             if not 0 <= (value := getattr(self, name)) <= most:
                 raise FoldError(f"{name.replace('_', ' ')} must be from 0 to {most}, not {value}")
 

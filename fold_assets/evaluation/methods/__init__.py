@@ -35,14 +35,15 @@ class Contender:
         """The preset also chooses how duplicates inside a batch are found."""
         return replace(settings, preset="verified" if self.name == "verified" else "paper")
 
+    def graph(self) -> GraphSettings:
+        metric = "lanes" if self.name == "faiss-jaccard" else self.metric
+        return replace(GraphSettings.of(self.settings(Settings()).preset), metric=metric)
+
     def create(self, settings: Settings, threads: int) -> Method:
-        settings = self.settings(settings)
-        graph = replace(GraphSettings.of(settings.preset), metric=self.metric)
+        settings, graph = self.settings(settings), self.graph()
         match self.name:
-            case "verified" | "paper":
+            case "verified" | "paper" | "faiss-jaccard":
                 return Engine(settings, graph, threads)
-            case "faiss-jaccard":
-                return Engine(settings, replace(graph, metric="lanes"), threads)
             case "brute-force":
                 return BruteForce(settings, threads)
             case "prefix-filter":

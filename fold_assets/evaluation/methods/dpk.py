@@ -1,6 +1,6 @@
 """The scheme of IBM's Data Prep Kit: 14 bands of 8 lanes, regrouped over the whole corpus.
 
-DPK may keep any member of a group. A stream cannot take a document back, so here the earliest stays.
+DPK keeps a group's longest document. A stream cannot take one back, so here the earliest stays.
 """
 
 from fold_assets.evaluation.methods.protocol import Clock, Mask
