@@ -1,9 +1,14 @@
 """JSON Lines: a record a line. The row is the line's number."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import pyarrow as pa
+
+from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadRecordError
+from fold_assets.readers.fields import FieldPath
 from fold_assets.readers.json_record import (
     SMALL,
     STRICT_ERRORS,
@@ -11,11 +16,14 @@ from fold_assets.readers.json_record import (
     parse,
     parse_strictly,
 )
-from fold_assets.readers.records import Records, record_chunks
+from fold_assets.readers.records import STAND_IN, Lifted, Records, pick, record_chunks
 from fold_assets.readers.source import Source, split_lines
+from fold_native.json_text import lift
 
 # White space, a byte-order mark, and the end-of-file mark of DOS.
 _NOTHING = b" \t\r\n\xef\xbb\xbf\x1a"
+# Lifting needs three more copies of its lines, which the longest records leave no room for.
+_MOST_LIFTED = 32 * limits.MB
 
 
 def chunks(source: Source) -> Iterator[Chunk]:
@@ -23,42 +31,82 @@ def chunks(source: Source) -> Iterator[Chunk]:
 
 
 def _batches(source: Source) -> Iterator[Records]:
-    batch = Records()
-    done = 0
+    held: list[bytes] = []
+    done = size = 0
     for lines in split_lines(source.blocks, bare_return=source.ends_lines_with_return):
-        rows = range(done + 1, done + len(lines) + 1)
-        done += len(lines)
-        if not _add_all(batch, rows, lines):
-            _add_each(batch, rows, lines, source.encoding)
+        held += lines
+        size += sum(map(len, lines))
         lines.clear()
-        if batch.full:
-            yield batch
-            batch = Records()
-    if batch.rows or batch.rejected:
-        yield batch
+        if size >= limits.CHUNK_BYTES or len(held) >= limits.CHUNK_ROWS:
+            first, done = done + 1, done + len(held)
+            yield _parse(held, first, size, source)
+            size = 0
+    if held:
+        yield _parse(held, done + 1, size, source)
 
 
-def _add_all(batch: Records, rows: range, lines: list[bytes]) -> bool:
-    """The usual case, without a Python loop: what _add_each does when nothing is amiss."""
-    size = sum(map(len, lines))
-    if size > SMALL:
-        return False
+def _parse(lines: list[bytes], first: int, size: int, source: Source) -> Records:
+    """Takes the lines out of their list. The quick ways only spare `parse` the sound ones."""
+    rows = range(first, first + len(lines))
+    batch = Records()
+    path = source.fields.text
+    if path and size <= _MOST_LIFTED and (lifted := _around_texts(lines, path)):
+        texts, records = lifted
+        batch.lifted = Lifted(texts, first)
+    else:
+        records = _sound_records(lines)
+    if None not in records:
+        batch.rows, batch.values = list(rows), records
+    else:
+        for row, line, record in zip(rows, lines, records, strict=True):
+            if record is not None:
+                batch.add(row, record, len(line))
+            elif len(line) >= 1024 or line.strip(_NOTHING):
+                _add_doubtful(batch, row, line, source.encoding)
+    lines.clear()
+    return batch
+
+
+def _around_texts(lines: list[bytes], path: FieldPath) -> tuple[pa.Array, list[Any]] | None:
+    """The texts and the records that hold a stand-in for them; None for any other record.
+
+    Decoding a text into a Python string and back takes longer than all the rest of reading.
+    """
+    raw, stubs = lift(lines, path[-1], STAND_IN)
     try:
-        batch.values += list(map(parse_strictly, lines))
-    except STRICT_ERRORS:
-        return False
-    batch.rows += rows
-    batch.size += size
-    return True
+        texts = raw.cast(pa.large_string())
+    except pa.ArrowInvalid:
+        return None
+    records = _sound_records(stubs)
+    if set(map(type, records)) != {dict}:
+        records = [record if isinstance(record, dict) else {} for record in records]
+    found = pick(records, path, None)
+    if found.count(STAND_IN) != len(records):
+        records = [r if text == STAND_IN else None for r, text in zip(records, found, strict=True)]
+    return texts, records
 
 
-def _add_each(batch: Records, rows: range, lines: list[bytes], encoding: str | None) -> None:
-    for row, line in zip(rows, lines, strict=True):
-        if len(line) < 1024 and not line.strip(_NOTHING):
-            continue
+def _sound_records(lines: list[bytes]) -> list[Any]:
+    """Each line's value, or None where something may be amiss."""
+    if max(map(len, lines)) <= SMALL:
         try:
-            batch.add(row, parse(line, encoding), len(line))
-        except BadRecordError as error:
-            cut = isinstance(error, BrokenJsonError) and not line.endswith((b"\n", b"\r"))
-            hint = "; the file ends there, and may be truncated" if cut else ""
-            batch.rejected.append(Rejected(row, f"{error}{hint}"))
+            return list(map(parse_strictly, lines))
+        except STRICT_ERRORS:
+            pass
+    return list(map(_if_sound, lines))
+
+
+def _if_sound(line: bytes) -> Any:
+    try:
+        return parse_strictly(line) if len(line) <= SMALL else None
+    except STRICT_ERRORS:
+        return None
+
+
+def _add_doubtful(batch: Records, row: int, line: bytes, encoding: str | None) -> None:
+    try:
+        batch.add(row, parse(line, encoding), len(line))
+    except BadRecordError as error:
+        cut = isinstance(error, BrokenJsonError) and not line.endswith((b"\n", b"\r"))
+        hint = "; the file ends there, and may be truncated" if cut else ""
+        batch.rejected.append(Rejected(row, f"{error}{hint}"))

@@ -1,17 +1,22 @@
 """Chunks from records that a parser delivers as dictionaries."""
 
+import secrets
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, repeat
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected, assemble, id_array, only_rejected
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import FieldPath, Fields
 from fold_assets.readers.values import TooDeepError, column, too_deep
+
+# Takes the place of a text that was lifted out. It is random, so that no file can hold it.
+STAND_IN = secrets.token_hex(8)
 
 _SAMPLE = 200
 _MISSING = object()
@@ -26,6 +31,23 @@ _JSON_NAMES = {
 }
 
 
+@dataclass(frozen=True)
+class Lifted:
+    """The texts of consecutive rows, for those of their records that hold the stand-in."""
+
+    texts: pa.Array
+    first_row: int
+
+    def restore(self, rows: pa.Array, texts: list[str | None]) -> pa.Array:
+        lifted = self.texts
+        if len(rows) != len(lifted):
+            lifted = lifted.take(pc.subtract(rows, self.first_row))
+        if texts.count(STAND_IN) == len(texts):
+            return lifted
+        own = pa.array(texts, pa.large_string())
+        return pc.if_else(pc.equal(own, STAND_IN), lifted, own)
+
+
 @dataclass
 class Records:
     """Parsed records with their rows, and what could not be parsed among them."""
@@ -34,6 +56,7 @@ class Records:
     values: list[Any] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
     size: int = 0
+    lifted: Lifted | None = None
 
     def add(self, row: int, value: Any, size: int) -> None:
         self.rows.append(row)
@@ -91,32 +114,36 @@ def record_chunks(batches: Iterable[Records], name: str, fields: Fields) -> Iter
 
 
 def _convert(batch: Records, name: str, fields: Fields, keys: Iterable[str]) -> Iterator[Chunk]:
-    texts = _pick(batch.values, fields.text, _MISSING)
+    texts = pick(batch.values, fields.text, _MISSING)
     if set(map(type, texts)) - {str, type(None)}:
         batch.reject(_not_a_text(text, fields.text) for text in texts)
-        texts = _pick(batch.values, fields.text, _MISSING)
+        texts = pick(batch.values, fields.text, _MISSING)
     if not batch.values:
         return only_rejected(batch.rejected)
     ids = None
     if fields.id:
-        given = _pick(batch.values, fields.id, None)
+        given = pick(batch.values, fields.id, None)
         if set(map(type, given)) & {dict, list} and too_deep(given, len(fields.id)):
             raise TooDeepError
         ids = id_array(given)
     extras = {}
     for key in keys:
         if (key,) not in (fields.text, fields.id):
-            values = _pick(batch.values, (key,), None)
+            values = pick(batch.values, (key,), None)
             if key == fields.text[0]:
                 values = [_without(value, fields.text[1:]) for value in values]
                 if not any(values):
                     continue
             extras[key] = column(values)
     rows = pa.array(batch.rows, pa.int64())
-    return assemble(name, rows, ids, pa.array(texts, pa.large_string()), extras, batch.rejected)
+    array = (
+        batch.lifted.restore(rows, texts) if batch.lifted else pa.array(texts, pa.large_string())
+    )
+    return assemble(name, rows, ids, array, extras, batch.rejected)
 
 
-def _pick(records: list[Any], path: FieldPath, absent: object) -> list[Any]:
+def pick(records: list[Any], path: FieldPath, absent: object) -> list[Any]:
+    """Each record's value at the path."""
     values = list(map(dict.get, records, repeat(path[0]), repeat(absent)))
     for key in path[1:]:
         values = [each.get(key, absent) if isinstance(each, dict) else absent for each in values]
