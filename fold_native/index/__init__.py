@@ -1,0 +1,5 @@
+"""The index of admitted documents. docs/how-it-works.md describes its parts and its files."""
+
+from fold_native.index.index import Index
+
+__all__ = ["Index"]

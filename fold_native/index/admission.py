@@ -1,0 +1,82 @@
+"""One call's admission or insertion (csrc/admit.h), in pieces for which room is made first."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fold_native.batch import Matches
+from fold_native.index.band_table import BandTable
+from fold_native.index.nodes import Nodes
+from fold_native.index.queries import Searched, rows_a_call
+from fold_native.runtime import check, ffi, lib, pointer
+from fold_native.signatures import Signatures
+
+BLOCK: int = lib.FOLD_BLOCK
+SHINGLES_A_CALL = 1 << 24
+
+
+class Admission:
+    def __init__(
+        self, core: Any, signatures: Signatures, docs: ArrayLike, ef: int, threads: int
+    ) -> None:
+        self._core, self._signatures = core, signatures
+        self._docs = np.ascontiguousarray(docs, np.int64)
+        if self._docs.shape != (len(signatures),) or (np.diff(self._docs, prepend=-1) <= 0).any():
+            raise ValueError("each row needs a document number, and they must ascend from 0 on")
+        self.result = Matches.none(len(signatures))
+        self.torn = False
+        """Whether it failed with a block half inserted."""
+        # The struct holds bare pointers, and this keeps alive what they point at.
+        self._fields = {
+            "batch": signatures.as_batch(),
+            "docs": pointer("int64_t", self._docs),
+            "ef": ef,
+            "threads": threads,
+            "twins": pointer("int64_t", self.result.twin),
+            "similarities": pointer("double", self.result.similarity),
+        }
+
+    def judge(
+        self, provisional: Matches | None, found: Matches | None, searched: Searched | None
+    ) -> None:
+        self._fields["judge"] = True
+        if provisional is not None:
+            hints = Matches.none(len(self._docs))
+            hints.twin[:], hints.similarity[:] = provisional.twin, provisional.similarity
+            self._fields["hints"] = pointer("int64_t", hints.twin)
+            self._fields["hint_similarities"] = pointer("double", hints.similarity)
+        if found is None:
+            return
+        self.result.twin[:], self.result.similarity[:] = found.twin, found.similarity
+        if self._core.verified:
+            self._fields["searched"] = self._core.count
+        if searched is not None and searched.is_of(self._signatures):
+            self._fields["unknown"] = pointer("uint8_t", searched.unknown)
+            self._fields["searched_runs"] = self._core.bands.runs
+
+    def run(self, nodes: Nodes, bands: BandTable, progress: Callable[[int], object] | None) -> None:
+        admission, row = ffi.new("fold_admission *", self._fields), ffi.new("size_t *")
+        count, offsets = len(self._docs), self._signatures.offsets
+        while (start := row[0]) < count:
+            stop = self._end_of_piece(start)
+            nodes.reserve(self._docs[start:stop], int(offsets[stop] - offsets[start]))
+            status = lib.fold_admit(self._core, admission, row, stop)
+            self.torn = status != lib.FOLD_OK
+            check(status)
+            if row[0] < stop:
+                # A table that grows with the corpus keeps a stream of small calls from making
+                # a run every few thousand documents.
+                expected = max(count - row[0], self._core.count // 8)
+                untouched = bands.make_room(expected, admission.threads)
+                admission.searched_runs = min(admission.searched_runs, untouched)
+            if progress:
+                progress(row[0] - start)
+
+    def _end_of_piece(self, start: int) -> int:
+        """Pieces end where blocks do, so that their size cannot change the result."""
+        offsets, docs = self._signatures.offsets, self._docs
+        stop = int(offsets.searchsorted(offsets[start] + np.uint64(SHINGLES_A_CALL)))
+        last = min(stop, start + rows_a_call(self._core), len(docs)) - 1
+        return int(docs.searchsorted(docs[last] | (BLOCK - 1), side="right"))

@@ -1,0 +1,163 @@
+"""The memory and the files of the band table, whose logic is in csrc/bands.h."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+from fold_native.index.files import HEADER, Files, Name
+from fold_native.region import Region
+from fold_native.runtime import check, ffi, lib
+
+LINE = 64
+RUN_LOAD = 0.85
+LIVE_LOAD = 0.6
+LEAST_LIVE, MOST_LIVE = 1 << 12, 1 << 18
+"""Entries in each part of the live table. The upper limit bounds the memory."""
+MERGE_RATIO = 1.5
+"""A run is rewritten once the newer ones hold this many times its entries. Both the number of
+runs and the number of times that an entry is written then grow with the corpus's logarithm."""
+
+
+@dataclass(frozen=True)
+class Run:
+    name: Name
+    region: Region
+    seed: int
+    parts: list[list[int]]
+    """For each part: its home lines, all its lines, and its entries."""
+
+    @property
+    def entries(self) -> int:
+        return sum(count for _, _, count in self.parts)
+
+    def describe(self, into: Any, first: int = 0) -> None:
+        """Fill in a `fold_run_part` for each part."""
+        lines, line = self.region.address("uint64_t") + HEADER // 8, 0
+        for number, (home, size, count) in enumerate(self.parts):
+            into[first + number] = (lines + line * LINE // 8, home, size, count, self.seed + line)
+            line += size
+
+
+def _bytes(parts: list[list[int]]) -> int:
+    return LINE * sum(size for _, size, _ in parts)
+
+
+class BandTable:
+    """Keeps `table`, a `fold_bands`, pointing at a live table and at the runs."""
+
+    def __init__(self, table: Any, files: Files, bands: int, width: int) -> None:
+        self._table, self._files = table, files
+        table.bands, table.width = bands, width
+        table.parts = 1 + bands + lib.FOLD_LANE_PARTS if bands else 0
+        self._live = table.live = ffi.new("fold_live_part[]", table.parts)
+        self._live_region = Region()
+        self._serial = 0
+        self._saved: set[Name] = set()
+        self.runs: list[Run] = []
+
+    def load(self, state: dict[str, Any]) -> None:
+        self._serial = state["serial"]
+        for serial, seed, parts in state["runs"]:
+            name = Name("bands", serial)
+            self.runs.append(Run(name, self._files.open(name, _bytes(parts)), seed, parts))
+        self.mark_saved()
+        self._publish()
+
+    def state(self) -> dict[str, Any]:
+        runs = [[run.name.serial, run.seed, run.parts] for run in self.runs]
+        return {"serial": self._serial, "runs": runs}
+
+    def contents(self) -> list[tuple[Name, Region, int]]:
+        return [(run.name, run.region, _bytes(run.parts)) for run in self.runs]
+
+    def copy_from(self, other: "BandTable") -> None:
+        """Take copies of the runs of a table that has nothing live."""
+        self._serial = other._serial
+        for run in other.runs:
+            region = self._files.copy(run.name, run.region, _bytes(run.parts))
+            self.runs.append(Run(run.name, region, run.seed, run.parts))
+        self._publish()
+
+    def sync(self) -> None:
+        for run in self.runs:
+            if run.name not in self._saved:
+                run.region.sync()
+
+    def mark_saved(self) -> None:
+        self._saved = {run.name for run in self.runs}
+
+    def size(self) -> int:
+        live = sum(part.count for part in self._live) * LINE / lib.FOLD_LINE_ENTRIES / RUN_LOAD
+        return sum(_bytes(run.parts) for run in self.runs) + round(live)
+
+    def make_room(self, documents: int, threads: int) -> int:
+        """Start a live table for about this many documents. Returns what `flush` does."""
+        untouched = self.flush(threads)
+        room = min(max(documents, LEAST_LIVE), MOST_LIVE)
+        home = ceil(room / LIVE_LOAD)
+        self._live_region.reserve(8 * (home + room + 1) * len(self._live), exact=True)
+        slots = self._live_region.address("uint64_t")
+        for number in range(len(self._live)):
+            self._live[number] = (slots + number * (home + room + 1), home, room, 0)
+        return untouched
+
+    def flush(self, threads: int) -> int:
+        """Turn the live table into a run. Returns how many of the oldest runs are as they were."""
+        first = len(self.runs)
+        if newer := sum(part.count for part in self._live):
+            for number in reversed(range(first)):
+                if newer >= MERGE_RATIO * self.runs[number].entries:
+                    first = number
+                newer += self.runs[number].entries
+            merged, self.runs[first:] = self.runs[first:], [self._merge(first, threads)]
+            self._publish()
+            for run in merged:
+                self._discard(run)
+        for number in range(len(self._live)):
+            self._live[number] = (ffi.NULL, 0, 0, 0)
+        self._live_region = Region()
+        return first
+
+    def _merge(self, first: int, threads: int) -> Run:
+        counts = [
+            live.count + sum(run.parts[number][2] for run in self.runs[first:])
+            for number, live in enumerate(self._live)
+        ]
+        homes = [ceil(count / lib.FOLD_LINE_ENTRIES / RUN_LOAD) for count in counts]
+        self._serial += 1
+        name, seed = Name("bands", self._serial), self._serial << 40 ^ self._files.generation
+        spare = 8  # lines after a part's last home, for the entries that are pushed past it
+        while True:
+            parts = [
+                [home, home + min(spare, home), count]
+                for home, count in zip(homes, counts, strict=True)
+            ]
+            run = Run(name, self._files.create(name, _bytes(parts)), seed, parts)
+            out = ffi.new("fold_run_part[]", len(parts))
+            run.describe(out)
+            status = lib.fold_bands_merge(ffi.addressof(self._table), first, out, threads)
+            if status == lib.FOLD_OK:
+                return run
+            self._discard(run)
+            if status != lib.FOLD_BAD_ARGUMENT or spare > max(homes):
+                check(status)
+            spare *= 8
+
+    def _discard(self, run: Run) -> None:
+        run.region.close()
+        if self._files.folder and run.name not in self._saved:
+            self._files.path(run.name).unlink(missing_ok=True)
+
+    def _publish(self) -> None:
+        parts = self._table.parts
+        stored = ffi.new("fold_run_part[]", parts * len(self.runs))
+        for number, run in enumerate(self.runs):
+            run.describe(stored, number * parts)
+        self._stored = self._table.stored = stored
+        self._table.runs = len(self.runs)
+
+    def close(self) -> None:
+        self._live_region.close()
+        for run in self.runs:
+            self._discard(run)
+        self.runs = []

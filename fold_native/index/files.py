@@ -1,0 +1,139 @@
+"""An index's files: their names, their headers, and the manifest that commits them.
+
+The manifest says how much of each file counts, so whatever a crash leaves beyond that is ignored.
+Each build of an index is a generation, and files of two generations never pass for one index.
+"""
+
+import json
+import os
+import re
+import secrets
+import struct
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fold_native.errors import CorruptIndexError, FoldError
+from fold_native.region import Region
+from fold_native.runtime import checksum
+
+FORMAT = 1
+MAGIC = b"FOLDINDX"
+MANIFEST = "index.manifest"
+HEADER = 64
+"""One cache line, so that what follows stays aligned."""
+OURS = re.compile(r"[a-z]+-\d+\.[0-9a-f]{8}\.fold|index\.manifest\.new")
+_FIELDS = struct.Struct("<8sI16sIQ16x")
+_CHECKSUM = struct.Struct("<Q")
+
+
+class Name(NamedTuple):
+    kind: str
+    serial: int = 0
+
+
+def _sealed(content: bytes) -> bytes:
+    return content + _CHECKSUM.pack(checksum(content))
+
+
+def _header(name: Name, generation: int) -> bytes:
+    return _sealed(_FIELDS.pack(MAGIC, FORMAT, name.kind.encode(), generation, name.serial))
+
+
+def _write(path: Path, content: Any) -> None:
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    try:
+        content = path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        raise CorruptIndexError(f"{folder} holds no index: {MANIFEST} is missing") from None
+    body = content[: -_CHECKSUM.size]
+    if not content.startswith(MAGIC) or len(body) < HEADER or content != _sealed(body):
+        raise CorruptIndexError(f"{path} does not match its checksum")
+    if (version := _FIELDS.unpack_from(body)[1]) > FORMAT:
+        raise FoldError(
+            f"the index in {folder} has format {version}, and this version of fold-dedup reads "
+            f"up to {FORMAT}; upgrade fold-dedup"
+        )
+    manifest: dict[str, Any] = json.loads(body[HEADER:])
+    return manifest
+
+
+class Files:
+    """One generation. Without a folder its regions are in memory, with the same content."""
+
+    def __init__(
+        self, folder: Path | None, generation: int | None = None, *, readonly: bool = False
+    ) -> None:
+        self.folder, self.readonly = folder, readonly
+        self.generation = secrets.randbits(32) if generation is None else generation
+
+    def path(self, name: Name) -> Path:
+        assert self.folder is not None
+        return self.folder / f"{name.kind}-{name.serial}.{self.generation:08x}.fold"
+
+    def create(self, name: Name, size: int = 0) -> Region:
+        """Return a new region with room for `size` bytes after its header."""
+        if self.folder is not None:
+            # A reader may have the old file mapped, and would die if it were cut short.
+            self.path(name).unlink(missing_ok=True)
+        region = Region(self.path(name) if self.folder else None)
+        try:
+            region.reserve(HEADER + size, exact=True)
+        except BaseException:
+            region.close()
+            raise
+        region.view("u1", HEADER).data[:] = _header(name, self.generation)
+        return region
+
+    def open(self, name: Name, size: int) -> Region:
+        """Return a saved region, which must hold at least `size` bytes after its header."""
+        path = self.path(name)
+        if not path.is_file():
+            raise CorruptIndexError(f"{path} is missing")
+        region = Region(path, readonly=self.readonly)
+        if len(region) < HEADER + size:
+            fault = "is cut short"
+        elif region.view("u1", HEADER).tobytes() != _header(name, self.generation):
+            fault = "has a damaged header, or belongs to another index"
+        else:
+            return region
+        region.close()
+        raise CorruptIndexError(f"{path} {fault}")
+
+    def copy(self, name: Name, region: Region, size: int) -> Region:
+        copied = self.create(name, size)
+        copied.view("u1", size, HEADER)[:] = region.view("u1", size, HEADER)
+        return copied
+
+    def commit(self, manifest: dict[str, Any], names: Iterable[Name]) -> None:
+        """Replace the manifest, then delete every file of ours that it does not name."""
+        assert self.folder is not None
+        body = json.dumps({**manifest, "generation": self.generation}).encode()
+        draft = self.folder / f"{MANIFEST}.new"
+        _write(draft, _sealed(_header(Name("manifest"), self.generation) + body))
+        _sync_folder(self.folder)
+        draft.replace(self.folder / MANIFEST)
+        _sync_folder(self.folder)
+        self.sweep(names)
+
+    def sweep(self, kept: Iterable[Name] = ()) -> None:
+        assert self.folder is not None
+        paths = set(map(self.path, kept))
+        for path in self.folder.iterdir():
+            if OURS.fullmatch(path.name) and path not in paths:
+                path.unlink(missing_ok=True)

@@ -1,0 +1,303 @@
+"""The index's life: creating, opening, searching, admitting into and saving it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fold_native.batch import Matches
+from fold_native.errors import CorruptIndexError, FoldError
+from fold_native.index import admission, queries
+from fold_native.index.band_table import BandTable
+from fold_native.index.files import MANIFEST, Files, read_manifest
+from fold_native.index.nodes import Nodes
+from fold_native.index.shape import Shape
+from fold_native.runtime import check, ffi, kernels, lib, thread_count
+from fold_native.settings import METRICS, MOST_EF, GraphSettings, Settings, require_whole
+from fold_native.signatures import Signatures
+
+Progress = Callable[[int], object]
+"""Is told how many more rows are done."""
+CHECKED_AT_ONCE = 1 << 16
+
+
+class Index:
+    """Documents are known by the numbers that the caller gives them, and lie in `docs` by node.
+
+    Any call may raise CorruptIndexError: each saved record is checked when it is first read.
+    One thread at a time may use an index, and one process at a time may change its files.
+    """
+
+    def __init__(
+        self, settings: Settings, graph: GraphSettings, shape: Shape, files: Files
+    ) -> None:
+        self.settings, self.graph, self.stamp = settings, graph, ""
+        self._shape, self._files = shape, files
+        self._core = ffi.new(
+            "fold_index *",
+            {
+                "threshold": settings.threshold,
+                "verified": settings.preset == "verified",
+                "metric": METRICS.index(graph.metric),
+                "m": graph.m,
+                "ef_construction": graph.ef_construction,
+                "bucket_size": graph.bucket_size,
+                "gate": shape.gate,
+                "noise": shape.noise,
+            },
+        )
+        self._nodes = Nodes(self._core, files)
+        self._bands = BandTable(self._core.bands, files, shape.bands, shape.width)
+        self._searched: queries.Searched | None = None
+        self._closed = False
+
+    @classmethod
+    def create(
+        cls, settings: Settings, graph: GraphSettings | None = None, folder: Path | None = None
+    ) -> Self:
+        """Return an empty index: in memory, or in place of any that `folder` holds."""
+        graph = graph or GraphSettings.of(settings.preset)
+        files = Files(folder)
+        if folder is not None:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / MANIFEST).unlink(missing_ok=True)
+            files.sweep()
+        self = cls(settings, graph, Shape.of(settings, graph), files)
+        with self._closing_on_failure():
+            self._nodes.create()
+        return self
+
+    @classmethod
+    def open(cls, folder: Path, readonly: bool = False) -> Self:
+        """Map the index as it was last saved. This reads none of its records."""
+        manifest = read_manifest(folder)
+        while True:
+            try:
+                return cls._open(folder, manifest, readonly)
+            except (CorruptIndexError, FileNotFoundError) as error:
+                # A writer may have saved meanwhile, and deleted what that made obsolete.
+                manifest, before = read_manifest(folder), manifest
+                if manifest == before:
+                    raise CorruptIndexError(str(error)) from None
+
+    @classmethod
+    def _open(cls, folder: Path, manifest: dict[str, Any], readonly: bool) -> Self:
+        self = cls(
+            Settings(**manifest["settings"]),
+            GraphSettings(**manifest["graph"]),
+            Shape(**manifest["shape"]),
+            Files(folder, manifest["generation"], readonly=readonly),
+        )
+        with self._closing_on_failure():
+            self._nodes.load(manifest["nodes"])
+            self._bands.load(manifest["bands"])
+        self.stamp = manifest["stamp"]
+        return self
+
+    def copy(self, folder: Path | None = None) -> Self:
+        """Return a copy. One in a folder replaces the index there only when it is saved."""
+        self._ready(changing=False)
+        self._searched = None
+        self._bands.flush(thread_count(None))
+        other = type(self)(self.settings, self.graph, self._shape, Files(folder))
+        with other._closing_on_failure():
+            other._nodes.copy_from(self._nodes)
+            other._bands.copy_from(self._bands)
+        return other
+
+    def __len__(self) -> int:
+        return int(self._core.count)
+
+    @property
+    def docs(self) -> NDArray[np.int64]:
+        """Each node's document, excluded or not. A view, good until the next change."""
+        docs: NDArray[np.int64] = self._nodes.records["doc"]
+        return docs
+
+    @property
+    def excluded(self) -> NDArray[np.int64]:
+        self._ready(changing=False)
+        return self._nodes.excluded_docs()
+
+    def search(
+        self,
+        signatures: Signatures,
+        provisional: Matches | None = None,
+        *,
+        ef: int | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> Matches:
+        """Return each row's twin in the index. `provisional` saves searches for copies."""
+        query = self._query(signatures, ef, threads, progress)
+        found, self._searched = query.first_twins(provisional)
+        return found
+
+    def all_twins(
+        self, signatures: Signatures, *, ef: int | None = None, threads: int | None = None
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+        """Return every twin that the search finds, as (rows, documents, similarities)."""
+        return self._query(signatures, ef, threads).all_twins()
+
+    def nearest(
+        self, signatures: Signatures, k: int, *, ef: int | None = None, threads: int | None = None
+    ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Return each row's `k` nearest documents (or -1) and their unverified similarities."""
+        return self._query(signatures, ef, threads).nearest(k)
+
+    def admit(
+        self,
+        signatures: Signatures,
+        docs: ArrayLike,
+        provisional: Matches | None = None,
+        found: Matches | None = None,
+        *,
+        ef: int | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> Matches:
+        """Judge the rows in order, insert those that have no twin, and return the twins.
+
+        `docs` ascend. `found` is what `search` gave for these rows on the index as it is now.
+        """
+        work = self._admission(signatures, docs, ef, threads)
+        searched, self._searched = self._searched, None
+        work.judge(provisional, found, searched)
+        return self._run(work, progress)
+
+    def insert(
+        self,
+        signatures: Signatures,
+        docs: ArrayLike,
+        *,
+        ef: int | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        """Insert without judging. Given what `admit` admitted, this builds the same index."""
+        self._searched = None
+        self._run(self._admission(signatures, docs, ef, threads), progress)
+
+    def exclude(self, docs: ArrayLike) -> None:
+        """Make these nobody's twin from now on. Their nodes stay, and still carry walks."""
+        self._ready(changing=True)
+        self._searched = None
+        self._nodes.exclude(self._nodes.find(np.asarray(docs, np.int64)))
+
+    def bitmaps(self, start: int, stop: int) -> NDArray[np.uint64]:
+        """Return a view of these nodes' bitmaps."""
+        self._ready(changing=False)
+        self._nodes.check(start, min(stop, len(self)))
+        return self._nodes.sketches[start:stop]
+
+    def shingles_of(self, doc: int) -> NDArray[np.uint64]:
+        self._ready(changing=False)
+        return self._nodes.shingles(int(self._nodes.find(np.array([doc], np.int64))[0]))
+
+    def links(self, node: int) -> NDArray[np.int64]:
+        """Return the node's neighbours on the base layer."""
+        self._ready(changing=False)
+        return self._nodes.neighbours(node)
+
+    def sizes(self) -> dict[str, int]:
+        """Return the bytes of the evidence, and of all the rest."""
+        lengths = {name.kind: length for name, _, length in self._nodes.contents()}
+        evidence = lengths.pop("evidence")
+        return {"index": sum(lengths.values()) + self._bands.size(), "evidence": evidence}
+
+    def verify(self) -> None:
+        """Check every record now."""
+        self._ready(changing=False)
+        for start in range(0, len(self), CHECKED_AT_ONCE):
+            self._nodes.check(start, min(start + CHECKED_AT_ONCE, len(self)), deep=True)
+        check(lib.fold_bands_check(ffi.addressof(self._core.bands)))
+
+    def save(self, stamp: str, threads: int | None = None) -> None:
+        """Commit, at the cost of what changed. `stamp` tells the next opener what this holds."""
+        self._ready(changing=True)
+        if self._files.folder is None:
+            raise ValueError("an index in memory is saved through a copy in a folder")
+        self._searched = None
+        with self._closing_on_failure():
+            self._bands.flush(thread_count(threads))
+            self._bands.sync()
+            names = self._nodes.sync() + [run.name for run in self._bands.runs]
+            manifest = {
+                "stamp": stamp,
+                "settings": asdict(self.settings),
+                "graph": asdict(self.graph),
+                "shape": asdict(self._shape),
+                "nodes": self._nodes.state(),
+                "bands": self._bands.state(),
+            }
+            # From here on the manifest may name the new runs, so closing must not delete them.
+            self._bands.mark_saved()
+            self._files.commit(manifest, names)
+            self._nodes.apply_journal()
+        self.stamp = stamp
+
+    def close(self) -> None:
+        """Whatever was not saved is forgotten."""
+        self._closed = True
+        self._nodes.close()
+        self._bands.close()
+
+    @contextmanager
+    def _closing_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
+
+    def _ready(self, *, changing: bool) -> None:
+        if self._closed:
+            raise FoldError("the index is closed, by its owner or after a failure")
+        if changing and self._files.readonly:
+            raise ValueError("the index was opened to be read only")
+        self._core.kernels = kernels()
+
+    def _effort(
+        self, signatures: Signatures, ef: int | None, threads: int | None
+    ) -> tuple[int, int]:
+        theirs, ours = signatures.settings, self.settings
+        if (theirs.tokenizer, theirs.shingle_size) != (ours.tokenizer, ours.shingle_size):
+            raise ValueError("the signatures were made with other settings than the index")
+        ef = self.graph.ef_search if ef is None else ef
+        require_whole("ef", ef, 1, MOST_EF)
+        return ef, thread_count(threads)
+
+    def _query(
+        self,
+        signatures: Signatures,
+        ef: int | None,
+        threads: int | None,
+        progress: Progress | None = None,
+    ) -> queries.Query:
+        self._ready(changing=False)
+        return queries.Query(
+            self._core, signatures, *self._effort(signatures, ef, threads), progress
+        )
+
+    def _admission(
+        self, signatures: Signatures, docs: ArrayLike, ef: int | None, threads: int | None
+    ) -> admission.Admission:
+        self._ready(changing=True)
+        return admission.Admission(
+            self._core, signatures, docs, *self._effort(signatures, ef, threads)
+        )
+
+    def _run(self, work: admission.Admission, progress: Progress | None) -> Matches:
+        first = len(self)
+        try:
+            work.run(self._nodes, self._bands, progress)
+        finally:
+            if work.torn:
+                self.close()
+            else:
+                self._nodes.note_added(first)
+        return work.result

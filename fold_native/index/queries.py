@@ -1,0 +1,101 @@
+"""Searches that leave the index as it is (csrc/search.h)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fold_native.batch import Matches
+from fold_native.runtime import check, checksum, ffi, lib, pointer
+from fold_native.signatures import Signatures
+
+FIRST_GUESS = 8
+"""Twins a row that `all_twins` has room for at first."""
+
+
+def rows_a_call(core: Any) -> int:
+    """Few enough for progress and Ctrl-C to be prompt. A walk from the top is far slower."""
+    return 8192 if core.verified else 1024
+
+
+@dataclass(frozen=True)
+class Searched:
+    """The rows that had no key in the band table, which admission then need not look up again."""
+
+    fingerprints: int
+    unknown: NDArray[np.uint8]
+
+    def is_of(self, signatures: Signatures) -> bool:
+        return self.fingerprints == checksum(signatures.fingerprints)
+
+
+@dataclass(frozen=True)
+class Query:
+    core: Any
+    signatures: Signatures
+    ef: int
+    threads: int
+    progress: Callable[[int], object] | None = None
+
+    def first_twins(self, provisional: Matches | None) -> tuple[Matches, Searched]:
+        count = len(self.signatures)
+        hints = provisional or Matches.none(count)
+        copies = (hints.twin >= 0) & (hints.similarity == 1)
+        # As in the paper, whose every search is costly. Admission's own walk covers these rows.
+        wanted = ~copies if self.core.verified else hints.twin < 0
+        unknown = np.zeros(count, np.uint8)
+        docs, scores = self._run(wanted, 1, unknown=unknown)
+        found = Matches(docs.ravel(), scores.ravel())
+        found.twin[copies] = found.twin[hints.twin[copies]]
+        found.similarity[copies] = found.similarity[hints.twin[copies]]
+        return found, Searched(checksum(self.signatures.fingerprints), unknown)
+
+    def all_twins(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+        rows, query, most, parts = np.arange(len(self.signatures)), self, FIRST_GUESS, []
+        while True:
+            docs, scores = query._run(np.ones(len(rows), bool), most)
+            unfinished = docs[:, -1] >= 0
+            row, place = np.nonzero((docs >= 0) & ~unfinished[:, None])
+            parts.append((rows[row], docs[row, place], scores[row, place]))
+            if not unfinished.any():
+                break
+            rows, most = rows[unfinished], most * FIRST_GUESS
+            query = Query(self.core, self.signatures.take(rows), self.ef, self.threads)
+        rows, docs, scores = (np.concatenate(column) for column in zip(*parts, strict=True))
+        order = np.lexsort((docs, rows))
+        return rows[order], docs[order], scores[order]
+
+    def nearest(self, k: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        return self._run(np.ones(len(self.signatures), bool), k, nearest=True)
+
+    def _run(
+        self,
+        wanted: NDArray[np.bool_],
+        most: int,
+        *,
+        nearest: bool = False,
+        unknown: NDArray[np.uint8] | None = None,
+    ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        count, step = len(self.signatures), rows_a_call(self.core)
+        if len(wanted) != count:
+            raise ValueError(f"there are {count} signatures but {len(wanted)} provisional twins")
+        docs, scores = np.full((count, most), -1, np.int64), np.zeros((count, most))
+        for start in range(0, count, step):
+            batch = self.signatures.as_batch(start, start + step)
+            fields = {
+                "batch": batch,
+                "wanted": pointer("uint8_t", wanted[start:]),
+                "ef": max(self.ef, most) if nearest else self.ef,
+                "threads": self.threads,
+                "nearest": nearest,
+                "most": most,
+                "docs": pointer("int64_t", docs[start:]),
+                "scores": pointer("double", scores[start:]),
+                "unknown": pointer("uint8_t", None if unknown is None else unknown[start:]),
+            }
+            check(lib.fold_search(self.core, ffi.new("fold_query *", fields)))
+            if self.progress:
+                self.progress(batch.count)
+        return docs, scores
