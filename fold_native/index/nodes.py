@@ -17,7 +17,12 @@ NODE = np.dtype(
 WORDS: int = lib.FOLD_BITMAP_WORDS
 MOST_SLOTS = 2**32 - 2
 COUNTERS = ("count", "shingle_count", "slot_count", "entry")
-POINTERS = {"nodes": "fold_node", "sketches": "uint64_t", "evidence": "uint64_t", "links": "uint32_t"}  # fmt: skip
+POINTERS = {
+    "nodes": "fold_node",
+    "sketches": "uint64_t",
+    "evidence": "uint64_t",
+    "links": "uint32_t",
+}
 
 
 class Nodes:
