@@ -148,7 +148,7 @@ class Writer:
 
     def _save(self, index: Index) -> None:
         if index.stamp != self._holds:
-            index.save(self._holds)
+            index.save(self._holds, self.threads)
 
     def _attempt(self, work: Callable[[Index], T], *, rebuild: bool) -> T:
         try:
@@ -176,6 +176,8 @@ class Writer:
             self.discard_index()
             index = self._index = Index.create(settings, graph, store.index_dir)
             self._holds, held = GENESIS, None
+            # After a crash, an index that is behind is in order, and one that is missing is not.
+            self._save(index)
         for change in replay.changes(store, held.entry if held else 0):
             if len(change.excluded):
                 index.exclude(change.excluded)
