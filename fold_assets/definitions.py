@@ -10,7 +10,7 @@ from fold_assets.assets.dataset_release import dataset_release, release_job
 from fold_assets.assets.evaluate_job import evaluate
 from fold_assets.assets.jobs import CYCLE_ASSETS, ingest_cycle
 from fold_assets.assets.resources import StoreResource, writer_resource
-from fold_assets.automation.job import ingest_inbox
+from fold_assets.automation.job import ingest_inbox, register_inbox
 from fold_assets.automation.triggers import inbox_schedule, inbox_sensor
 from fold_assets.store.index_io_manager import index_io_manager
 from fold_assets.store.rows_io_manager import RowsIOManager, StoreDuckDB
@@ -22,7 +22,7 @@ def build_definitions(store_root: str | Path, threads: int | None = None) -> dg.
     return dg.Definitions(
         assets=[*CYCLE_ASSETS, dataset_release],
         asset_checks=[*CYCLE_CHECKS],
-        jobs=[ingest_cycle, ingest_inbox, release_job, evaluate],
+        jobs=[ingest_cycle, ingest_inbox, register_inbox, release_job, evaluate],
         sensors=[inbox_sensor],
         schedules=[inbox_schedule(store)],
         resources={

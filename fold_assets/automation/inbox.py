@@ -33,13 +33,13 @@ NOT_THE_FILES_FAULT = (*INTERRUPTIONS, OSError, MemoryError, StoreError, duckdb.
 
 
 class Emptying:
-    """One pass over the inbox. Use it inside a `Writer`."""
+    """One pass over the inbox, inside a `Writer`. Without `run_cycle`, the cycles stay pending."""
 
     def __init__(
         self,
         store: Store,
         settings: InboxSettings,
-        run_cycle: Callable[[Cycle], object],
+        run_cycle: Callable[[Cycle], object] | None,
         log: logging.Logger,
     ) -> None:
         self._store, self._settings, self._run_cycle, self._log = store, settings, run_cycle, log
@@ -81,6 +81,8 @@ class Emptying:
             yield from (files[start : start + step] for start in range(0, len(files), step))
 
     def _run_cycles(self) -> None:
+        if self._run_cycle is None:
+            return
         for cycle in cycles.unfinished(self._store):
             self._run_cycle(cycle)
             self.counts["cycles"] += 1

@@ -1,10 +1,11 @@
-"""The job that the sensor and the schedule launch."""
+"""The inbox's jobs. The sensor and the schedule launch `ingest_inbox`."""
 
 import dagster as dg
 from dagster._core.storage.tags import SCHEDULE_NAME_TAG, SENSOR_NAME_TAG
 
 from fold_assets.automation import settings
 from fold_assets.automation.inbox import Emptying
+from fold_assets.instance import sync_partitions
 from fold_assets.runs import run_job
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.writer import Writer
@@ -37,3 +38,22 @@ def empty_inbox(
 def ingest_inbox() -> None:
     """Takes every pending cycle and every settled file in the inbox through ingest_cycle."""
     empty_inbox()
+
+
+@dg.op
+def register_files(
+    context: dg.OpExecutionContext, writer: dg.ResourceParam[Writer]
+) -> dg.Output[None]:
+    """Reads each settled file into the store, and gives its cycles their partitions."""
+    emptying = Emptying(writer.store, settings.load(writer.store), None, context.log)
+    try:
+        emptying.run()
+    finally:
+        sync_partitions(context.instance, writer.store)
+    return dg.Output(None, metadata=dict(emptying.counts))
+
+
+@dg.job(resource_defs={"io_manager": dg.mem_io_manager})
+def register_inbox() -> None:
+    """Turns the inbox's settled files into pending cycles, for you to materialise or backfill."""
+    register_files()

@@ -96,6 +96,15 @@ def test_two_requests_for_the_same_work_launch_each_cycle_once(store, instance, 
     assert asks() == ("No settled file", "No settled file")
 
 
+def test_registering_leaves_partitions_pending_for_a_person_or_a_tick(store, instance, asks):
+    drop(store, "a.jsonl", 1)
+    drop(store, "b.jsonl", 2)
+    run_job(store, "register_inbox", instance=instance)
+    keys = [cycle.key for cycle in cycles.pending(store)]
+    assert keys == instance.get_dynamic_partitions("cycle") == ["00000001", "00000002"]
+    assert asks() == (True, True)
+
+
 def test_a_failed_cycle_stops_those_behind_it_and_is_tried_again_later(
     store, instance, asks, tmp_path
 ):
