@@ -78,9 +78,6 @@ def compare_methods(
     return number
 
 
-@dg.job(
-    description="Repeats the paper's comparison on a corpus. The results go into DuckDB.",
-    resource_defs={"memory": dg.mem_io_manager},
-)
+@dg.job(description="Repeats the paper's comparison on a corpus. The results go into DuckDB.")
 def evaluate() -> None:
     compare_methods()

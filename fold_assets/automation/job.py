@@ -13,7 +13,7 @@ from fold_assets.store.writer import Writer
 INHERITED_TAGS = (SENSOR_NAME_TAG, SCHEDULE_NAME_TAG)
 
 
-@dg.op
+@dg.op(out=dg.Out(dg.Nothing))
 def empty_inbox(
     context: dg.OpExecutionContext, writer: dg.ResourceParam[Writer]
 ) -> dg.Output[None]:
@@ -34,13 +34,13 @@ def empty_inbox(
     return dg.Output(None, metadata=dict(emptying.counts))
 
 
-@dg.job(resource_defs={"io_manager": dg.mem_io_manager})
+@dg.job
 def ingest_inbox() -> None:
     """Takes every pending cycle and every settled file in the inbox through ingest_cycle."""
     empty_inbox()
 
 
-@dg.op
+@dg.op(out=dg.Out(dg.Nothing))
 def register_files(
     context: dg.OpExecutionContext, writer: dg.ResourceParam[Writer]
 ) -> dg.Output[None]:
@@ -53,7 +53,7 @@ def register_files(
     return dg.Output(None, metadata=dict(emptying.counts))
 
 
-@dg.job(resource_defs={"io_manager": dg.mem_io_manager})
+@dg.job
 def register_inbox() -> None:
     """Turns the inbox's settled files into pending cycles, for you to materialise or backfill."""
     register_files()
