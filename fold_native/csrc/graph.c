@@ -1,6 +1,6 @@
 #include "graph.h"
 
-enum { AHEAD = 4, EXPANDED = 1 };
+enum { AHEAD = 4, EXPANDED = 1, MOST_WIDENING = 1024 };
 
 fold_walker *fold_walkers_create(fold_index *index, size_t count, uint64_t nodes) {
     fold_walker *walkers = aligned_alloc(alignof(fold_walker), count * sizeof *walkers);
@@ -78,12 +78,9 @@ void fold_walk_enter(fold_walker *walker, const uint64_t *nodes, size_t count) {
     score_queued(walker, walker->query, &walker->scored);
 }
 
-/* Returns the place that the rank took in the beam, or `ef` if it took none. */
+/* Returns the place that the rank took. The last of a full beam makes way. */
 static inline size_t offer(fold_list *beam, size_t ef, uint64_t rank) {
-    if (beam->count == ef) {
-        if (rank > beam->items[ef - 1]) return ef;
-        beam->count--;
-    }
+    beam->count -= beam->count == ef;
     size_t place = 0;
     for (size_t span = beam->count; span;) {
         size_t half = span / 2;
@@ -111,12 +108,16 @@ static void walk_layer(fold_walker *walker, uint32_t layer, size_t ef, bool foll
     fold_list *beam = &walker->beam, *scored = &walker->scored;
     uint64_t noise = fold_rank(index->noise, FOLD_NO_NODE);
     beam->count = 0;
-    if (!fold_walker_room(walker, beam, ef)) return;
+    size_t widest = layer ? ef : ef + MOST_WIDENING;
+    if (!fold_walker_room(walker, beam, widest)) return;
     for (size_t offered = 0, next = 0; !walker->status;) {
         for (; offered < scored->count; offered++) {
             uint64_t rank = scored->items[offered];
             if (rank > noise) continue;
             if (layer && fold_node_level(&index->nodes[fold_rank_node(rank)]) < layer) continue;
+            if (beam->count == ef && rank > beam->items[ef - 1]) continue;
+            /* An excluded node carries the walk, but takes no candidate's place. */
+            ef += ef < widest && fold_flags(index, fold_rank_node(rank)) & FOLD_EXCLUDED;
             size_t place = offer(beam, ef, rank);
             next = place < next ? place : next;
         }

@@ -25,7 +25,8 @@ static bool add_key(fold_walker *walker, size_t first_run, size_t part, uint32_t
                     uint32_t node, size_t most) {
     walker->found.count = 0;
     fold_bucket(walker, first_run, part, key, &walker->found);
-    if (walker->found.count >= most) return false;
+    if (walker->found.count >= most && fold_holders(walker->index, &walker->found, 0) >= most)
+        return false;
     fold_live_add(&walker->index->bands.live[part], key, node);
     return true;
 }

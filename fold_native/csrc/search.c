@@ -28,15 +28,20 @@ bool fold_bucket(fold_walker *walker, size_t first_run, size_t part, uint32_t ke
         status = fold_runs_find(&index->bands, first_run, part, key, nodes);
     bool stored = nodes->count > start;
     if (!status) status = fold_live_find(&index->bands.live[part], key, nodes);
-    size_t kept = start;
-    for (size_t i = start; i < nodes->count; i++) {
-        uint64_t node = nodes->items[i];
-        if (node >= index->count) status = FOLD_CORRUPT;
-        else if (!(fold_flags(index, (uint32_t)node) & FOLD_EXCLUDED)) nodes->items[kept++] = node;
+    for (size_t i = start; i < nodes->count; i++)
+        if (nodes->items[i] >= index->count) status = FOLD_CORRUPT;
+    if (status) {
+        nodes->count = start;
+        fold_walker_fail(walker, status);
     }
-    nodes->count = kept;
-    if (status) fold_walker_fail(walker, status);
     return stored;
+}
+
+size_t fold_holders(const fold_index *index, const fold_list *nodes, size_t start) {
+    size_t holders = 0;
+    for (size_t i = start; i < nodes->count; i++)
+        holders += !(fold_flags(index, (uint32_t)nodes->items[i]) & FOLD_EXCLUDED);
+    return holders;
 }
 
 /* Where a template fills the buckets, what sets a page apart shows in single lanes: a twin shares
@@ -49,11 +54,12 @@ static void find_by_rare_lanes(fold_walker *walker, const fold_subject *subject)
     for (size_t lane = 0; lane < FOLD_LANES; lane++) {
         size_t start = walker->found.count, part = fold_lane_part(&index->bands, lane);
         fold_bucket(walker, 0, part, subject->lanes[lane], &walker->found);
-        if (walker->found.count - start >= fold_lane_bucket_size(index)) walker->found.count = start;
+        if (fold_holders(index, &walker->found, start) >= fold_lane_bucket_size(index))
+            walker->found.count = start;
     }
 }
 
-/* Returns whether some bucket was full, and so may have turned a twin away. */
+/* Returns whether some bucket is or once was full, and so may have turned a twin away. */
 static bool enter_by_bands(fold_walker *walker, fold_subject *subject, fold_effort effort) {
     const fold_index *index = walker->index;
     fold_list *found = &walker->found, *crowd = &walker->crowd;
@@ -66,7 +72,7 @@ static bool enter_by_bands(fold_walker *walker, fold_subject *subject, fold_effo
         if (!part || held < index->bucket_size || !fold_walker_room(walker, crowd, held)) continue;
         memcpy(crowd->items + crowd->count, found->items + start, held * sizeof *found->items);
         crowd->count += held;
-        found->count = start;
+        if (fold_holders(index, found, start) >= index->bucket_size) found->count = start;
     }
     if (crowd->count && effort.bands >= index->bands.bands) find_by_rare_lanes(walker, subject);
     fold_walk_enter(walker, found->items, found->count);

@@ -48,9 +48,11 @@ void fold_probe(fold_walker *walker, fold_subject *subject, fold_effort effort);
 size_t fold_twins(fold_walker *walker, const fold_subject *subject, uint64_t first_node,
                   int64_t before_doc, size_t most, int64_t *docs, double *similarities);
 
-/* The nodes under a key that are not excluded, appended to `nodes`. Returns whether any run
-   holds the key. */
+/* Appends the nodes under a key to `nodes`. Returns whether any run holds the key. */
 bool fold_bucket(fold_walker *walker, size_t first_run, size_t part, uint32_t key, fold_list *nodes);
+
+/* How many of the nodes from `start` on take up room in a bucket: the excluded do not. */
+size_t fold_holders(const fold_index *index, const fold_list *nodes, size_t start);
 
 /* A lane is worth a key only while it is rare, so its bucket is small. */
 static inline size_t fold_lane_bucket_size(const fold_index *index) {
