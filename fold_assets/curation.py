@@ -34,7 +34,6 @@ def withdraw(
         done = withdrawal.withdraw(writer, named.docs, with_duplicates=with_duplicates)
         purged = purging.purge(writer, done.docs) if purge and len(done.docs) else None
         with store.connect():
-            twins = standing.admitted_twins_of(store, named.docs)
             return {
                 "entry": done.entry.entry if done.entry else None,
                 "named": len(named.docs),
@@ -42,7 +41,8 @@ def withdraw(
                 "already_withdrawn": len(done.docs) - len(done.withdrawn),
                 "judged_again": len(done.judged_again),
                 "readmitted": standing.described(store, done.readmitted),
-                "admitted_twins": standing.described(store, twins),
+                "admitted_twins": standing.described(store, done.admitted_twins),
+                "references": len(done.references),
                 "keeping_twins_out": len(standing.indexed(store, done.docs)),
                 "repeated_ids": named.repeated,
                 "unknown_ids": named.unknown,

@@ -39,6 +39,11 @@ def admitted_corpus(
             "duplicates": entry.duplicates,
             "blank": entry.blank,
             "reference": entry.reference,
+            **(
+                {n: entry.details[n] for n in ("displaced", "readmitted")}
+                if cycle.reference
+                else {}
+            ),
             "search_budget": entry.ef,
             "parent_hash": entry.parent,
             "preview": preview(rows),

@@ -89,6 +89,8 @@ def _summary(report: dict[str, Any], purge: bool) -> Iterator[str]:
     if report["already_withdrawn"]:
         line += f"; {report['already_withdrawn']:,} withdrawn earlier"
     yield line
+    if report["references"]:
+        yield f"Twins of {counted(report['references'], 'reference document')} are no longer kept out"
     if report["judged_again"]:
         back = [row["id"] for row in report["readmitted"]]
         outcome = f"{len(back):,} readmitted" + (f" ({some(back)})" if back else "")
@@ -96,7 +98,7 @@ def _summary(report: dict[str, Any], purge: bool) -> Iterator[str]:
     if report["keeping_twins_out"]:
         yield f"Later twins of {counted(report['keeping_twins_out'], 'document')} are kept out"
     if twins := [row["id"] for row in report["admitted_twins"]]:
-        yield f"Still admitted, as the twin of a withdrawn duplicate: {some(twins)}"
+        yield f"Twins of theirs that stay admitted: {some(twins)}"
     if report["releases"]:
         yield past_releases(report["releases"])
     if total and purge:

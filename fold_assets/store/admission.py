@@ -55,11 +55,11 @@ def admit(
 
     try:
         if cycle.reference:
-            entry = _commit(writer, cycle, _take_reference(writer, cycle), run_id)
-            writer.discard_index()
+            outcome = _take_reference(writer, cycle)
         else:
-            entry = _commit(writer, cycle, _judge(writer, cycle, batch, matches, ef), run_id)
-            writer.holds(entry)
+            outcome = _judge(writer, cycle, batch, matches, ef)
+        entry = _commit(writer, cycle, outcome, run_id)
+        writer.holds(entry)
     except BaseException:
         writer.discard_index()
         raise
@@ -96,12 +96,11 @@ def _judge(writer: Writer, cycle: Cycle, batch: StageRows, matches: StageRows, e
 
 
 def _take_reference(writer: Writer, cycle: Cycle) -> Outcome:
-    """The documents enter the index when it is next brought level with the ledger."""
     signatures = writer.signatures(cycle)
     started = time.perf_counter()
     none = Matches(np.full(cycle.documents, -1, np.int64), np.zeros(cycle.documents))
     judgements = _judgements(cycle, signatures.sizes, none, "reference")
-    revisions, counts = references.displace(writer, cycle)
+    revisions, counts = references.take_in(writer, cycle)
     seconds = {"admitted_corpus": time.perf_counter() - started}
     return Outcome(judgements, seconds, revisions, details=counts)
 

@@ -1,7 +1,7 @@
-"""A reference set that arrives late displaces the admitted documents that are its twins."""
+"""A reference enters the index whole, and displaces the admitted twins that it finds."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
@@ -22,30 +22,51 @@ from fold_native.signatures import Signatures
 ROWS_AT_ONCE = 8192
 
 
-def displace(writer: Writer, cycle: Cycle) -> tuple[pa.Table, dict[str, int]]:
-    """The revisions that the reference cycle's entry must carry, and their counts."""
+def take_in(writer: Writer, cycle: Cycle) -> tuple[pa.Table, dict[str, int]]:
+    """The revisions that the cycle's entry must carry, and their counts.
+
+    The open index is left as that entry will describe it.
+    """
+    revised = _displace(writer, cycle)
+    displaced = rejudging.changed(revised, "exclude")
+    readmitted = rejudging.changed(revised, "insert")
+    ef = ledger.search_budget(writer.store)
+    with ExitStack() as stack:
+        signatures, docs = writer.signatures(cycle), np.arange(cycle.first_doc, cycle.stop_doc)
+        if len(readmitted):
+            # A rebuild inserts all of an entry's documents in one call, and must give this index.
+            docs = np.concatenate([readmitted, docs])
+            signatures = stack.enter_context(writer.signed(docs))
+
+        def enter(index: Index) -> None:
+            index.exclude(displaced)
+            with writer.progress(f"Cycle {cycle.number}: indexing", len(docs)) as advance:
+                index.insert(signatures, docs, ef=ef, threads=writer.threads, progress=advance)
+
+        writer.with_index(enter)
+    return revised, {"displaced": len(displaced), "readmitted": len(readmitted)}
+
+
+def _displace(writer: Writer, cycle: Cycle) -> pa.Table:
     store = writer.store
     with store.connect() as connection:
         late = scalar(connection, "SELECT count(*) FROM ledger WHERE admitted + duplicates > 0")
     if not late:
-        return REVISIONS.empty_table(), {"displaced": 0, "readmitted": 0}
+        return REVISIONS.empty_table()
     signatures = writer.signatures(cycle)
     docs, matches = _twins_in_index(writer, cycle, signatures)
     displaced = standing.decided(store, docs, "admitted")
     chosen = np.searchsorted(docs, displaced)
     matches = Matches(matches.twin[chosen], matches.similarity[chosen])
 
-    entering = cycle.first_doc + np.flatnonzero(signatures.sizes)
-    judged = rejudging.judge_again(
-        writer,
-        standing.duplicates_of(store, displaced),
-        displaced,
-        entering,
-        signatures if len(entering) == cycle.documents else None,
+    orphans = standing.duplicates_of(store, displaced)
+    entering = np.arange(cycle.first_doc, cycle.stop_doc)
+    return pa.concat_tables(
+        [
+            rejudging.revisions(displaced, "duplicate", "exclude", matches),
+            rejudging.judge_again(writer, orphans, displaced, entering, signatures),
+        ]
     )
-    revised = [rejudging.revisions(displaced, "duplicate", "exclude", matches), judged]
-    counts = {"displaced": len(displaced), "readmitted": len(rejudging.readmitted(judged))}
-    return pa.concat_tables(revised), counts
 
 
 def _twins_in_index(writer: Writer, cycle: Cycle, signatures: Signatures) -> tuple[Docs, Matches]:

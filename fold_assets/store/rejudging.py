@@ -1,7 +1,7 @@
 """Judging again the duplicates of documents that leave the index.
 
-The index is only tried out here, and then discarded. It changes for good when the writer replays
-the new entry, so the index that goes on is the one that a rebuild gives.
+The index is only tried out here, and then discarded. It changes for good as the new entry records,
+so the index that goes on is the one that a rebuild gives.
 """
 
 from collections.abc import Iterator
@@ -78,5 +78,6 @@ def judge_again(
     )
 
 
-def readmitted(revised: pa.Table) -> Docs:
-    return np.asarray(revised["doc"].filter(pc.equal(revised["decision"], "admitted")), np.int64)
+def changed(revised: pa.Table, index_change: str) -> Docs:
+    chosen = pc.equal(revised["index_change"], index_change)
+    return np.asarray(revised["doc"].filter(chosen), np.int64)

@@ -58,11 +58,11 @@ def ever_dropped_for(store: Store, docs: Docs) -> Docs:
     return select(store, docs, query)
 
 
-def admitted_twins_of(store: Store, docs: Docs) -> Docs:
-    """The admitted documents for which any of these was ever dropped."""
+def ever_twins_of(store: Store, docs: Docs) -> Docs:
+    """The documents for which any of these was ever dropped."""
     query = f"""SELECT twin AS doc FROM judgements WHERE doc IN {GIVEN} AND twin IS NOT NULL
                 UNION ALL SELECT twin FROM revisions WHERE doc IN {GIVEN} AND twin IS NOT NULL"""
-    return decided(store, select(store, docs, query), "admitted")
+    return select(store, docs, query)
 
 
 def with_shingles(store: Store, docs: Docs) -> Docs:

@@ -2,15 +2,19 @@
 
 import logging
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
 from fold_assets.store import ledger, rejudging, standing
 from fold_assets.store.ledger import Entry
+from fold_assets.store.references import ROWS_AT_ONCE
 from fold_assets.store.rejudging import revisions
 from fold_assets.store.standing import NO_DOCS, Docs
 from fold_assets.store.writer import Writer
+from fold_native.index import Index
+from fold_native.signatures import Signatures
 
 log = logging.getLogger("fold_dedup")
 
@@ -25,6 +29,10 @@ class Withdrawal:
     """Those of them that were not withdrawn before."""
     judged_again: Docs
     readmitted: Docs
+    references: Docs
+    """The reference documents that left the index, so that their twins are no longer kept out."""
+    admitted_twins: Docs
+    """Twins of the named documents that were admitted and stay so."""
 
 
 def withdraw(writer: Writer, named: Docs, *, with_duplicates: bool = False) -> Withdrawal:
@@ -45,9 +53,12 @@ def withdraw(writer: Writer, named: Docs, *, with_duplicates: bool = False) -> W
         entering = _without(barring, indexed)
         leaving = _without(np.intersect1d(withdrawn, indexed), barring)
         orphans = _without(standing.duplicates_of(store, leaving), docs)
+        references = standing.decided(store, leaving, "reference")
+        # An admitted document has no admitted twin, but any other may.
+        unchecked = _without(barring, standing.decided(store, barring, "admitted"))
 
     judged = rejudging.judge_again(writer, orphans, leaving, entering)
-    readmitted = rejudging.readmitted(judged)
+    readmitted = rejudging.changed(judged, "insert")
     revised = pa.concat_tables(
         [
             revisions(leaving, "withdrawn", "exclude"),
@@ -67,7 +78,21 @@ def withdraw(writer: Writer, named: Docs, *, with_duplicates: bool = False) -> W
             entry = ledger.append(store, "withdrawal", details, revisions=revised)
     if len(docs):
         writer.level()
-    return Withdrawal(entry, docs, withdrawn, orphans, readmitted)
+    twins = np.union1d(standing.ever_twins_of(store, named), _twins_in_index(writer, unchecked))
+    admitted_twins = standing.decided(store, twins, "admitted")
+    return Withdrawal(entry, docs, withdrawn, orphans, readmitted, references, admitted_twins)
+
+
+def _twins_in_index(writer: Writer, docs: Docs) -> Docs:
+    ef, found = ledger.search_budget(writer.store), [NO_DOCS]
+
+    def search(signatures: Signatures, index: Index) -> Docs:
+        return np.unique(index.all_twins(signatures, ef=ef, threads=writer.threads)[1])
+
+    for start in range(0, len(docs), ROWS_AT_ONCE):
+        with writer.signed(docs[start : start + ROWS_AT_ONCE]) as signatures:
+            found.append(writer.with_index(partial(search, signatures)))
+    return np.concatenate(found)
 
 
 def _without(docs: Docs, others: Docs) -> Docs:

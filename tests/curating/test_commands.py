@@ -48,6 +48,16 @@ def test_ingest_reports_what_a_late_reference_displaces(store, cli, tmp_path):
     assert released(store, "v3", "withdrawn", since="v1") == ["a20"]
 
 
+def test_withdraw_says_when_an_id_also_names_a_reference(store, cli):
+    ingest_texts(store, [passage("a")], [1], reference=True)
+    ingest_texts(store, [passage("b")], [1])
+    assert cli("withdraw", "1").stdout.splitlines()[:3] == [
+        "Ids that name several documents: 1 (2)",
+        "Withdrew 2 documents",
+        "Twins of 1 reference document are no longer kept out",
+    ]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_list_of_ids_is_read_as_windows_writes_it(store, cli, tmp_path, encoding):
     ids = ["007", "é '; DROP TABLE ledger; --", "7"]

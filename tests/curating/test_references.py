@@ -2,7 +2,7 @@ from curated import add, assert_sound, passage, standing
 from stores import decisions, ingest_files, ingest_texts, write_jsonl
 
 from fold_assets.curation import withdraw
-from fold_assets.store import references
+from fold_assets.store import references, writer
 
 
 def test_references_that_resemble_each_other_all_keep_their_twins_out(store):
@@ -43,6 +43,27 @@ def test_one_reference_displaces_more_twins_than_a_search_returns(store, monkeyp
     monkeypatch.setattr(references, "ROWS_AT_ONCE", 2)
     add(store, "a0", "b0", "t0", reference=True)
     assert [row[1:3] for row in decisions(store)[:300]] == [("duplicate", "t0")] * 300
+
+
+def test_the_last_of_many_equal_references_still_keeps_their_twins_out(store):
+    ids = [f"a0.{copy}" for copy in range(100)]
+    add(store, *ids, reference=True)
+    withdraw(store, ids[:-1])
+    add(store, "a5")
+    assert standing(store)["a5"] == ids[-1]
+
+
+def test_a_reference_is_signed_once(store, monkeypatch):
+    add(store, "a0", "a1", "b0")
+    signed, sign = [], writer.sign_documents
+
+    def counting(store, docs, *arguments):
+        signed.extend(docs.tolist())
+        sign(store, docs, *arguments)
+
+    monkeypatch.setattr(writer, "sign_documents", counting)
+    ingest_texts(store, [passage("a", 2), " "], reference=True)
+    assert signed == [3, 4, 1]
 
 
 def test_withdrawing_a_reference_gives_back_what_it_kept_out(store):

@@ -65,6 +65,14 @@ def test_with_duplicates_as_an_afterthought_takes_out_what_was_readmitted(store)
     assert_sound(store)
 
 
+def test_keeping_twins_out_names_every_twin_that_is_admitted_already(store):
+    add(store, "a0", "a10", "a20", "b0")
+    withdraw(store, ["b0"])
+    add(store, "b0.copy")
+    report = withdraw(store, ["a10", "b0"], with_duplicates=True)
+    assert [row["id"] for row in report["admitted_twins"]] == ["a0", "a20", "b0.copy"]
+
+
 def test_withdrawing_again_without_the_flag_still_keeps_twins_out(store):
     add(store, "a0")
     withdraw(store, ["a0"], with_duplicates=True)
