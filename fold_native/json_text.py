@@ -15,20 +15,18 @@ def lift(lines: list[bytes], key: str, stand_in: str) -> tuple[pa.Array, list[by
     This looks for the key without knowing JSON's structure: a text may be trusted only if a
     parser finds the stand-in where the text belongs. A line without a sound string becomes `0`.
     """
-    data = b"".join(lines)
-    starts = np.zeros(len(lines) + 1, np.int64)
-    np.cumsum(np.fromiter(map(len, lines), np.int64, len(lines)), out=starts[1:])
+    sizes = list(map(len, lines))
     name, mark = (
         pointer("unsigned char", json.dumps(word, ensure_ascii=False).encode())
         for word in (key, stand_in)
     )
-    offsets = np.empty_like(starts)
-    texts = pa.allocate_buffer(len(data))
-    stubs = pa.allocate_buffer(len(data) + len(lines) * (len(mark) + 2))
+    offsets = np.empty(len(lines) + 1, np.int64)
+    texts = pa.allocate_buffer(sum(sizes))
+    stubs = pa.allocate_buffer(len(texts) + len(lines) * (len(mark) + 2))
     size = lib.fold_json_lift(
         ffi.new("fold_json_field *", [name, len(name), mark, len(mark)]),
-        pointer("unsigned char", data),
-        pointer("int64_t", starts),
+        list(map(ffi.from_buffer, lines)),
+        sizes,
         len(lines),
         pointer("unsigned char", texts),
         pointer("int64_t", offsets),

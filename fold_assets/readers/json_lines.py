@@ -22,7 +22,7 @@ from fold_native.json_text import lift
 
 # White space, a byte-order mark, and the end-of-file mark of DOS.
 _NOTHING = b" \t\r\n\xef\xbb\xbf\x1a"
-# Lifting needs three more copies of its lines, which the longest records leave no room for.
+# Lifting needs two more copies of its lines, which the longest records leave no room for.
 _MOST_LIFTED = 32 * limits.MB
 
 

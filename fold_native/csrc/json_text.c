@@ -105,12 +105,12 @@ static byte *append(byte *out, const byte *from, const byte *to) {
     return out + (to - from);
 }
 
-size_t fold_json_lift(const fold_json_field *field, const byte *lines, const int64_t *starts,
+size_t fold_json_lift(const fold_json_field *field, const char *const *lines, const size_t *sizes,
                       size_t count, byte *texts, int64_t *offsets, byte *stubs) {
     byte *text = texts, *stub = stubs;
     offsets[0] = 0;
     for (size_t line = 0; line < count; line++) {
-        const byte *start = lines + starts[line], *end = lines + starts[line + 1];
+        const byte *start = (const byte *)lines[line], *end = start + sizes[line];
         const byte *value = find_value(field, start, end);
         const byte *after = value ? unescape(value + 1, end, &text) : NULL;
         if (after) {
