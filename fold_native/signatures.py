@@ -10,19 +10,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fold_native.errors import CorruptIndexError
+from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.region import Region
 from fold_native.runtime import check, checksum, ffi, kernels, lib, pointer, thread_count
 from fold_native.settings import TOKENIZERS, Settings
-from fold_native.spans import Spans, cut, joined, spans
+from fold_native.spans import Spans, cut, joined, require_utf8, spans
 
 FORMAT = 1
 """Changes whenever the hash functions, the Unicode version or these files do."""
 LANES: int = lib.FOLD_LANES
 PARTS = ("lanes", "offsets", "shingles", "fingerprints")
 SEAL = "seal.json"
-ROUND_BYTES = 4 << 20
-"""Text for each thread between two deliveries of shingles: this bounds the scratch memory."""
+ROUND_BYTES = 16 << 20
+"""Text for each thread in one call into the engine: this bounds the scratch memory."""
 SETS_AT_ONCE = 1024
 
 
@@ -144,22 +144,40 @@ class Signatures:
         self._append(map(joined, parts), 1, shingled=True)
 
     def _append(self, parts: Iterable[Spans], threads: int, *, shingled: bool) -> None:
+        # Bytes of shingles for a byte of input. A guess that is too low only costs some speed.
+        growth = 1 if shingled else 8 if self.settings.tokenizer == "character" else 3
         count = self._count
         with _signer(self.settings, threads, shingled=shingled) as signer:
             for part in parts:
                 for rows in cut(part.table[:, 1], ROUND_BYTES * threads):
-                    count = self._sign(signer, part.table[rows], count)
+                    table = part.table[rows]
+                    status = self._sign(signer, table, count, growth * int(table[:, 1].sum()))
+                    if status == lib.FOLD_BAD_ARGUMENT:
+                        if shingled:
+                            raise FoldError("a set of shingles is damaged: no shingle is ever 0")
+                        require_utf8(table, count - self._count)
+                    check(status)
+                    count += len(table)
         self._count = count
 
-    def _sign(self, signer: Any, table: NDArray[np.int64], start: int) -> int:
+    def _sign(self, signer: Any, table: NDArray[np.int64], start: int, expected: int) -> int:
+        """Write rows from `start` on, with about `expected` bytes of shingles; return a status."""
         stop = start + len(table)
         lanes = self._reserve("lanes", 4 * LANES * stop, "uint32_t") + LANES * start
         offsets = self._reserve("offsets", 8 * (stop + 1)) + start
         fingerprints = self._reserve("fingerprints", 8 * stop) + start
         documents = pointer("fold_span", table)
-        check(lib.fold_signer_sign(signer, documents, len(table), lanes, offsets, fingerprints))
-        check(lib.fold_signer_deliver(signer, self._reserve("shingles", 8 * offsets[len(table)])))
-        return stop
+        room = self._room(8 * offsets[0] + expected)
+        status: int = lib.fold_signer_sign(
+            signer, documents, len(table), lanes, offsets, fingerprints, *room
+        )
+        if status == lib.FOLD_OK:
+            lib.fold_signer_deliver(signer, *self._room(8 * offsets[len(table)]))
+        return status
+
+    def _room(self, size: int) -> tuple[Any, int]:
+        """Return where the shingles are and how many fit there, in `size` bytes or more."""
+        return self._reserve("shingles", size), len(self._regions["shingles"]) // 8
 
     def _reserve(self, name: str, size: int, ctype: str = "uint64_t") -> Any:
         self._regions[name].reserve(size)

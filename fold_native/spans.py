@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_native.errors import FoldError
+from fold_native.runtime import ffi
 
 ROWS_AT_ONCE = 1 << 16
 COPIED_AT_ONCE = 16 << 20
@@ -37,6 +38,15 @@ def joined(pieces: list[bytes]) -> Spans:
     data = np.frombuffer(b"".join(pieces), np.uint8)
     sizes = np.fromiter(map(len, pieces), np.int64, len(pieces))
     return Spans(np.column_stack([data.ctypes.data + np.cumsum(sizes) - sizes, sizes]), data)
+
+
+def require_utf8(table: NDArray[np.int64], first_row: int) -> None:
+    """Name the first text that is not UTF-8. Arrow arrays promise it, but need not have checked."""
+    for row, (address, size) in enumerate(table.tolist(), first_row):
+        try:
+            ffi.buffer(ffi.cast("char *", address), size)[:].decode()
+        except UnicodeDecodeError as error:
+            raise FoldError(f"text {row} is not valid UTF-8 at byte {error.start}") from None
 
 
 def spans(texts: Any) -> Iterator[Spans]:

@@ -14,11 +14,8 @@ const char *fold_kernels_name(const fold_kernels *kernels);
 
 #define FOLD_INLINE static inline __attribute__((always_inline))
 
-/* Only single functions are compiled for an instruction set, so the library loads on any CPU.
-   A build that emulates the instructions defines this as nothing. */
-#ifndef FOLD_TARGET
+/* Only single functions are compiled for an instruction set, so the library loads on any CPU. */
 #define FOLD_TARGET(features) __attribute__((target(features)))
-#endif
 
 /* Text is taken a block at a time, and 16 bytes are loaded from the start of any token. Hashes
    are read and written a vector at a time, so up to FOLD_SPARE_HASHES beyond the last. */

@@ -1,23 +1,30 @@
+#define _DEFAULT_SOURCE
 #include "sign.h"
 
+#include <stdatomic.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "pool.h"
 #include "shingle.h"
 
 /* Work is cut by bytes of text, a row counting as some besides. */
-enum { SHARE_BYTES = 1 << 16, ROW_BYTES = 64, CACHE_LINE_PAIR = 128 };
+enum { SHARE_BYTES = 1 << 16, ROW_BYTES = 64 };
+enum { CACHE_LINE_PAIR = 128, HUGE_PAGE = 2 << 20 };
 
 /* Consecutive rows that one thread signs. */
 typedef struct {
     size_t start, stop;
-    size_t worker, position; /* where its shingles wait */
-    uint64_t offset, count;  /* where they go, and how many they are */
+    size_t worker, count; /* who holds its shingles, and how many they are */
+    atomic_bool finished;
 } share;
 
 typedef struct {
     fold_tokens tokens;
     fold_shingle_sets sets;
+    size_t delivered; /* of the shingles in `sets` */
+    size_t next;      /* the first share that this thread has neither delivered nor passed over */
+    uint64_t offset;  /* where that share's shingles go */
     char apart[CACHE_LINE_PAIR];
 } workspace;
 
@@ -30,6 +37,7 @@ struct fold_signer {
     const fold_span *documents;
     uint32_t *lanes;
     uint64_t *offsets, *fingerprints, *shingles;
+    size_t room;
     workspace workspaces[];
 };
 
@@ -64,13 +72,47 @@ static fold_status add_set(const fold_signer *signer, workspace *space, fold_spa
     return fold_shingle_tokens(&space->sets, signer->kernels, &space->tokens, signer->shingle_size);
 }
 
+/* Threads that meet a fresh page together all wait for it. So the one whose shingles enter a
+   huge page asks for the next, in one call. Where the system cannot, pages come as usual. */
+static void fault_ahead(const fold_signer *signer, uint64_t offset, size_t count) {
+#ifdef MADV_POPULATE_WRITE
+    uintptr_t from = (uintptr_t)(signer->shingles + offset) / HUGE_PAGE;
+    uintptr_t to = (uintptr_t)(signer->shingles + offset + count) / HUGE_PAGE;
+    if (from < to && to + 2 <= (uintptr_t)(signer->shingles + signer->room) / HUGE_PAGE)
+        madvise((void *)((to + 1) * HUGE_PAGE), HUGE_PAGE, MADV_POPULATE_WRITE);
+#else
+    (void)signer, (void)offset, (void)count;
+#endif
+}
+
+/* A share's place is known once all before it are finished. Copies out those of this thread that
+   have a place, while they are still in its cache, and never waits for another thread. */
+static void deliver(fold_signer *signer, size_t worker) {
+    workspace *space = &signer->workspaces[worker];
+    uint64_t *waiting = space->sets.shingles.data;
+    for (; space->next < signer->share_count; space->next++) {
+        share *next = (share *)signer->shares.data + space->next;
+        if (!next->finished || space->offset + next->count > signer->room) break;
+        if (next->worker == worker && next->count) {
+            memcpy(signer->shingles + space->offset, waiting + space->delivered, 8 * next->count);
+            fault_ahead(signer, space->offset, next->count);
+            space->delivered += next->count;
+        }
+        space->offset += next->count;
+    }
+    size_t left = space->sets.count - space->delivered;
+    if (left < space->delivered) {
+        memcpy(waiting, waiting + space->delivered, 8 * left);
+        space->sets.count = left, space->delivered = 0;
+    }
+}
+
 /* Leaves each row's size in `offsets`, to be summed when all are known. */
 static fold_status sign_share(void *context, size_t task, size_t worker) {
     fold_signer *signer = context;
     share *mine = (share *)signer->shares.data + task;
     workspace *space = &signer->workspaces[worker];
-    mine->worker = worker;
-    mine->position = space->sets.count;
+    size_t before = space->sets.count;
     for (size_t row = mine->start; row < mine->stop; row++) {
         size_t first = space->sets.count;
         uint64_t sum = space->sets.sum;
@@ -82,14 +124,18 @@ static fold_status sign_share(void *context, size_t task, size_t worker) {
         signer->fingerprints[row] = space->sets.sum - sum;
         signer->offsets[row + 1] = count;
     }
-    mine->count = space->sets.count - mine->position;
+    mine->worker = worker;
+    mine->count = space->sets.count - before;
+    mine->finished = true;
+    deliver(signer, worker);
     return FOLD_OK;
 }
 
 static fold_status cut_shares(fold_signer *signer, size_t count) {
     signer->share_count = 0;
     for (size_t row = 0; row < count;) {
-        share *shares = fold_scratch_reserve(&signer->shares, signer->share_count + 1, sizeof(share));
+        share *shares =
+            fold_scratch_reserve(&signer->shares, signer->share_count + 1, sizeof *shares);
         if (!shares) return FOLD_NO_MEMORY;
         size_t start = row;
         for (uint64_t bytes = 0; row < count && bytes < SHARE_BYTES; row++)
@@ -100,38 +146,31 @@ static fold_status cut_shares(fold_signer *signer, size_t count) {
 }
 
 fold_status fold_signer_sign(fold_signer *signer, const fold_span *documents, size_t count,
-                             uint32_t *lanes, uint64_t *offsets, uint64_t *fingerprints) {
+                             uint32_t *lanes, uint64_t *offsets, uint64_t *fingerprints,
+                             uint64_t *shingles, size_t room) {
     signer->documents = documents;
     signer->lanes = lanes;
     signer->offsets = offsets;
     signer->fingerprints = fingerprints;
-    for (size_t i = 0; i < signer->threads; i++) signer->workspaces[i].sets.count = 0;
+    signer->shingles = shingles;
+    signer->room = room;
+    for (size_t i = 0; i < signer->threads; i++) {
+        workspace *space = &signer->workspaces[i];
+        space->sets.count = space->delivered = space->next = 0;
+        space->offset = offsets[0];
+    }
     fold_status status = cut_shares(signer, count);
     if (status == FOLD_OK)
         status = fold_parallel(signer->threads, signer->share_count, sign_share, signer);
-    if (status != FOLD_OK) {
-        signer->share_count = 0;
-        return status;
-    }
+    if (status != FOLD_OK) return status;
     for (size_t row = 0; row < count; row++) offsets[row + 1] += offsets[row];
-    share *shares = signer->shares.data;
-    for (size_t i = 0; i < signer->share_count; i++) shares[i].offset = offsets[shares[i].start];
     return FOLD_OK;
 }
 
-static fold_status deliver_share(void *context, size_t task, size_t worker) {
-    (void)worker;
-    const fold_signer *signer = context;
-    const share *mine = (const share *)signer->shares.data + task;
-    const uint64_t *waiting = signer->workspaces[mine->worker].sets.shingles.data;
-    if (mine->count)
-        memcpy(signer->shingles + mine->offset, waiting + mine->position, 8 * mine->count);
-    return FOLD_OK;
-}
-
-fold_status fold_signer_deliver(fold_signer *signer, uint64_t *shingles) {
+void fold_signer_deliver(fold_signer *signer, uint64_t *shingles, size_t room) {
     signer->shingles = shingles;
-    return fold_parallel(signer->threads, signer->share_count, deliver_share, signer);
+    signer->room = room;
+    for (size_t i = 0; i < signer->threads; i++) deliver(signer, i);
 }
 
 const uint8_t *fold_signer_tokens(fold_signer *signer, const uint8_t *text, size_t size,
