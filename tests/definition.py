@@ -4,14 +4,13 @@ It shares nothing with the C code. `unicodedata2` and `regex` supply the pinned 
 whatever version this Python was built with.
 """
 
-import unicodedata
-
 import regex
 import unicodedata2
 from regex import _regex
 
 WORD = r"[\p{L}\p{N}\p{M}]"
 UNSPACED = r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]"
+UNFOLDED = regex.compile(r"\p{Changes_When_Casefolded}")
 PATTERNS = {
     "words": regex.compile(rf"[{WORD}&&{UNSPACED}]|[{WORD}--{UNSPACED}]+", regex.V1),
     "whitespace": regex.compile(r"\P{White_Space}+"),
@@ -19,17 +18,16 @@ PATTERNS = {
 }
 
 
-def casefold(character):
-    # Unicode never changes an assigned character's folding, so Python is right where it knows one.
-    if unicodedata.category(character) != "Cn":
-        return character.casefold()
-    return _regex.fold_case(regex.IGNORECASE | regex.FULLCASE | regex.UNICODE, character)
+def casefold(text):
+    # Unicode never changes a character's folding, so Python is right about those that it knows.
+    flags = regex.IGNORECASE | regex.FULLCASE | regex.UNICODE
+    return UNFOLDED.sub(lambda newer: _regex.fold_case(flags, newer[0]), text.casefold())
 
 
 def normalise(text):
     if text.isascii():
         return text.lower()
-    return "".join(map(casefold, unicodedata2.normalize("NFKC", regex.sub(r"\p{Cf}", "", text))))
+    return casefold(unicodedata2.normalize("NFKC", regex.sub(r"\p{Cf}", "", text)))
 
 
 def tokens(text, tokenizer="words"):

@@ -9,7 +9,7 @@
 enum { SLICE = 1 << 14, MOST_TOKENS_A_SLICE = (SLICE + FOLD_TEXT_BLOCK) / 2 + 1 };
 
 /* A sparse table rarely probes twice, but a large one is better off dense and prefetched. */
-enum { SPARSE = 64, DENSE = 2, MOST_SPARSE_SLOTS = 1 << 16, PREFETCH = FOLD_SPARE_HASHES };
+enum { SPARSE = 32, DENSE = 2, MOST_SPARSE_SLOTS = 1 << 16, PREFETCH = FOLD_SPARE_HASHES };
 
 /* Returns the place after the finished sets, with room for `count` more shingles. */
 static uint64_t *reserve(fold_shingle_sets *sets, size_t count) {
