@@ -6,10 +6,10 @@ import json
 import random
 from pathlib import Path
 
+import definition
 import numpy as np
 import pytest
 
-import definition
 from fold_native.runtime import available_kernels
 from fold_native.settings import TOKENIZERS, Settings
 from fold_native.signatures import FORMAT, LANES, PARTS, sign

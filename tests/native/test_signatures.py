@@ -3,12 +3,12 @@
 import pickle
 import random
 
+import definition
 import numpy as np
 import polars as pl
 import pyarrow as pa
 import pytest
 
-import definition
 from fold_native import signatures as module
 from fold_native import spans
 from fold_native.errors import CorruptIndexError, FoldError

@@ -2,11 +2,11 @@
 
 import random
 
+import definition
 import pytest
 import regex
 import unicodedata2
 
-import definition
 from fold_native.runtime import available_kernels
 from fold_native.settings import TOKENIZERS, Settings
 from fold_native.signatures import sign, tokens
