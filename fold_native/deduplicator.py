@@ -2,8 +2,8 @@
 
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_native.batch import Matches, batch_duplicates
-from fold_native.errors import FoldError
+from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.index import Index
+from fold_native.index.files import read_manifest
 from fold_native.runtime import thread_count
 from fold_native.settings import Settings
 from fold_native.signatures import Signatures
@@ -62,8 +63,9 @@ class Results:
         return map(self.__getitem__, range(len(self)))
 
 
-def _results(matches: Matches, blank: NDArray[np.bool_]) -> Results:
-    return Results(matches.twin, np.where(matches.twin >= 0, matches.similarity, np.nan), blank)
+def _require_own(folder: Path, stamp: str) -> None:
+    if not stamp.startswith(STAMP):
+        raise FoldError(f"{folder} holds a store's index, not a saved Deduplicator")
 
 
 class Deduplicator:
@@ -108,7 +110,7 @@ class Deduplicator:
         with self._lock:
             nodes = len(self._index)
             try:
-                results = self._add(texts)
+                results = self._judge(texts, self._admit)
             except BaseException:
                 if len(self._index) > nodes:
                     self._index.exclude(self._index.docs[nodes:])
@@ -117,27 +119,36 @@ class Deduplicator:
             self._admitted += len(self._index) - nodes
             return results
 
-    def _add(self, texts: Any) -> Results:
-        with closing(Signatures(self.settings)) as signatures:
-            signatures.append(texts, self._threads)
-            docs = np.arange(self._seen, self._seen + len(signatures))
-            # Admission finds a batch's own twins too, and with band entry points no more slowly.
-            paper = self.settings.preset == "paper"
-            provisional = batch_duplicates(signatures, self._threads) if paper else None
-            final = self._index.admit(signatures, docs, provisional, threads=self._threads)
-            return _results(final, signatures.sizes == 0)
+    def _admit(self, signatures: Signatures, first_row: int) -> Matches:
+        docs = np.arange(len(signatures)) + self._seen + first_row
+        # Admission finds a batch's own twins too, and with band entry points no more slowly.
+        paper = self.settings.preset == "paper"
+        provisional = batch_duplicates(signatures, self._threads) if paper else None
+        return self._index.admit(signatures, docs, provisional, threads=self._threads)
 
     def query(self, texts: Any) -> Results:
         """Return what `add` would for each text if it came alone, and change nothing."""
-        with self._lock, closing(Signatures(self.settings)) as signatures:
-            signatures.append(texts, self._threads)
-            found = self._index.search(signatures, threads=self._threads)
-            return _results(found, signatures.sizes == 0)
+        with self._lock:
+            return self._judge(
+                texts, lambda signatures, _: self._index.search(signatures, threads=self._threads)
+            )
+
+    def _judge(self, texts: Any, match: Callable[[Signatures, int], Matches]) -> Results:
+        pieces, done = [(np.empty(0, np.int64), np.empty(0), np.empty(0, bool))], 0
+        with closing(Signatures(self.settings)) as signatures:
+            for _ in signatures.refills(texts, self._threads):
+                matches = match(signatures, done)
+                pieces.append((matches.twin, matches.similarity, signatures.sizes == 0))
+                done += len(signatures)
+        twin, similarity, blank = map(np.concatenate, zip(*pieces, strict=True))
+        return Results(twin, np.where(twin >= 0, similarity, np.nan), blank)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write everything to `folder`. An earlier save there lasts until this one is whole."""
         path = Path(folder)
         path.mkdir(parents=True, exist_ok=True)
+        with suppress(CorruptIndexError):
+            _require_own(path, read_manifest(path)["stamp"])
         with self._lock, closing(self._index.copy(path)) as copy:
             copy.save(f"{STAMP}{self._seen} {self._admitted}", self._threads)
 
@@ -146,8 +157,7 @@ class Deduplicator:
         """Read what `save` wrote into memory, checking every byte."""
         self = cls(threads=threads)
         with closing(Index.open(Path(folder), readonly=True)) as saved:
-            if not saved.stamp.startswith(STAMP):
-                raise FoldError(f"{folder} holds a store's index, not a saved Deduplicator")
+            _require_own(Path(folder), saved.stamp)
             saved.verify()
             self._index = saved.copy()
             self._seen, self._admitted = map(int, saved.stamp.removeprefix(STAMP).split())

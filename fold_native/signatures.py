@@ -24,6 +24,7 @@ SEAL = "seal.json"
 ROUND_BYTES = 16 << 20
 """Text for each thread in one call into the engine: this bounds the scratch memory."""
 SETS_AT_ONCE = 1024
+PIECE_BYTES = 16 << 20
 
 
 @contextmanager
@@ -137,13 +138,26 @@ class Signatures:
         """Sign a list of strings, an Arrow array or a Polars series."""
         self._append(spans(texts), thread_count(threads), shingled=False)
 
+    def refills(self, texts: Any, threads: int | None = None) -> Iterator[None]:
+        """Hold one piece of the texts after another, in the same memory."""
+        done = 0
+        for part in spans(texts):
+            for rows in cut(part.table[:, 1], PIECE_BYTES):
+                self.clear()
+                piece = Spans(part.table[rows], part.owner)
+                self._append([piece], thread_count(threads), shingled=False, first_row=done)
+                done += len(self)
+                yield
+
     def append_shingles(self, sets: Iterable[NDArray[np.uint64]]) -> None:
         """Sign documents of which only the shingles are left."""
         pieces = (np.asarray(shingles, np.uint64).tobytes() for shingles in sets)
         parts = iter(lambda: list(islice(pieces, SETS_AT_ONCE)), [])
         self._append(map(joined, parts), 1, shingled=True)
 
-    def _append(self, parts: Iterable[Spans], threads: int, *, shingled: bool) -> None:
+    def _append(
+        self, parts: Iterable[Spans], threads: int, *, shingled: bool, first_row: int = 0
+    ) -> None:
         # Bytes of shingles for a byte of input. A guess that is too low only costs some speed.
         growth = 1 if shingled else 8 if self.settings.tokenizer == "character" else 3
         count = self._count
@@ -155,7 +169,7 @@ class Signatures:
                     if status == lib.FOLD_BAD_ARGUMENT:
                         if shingled:
                             raise FoldError("a set of shingles is damaged: no shingle is ever 0")
-                        require_utf8(table, count - self._count)
+                        require_utf8(table, first_row + count - self._count)
                     check(status)
                     count += len(table)
         self._count = count

@@ -46,6 +46,15 @@ fold_status fold_bands_check(const fold_bands *table);
 
 enum { FOLD_LINE_WORDS = FOLD_LINE_ENTRIES + 1 };
 
+/* Every lookup checks its line, so this is cheaper than fold_checksum: the products do not wait
+   for one another. Any change to one entry, and any other position, changes it. */
+static inline uint64_t fold_line_checksum(const uint64_t *entries, uint64_t position) {
+    uint64_t sum = position * FOLD_GOLDEN + 1;
+    for (unsigned i = 0; i < FOLD_LINE_ENTRIES; i++)
+        sum += (entries[i] ^ entries[i] >> 29) * (FOLD_GOLDEN + 0x2545F4914F6CDD1Eu * (i + 1));
+    return sum;
+}
+
 static inline uint32_t fold_band_key(const uint32_t *lanes, size_t width) {
     uint64_t state = 0;
     for (size_t i = 0; i + 1 < width; i += 2)

@@ -4,18 +4,9 @@
 #include "bands.h"
 #include "pool.h"
 
-/* Every lookup checks its line, so this is cheaper than fold_checksum: the products do not wait
-   for one another. Any change to one entry, and any other position, changes it. */
-static inline uint64_t line_checksum(const uint64_t *entries, uint64_t position) {
-    uint64_t sum = position * FOLD_GOLDEN + 1;
-    for (unsigned i = 0; i < FOLD_LINE_ENTRIES; i++)
-        sum += (entries[i] ^ entries[i] >> 29) * (FOLD_GOLDEN + 0x2545F4914F6CDD1Eu * (i + 1));
-    return sum;
-}
-
 static inline const uint64_t *checked_line(const fold_run_part *run, uint64_t number) {
     const uint64_t *line = run->lines + FOLD_LINE_WORDS * number;
-    return line[FOLD_LINE_ENTRIES] == line_checksum(line, run->seed + number) ? line : NULL;
+    return line[FOLD_LINE_ENTRIES] == fold_line_checksum(line, run->seed + number) ? line : NULL;
 }
 
 fold_status fold_runs_find(const fold_bands *table, size_t first_run, size_t part, uint32_t key,
@@ -119,7 +110,7 @@ static fold_status merge_part(void *context, size_t part, size_t worker) {
     free(readers);
     for (uint64_t at = 0; at < out->size; at++) {
         uint64_t *line = out->lines + FOLD_LINE_WORDS * at;
-        line[FOLD_LINE_ENTRIES] = line_checksum(line, out->seed + at);
+        line[FOLD_LINE_ENTRIES] = fold_line_checksum(line, out->seed + at);
     }
     return status;
 }

@@ -59,8 +59,8 @@ class BandTable:
         self._serial = state["serial"]
         for serial, seed, parts in state["runs"]:
             name = Name("bands", serial)
+            self._saved.add(name)
             self.runs.append(Run(name, self._files.open(name, _bytes(parts)), seed, parts))
-        self.mark_saved()
         self._publish()
 
     def state(self) -> dict[str, Any]:
@@ -88,7 +88,7 @@ class BandTable:
 
     def size(self) -> int:
         live = sum(part.count for part in self._live) * LINE / lib.FOLD_LINE_ENTRIES / RUN_LOAD
-        return sum(_bytes(run.parts) for run in self.runs) + round(live)
+        return sum(_bytes(run.parts) for run in self.runs) + int(live)
 
     def make_room(self, documents: int, threads: int) -> int:
         """Start a live table for about this many documents. Returns what `flush` does."""

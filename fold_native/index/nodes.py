@@ -207,7 +207,7 @@ class Nodes:
         slot = int(self.records["slot"][node])
         patch = self._core.patch_of[slot] if slot < self._core.saved_slots else 0
         links = (self._patches[1][patch - 1] if patch else self._links[slot])[:-1]
-        return links[links < self._core.count].astype(np.int64)
+        return np.array(links[links < self._core.count], np.int64)
 
     def sync(self) -> list[Name]:
         """Put everything on disk but leave the saved links alone. Returns the files' names."""

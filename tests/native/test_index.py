@@ -1,0 +1,130 @@
+"""The index as the pipeline drives it: batch twins, a search, then admission."""
+
+import definition
+import numpy as np
+import pytest
+from families import families, template_pages, with_new_ending
+
+from fold_native import batch
+from fold_native.batch import batch_duplicates
+from fold_native.index import Index, band_table
+from fold_native.settings import GraphSettings, Settings
+from fold_native.signatures import sign
+
+SETTINGS = Settings()
+
+
+def cycle(index, texts, first_doc, threads=None):
+    signatures = sign(texts, index.settings)
+    provisional = batch_duplicates(signatures, threads)
+    found = index.search(signatures, provisional, threads=threads)
+    docs = np.arange(len(texts)) + first_doc
+    return index.admit(signatures, docs, provisional, found, threads=threads)
+
+
+def holding(texts, graph=None, settings=SETTINGS):
+    index = Index.create(settings, graph)
+    index.insert(sign(texts, settings), range(len(texts)))
+    return index
+
+
+def graph_of(index):
+    return index.docs.tolist(), [index.links(node).tolist() for node in range(len(index))]
+
+
+@pytest.mark.parametrize("size", [7, 128, 300, 900])
+def test_cycles_of_any_size_follow_the_definition_through_saves(size, tmp_path, monkeypatch):
+    monkeypatch.setattr(band_table, "MOST_LIVE", 2048)
+    monkeypatch.setattr(batch, "WINDOW", 200)
+    texts, twins = families(1, 900 if size > 7 else 200), []
+    Index.create(SETTINGS, folder=tmp_path).save("")
+    for start in range(0, len(texts), size):
+        index = Index.open(tmp_path)
+        twins += cycle(index, texts[start : start + size], start).twin.tolist()
+        index.save("")
+        index.close()
+    assert twins == [-1 if twin is None else twin for _, twin, _ in definition.judge(texts)]
+
+
+def test_a_document_whose_batch_twin_is_a_duplicate_of_the_corpus_is_admitted():
+    (a,) = template_pages(2, 1, shared=0, own=400)
+    corpus, b = with_new_ending(a, 64), " ".join(a.split()[24:])
+    assert batch_duplicates(sign([a, b], SETTINGS)).twin.tolist() == [-1, 0]
+    assert cycle(holding([corpus]), [a, b, b], 1).twin.tolist() == [0, -1, 2]
+
+
+def test_batch_twins_are_proven_unless_the_preset_is_the_papers():
+    pages = template_pages(3, 300, shared=0, own=200)
+    texts = pages + [with_new_ending(page, 36) for page in pages]  # 160 / 232, just too far
+    assert (batch_duplicates(sign(texts, SETTINGS)).twin == -1).all()
+    assert (batch_duplicates(sign(texts, Settings(preset="paper"))).twin >= 0).sum() > 30
+
+
+@pytest.mark.parametrize("preset", ["verified", "paper"])
+def test_inserting_the_admitted_builds_the_same_graph_on_other_threads(preset, tmp_path):
+    settings, graph = Settings(preset=preset), GraphSettings(m=4, ef_construction=16)
+    texts = families(4, 300) + template_pages(4, 500)
+    judged, replayed = Index.create(settings, graph, tmp_path), Index.create(settings, graph)
+    for start in (0, 400):
+        signatures = sign(texts[start : start + 400], settings)
+        final = cycle(judged, texts[start : start + 400], start, threads=1)
+        judged.save("")
+        rows = np.flatnonzero((final.twin < 0) & (signatures.sizes > 0))
+        replayed.insert(signatures.take(rows), rows + start, threads=3)
+    assert graph_of(judged) == graph_of(replayed) == graph_of(Index.open(tmp_path))
+    assert sum(map(len, graph_of(judged)[1])) > 1000
+
+
+@pytest.mark.parametrize("metric", ["bitmap", "bitmap-uncached", "lanes"])
+def test_a_walk_from_the_top_finds_the_nearest(metric):
+    pages = template_pages(5, 600, shared=10, own=90)
+    index = holding(pages, GraphSettings(metric=metric), Settings(preset="paper"))
+    docs, scores = index.nearest(sign([with_new_ending(page, 5) for page in pages], SETTINGS), 3)
+    assert (docs[:, 0] == np.arange(600)).mean() > 0.95
+    assert (np.diff(scores) <= 0).all()
+
+
+def test_many_runs_lose_no_key(monkeypatch):
+    monkeypatch.setattr(band_table, "MOST_LIVE", 2048)
+    texts = [f"word{number}" for number in range(30_000)]
+    index = holding(texts)
+    assert index.search(sign(texts, SETTINGS)).twin.tolist() == list(range(30_000))
+    assert 1 < len(index._bands.runs) < 6
+    assert index.sizes()["index"] < 1100 * len(index)
+
+
+def test_an_excluded_document_is_no_twin_until_it_is_inserted_again(tmp_path):
+    signatures = sign(["a", "b", "c"], SETTINGS)
+    index = Index.create(SETTINGS, folder=tmp_path)
+    index.insert(signatures, [10, 20, 30])
+    index.exclude([10, 30])
+    index.insert(signatures.take([0]), [10])
+    index.save("")
+    index = Index.open(tmp_path)
+    assert index.search(signatures).twin.tolist() == [10, 20, -1]
+    assert index.excluded.tolist() == [30]
+    index.exclude([10])
+    assert index.search(signatures).twin.tolist() == [-1, 20, -1]
+    with pytest.raises(KeyError, match="15"):
+        index.exclude([15])
+
+
+def test_pages_that_full_buckets_turned_away_are_found_after_the_holders_leave():
+    pages = template_pages(6, 600, shared=300, own=3)
+    index = holding(pages)
+    index.exclude(range(500))
+    assert (index.search(sign([with_new_ending(pages[0], 3)], SETTINGS)).twin >= 500).all()
+
+
+def test_all_twins_lists_more_than_its_first_guess():
+    index = holding([*template_pages(7, 30, shared=100, own=2), "alone"])
+    queries = sign(["alone", "absent", *template_pages(7, 1, shared=100, own=1)], SETTINGS)
+    rows, docs, similarities = index.all_twins(queries)
+    assert (rows.tolist(), docs.tolist()) == ([0] + [2] * 30, [30, *range(30)])
+    assert similarities.min() > 0.9
+
+
+@pytest.mark.parametrize("docs", [[0], [1, 1], [2, 1], [-1, 0]])
+def test_document_numbers_must_ascend(docs):
+    with pytest.raises(ValueError, match="ascend"):
+        Index.create(SETTINGS).insert(sign(["a", "b"], SETTINGS), docs)
