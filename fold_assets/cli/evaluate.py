@@ -9,7 +9,7 @@ from fold_assets.evaluation import comparison
 from fold_assets.evaluation.comparison import DEFAULT_BULK, DEFAULT_TIMED
 from fold_assets.evaluation.methods import LABELS
 from fold_assets.evaluation.tables import comparison_text
-from fold_assets.readers.remote import is_remote, without_credentials
+from fold_assets.readers.remote import is_remote, redact
 from fold_assets.store.store import Store
 from fold_assets.terminal import printable
 from fold_native.settings import TOKENIZERS, Settings
@@ -81,7 +81,7 @@ def command(
     from fold_assets.runs import run_job
 
     store, out = Store.open(store_path, create=True), out and out.resolve()
-    config["paths"] = [printable(without_credentials(p) if is_remote(p) else p) for p in paths]
+    config["paths"] = [printable(redact(p) if is_remote(p) else p) for p in paths]
     config["out"] = out and str(out)
     with progress_bars() as progress:
         token = caller.set(Caller(paths, progress))
