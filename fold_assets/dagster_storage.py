@@ -113,8 +113,10 @@ class Events(SqliteEventLogStorage):
 
     def has_table(self, table_name: str) -> bool:
         if (table_name,) not in self._present:
-            with self.index_connection() as connection:
-                if sa.inspect(connection).has_table(table_name):
+            # Dagster asks inside a transaction, which holds the lock of `_connect`.
+            with closing(_connect(Path(self.path_for_shard("index")))) as index:
+                query = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ?"
+                if index.execute(query, [table_name]).fetchall():
                     self._present.add((table_name,))
         return (table_name,) in self._present
 
