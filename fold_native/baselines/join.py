@@ -29,10 +29,6 @@ class RankedSets:
     def __len__(self) -> int:
         return len(self._offsets) - 1
 
-    @property
-    def sizes(self) -> NDArray[np.int64]:
-        return np.diff(self._offsets.view(np.int64))
-
     def append(self, signatures: Signatures, threads: int | None = None) -> None:
         shingles, used = signatures.shingles, int(self._offsets[-1])
         first_new = self._dictionary.size

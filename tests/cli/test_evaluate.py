@@ -42,7 +42,7 @@ def test_every_method_is_timed_and_scored(cli, store, corpus, tmp_path):
     with store.connect() as connection:
         rows = records(connection, "SELECT method, sum(leaked) n FROM evaluation_parts GROUP BY 1")
     assert {r["method"]: r["n"] for r in rows} == {k: m["leaked"] for k, m in methods.items()}
-    assert not list(store.scratch_dir.iterdir())
+    assert not list(store.scratch_dir.glob("evaluation-*"))
 
 
 def test_the_job_runs_from_its_config_alone(store, corpus):

@@ -30,10 +30,19 @@ def test_any_decisions_are_scored_as_comparing_all_pairs_would():
 
 def test_a_summary_times_the_timed_part_and_gives_no_credit_for_unjustified_drops():
     timed = {
-        "method": "m", "label": "M", "corpus_size": 200, "peak_bytes": 1, "timed": True,
-        "documents": 100, "dropped": 10, "leaked": 2, "unjustified": 4,
-        "dpk_dropped": 5, "dpk_agreed": 4,
-        "brute_force_dropped": None, "brute_force_agreed": None,
+        "method": "m",
+        "label": "M",
+        "corpus_size": 200,
+        "peak_bytes": 1,
+        "timed": True,
+        "documents": 100,
+        "dropped": 10,
+        "leaked": 2,
+        "unjustified": 4,
+        "dpk_dropped": 5,
+        "dpk_agreed": 4,
+        "brute_force_dropped": None,
+        "brute_force_agreed": None,
         **{f"{stage}_seconds": 0.5 for stage in ("sign", "batch", "search", "insert")},
     }
     figures = summary([{**timed, "timed": False, "search_seconds": 96.5}, timed])

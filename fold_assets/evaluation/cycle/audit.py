@@ -13,6 +13,7 @@ from fold_native.measures import bitmaps, gate, similarities
 from fold_native.runtime import thread_count
 from fold_native.signatures import LANES, Signatures
 
+Bytes = NDArray[np.uint8]
 Numbers = NDArray[np.int64]
 
 # Few enough bitmaps to stay in the cache while every query passes over them.
@@ -46,12 +47,17 @@ def _candidates(
     prices = costs.AUDIT_CANDIDATE + costs.AUDIT_SHINGLE * sample.sizes
     queries, excluded = bitmaps(sample.lanes).view(np.uint8), index.excluded
     rows = others = np.zeros(0, np.int64)
+    # The most bits in which two bitmaps of that similarity differ. FAISS's radius is exclusive.
+    least = gate(index.settings.threshold) - BELOW_GATE
+    radius = int(2 * LANES * (1 - least) / (1 + least)) + 1
     # OpenMP's threads spin while they wait, which on a busy machine costs more than the scan.
     with ThreadPoolExecutor(threads, initializer=faiss.omp_set_num_threads, initargs=(1,)) as pool:
-        starts = range(0, len(index), NODES_AT_ONCE)
-        for first in range(0, len(starts), 4 * threads):
-            wave = pool.map(partial(_scan, index, queries), starts[first : first + 4 * threads])
-            hit, found = map(np.concatenate, zip(*wave, strict=True))
+        for start in range(0, len(index), 4 * threads * NODES_AT_ONCE):
+            stored = index.bitmaps(start, min(start + 4 * threads * NODES_AT_ONCE, len(index)))
+            scan = partial(_scan, queries, radius, stored.view(np.uint8))
+            wave = pool.map(scan, range(0, len(stored), NODES_AT_ONCE))
+            hit, nodes = map(np.concatenate, zip(*wave, strict=True))
+            found = index.docs[start + nodes]
             earlier = (found < docs[hit]) & ~np.isin(found, excluded)
             rows, others = np.append(rows, hit[earlier]), np.append(others, found[earlier])
             spent = np.cumsum(np.bincount(rows, minlength=len(queries)) * prices[: len(queries)])
@@ -62,12 +68,8 @@ def _candidates(
     return len(queries), rows, others
 
 
-def _scan(index: Index, queries: NDArray[np.uint8], start: int) -> tuple[Numbers, Numbers]:
-    # The most bits in which two bitmaps of that similarity differ. FAISS's radius is exclusive.
-    least = gate(index.settings.threshold) - BELOW_GATE
-    radius = int(2 * LANES * (1 - least) / (1 + least)) + 1
+def _scan(queries: Bytes, radius: int, stored: Bytes, start: int) -> tuple[Numbers, Numbers]:
     flat = faiss.IndexBinaryFlat(8 * queries.shape[1])
-    flat.add(index.bitmaps(start, min(start + NODES_AT_ONCE, len(index))).view(np.uint8))
-    limits, _, nodes = flat.range_search(queries, radius)
-    rows = np.repeat(np.arange(len(queries)), np.diff(limits.astype(np.int64)))
-    return rows, index.docs[start + nodes]
+    flat.add(stored[start : start + NODES_AT_ONCE])
+    limits, _, places = flat.range_search(queries, radius)
+    return np.repeat(np.arange(len(queries)), np.diff(limits.astype(np.int64))), start + places

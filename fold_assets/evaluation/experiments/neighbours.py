@@ -62,7 +62,7 @@ def _insert_one_by_one(
 
 
 def recovered(
-    scores: NDArray[np.float64], found: NDArray[np.int64], linked: NDArray[np.uint32]
+    scores: NDArray[np.float64], found: NDArray[np.int64], linked: NDArray[np.int64]
 ) -> dict[str, float]:
     """Shares of the M best `scores`. Some places there may be open to any of many that tie.
 
@@ -71,7 +71,7 @@ def recovered(
     last = np.partition(scores, -M)[-M]
     places, tying = M - int((scores > last).sum()), int((scores == last).sum())
 
-    def share(chosen: NDArray[np.integer], worth: float = 1) -> float:
+    def share(chosen: NDArray[np.int64], worth: float = 1) -> float:
         at_the_edge = min(places, worth * int((scores[chosen] == last).sum()))
         return (int((scores[chosen] > last).sum()) + at_the_edge) / M
 

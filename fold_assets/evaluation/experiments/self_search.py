@@ -36,8 +36,7 @@ def run(signatures: Signatures, threads: int, progress: Progress) -> list[Row]:
     rows = []
     for name, paper in PAPER_RATES.items():
         contender = Contender(name)
-        documents.settings = queries.settings = contender.settings(signatures.settings)
-        index = Index.create(documents.settings, contender.graph())
+        index = Index.create(contender.settings(signatures.settings), contender.graph())
         with progress(LABELS[name], len(docs)) as advance:
             index.insert(documents, docs, threads=threads, progress=advance)
         nearest, _ = index.nearest(queries, NEIGHBOURS, threads=threads)
