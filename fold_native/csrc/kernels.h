@@ -2,6 +2,7 @@
 #ifndef FOLD_KERNELS_H
 #define FOLD_KERNELS_H
 
+#include "sieve.h"
 #include "spelling.h"
 
 /* cffi: begin */
@@ -29,8 +30,8 @@ struct fold_kernels {
     uint32_t (*xor_popcount)(const uint64_t *a, const uint64_t *b);
     /* How many of FOLD_LANES lanes agree. */
     uint32_t (*lanes_equal)(const uint32_t *a, const uint32_t *b);
-    /* Writes FOLD_LANES lanes. */
-    void (*minhash)(const uint64_t *shingles, size_t count, uint32_t *lanes);
+    /* Runs the sieve to its end, and writes the FOLD_LANES lanes of its shingles. */
+    void (*minhash)(fold_sieve *sieve, uint32_t *lanes);
     /* Writes tokens up to the end of the text, or to a character that is not among the `known`
        spellings or is a mark out of order. It may write a block beyond where it leaves `out`. */
     void (*spell)(const fold_spelling *known, fold_tokenizer tokenizer, fold_cursor *cursor);

@@ -52,7 +52,8 @@ AVX2 FOLD_INLINE uint32_t count_bits(const uint64_t *a, const uint64_t *b, bool 
     __m256i more = add_four(&ones, &twos, a, b, differ, 8);
     __m256i eights = add_bits(&fours, more, add_four(&ones, &twos, a, b, differ, 12));
     counts = _mm256_add_epi8(counts, _mm256_add_epi8(byte_counts(ones, 1), byte_counts(twos, 2)));
-    counts = _mm256_add_epi8(counts, _mm256_add_epi8(byte_counts(fours, 4), byte_counts(eights, 8)));
+    counts = _mm256_add_epi8(counts, byte_counts(fours, 4));
+    counts = _mm256_add_epi8(counts, byte_counts(eights, 8));
     __m256i sums = _mm256_sad_epu8(counts, _mm256_setzero_si256());
     __m128i half = _mm_add_epi64(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
     return (uint32_t)_mm_cvtsi128_si32(_mm_add_epi64(half, _mm_unpackhi_epi64(half, half)));
@@ -75,24 +76,31 @@ AVX2 static uint32_t lanes_equal_avx2(const uint32_t *a, const uint32_t *b) {
     return (uint32_t)_mm_cvtsi128_si32(_mm_add_epi32(sums, _mm_srli_epi64(sums, 32)));
 }
 
-AVX2 static void minhash_avx2(const uint64_t *shingles, size_t count, uint32_t *lanes) {
-    /* Half of the lanes at a time: their multipliers and minima just fit the 16 registers. */
+/* Half of the lanes at a time: their multipliers and minima just fit the 16 registers. */
+AVX2 FOLD_INLINE void minhash_half(fold_sieve *sieve, bool sieved, uint32_t *lanes) {
     enum { HALF = LANE_VECTORS / 2 };
-    for (size_t first = 0; first < LANE_VECTORS; first += HALF) {
-        __m256i least[HALF], multipliers[HALF];
-        for (size_t i = 0; i < HALF; i++) {
-            least[i] = _mm256_set1_epi32(-1);
-            multipliers[i] = load(fold_minhash_multipliers, first + i);
-        }
-        for (size_t s = 0; s < count; s++) {
-            __m256i halves = _mm256_set1_epi64x((long long)shingles[s]);
-            for (size_t i = 0; i < HALF; i++)
-                least[i] = _mm256_min_epu32(least[i], _mm256_mullo_epi32(halves, multipliers[i]));
-        }
-        for (size_t i = 0; i < HALF; i++)
-            _mm256_storeu_si256((void *)(lanes + 8 * (first + i)), least[i]);
+    size_t first = sieved ? HALF : 0, count = sieved ? sieve->kept : sieve->count;
+    __m256i least[HALF], multipliers[HALF];
+    for (size_t i = 0; i < HALF; i++) {
+        least[i] = _mm256_set1_epi32(-1);
+        multipliers[i] = load(fold_minhash_multipliers, first + i);
     }
+    for (size_t s = 0; s < count; s++) {
+        if (!sieved && !fold_sieve_keep(sieve, s)) continue;
+        __m256i halves = _mm256_set1_epi64x((long long)sieve->shingles[s]);
+        for (size_t i = 0; i < HALF; i++)
+            least[i] = _mm256_min_epu32(least[i], _mm256_mullo_epi32(halves, multipliers[i]));
+    }
+    for (size_t i = 0; i < HALF; i++)
+        _mm256_storeu_si256((void *)(lanes + 8 * (first + i)), least[i]);
+}
+
+AVX2 static void minhash_avx2(fold_sieve *shared, uint32_t *lanes) {
+    fold_sieve sieve = *shared;
+    minhash_half(&sieve, false, lanes);
+    minhash_half(&sieve, true, lanes);
     fold_minhash_finish(lanes);
+    *shared = sieve;
 }
 
 /* Right for ASCII bytes, which are the same signed or not. */

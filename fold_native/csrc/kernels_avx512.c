@@ -44,19 +44,22 @@ AVX512 static uint32_t lanes_equal_avx512(const uint32_t *a, const uint32_t *b) 
     return (uint32_t)equal;
 }
 
-AVX512 static void minhash_avx512(const uint64_t *shingles, size_t count, uint32_t *lanes) {
+AVX512 static void minhash_avx512(fold_sieve *shared, uint32_t *lanes) {
+    fold_sieve sieve = *shared;
     __m512i least[LANE_VECTORS], multipliers[LANE_VECTORS];
     for (size_t i = 0; i < LANE_VECTORS; i++) {
         least[i] = _mm512_set1_epi32(-1);
         multipliers[i] = load(fold_minhash_multipliers, i);
     }
-    for (size_t s = 0; s < count; s++) {
-        __m512i halves = _mm512_set1_epi64((long long)shingles[s]);
+    for (size_t s = 0; s < sieve.count; s++) {
+        if (!fold_sieve_keep(&sieve, s)) continue;
+        __m512i halves = _mm512_set1_epi64((long long)sieve.shingles[s]);
         for (size_t i = 0; i < LANE_VECTORS; i++)
             least[i] = _mm512_min_epu32(least[i], _mm512_mullo_epi32(halves, multipliers[i]));
     }
     for (size_t i = 0; i < LANE_VECTORS; i++) _mm512_storeu_si512(lanes + 16 * i, least[i]);
     fold_minhash_finish(lanes);
+    *shared = sieve;
 }
 
 AVX512 FOLD_INLINE uint64_t between(__m512i bytes, char least, char most) {
@@ -141,7 +144,8 @@ AVX512 static void roll_avx512(uint64_t *hashes, size_t count, size_t width) {
         __m512i polynomials = load(hashes + start, 0);
         for (size_t i = start + 1; i < start + width; i++)
             polynomials = _mm512_add_epi64(times(polynomials, FOLD_GOLDEN), load(hashes + i, 0));
-        _mm512_storeu_si512(hashes + start, _mm512_max_epu64(mix(polynomials), _mm512_set1_epi64(1)));
+        __m512i shingles = _mm512_max_epu64(mix(polynomials), _mm512_set1_epi64(1));
+        _mm512_storeu_si512(hashes + start, shingles);
     }
 }
 

@@ -39,23 +39,30 @@ static uint32_t lanes_equal_neon(const uint32_t *a, const uint32_t *b) {
     return vaddvq_u32(equal);
 }
 
-static void minhash_neon(const uint64_t *shingles, size_t count, uint32_t *lanes) {
-    /* Half of the lanes at a time: their multipliers and minima just fit the 32 registers. */
+/* Half of the lanes at a time: their multipliers and minima just fit the 32 registers. */
+FOLD_INLINE void minhash_half(fold_sieve *sieve, bool sieved, uint32_t *lanes) {
     enum { HALF = LANE_VECTORS / 2 };
-    for (size_t first = 0; first < LANE_VECTORS; first += HALF) {
-        uint32x4_t least[HALF], multipliers[HALF];
-        for (size_t i = 0; i < HALF; i++) {
-            least[i] = vdupq_n_u32(UINT32_MAX);
-            multipliers[i] = vld1q_u32(fold_minhash_multipliers + 4 * (first + i));
-        }
-        for (size_t s = 0; s < count; s++) {
-            uint32x4_t halves = vreinterpretq_u32_u64(vld1q_dup_u64(shingles + s));
-            for (size_t i = 0; i < HALF; i++)
-                least[i] = vminq_u32(least[i], vmulq_u32(halves, multipliers[i]));
-        }
-        for (size_t i = 0; i < HALF; i++) vst1q_u32(lanes + 4 * (first + i), least[i]);
+    size_t first = sieved ? HALF : 0, count = sieved ? sieve->kept : sieve->count;
+    uint32x4_t least[HALF], multipliers[HALF];
+    for (size_t i = 0; i < HALF; i++) {
+        least[i] = vdupq_n_u32(UINT32_MAX);
+        multipliers[i] = vld1q_u32(fold_minhash_multipliers + 4 * (first + i));
     }
+    for (size_t s = 0; s < count; s++) {
+        if (!sieved && !fold_sieve_keep(sieve, s)) continue;
+        uint32x4_t halves = vreinterpretq_u32_u64(vld1q_dup_u64(sieve->shingles + s));
+        for (size_t i = 0; i < HALF; i++)
+            least[i] = vminq_u32(least[i], vmulq_u32(halves, multipliers[i]));
+    }
+    for (size_t i = 0; i < HALF; i++) vst1q_u32(lanes + 4 * (first + i), least[i]);
+}
+
+static void minhash_neon(fold_sieve *shared, uint32_t *lanes) {
+    fold_sieve sieve = *shared;
+    minhash_half(&sieve, false, lanes);
+    minhash_half(&sieve, true, lanes);
     fold_minhash_finish(lanes);
+    *shared = sieve;
 }
 
 FOLD_INLINE uint8x16_t between(uint8x16_t bytes, uint8_t least, uint8_t most) {

@@ -21,10 +21,11 @@ static uint32_t lanes_equal_scalar(const uint32_t *a, const uint32_t *b) {
     return equal;
 }
 
-static void minhash_scalar(const uint64_t *shingles, size_t count, uint32_t *restrict lanes) {
+static void minhash_scalar(fold_sieve *sieve, uint32_t *restrict lanes) {
     memset(lanes, 0xFF, FOLD_LANES * sizeof *lanes);
-    for (size_t s = 0; s < count; s++) {
-        uint32_t halves[2] = {(uint32_t)shingles[s], (uint32_t)(shingles[s] >> 32)};
+    for (size_t s = 0; s < sieve->count; s++) {
+        if (!fold_sieve_keep(sieve, s)) continue;
+        uint32_t halves[2] = {(uint32_t)sieve->shingles[s], (uint32_t)(sieve->shingles[s] >> 32)};
         for (size_t pair = 0; pair < FOLD_LANES; pair += 2) {
             for (size_t i = pair; i < pair + 2; i++) {
                 uint32_t product = halves[i - pair] * fold_minhash_multipliers[i];

@@ -14,12 +14,14 @@ typedef struct {
     uint64_t key;       /* unforeseeable, so that no text can be written to crowd the table */
 } fold_shingle_sets;
 
-/* Appends the distinct shingles of `width` tokens, in order of first appearance. */
+/* Appends the distinct shingles of `width` tokens, in order of first appearance, and writes
+   their FOLD_LANES lanes. */
 fold_status fold_shingle_tokens(fold_shingle_sets *sets, const fold_kernels *kernels,
-                                const fold_tokens *tokens, size_t width);
+                                const fold_tokens *tokens, size_t width, uint32_t *lanes);
 
-/* Appends the distinct ones among shingles made earlier. FOLD_BAD_ARGUMENT if one is 0. */
-fold_status fold_shingle_copy(fold_shingle_sets *sets, const void *shingles, size_t count);
+/* The same for shingles made earlier. FOLD_BAD_ARGUMENT if one is 0. */
+fold_status fold_shingle_copy(fold_shingle_sets *sets, const fold_kernels *kernels,
+                              const void *shingles, size_t count, uint32_t *lanes);
 
 /* Leaves it ready for use. */
 void fold_shingle_sets_release(fold_shingle_sets *sets);

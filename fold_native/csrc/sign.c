@@ -63,13 +63,16 @@ void fold_signer_destroy(fold_signer *signer) {
     free(signer);
 }
 
-static fold_status add_set(const fold_signer *signer, workspace *space, fold_span document) {
-    const uint8_t *bytes = (const uint8_t *)(uintptr_t)document.address;
-    if (!signer->shingle_size) return fold_shingle_copy(&space->sets, bytes, document.size / 8);
-    fold_status status =
-        fold_tokenize(&space->tokens, signer->kernels, signer->tokenizer, bytes, document.size);
+static fold_status add_set(const fold_signer *signer, workspace *space, size_t row) {
+    const fold_kernels *kernels = signer->kernels;
+    const uint8_t *bytes = (const uint8_t *)(uintptr_t)signer->documents[row].address;
+    size_t size = signer->documents[row].size;
+    uint32_t *lanes = signer->lanes + row * FOLD_LANES;
+    if (!signer->shingle_size)
+        return fold_shingle_copy(&space->sets, kernels, bytes, size / 8, lanes);
+    fold_status status = fold_tokenize(&space->tokens, kernels, signer->tokenizer, bytes, size);
     if (status != FOLD_OK) return status;
-    return fold_shingle_tokens(&space->sets, signer->kernels, &space->tokens, signer->shingle_size);
+    return fold_shingle_tokens(&space->sets, kernels, &space->tokens, signer->shingle_size, lanes);
 }
 
 /* Threads that meet a fresh page together all wait for it. So the one whose shingles enter a
@@ -116,13 +119,10 @@ static fold_status sign_share(void *context, size_t task, size_t worker) {
     for (size_t row = mine->start; row < mine->stop; row++) {
         size_t first = space->sets.count;
         uint64_t sum = space->sets.sum;
-        fold_status status = add_set(signer, space, signer->documents[row]);
+        fold_status status = add_set(signer, space, row);
         if (status != FOLD_OK) return status;
-        size_t count = space->sets.count - first;
-        const uint64_t *shingles = count ? (uint64_t *)space->sets.shingles.data + first : NULL;
-        signer->kernels->minhash(shingles, count, signer->lanes + row * FOLD_LANES);
         signer->fingerprints[row] = space->sets.sum - sum;
-        signer->offsets[row + 1] = count;
+        signer->offsets[row + 1] = space->sets.count - first;
     }
     mine->worker = worker;
     mine->count = space->sets.count - before;

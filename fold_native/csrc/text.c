@@ -41,7 +41,7 @@ static void learn(fold_spelling *known, fold_tokenizer tokenizer, uint32_t code,
     spelling.key = fold_spelling_key(bytes, size);
     known[fold_spelling_slot(spelling.key)] = spelling;
     memcpy(cursor->out, spelling.bytes, sizeof spelling.bytes);
-    *cursor = (fold_cursor){next, cursor->end, cursor->out + spelling.size, spelling.combining_class};
+    cursor->at = next, cursor->out += spelling.size, cursor->last_class = spelling.combining_class;
 }
 
 /* Takes back what was spelled since the last starter, itself included. None of it was complex,

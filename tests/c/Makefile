@@ -53,6 +53,9 @@ $(eval $(call flavour,races,$(CC) -O1 -fsanitize=thread))
 $(eval $(call flavour,neon,$(ARM_CC) -O2 -static,$(QEMU)))
 $(eval $(call flavour,fuzz,$(CLANG) $(SANITIZE) -fsanitize=fuzzer))
 
+# Left to lengthen its inputs by degrees, a short run would never fill a block of text.
+$(BUILD)/fuzz/fuzz_text.fuzz: FUZZ_OPTIONS += -len_control=0
+
 # A fuzzer takes its words from fuzz_NAME.dict, if there is one, and goes on from its last corpus.
 $(BUILD)/fuzz/%.fuzz: $(BUILD)/fuzz/% FORCE
 	@mkdir -p $<.corpus

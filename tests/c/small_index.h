@@ -4,6 +4,7 @@
 
 #include "admit.h"
 #include "check.h"
+#include "shingle.h"
 
 enum { SHINGLES = 40, SHARED = 28, M = 4, STRIDE = 2 * M + 1, BANDS = 28, WIDTH = 4 };
 enum { PARTS = 1 + BANDS + FOLD_LANE_PARTS, MOST_RUNS = 2 };
@@ -14,6 +15,7 @@ static inline fold_batch make_batch(size_t count, const fold_kernels *kernels) {
     uint32_t *lanes = allocate(count * FOLD_LANES * sizeof *lanes);
     uint64_t *offsets = allocate((count + 1) * 8), *shingles = allocate(count * SHINGLES * 8);
     uint64_t *fingerprints = allocate(count * 8), random = 1;
+    fold_shingle_sets sets = {0};
     for (size_t row = 0; row < count; row++) {
         uint64_t *mine = shingles + offsets[row];
         size_t size = row % 64 == 4 ? 0 : SHINGLES;
@@ -25,9 +27,10 @@ static inline fold_batch make_batch(size_t count, const fold_kernels *kernels) {
                 memcpy(mine, shingles + offsets[other], kept * 8);
         }
         for (size_t i = 0; i < size; i++) fingerprints[row] += mine[i];
-        if (size) kernels->minhash(mine, size, lanes + row * FOLD_LANES);
+        if (size) CHECK(!fold_shingle_copy(&sets, kernels, mine, size, lanes + row * FOLD_LANES));
         offsets[row + 1] = offsets[row] + size;
     }
+    fold_shingle_sets_release(&sets);
     return (fold_batch){count, lanes, offsets, shingles, fingerprints};
 }
 

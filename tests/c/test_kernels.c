@@ -1,6 +1,7 @@
 /* The bitmap, lane and MinHash kernels of this CPU against the plainest statement of each. */
 #include "check.h"
 #include "minhash.h"
+#include "shingle.h"
 
 static uint32_t bits_of(uint64_t word) {
     uint32_t bits = 0;
@@ -52,7 +53,8 @@ static void each_lane_keeps_its_least_product(const fold_kernels *kernels) {
     for (size_t count = 0; count < 300; count++) {
         uint64_t *shingles = allocate(8 * count);
         uint32_t expected[FOLD_LANES], *lanes = allocate(4 * FOLD_LANES);
-        for (size_t s = 0; s < count; s++) shingles[s] = next_random(&seed);
+        for (size_t s = 0; s < count; s++)
+            shingles[s] = s % 3 == 2 ? shingles[s / 2] : next_random(&seed);
         for (size_t i = 0; i < FOLD_LANES; i++) {
             expected[i] = UINT32_MAX;
             for (size_t s = 0; s < count; s++) {
@@ -62,7 +64,10 @@ static void each_lane_keeps_its_least_product(const fold_kernels *kernels) {
             }
         }
         fold_minhash_finish(expected);
-        kernels->minhash(shingles, count, lanes);
+        fold_shingle_sets sets = {0};
+        CHECK(fold_shingle_copy(&sets, kernels, shingles, count, lanes) == FOLD_OK);
+        CHECK(sets.count == count - count / 3);
+        fold_shingle_sets_release(&sets);
         CHECK(!memcmp(lanes, expected, sizeof expected));
         free(shingles), free(lanes);
     }

@@ -75,7 +75,8 @@ static void repeats_are_still_found_when_the_tickets_run_out(void) {
     fold_shingle_sets sets = {0};
     const uint64_t shingles[] = {1, 2, 1, 3, 2};
     for (size_t round = 1; round < 8; round++) {
-        CHECK(fold_shingle_copy(&sets, shingles, COUNT(shingles)) == FOLD_OK);
+        uint32_t lanes[FOLD_LANES];
+        CHECK(!fold_shingle_copy(&sets, &fold_kernels_scalar, shingles, COUNT(shingles), lanes));
         CHECK(sets.count == 3 * round && sets.sum == 6 * round);
         if (round == 1) sets.ticket = UINT32_MAX - 10;
     }

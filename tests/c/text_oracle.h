@@ -123,7 +123,8 @@ static inline void check_text(const uint8_t *bytes, size_t size, fold_tokenizer 
             CHECK(status == (valid ? FOLD_OK : FOLD_BAD_ARGUMENT));
             if (!valid) continue;
             sets.count = 0;
-            CHECK(fold_shingle_tokens(&sets, kernels, &tokens, width) == FOLD_OK);
+            uint32_t lanes[FOLD_LANES];
+            CHECK(fold_shingle_tokens(&sets, kernels, &tokens, width, lanes) == FOLD_OK);
             check_same_set(sets.shingles.data, sets.count, expected);
         }
         fold_tokens_release(&tokens);
