@@ -151,14 +151,16 @@ def _index(store: Store, entries: list[Entry]) -> str | None:
     reindex = ledger.last_reindex(store)
     if held is None or (reindex and held.entry < reindex.entry):
         return None
-    inserted, gone = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    inserted, gone = [np.empty(0, np.int64)], np.empty(0, np.int64)
     for change in replay.changes(store):
         if change.entry.entry > held.entry:
             break
         inserted.append(change.inserted)
-        gone.append(change.excluded)
+        # A document that left the index may enter it again.
+        gone = np.append(gone, change.excluded)
+        gone = gone[~np.isin(gone, change.inserted)]
     if not np.array_equal(np.sort(np.concatenate(inserted)), np.sort(docs)) or len(
-        np.setxor1d(np.concatenate(gone), excluded)
+        np.setxor1d(gone, excluded)
     ):
         return "the index does not hold the documents that the ledger admitted"
     return None
