@@ -198,6 +198,11 @@ class Index:
         self._ready(changing=False)
         return self._nodes.shingles(int(self._nodes.find(np.array([doc], np.int64))[0]))
 
+    def shingle_sets(self, docs: ArrayLike) -> Iterator[NDArray[np.uint64]]:
+        """`shingles_of` each document, at a fraction of the cost of asking one by one."""
+        self._ready(changing=False)
+        return map(self._nodes.shingles, self._nodes.find(np.asarray(docs, np.int64)).tolist())
+
     def links(self, node: int) -> NDArray[np.int64]:
         """Return the node's neighbours on the base layer."""
         self._ready(changing=False)

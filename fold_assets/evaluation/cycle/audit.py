@@ -32,7 +32,7 @@ def audit(
     count, rows, others = _candidates(index, sample, docs, budget, thread_count(threads))
     distinct, positions = np.unique(others, return_inverse=True)
     theirs = Signatures(index.settings)
-    theirs.append_shingles(map(index.shingles_of, distinct.tolist()))
+    theirs.append_shingles(index.shingle_sets(distinct))
     exact = similarities(sample, rows, theirs, positions, threads)
     leaked = np.zeros(count, np.bool_)
     leaked[rows[exact >= index.settings.threshold]] = True

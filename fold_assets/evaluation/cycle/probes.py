@@ -36,10 +36,10 @@ def make_probes(index: Index, seed: int, most: int, budget: int, ef: int) -> Sig
 
     def sets() -> Iterator[NDArray[np.uint64]]:
         left = budget
-        for doc, key in zip(docs.tolist(), sampling.keys(seed + 1, len(docs)), strict=True):
+        keys = sampling.keys(seed + 1, len(docs))
+        for shingles, key in zip(index.shingle_sets(docs), keys, strict=True):
             if left < each:
                 return
-            shingles = index.shingles_of(doc)
             # One huge document must not end the sample.
             if (cost := each + costs.QUERY_SHINGLE * len(shingles)) <= left:
                 left -= cost
