@@ -115,7 +115,8 @@ class Signatures:
 
     @property
     def sizes(self) -> NDArray[np.int64]:
-        return np.diff(self.offsets.view(np.int64))
+        bounds = self.offsets.view(np.int64)
+        return bounds[1:] - bounds[:-1]
 
     def shingles_of(self, row: int) -> NDArray[np.uint64]:
         row = range(self._count)[row]
