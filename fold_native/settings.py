@@ -47,11 +47,11 @@ class GraphSettings:
 
     m: int = 16
     """Links a node on the upper layers; the base layer has twice as many."""
-    ef_construction: int = 64
+    ef_construction: int = 32
     """Candidates from which a new node's links are chosen."""
-    ef_search: int = 64
-    """The search budget: candidates kept during a walk, and bands that give it entry points."""
-    bucket_size: int = 16
+    ef_search: int = 32
+    """The search budget: candidates kept during a walk. Twice as many bands are looked up."""
+    bucket_size: int = 32
     """Documents kept under one band key. `paper` has no band table."""
     metric: str = "bitmap"
     """What the graph measures. The other two exist to repeat the paper's comparisons."""

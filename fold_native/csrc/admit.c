@@ -31,7 +31,7 @@ static bool search_member(const fold_block *block, fold_walker *walker, fold_mem
     const fold_index *index = block->index;
     size_t row = member->row;
     int64_t hint = hint_of(admission, row);
-    fold_effort searching = {.ef = admission->ef, .bands = admission->ef};
+    fold_effort searching = fold_effort_of(admission->ef);
     if (hint >= 0 && (size_t)hint < block->members[0].row && admission->twins[hint] < 0) {
         /* Its fate is settled. An earlier twin is sought only to name the same one whichever
            batches the documents came in, which is not worth a walk. */
@@ -47,7 +47,8 @@ static bool search_member(const fold_block *block, fold_walker *walker, fold_mem
     member->level = fold_level_of(index, admission->docs[row]);
     fold_effort linking = {index->ef_construction, FOLD_MOST_BANDS, member->level, FOLD_IN_A_CROWD,
                            &member->beams};
-    bool same = !index->verified || (searching.ef == linking.ef && searching.ef >= index->bands.bands);
+    bool same =
+        !index->verified || (searching.ef == linking.ef && searching.bands >= index->bands.bands);
     if (admission->judge && !same) {
         fold_probe(walker, &member->subject, searching);
         if (find_twin(walker, admission, member, INT64_MAX)) return false;

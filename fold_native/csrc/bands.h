@@ -21,9 +21,11 @@ typedef struct {
     uint64_t home, room, count;
 } fold_live_part;
 
+/* Nearly every lookup is for a key that the run lacks. A Bloom filter, a sixth of the size of the
+   entries, says so in one read, and stays in memory when they do not. */
 typedef struct {
-    uint64_t *lines; /* 64 bytes each: the entries, then their checksum */
-    uint64_t home, size, count, seed;
+    uint64_t *lines; /* 64 bytes each, ending in a checksum: `size` of entries, then the filter */
+    uint64_t home, size, filter, count, seed;
 } fold_run_part;
 
 typedef struct {
@@ -37,8 +39,8 @@ typedef struct {
 /* Writes 1 + `bands` keys for each row: the fingerprint's, then each band's. */
 void fold_band_keys(const fold_batch *batch, size_t bands, size_t width, uint32_t *keys);
 
-/* Merges the runs from `first` on and the live table into `out`, one a part, whose `lines`,
-   `home`, `size` and `seed` are set. FOLD_BAD_ARGUMENT if some `size` proves too small. */
+/* Merges the runs from `first` on and the live table into `out`, one a part, of which all
+   but `count` is set and whose lines are zeros. FOLD_BAD_ARGUMENT if a `size` is too small. */
 fold_status fold_bands_merge(const fold_bands *table, size_t first, fold_run_part *out,
                              size_t threads);
 fold_status fold_bands_check(const fold_bands *table);
@@ -46,13 +48,16 @@ fold_status fold_bands_check(const fold_bands *table);
 
 enum { FOLD_LINE_WORDS = FOLD_LINE_ENTRIES + 1 };
 
-/* Every lookup checks its line, so this is cheaper than fold_checksum: the products do not wait
-   for one another. Any change to one entry, and any other position, changes it. */
-static inline uint64_t fold_line_checksum(const uint64_t *entries, uint64_t position) {
+/* Every lookup checks its line, so this is a plain sum. Any change to one word changes it, and
+   so do zeros or a line from another position. */
+static inline uint64_t fold_line_checksum(const uint64_t *words, uint64_t position) {
     uint64_t sum = position * FOLD_GOLDEN + 1;
-    for (unsigned i = 0; i < FOLD_LINE_ENTRIES; i++)
-        sum += (entries[i] ^ entries[i] >> 29) * (FOLD_GOLDEN + 0x2545F4914F6CDD1Eu * (i + 1));
+    for (unsigned i = 0; i < FOLD_LINE_ENTRIES; i++) sum += words[i];
     return sum;
+}
+
+static inline uint64_t fold_filter_line(const fold_run_part *run, uint32_t key) {
+    return run->size + fold_scale(key, run->filter);
 }
 
 static inline uint32_t fold_band_key(const uint32_t *lanes, size_t width) {
@@ -80,10 +85,8 @@ static inline void fold_bands_prefetch(const fold_bands *table, size_t first_run
     if (live->count) __builtin_prefetch(live->slots + fold_scale(key, live->home));
     for (size_t run = first_run; run < table->runs; run++) {
         const fold_run_part *stored = &table->stored[run * table->parts + part];
-        if (!stored->count) continue;
-        const uint64_t *line = stored->lines + FOLD_LINE_WORDS * fold_scale(key, stored->home);
-        __builtin_prefetch(line);
-        __builtin_prefetch(line + FOLD_LINE_WORDS);
+        if (stored->count)
+            __builtin_prefetch(stored->lines + FOLD_LINE_WORDS * fold_filter_line(stored, key));
     }
 }
 

@@ -1,33 +1,59 @@
 /* The stored half of the band table: looking up, merging and checking runs. */
-#include <string.h>
-
 #include "bands.h"
 #include "pool.h"
+
+enum { FILTER_BITS = 5 };
 
 static inline const uint64_t *checked_line(const fold_run_part *run, uint64_t number) {
     const uint64_t *line = run->lines + FOLD_LINE_WORDS * number;
     return line[FOLD_LINE_ENTRIES] == fold_line_checksum(line, run->seed + number) ? line : NULL;
 }
 
-fold_status fold_runs_find(const fold_bands *table, size_t first_run, size_t part, uint32_t key,
-                           fold_list *nodes) {
-    for (size_t number = first_run; number < table->runs; number++) {
-        const fold_run_part *run = &table->stored[number * table->parts + part];
-        for (uint64_t at = fold_scale(key, run->home); at < run->size; at++) {
-            const uint64_t *line = checked_line(run, at);
-            if (!line) return FOLD_CORRUPT;
-            for (size_t i = 0; i < FOLD_LINE_ENTRIES; i++)
-                if (line[i] >> 32 == key && line[i] && !fold_list_push(nodes, (uint32_t)line[i] - 1))
-                    return FOLD_NO_MEMORY;
-            if ((line[FOLD_LINE_ENTRIES - 1] - 1) >> 32 > key) break;
+/* A key's bits all lie in one word of its line of the filter. */
+typedef struct {
+    size_t word;
+    uint64_t bits;
+} filter_mark;
+
+static inline filter_mark mark_of(uint32_t key) {
+    uint64_t hash = fold_mix(key), bits = 0;
+    for (unsigned i = 0; i < FILTER_BITS; i++) bits |= (uint64_t)1 << (hash >> 6 * i & 63);
+    return (filter_mark){fold_scale((uint32_t)(hash >> 32), FOLD_LINE_ENTRIES), bits};
+}
+
+static fold_status find_in_run(const fold_run_part *run, uint32_t key, fold_list *nodes) {
+    for (uint64_t at = fold_scale(key, run->home); at < run->size; at++) {
+        const uint64_t *line = checked_line(run, at);
+        if (!line) return FOLD_CORRUPT;
+        if (!fold_list_reserve(nodes, FOLD_LINE_ENTRIES)) return FOLD_NO_MEMORY;
+        size_t count = nodes->count;
+        for (size_t i = 0; i < FOLD_LINE_ENTRIES; i++) {
+            nodes->items[count] = (uint32_t)line[i] - 1;
+            count += (line[i] >> 32 == key) & (line[i] != 0);
         }
+        nodes->count = count;
+        if (!line[FOLD_LINE_ENTRIES - 1] || line[FOLD_LINE_ENTRIES - 1] >> 32 > key) break;
     }
     return FOLD_OK;
 }
 
+fold_status fold_runs_find(const fold_bands *table, size_t first_run, size_t part, uint32_t key,
+                           fold_list *nodes) {
+    filter_mark mark = mark_of(key);
+    fold_status status = FOLD_OK;
+    for (size_t number = first_run; number < table->runs && !status; number++) {
+        const fold_run_part *run = &table->stored[number * table->parts + part];
+        if (!run->count) continue;
+        const uint64_t *filter = checked_line(run, fold_filter_line(run, key));
+        if (!filter) return FOLD_CORRUPT;
+        if ((filter[mark.word] & mark.bits) == mark.bits) status = find_in_run(run, key, nodes);
+    }
+    return status;
+}
+
 fold_status fold_bands_check(const fold_bands *table) {
     for (size_t i = 0; i < (size_t)table->runs * table->parts; i++)
-        for (uint64_t at = 0; at < table->stored[i].size; at++)
+        for (uint64_t at = 0; at < table->stored[i].size + table->stored[i].filter; at++)
             if (!checked_line(&table->stored[i], at)) return FOLD_CORRUPT;
     return FOLD_OK;
 }
@@ -75,7 +101,10 @@ static fold_status merge_readers(reader *readers, size_t count, fold_run_part *o
             least = other < entry ? &readers[i] : least;
             entry = other < entry ? other : entry;
         }
-        uint64_t home = FOLD_LINE_ENTRIES * fold_scale((uint32_t)(entry >> 32), out->home);
+        uint32_t key = (uint32_t)(entry >> 32);
+        filter_mark mark = mark_of(key);
+        out->lines[FOLD_LINE_WORDS * fold_filter_line(out, key) + mark.word] |= mark.bits;
+        uint64_t home = FOLD_LINE_ENTRIES * fold_scale(key, out->home);
         place = place < home ? home : place;
         if (place >= FOLD_LINE_ENTRIES * out->size) return FOLD_BAD_ARGUMENT;
         out->lines[place + place / FOLD_LINE_ENTRIES] = entry;
@@ -105,10 +134,9 @@ static fold_status merge_part(void *context, size_t part, size_t worker) {
         readers[i].run = &table->stored[(job->first + i - 1) * table->parts + part];
         out->count += readers[i].left = readers[i].run->count;
     }
-    if (out->size) memset(out->lines, 0, out->size * FOLD_LINE_WORDS * sizeof *out->lines);
     fold_status status = merge_readers(readers, count, out);
     free(readers);
-    for (uint64_t at = 0; at < out->size; at++) {
+    for (uint64_t at = 0; at < out->size + out->filter; at++) {
         uint64_t *line = out->lines + FOLD_LINE_WORDS * at;
         line[FOLD_LINE_ENTRIES] = fold_line_checksum(line, out->seed + at);
     }

@@ -2,7 +2,7 @@
 
 #include "pool.h"
 
-enum { PAPER_K = 4, ROWS_A_TASK = 16 };
+enum { PAPER_K = 4, ROWS_A_TASK = 16, SHINGLES_AHEAD = 192 };
 
 void fold_subject_init(const fold_index *index, const fold_batch *batch, size_t row,
                        fold_subject *subject) {
@@ -101,6 +101,13 @@ static void add_candidates(fold_walker *walker, const uint64_t *ranks, size_t co
             walker->found.items[walker->found.count++] = fold_rank_node(ranks[i]);
 }
 
+/* Only the start of a long set: the processor takes over from there. */
+static void prefetch_evidence(const fold_index *index, uint32_t node) {
+    const fold_node *record = &index->nodes[node];
+    for (size_t i = 0; i < record->size && i < SHINGLES_AHEAD; i += 8)
+        __builtin_prefetch(index->evidence + (record->packed >> 20) + i);
+}
+
 size_t fold_twins(fold_walker *walker, const fold_subject *subject, uint64_t first_node,
                   int64_t before_doc, size_t most, int64_t *docs, double *similarities) {
     const fold_index *index = walker->index;
@@ -117,20 +124,26 @@ size_t fold_twins(fold_walker *walker, const fold_subject *subject, uint64_t fir
     }
 
     double threshold = index->verified ? index->threshold : 0;
-    fold_verifier_begin(&walker->verifier, subject->set);
-    size_t count = 0;
-    for (size_t i = 0; i < candidates->count && count < most; i++) {
+    size_t eligible = 0, count = 0;
+    for (size_t i = 0; i < candidates->count; i++) {
         uint32_t node = (uint32_t)candidates->items[i];
         const fold_node *record = &index->nodes[node];
-        if ((i && node == candidates->items[i - 1]) || node < first_node ||
+        if ((eligible && node == candidates->items[eligible - 1]) || node < first_node ||
             record->doc >= before_doc || fold_flags(index, node) & FOLD_EXCLUDED ||
             !fold_sizes_allow(record->size, subject->set.size, threshold))
             continue;
+        candidates->items[eligible++] = node;
+    }
+
+    fold_verifier_begin(&walker->verifier, subject->set);
+    for (size_t i = 0; i < eligible && count < most; i++) {
+        if (i + 1 < eligible) prefetch_evidence(index, (uint32_t)candidates->items[i + 1]);
+        uint32_t node = (uint32_t)candidates->items[i];
         fold_set theirs = fold_node_set(index, node);
         if (!theirs.shingles) return fold_walker_fail(walker, FOLD_CORRUPT);
         double similarity = fold_verify(&walker->verifier, theirs, threshold);
         if (similarity < threshold) continue;
-        docs[count] = record->doc;
+        docs[count] = index->nodes[node].doc;
         similarities[count++] = similarity;
     }
     return count;
@@ -154,7 +167,7 @@ static fold_status search_rows(void *context, size_t task, size_t worker) {
     const search *job = context;
     const fold_query *query = job->query;
     fold_walker *walker = &job->walkers[worker];
-    fold_effort effort = {.ef = query->ef, .bands = query->ef};
+    fold_effort effort = fold_effort_of(query->ef);
     if (query->nearest) effort.follow = FOLD_ALWAYS;
     for (size_t row = task * ROWS_A_TASK; row < (task + 1) * ROWS_A_TASK; row++) {
         if (row >= query->batch->count || fold_walker_status(walker)) break;

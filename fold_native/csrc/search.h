@@ -40,6 +40,11 @@ typedef struct {
     fold_list *beams;
 } fold_effort;
 
+/* A search budget of half the most bands, or more, uses them all. */
+static inline fold_effort fold_effort_of(size_t ef) {
+    return (fold_effort){.ef = ef, .bands = 2 * ef};
+}
+
 /* Leaves the subject's surroundings in the walker. */
 void fold_probe(fold_walker *walker, fold_subject *subject, fold_effort effort);
 

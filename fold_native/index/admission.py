@@ -66,9 +66,8 @@ class Admission:
             self.torn = status != lib.FOLD_OK
             check(status)
             if row[0] < stop:
-                # A table that grows with the corpus keeps a stream of small calls from making
-                # a run every few thousand documents.
-                expected = max(count - row[0], self._core.count // 8)
+                # Counting the corpus keeps a stream of small calls from making many small runs.
+                expected = count - row[0] + self._core.count
                 untouched = bands.make_room(expected, admission.threads)
                 admission.searched_runs = min(admission.searched_runs, untouched)
             if progress:

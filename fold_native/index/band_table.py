@@ -4,15 +4,19 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
+import numpy as np
+
 from fold_native.index.files import HEADER, Files, Name
 from fold_native.region import Region
 from fold_native.runtime import check, ffi, lib
 
 LINE = 64
-RUN_LOAD = 0.85
+RUN_LOAD = 0.9
+FILTER_BITS = 11
+"""For each entry. About 2% of the lookups for an absent key then read the entries."""
 LIVE_LOAD = 0.6
-LEAST_LIVE, MOST_LIVE = 1 << 12, 1 << 18
-"""Entries in each part of the live table. The upper limit bounds the memory."""
+LEAST_LIVE, MOST_LIVE = 1 << 12, 1 << 15
+"""Entries in each part of the live table. The upper limit keeps it in the cache."""
 MERGE_RATIO = 1.5
 """A run is rewritten once the newer ones hold this many times its entries. Both the number of
 runs and the number of times that an entry is written then grow with the corpus's logarithm."""
@@ -24,22 +28,29 @@ class Run:
     region: Region
     seed: int
     parts: list[list[int]]
-    """For each part: its home lines, all its lines, and its entries."""
+    """For each part: its home lines, its lines of entries and of filter, and its entries."""
 
     @property
     def entries(self) -> int:
-        return sum(count for _, _, count in self.parts)
+        return sum(count for *_, count in self.parts)
 
     def describe(self, into: Any, first: int = 0) -> None:
         """Fill in a `fold_run_part` for each part."""
         lines, line = self.region.address("uint64_t") + HEADER // 8, 0
-        for number, (home, size, count) in enumerate(self.parts):
-            into[first + number] = (lines + line * LINE // 8, home, size, count, self.seed + line)
-            line += size
+        for number, part in enumerate(self.parts):
+            into[first + number] = (lines + line * LINE // 8, *part, self.seed + line)
+            line += part[1] + part[2]
+
+
+def _layout(count: int, spare: int) -> list[int]:
+    """`spare` lines after the last home take the entries that are pushed past it."""
+    lines = count / lib.FOLD_LINE_ENTRIES
+    home = ceil(lines / RUN_LOAD)
+    return [home, home + min(spare, home), ceil(lines * FILTER_BITS / 64), count]
 
 
 def _bytes(parts: list[list[int]]) -> int:
-    return LINE * sum(size for _, size, _ in parts)
+    return LINE * sum(entries + filter_lines for _, entries, filter_lines, _ in parts)
 
 
 class BandTable:
@@ -87,15 +98,17 @@ class BandTable:
         self._saved = {run.name for run in self.runs}
 
     def size(self) -> int:
-        live = sum(part.count for part in self._live) * LINE / lib.FOLD_LINE_ENTRIES / RUN_LOAD
-        return sum(_bytes(run.parts) for run in self.runs) + int(live)
+        """The bytes of the runs, and of the live table as a run."""
+        live = [_layout(part.count, 0) for part in self._live]
+        return sum(_bytes(run.parts) for run in self.runs) + _bytes(live)
 
     def make_room(self, documents: int, threads: int) -> int:
         """Start a live table for about this many documents. Returns what `flush` does."""
         untouched = self.flush(threads)
         room = min(max(documents, LEAST_LIVE), MOST_LIVE)
         home = ceil(room / LIVE_LOAD)
-        self._live_region.reserve(8 * (home + room + 1) * len(self._live), exact=True)
+        words = (home + room + 1) * len(self._live)
+        self._live_region.reserve(8 * words, exact=True)
         slots = self._live_region.address("uint64_t")
         for number in range(len(self._live)):
             self._live[number] = (slots + number * (home + room + 1), home, room, 0)
@@ -113,25 +126,22 @@ class BandTable:
             self._publish()
             for run in merged:
                 self._discard(run)
-        for number in range(len(self._live)):
+        for number, part in enumerate(self._live):
+            if part.count:
+                np.frombuffer(ffi.buffer(part.slots, 8 * (part.home + part.count)), "u8").fill(0)
             self._live[number] = (ffi.NULL, 0, 0, 0)
-        self._live_region = Region()
         return first
 
     def _merge(self, first: int, threads: int) -> Run:
         counts = [
-            live.count + sum(run.parts[number][2] for run in self.runs[first:])
+            live.count + sum(run.parts[number][-1] for run in self.runs[first:])
             for number, live in enumerate(self._live)
         ]
-        homes = [ceil(count / lib.FOLD_LINE_ENTRIES / RUN_LOAD) for count in counts]
         self._serial += 1
         name, seed = Name("bands", self._serial), self._serial << 40 ^ self._files.generation
-        spare = 8  # lines after a part's last home, for the entries that are pushed past it
+        spare = 8
         while True:
-            parts = [
-                [home, home + min(spare, home), count]
-                for home, count in zip(homes, counts, strict=True)
-            ]
+            parts = [_layout(count, spare) for count in counts]
             run = Run(name, self._files.create(name, _bytes(parts)), seed, parts)
             out = ffi.new("fold_run_part[]", len(parts))
             run.describe(out)
@@ -139,7 +149,7 @@ class BandTable:
             if status == lib.FOLD_OK:
                 return run
             self._discard(run)
-            if status != lib.FOLD_BAD_ARGUMENT or spare > max(homes):
+            if status != lib.FOLD_BAD_ARGUMENT or spare > max(counts):
                 check(status)
             spare *= 8
 

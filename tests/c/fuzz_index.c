@@ -18,7 +18,7 @@ static void edit(fold_index *index, const uint8_t *bytes) {
         {index->sketches, index->count * FOLD_BITMAP_WORDS * 8},
         {index->evidence, index->shingle_count * 8},
         {index->links, index->slot_count * STRIDE * 4},
-        {run->lines, run->size * 64},
+        {run->lines, (run->size + run->filter) * 64},
     };
     size_t words = arrays[bytes[0] % 5].size / 4, word = bytes[1] | bytes[2] << 8 | bytes[3] << 16;
     if (words) memcpy((uint32_t *)arrays[bytes[0] % 5].start + word % words, bytes + 4, 4);
@@ -35,7 +35,7 @@ static void forge_checksums(fold_index *index) {
     index->saved_slots = index->slot_count;
     for (size_t part = 0; part < index->bands.parts; part++) {
         const fold_run_part *run = &index->bands.stored[part];
-        for (uint64_t at = 0; at < run->size; at++) {
+        for (uint64_t at = 0; at < run->size + run->filter; at++) {
             uint64_t *line = run->lines + FOLD_LINE_WORDS * at;
             line[FOLD_LINE_ENTRIES] = fold_line_checksum(line, run->seed + at);
         }

@@ -86,8 +86,8 @@ static inline fold_status merge_runs(fold_index *index, size_t first, size_t row
         uint64_t count = table->live[part].count;
         for (size_t run = first; run < table->runs; run++)
             count += table->stored[run * PARTS + part].count;
-        uint64_t home = (count + 5) / 6, size = home + (home < 8 ? home : 8);
-        out[part] = (fold_run_part){allocate(64 * size), home, size, 0, part << 20};
+        uint64_t home = (count + 5) / 6, size = home + (home < 8 ? home : 8), filter = (home + 6) / 7;
+        out[part] = (fold_run_part){allocate(64 * (size + filter)), home, size, filter, 0, part << 20};
     }
     fold_status status = fold_bands_merge(table, first, out, 1);
     for (size_t part = 0; part < table->parts; part++) {
