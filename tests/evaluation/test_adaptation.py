@@ -102,7 +102,7 @@ def test_reindex_changes_the_graph_and_no_decision(store, cli):
     ingest_texts(store, make_texts(300))
     before = decisions(store)
     report = json.loads(cli("reindex", "--m", 32, "--ef-search", 200, "--json").stdout)
-    assert (report["m"], report["ef_search"], report["ef_construction"]) == (32, 200, 64)
+    assert (report["m"], report["ef_search"], report["ef_construction"]) == (32, 200, 32)
     assert decisions(store) == before
     with Writer(store) as writer:
         assert writer.with_index(lambda index: (index.graph.m, len(index))) == (
