@@ -26,5 +26,6 @@ class StoreResource(dg.ConfigurableResource):  # type: ignore[type-arg]
 def writer_resource(context: dg.InitResourceContext) -> Iterator[Writer]:
     resource: StoreResource = context.resources.store
     store = resource.open()
-    with alive(store, str(context.run_id)), Writer(store, resource.threads) as writer:
+    assert context.run is not None
+    with alive(store, context.run.run_id), Writer(store, resource.threads) as writer:
         yield writer
