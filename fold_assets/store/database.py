@@ -37,7 +37,13 @@ log = logging.getLogger("fold_dedup")
 
 DEFAULT_WAIT_SECONDS = 30.0
 GIVE_WAY_SECONDS = 1.0
-CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "memory_limit": "1GB"}
+CONFIG: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "memory_limit": "1GB",
+    # In DuckDB 2.0.1 it trusts the statistics of deleted rows, so that after a rewind
+    # ORDER BY ... LIMIT would miss the newest entry.
+    "disabled_optimizers": "row_group_pruner",
+}
 
 
 @dataclass
