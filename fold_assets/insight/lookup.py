@@ -1,0 +1,125 @@
+"""Whether a store holds something like a given text. It takes no lock, and writes nothing."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import closing
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fold_assets.insight.excerpts import compared, texts_of
+from fold_assets.readers import ReadOptions, limits
+from fold_assets.readers.encodings import encoding_of, invalid_bytes, to_utf8
+from fold_assets.store import explanations, ledger, releases, replay
+from fold_assets.store.explanations import Record
+from fold_assets.store.signing import sign_documents
+from fold_assets.store.store import Store
+from fold_native.errors import CorruptIndexError, FoldError
+from fold_native.index import Index
+from fold_native.measures import similarities
+from fold_native.signatures import Signatures, sign
+
+log = logging.getLogger("fold_dedup")
+
+LEAST_SHOWN = 0.3
+NEIGHBOURS = 16
+SCANNED_AT_ONCE = 4096
+
+Scores = dict[int, float]
+
+
+def read_text(file: IO[bytes], encoding: str | None) -> str:
+    """The whole file as one document, decoded as `ingest` would."""
+    content = file.read(limits.MAX_DOCUMENT + 1)
+    if len(content) > limits.MAX_DOCUMENT:
+        raise FoldError(limits.TOO_LONG)
+    found = encoding_of(content[: limits.BLOCK], ReadOptions(encoding=encoding).encoding)
+    try:
+        return b"".join(to_utf8(iter([content]), found)).decode()
+    except UnicodeDecodeError as error:
+        raise FoldError(
+            f"--text takes plain text, and found {invalid_bytes(error, found)}"
+        ) from None
+
+
+def look_up(store: Store, text: str, limit: int) -> Record:
+    """The decision that the text would get as the next document, and the documents most like it."""
+    settings = store.settings
+    asked = sign([text], settings)
+    blank = not asked.sizes[0]
+    scores = {} if blank else _scores(store, asked)
+    best = sorted(scores, key=lambda doc: (-scores[doc], doc))[:limit]
+    with store.connect():
+        known = explanations.described(store, best)
+        matches = [{**known[doc], "similarity": scores[doc]} for doc in best if doc in known]
+        twin, nearest = None, texts_of(store, matches[:1])
+        if matches and matches[0]["similarity"] >= settings.threshold:
+            doc = matches[0]["doc"]
+            twin = {**known[doc], "releases": list(releases.holding(store, [doc]))}
+    return {
+        "threshold": settings.threshold,
+        "preset": settings.preset,
+        "decision": "blank" if blank else "duplicate" if twin else "admitted",
+        "twin": twin,
+        "similarity": twin and matches[0]["similarity"],
+        "difference": compared(next(iter(nearest.values()), None), text),
+        "matches": matches,
+    }
+
+
+def _scores(store: Store, asked: Signatures) -> Scores:
+    """The saved index answers for the ledger up to its stamp, and the text for what follows."""
+    scores, after = _from_index(store, asked) if ledger.head(store) else ({}, 0)
+    for change in replay.changes(store, after):
+        for doc in scores.keys() & change.excluded.tolist():
+            del scores[doc]
+        scores.update(_scanned(store, asked, change.inserted))
+    return scores
+
+
+def _from_index(store: Store, asked: Signatures, tries: int = 3) -> tuple[Scores, int]:
+    try:
+        with closing(Index.open(store.index_dir, readonly=True)) as index:
+            if held := ledger.with_hash(store, index.stamp):
+                return _searched(index, asked, ledger.search_budget(store)), held.entry
+        reason = "it does not follow from the ledger"
+    except CorruptIndexError as error:
+        # A record that a writer is just replacing fails its checksum too.
+        if tries > 1:
+            return _from_index(store, asked, tries - 1)
+        reason = str(error)
+    log.warning("Comparing with every document, since the index cannot be used: %s", reason)
+    return {}, 0
+
+
+def _searched(index: Index, asked: Signatures, ef: int) -> Scores:
+    docs, estimates = index.nearest(asked, NEIGHBOURS, ef=ef)
+    found = docs >= 0
+    docs, values = docs[found], estimates[found]
+    if index.settings.preset == "verified":
+        docs = np.union1d(docs, index.all_twins(asked, ef=ef)[1])
+        others = Signatures(asked.settings)
+        others.append_shingles(map(index.shingles_of, docs.tolist()))
+        values = _exact(asked, others)
+    return dict(_shown(docs, values))
+
+
+def _scanned(
+    store: Store, asked: Signatures, docs: NDArray[np.int64]
+) -> Iterator[tuple[int, float]]:
+    others = Signatures(asked.settings)
+    for start in range(0, len(docs), SCANNED_AT_ONCE):
+        others.clear()
+        some = docs[start : start + SCANNED_AT_ONCE]
+        sign_documents(store, some, others, None, lambda _: None)
+        yield from _shown(some, _exact(asked, others))
+
+
+def _exact(asked: Signatures, others: Signatures) -> NDArray[np.float64]:
+    return similarities(asked, np.zeros(len(others), np.int64), others, np.arange(len(others)))
+
+
+def _shown(docs: NDArray[np.int64], values: NDArray[np.float64]) -> Iterator[tuple[int, float]]:
+    alike = values >= LEAST_SHOWN
+    return zip(docs[alike].tolist(), values[alike].tolist(), strict=True)
