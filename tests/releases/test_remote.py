@@ -1,0 +1,89 @@
+"""Releases on an S3 server that runs on loopback."""
+
+import uuid
+
+import pytest
+from readers.servers import confine, s3_server
+from released import contents, cut
+
+from fold_assets.readers import remote
+from fold_assets.releases.draft import Draft
+from fold_assets.releases.verification import verify_release
+from fold_assets.store import releases
+from fold_native.errors import FoldError
+
+SHARD = "data/part-000000.parquet"
+
+
+@pytest.fixture(scope="module")
+def server():
+    with s3_server() as running:
+        yield running
+
+
+@pytest.fixture
+def bucket(server, monkeypatch):
+    confine(monkeypatch, server.url)
+    url = f"s3://{uuid.uuid4().hex}"
+    system, root = remote.filesystem(url)
+    system.mkdir(root)
+    return url
+
+
+def objects(url):
+    system, root = remote.filesystem(url)
+    return {path.removeprefix(f"{root}/"): system.cat_file(path) for path in system.find(root)}
+
+
+def test_a_remote_release_has_the_local_bytes_and_is_verified_in_place(filled, bucket, cli):
+    url = f"{bucket}/corpora/[v1] 100%"
+    cut(filled, out=url)
+    assert objects(url) == contents(cut(filled), "**/*")
+    assert releases.recorded(filled)["v1"].location == url
+    assert cli("verify", url).exit_code == 0
+
+    system, root = remote.filesystem(url)
+    system.pipe_file(f"{root}/{SHARD}", b"other")
+    system.pipe_file(f"{root}/data/more", b"")
+    system.rm_file(f"{root}/README.md")
+    assert verify_release(url).problems == [
+        "README.md is missing",
+        "data/more was added",
+        f"{SHARD} has changed",
+    ]
+
+
+def test_an_interrupted_upload_has_no_manifest_and_is_finished_later(filled, bucket, monkeypatch):
+    write, written = Draft.write, []
+
+    def cut_off(draft, file, content):
+        written.append(file.path)
+        if len(written) == 2:
+            raise KeyboardInterrupt
+        write(draft, file, content)
+
+    monkeypatch.setattr(Draft, "write", cut_off)
+    with pytest.raises(KeyboardInterrupt):
+        cut(filled, out=bucket)
+    with pytest.raises(FoldError, match="not a finished release"):
+        verify_release(bucket)
+    cut(filled, out=bucket)
+    assert written.count(SHARD) == 1
+    assert objects(bucket) == contents(cut(filled), "**/*")
+
+
+def test_a_place_that_cannot_take_a_release_is_refused_and_the_name_stays_free(filled, bucket):
+    system, root = remote.filesystem(bucket)
+    system.pipe_file(f"{root}/mine/{SHARD}", b"mine")
+    for url, words in [
+        (f"{bucket}/mine", "never overwritten"),
+        (f"{bucket}/mine/{SHARD}", "it is a file"),
+        (f"{bucket}-absent/v1", "cannot hold a release"),
+        (bucket.replace("//", "//key:hidden@"), "credentials in the environment"),
+    ]:
+        with pytest.raises(FoldError, match=words) as caught:
+            cut(filled, out=url)
+        assert "hidden" not in str(caught.value)
+    assert objects(bucket) == {f"mine/{SHARD}": b"mine"}
+    assert not system.exists(f"{root}-absent")
+    assert not releases.recorded(filled)
