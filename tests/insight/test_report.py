@@ -1,10 +1,9 @@
 import json
-import shutil
 from collections import Counter
 
 import pytest
+from browser import open_page
 from curated import add, passage
-from playwright.sync_api import sync_playwright
 from released import cut
 from stores import decisions, ingest_files, ingest_texts, make_texts, write_jsonl
 
@@ -16,29 +15,28 @@ MARKUP = '"><img src=x onerror=alert(1)><script>alert(2)</script>{{7*7}}&amp;'
 
 
 @pytest.fixture(scope="module")
-def browser():
-    """The system's Chromium, or else the one that `playwright install chromium` fetched."""
-    with sync_playwright() as playwright:
-        path = shutil.which("chromium") or shutil.which("chromium-browser")
-        yield playwright.chromium.launch(executable_path=path)
+def watched():
+    """An offline page, and whatever it requests beyond itself, logs or alerts."""
+    events = []
+    with open_page(offline=True) as page:
+        page.on("request", lambda got: got.url.endswith("/report.html") or events.append(got))
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda happened: events.append(happened))
+        yield page, events
 
 
 @pytest.fixture
-def show(browser, cli, tmp_path):
-    """Open the store's report offline. It may ask for nothing else, and log or alert nothing."""
-    events, out = [], tmp_path / "pages/report.html"
-    with browser.new_context(offline=True) as context:
-        page = context.new_page()
-        page.on("request", lambda request: request.url == out.as_uri() or events.append(request))
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda happened: events.append(happened))
+def show(watched, cli, tmp_path):
+    (page, events), out = watched, tmp_path / "pages/report.html"
 
-        def opened():
-            assert cli("report", "--out", out).exit_code == 0
-            page.goto(out.as_uri())
-            return page
+    def opened():
+        assert cli("report", "--out", out).exit_code == 0
+        page.set_viewport_size({"width": 1280, "height": 800})
+        page.goto(out.as_uri())
+        return page
 
-        yield opened
+    events.clear()
+    yield opened
     assert events == []
 
 
