@@ -9,7 +9,7 @@ from fold_assets.assets.checks import CYCLE_CHECKS
 from fold_assets.assets.dataset_release import dataset_release, release_job
 from fold_assets.assets.evaluate_job import evaluate
 from fold_assets.assets.jobs import CYCLE_ASSETS, ingest_cycle
-from fold_assets.assets.resources import StoreResource, writer_resource
+from fold_assets.assets.resources import RayResource, StoreResource, writer_resource
 from fold_assets.automation.job import ingest_inbox, register_inbox
 from fold_assets.automation.triggers import inbox_schedule, inbox_sensor
 from fold_assets.store.index_io_manager import index_io_manager
@@ -27,6 +27,7 @@ def build_definitions(store_root: str | Path, threads: int | None = None) -> dg.
         schedules=[inbox_schedule(store)],
         resources={
             "store": StoreResource(root=str(store.root), threads=threads),
+            "ray": RayResource(),
             "writer": writer_resource,
             "rows": RowsIOManager(duckdb=StoreDuckDB(database=str(store.database))),
             "index": index_io_manager,

@@ -12,6 +12,7 @@ from fold_assets.store.cycles import Cycle
 from fold_assets.store.intake import Intake, IntakeOptions
 from fold_assets.store.ledger import Entry
 from fold_assets.store.progress import Progress, silent
+from fold_assets.store.sharding.moving import reshard
 from fold_assets.store.sources import Source
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
@@ -34,15 +35,17 @@ def ingest(
     options: IntakeOptions,
     *,
     threads: int | None = None,
+    ray: str | None = None,
+    shards: int | None = None,
     progress: Progress = silent,
     on_cycle: Callable[[Cycle, Entry], None] = lambda cycle, entry: None,
 ) -> Ingested:
     """Finish the cycles that are pending, then take in `paths`, all in one turn at the store."""
     started = time.perf_counter()
     with ExitStack() as stack:
-        writer = stack.enter_context(Writer(store, threads, progress))
+        writer = stack.enter_context(Writer(store, threads, progress, ray))
         stack.callback(scratch.remove_spool, store)
-        intake = Intake(store, options, progress)
+        intake = Intake(store, options, progress, writer.cluster)
         found = discover(paths, scratch.spool_dir(store))
         inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
         result = Ingested([], intake.sources, intake.repeats, list(found.skipped))
@@ -58,6 +61,7 @@ def ingest(
                     result.cycles.append((cycle, entry))
                     on_cycle(cycle, entry)
 
+        reshard(writer, shards)
         run(cycles.unfinished(store))
         for batch in stack.enter_context(closing(intake.run(inputs))):
             run(batch)

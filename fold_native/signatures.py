@@ -198,6 +198,29 @@ class Signatures:
         self._regions[name].reserve(size)
         return self._regions[name].address(ctype)
 
+    def extend(self, other: "Signatures", rows: ArrayLike | None = None) -> None:
+        """Append another's rows, all or those numbered, without signing them again."""
+        chosen = np.arange(len(other)) if rows is None else np.asarray(rows, np.int64)
+        if not len(chosen):
+            return
+        bounds, first, used = other.offsets.view(np.int64), self._count, int(self.offsets[-1])
+        starts, stops = bounds[:-1][chosen], bounds[1:][chosen]
+        offsets, count = used + np.cumsum(stops - starts), first + len(chosen)
+        sizes = (4 * LANES * count, 8 * (count + 1), 8 * int(offsets[-1]), 8 * count)
+        for name, size in zip(PARTS, sizes, strict=True):
+            self._regions[name].reserve(size)
+        self._count = count
+        self.offsets[first + 1 :] = offsets
+        self.lanes[first:] = other.lanes[chosen]
+        self.fingerprints[first:] = other.fingerprints[chosen]
+        # Neighbouring rows are copied as one.
+        gaps = np.flatnonzero(starts[1:] != stops[:-1])
+        runs = zip(
+            starts[np.r_[0, gaps + 1]].tolist(), stops[np.r_[gaps, -1]].tolist(), strict=True
+        )
+        shingles = other.shingles
+        np.concatenate([shingles[start:stop] for start, stop in runs], out=self.shingles[used:])
+
     def take(self, rows: ArrayLike) -> "Signatures":
         """Return a copy of some rows, in memory. `rows` holds their numbers, or is a mask."""
         chosen = np.asarray(rows)

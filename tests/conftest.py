@@ -4,6 +4,7 @@ import pytest
 @pytest.fixture(autouse=True)
 def _no_store_from_the_environment(monkeypatch):
     monkeypatch.delenv("FOLD_STORE", raising=False)
+    monkeypatch.delenv("FOLD_RAY", raising=False)
 
 
 @pytest.fixture

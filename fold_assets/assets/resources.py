@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import dagster as dg
 
 from fold_assets.store.liveness import alive
+from fold_assets.store.sharding.moving import reshard
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
 
@@ -19,13 +20,27 @@ class StoreResource(dg.ConfigurableResource):  # type: ignore[type-arg]
         return Store.open(self.root, create=True)
 
 
+class RayResource(dg.ConfigurableResource):  # type: ignore[type-arg]
+    """The Ray cluster to work on (HOST:PORT or `local`; FOLD_RAY if unset), and the index's shards
+    (0 for the embedded index; as they are if unset)."""
+
+    address: str | None = None
+    shards: int | None = None
+
+
 @dg.resource(
-    required_resource_keys={"store"},
+    required_resource_keys={"store", "ray"},
     description="The run's turn at writing to the store, and its way to the index.",
 )
 def writer_resource(context: dg.InitResourceContext) -> Iterator[Writer]:
     resource: StoreResource = context.resources.store
     store = resource.open()
+    ray: RayResource = context.resources.ray
     assert context.run is not None
-    with alive(store, context.run.run_id), Writer(store, resource.threads) as writer:
+    with (
+        alive(store, context.run.run_id),
+        Writer(store, resource.threads, ray=ray.address) as writer,
+    ):
+        if ray.shards is not None:
+            reshard(writer, ray.shards)
         yield writer

@@ -15,6 +15,8 @@ from fold_assets.automation import arrivals, filing
 from fold_assets.automation.arrivals import Arrival
 from fold_assets.automation.filing import Claim, Outcome
 from fold_assets.automation.settings import InboxSettings
+from fold_assets.cluster.errors import ClusterError
+from fold_assets.cluster.work import Cluster
 from fold_assets.errors import SourceChangedError, StoreError
 from fold_assets.readers import Input, InputError, discover
 from fold_assets.readers.formats import format_by_name
@@ -29,7 +31,7 @@ MOST_ATTEMPTS = 3
 # Files of plain text are one document each, and so many of them share a cycle.
 TEXT_FILES = 10_000
 INTERRUPTIONS = (KeyboardInterrupt, DagsterExecutionInterruptedError)
-NOT_THE_FILES_FAULT = (*INTERRUPTIONS, OSError, MemoryError, StoreError, duckdb.Error)
+NOT_THE_FILES_FAULT = (*INTERRUPTIONS, OSError, MemoryError, StoreError, ClusterError, duckdb.Error)
 
 
 class Emptying:
@@ -41,7 +43,9 @@ class Emptying:
         settings: InboxSettings,
         run_cycle: Callable[[Cycle], object] | None,
         log: logging.Logger,
+        cluster: Cluster | None = None,
     ) -> None:
+        self._cluster = cluster
         self._store, self._settings, self._run_cycle, self._log = store, settings, run_cycle, log
         self._inbox = store.inbox_dir
         self.counts = Counter({"cycles": 0, "files": 0, "repeats": 0, "set_aside": 0})
@@ -126,7 +130,7 @@ class Emptying:
                     inputs = found.inputs
                     for location, reason in found.skipped:
                         refuse(names[location], reason)
-                intake = Intake(self._store, self._settings.intake)
+                intake = Intake(self._store, self._settings.intake, cluster=self._cluster)
                 with closing(intake.run(inputs)) as batches:
                     for _ in batches:
                         pass

@@ -29,7 +29,7 @@ def empty_inbox(
         )
         context.log.info(f"Cycle {cycle.number} is committed, by run {result.run_id}")
 
-    emptying = Emptying(store, settings.load(store), run_cycle, context.log)
+    emptying = Emptying(store, settings.load(store), run_cycle, context.log, writer.cluster)
     emptying.run()
     return dg.Output(None, metadata=dict(emptying.counts))
 
@@ -45,7 +45,9 @@ def register_files(
     context: dg.OpExecutionContext, writer: dg.ResourceParam[Writer]
 ) -> dg.Output[None]:
     """Reads each settled file into the store, and gives its cycles their partitions."""
-    emptying = Emptying(writer.store, settings.load(writer.store), None, context.log)
+    emptying = Emptying(
+        writer.store, settings.load(writer.store), None, context.log, writer.cluster
+    )
     try:
         emptying.run()
     finally:

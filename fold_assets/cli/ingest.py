@@ -17,6 +17,7 @@ from fold_assets.store import references, status
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
 from fold_assets.store.ledger import Entry
+from fold_assets.store.sharding.layout import MOST_SHARDS
 from fold_assets.store.store import Store
 from fold_assets.terminal import printable
 from fold_native.runtime import kernel
@@ -67,6 +68,18 @@ EXAMPLES = 5
     type=click.FloatRange(0, MOST_SHARE),
     help="The share of a cycle's time for measuring recall, from now on.  [new store: 0.1]",
 )
+@click.option(
+    "--ray",
+    metavar="ADDRESS",
+    envvar="FOLD_RAY",
+    show_envvar=True,
+    help="Work on the Ray cluster whose head is at HOST:PORT, or on a private one: local.",
+)
+@click.option(
+    "--shards",
+    type=click.IntRange(0, MOST_SHARDS),
+    help="Split the index into this many, from now on; 0 is the embedded index.",
+)
 @threads_option
 @store_option
 @json_option
@@ -87,10 +100,11 @@ def command(
     read = ReadOptions(**take("text_field", "id_field", "encoding", "lines", "max_rejected"))
     settings = take("threshold", "preset", "tokenizer", "shingle_size")
     policy = take("recall_floor", "measure_share")
+    placement = take("ray", "shards")
     options = IntakeOptions(read=read, settings=settings, **flags)
     store = Store.open(store_path, create=True)
     change_policy(store, **policy)
-    report = run_ingest(store, paths, options, threads)
+    report = run_ingest(store, paths, options, threads, **placement)
     if as_json:
         print_json(report)
     else:
@@ -98,7 +112,11 @@ def command(
 
 
 def run_ingest(
-    store: Store, paths: Sequence[str], options: IntakeOptions, threads: int | None
+    store: Store,
+    paths: Sequence[str],
+    options: IntakeOptions,
+    threads: int | None,
+    **placement: Any,
 ) -> dict[str, Any]:
     """Ingest with progress on standard error, and give the report."""
 
@@ -111,7 +129,13 @@ def run_ingest(
     kernel()
     with progress_bars() as progress:
         result = ingest(
-            store, paths, options, threads=threads, progress=progress, on_cycle=announce
+            store,
+            paths,
+            options,
+            threads=threads,
+            progress=progress,
+            on_cycle=announce,
+            **placement,
         )
     return {**_report(result), **references.report(store, [entry for _, entry in result.cycles])}
 

@@ -56,6 +56,10 @@ class Input:
                 raise self.failure(error) from None
         return self._digest
 
+    def adopt(self, size: int, sha256: str) -> None:
+        """Take what another machine has found on reading it, so as not to fetch it again."""
+        self.size, self._digest = size, sha256
+
     def release(self) -> None:
         """Deletes the copy of a remote or piped input."""
         if self.fetch and self.path:

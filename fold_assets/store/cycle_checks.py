@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from statistics import median
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fold_assets.store import ledger
 from fold_assets.store.cycles import Cycle
@@ -42,19 +41,12 @@ def index_agrees(store: Store, index: Index, cycle: Cycle) -> list[str]:
     if len(index) != expected:
         problems.append(f"the index holds {len(index):,} documents, and the ledger {expected:,}")
     docs = np.asarray(kept, np.int64)
-    if len(missing := np.union1d(_absent(docs, index.docs), docs[np.isin(docs, index.excluded)])):
+    if len(missing := np.union1d(index.absent(docs), docs[np.isin(docs, index.excluded)])):
         problems.append(
             f"documents that cycle {cycle.number} admitted and the index lacks: "
             f"{len(missing):,}, the first being document number {missing[0]}"
         )
     return problems
-
-
-def _absent(docs: NDArray[np.int64], nodes: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Nodes are in order but for documents admitted anew, so only a miss costs a scan."""
-    if len(nodes):
-        docs = docs[nodes[np.minimum(np.searchsorted(nodes, docs), len(nodes) - 1)] != docs]
-    return docs[~np.isin(docs, nodes)] if len(docs) else docs
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,18 @@
 import time
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pyarrow.compute as pc
 
+from fold_assets.cluster.reading import ReadAhead
+from fold_assets.cluster.work import Cluster
 from fold_assets.errors import SourceChangedError
 from fold_assets.readers import Chunk, Input, ReadOptions, read
+from fold_assets.store import scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.progress import Advance, Progress, silent
 from fold_assets.store.registration import Cutter, register
@@ -41,7 +44,15 @@ class IntakeOptions:
 class Intake:
     """Turns files into registered cycles."""
 
-    def __init__(self, store: Store, options: IntakeOptions, progress: Progress = silent) -> None:
+    def __init__(
+        self,
+        store: Store,
+        options: IntakeOptions,
+        progress: Progress = silent,
+        cluster: Cluster | None = None,
+    ) -> None:
+        self._cluster = cluster
+        self._ahead: ReadAhead | None = None
         self.store, self.options, self._progress = store, options, progress
         self.settings = store.resolve_settings(options.settings)
         self.sources: list[Source] = []
@@ -60,8 +71,14 @@ class Intake:
             closing((cutter := Cutter(self.store, self.options.cycle_size)).segments),
             ThreadPoolExecutor(1, "fold-hash") as self._hashing,
             self._progress("Reading", sum(file.size for file in inputs)) as advance,
+            ExitStack() as stack,
         ):
             repeats = Repeats(self.store, inputs, self.options.force, self.options.reference)
+            if self._cluster:
+                new = [file for file in inputs if not repeats.may_hold(file)]
+                spool = scratch.spool_dir(self.store)
+                ahead = ReadAhead(self._cluster, new, self.options.read, spool)
+                self._ahead = stack.enter_context(closing(ahead))
             started = time.perf_counter()
             for position, file in enumerate(inputs, 1):
                 try:
@@ -85,10 +102,10 @@ class Intake:
     ) -> None:
         number = known.source.source if known else repeats.next_source
         before = _fingerprint(file)
+        reading = (self._ahead.read if self._ahead else read)(file, self.options.read, advance)
         aside = before is not None and file.size >= HASH_ASIDE_BYTES
         hashed = self._hashing.submit(file.sha256).result if aside else file.sha256
 
-        reading = read(file, self.options.read, advance)
         first_cycle, documents, rejected = None, 0, 0
         for chunk in reading:
             first_cycle = first_cycle or self._begin(cutter, reading.whole_file)

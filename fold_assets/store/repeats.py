@@ -50,6 +50,10 @@ class Repeats:
                 if source.cycle in counts:
                     self._remember(Known(source, last_row))
 
+    def may_hold(self, file: Input) -> bool:
+        """Whether it is likely to be left out, as far as can be told without reading it."""
+        return file.size in self._sizes and not self._force
+
     def find(self, file: Input) -> Known | None:
         """The source that stands for this file, or None if the file is to be taken as new."""
         if file.size not in self._sizes:

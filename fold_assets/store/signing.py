@@ -21,10 +21,22 @@ def sign_documents(
     store: Store, docs: NDArray[np.int64], into: Signatures, threads: int | None, advance: Advance
 ) -> None:
     """Append the signatures of `docs` (ascending). Purged ones come from their kept shingles."""
-    kept = _kept_shingles(store, docs)
+    tables = segments.stream(store, docs, ["text"])
+    sign_tables(tables, docs, kept_shingles(store, docs), into, threads, advance)
+
+
+def sign_tables(
+    tables: Iterable[pa.Table],
+    docs: NDArray[np.int64],
+    kept: dict[int, NDArray[np.uint64]],
+    into: Signatures,
+    threads: int | None,
+    advance: Advance,
+) -> None:
+    """The part that needs no database, and so can run on any machine."""
     purged = np.isin(docs, list(kept))
     done = 0
-    for texts in _ahead(_batches(segments.stream(store, docs, ["text"]))):
+    for texts in _ahead(_batches(tables)):
         gone = purged[done : done + len(texts)]
         edges = [0, *(np.flatnonzero(gone[1:] != gone[:-1]) + 1).tolist(), len(texts)]
         for start, stop in pairwise(edges):
@@ -36,7 +48,7 @@ def sign_documents(
         advance(len(texts))
 
 
-def _kept_shingles(store: Store, docs: NDArray[np.int64]) -> dict[int, NDArray[np.uint64]]:
+def kept_shingles(store: Store, docs: NDArray[np.int64]) -> dict[int, NDArray[np.uint64]]:
     if not len(docs):
         return {}
     with store.connect() as connection:

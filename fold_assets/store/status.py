@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from fold_assets.store.database import Connection, records, scalar
+from fold_assets.store.sharding.layout import shard_count
 from fold_assets.store.store import Store
 
 # The name of each decision's total.
@@ -32,7 +33,7 @@ def summary(store: Store) -> dict[str, Any]:
                ) USING (cycle) ORDER BY cycle""",
         )
         totals = _revised(connection)
-        settings = store.fixed_settings()
+        settings, shards = store.fixed_settings(), shard_count(store)
         head = scalar(connection, "SELECT hash FROM ledger ORDER BY entry DESC LIMIT 1")
         releases = records(connection, "SELECT name FROM releases WHERE published ORDER BY number")
     committed = [cycle for cycle in cycles if cycle["committed"]]
@@ -46,6 +47,7 @@ def summary(store: Store) -> dict[str, Any]:
         "cycles": len(committed),
         "pending_cycles": len(cycles) - len(committed),
         "settings": asdict(settings) if settings else None,
+        "shards": shards,
         "ledger_hash": head,
         "releases": [release["name"] for release in releases],
         "by_cycle": cycles,

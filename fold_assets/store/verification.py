@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import numpy as np
 import pyarrow.compute as pc
-from fold_native.index import Index
+from numpy.typing import NDArray
 
 from fold_assets.store import cycles, files, invariants, ledger, purge, replay, segments, sources
 from fold_assets.store.cycles import Cycle
@@ -15,8 +16,11 @@ from fold_assets.store.database import scalar
 from fold_assets.store.ledger import GENESIS, Entry
 from fold_assets.store.progress import Progress, silent
 from fold_assets.store.segments import Segment
+from fold_assets.store.sharding import layout
+from fold_assets.store.sharding.routes import Routes
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError
+from fold_native.index import Index
 
 
 @dataclass(frozen=True)
@@ -138,11 +142,26 @@ def _index(store: Store, entries: list[Entry]) -> str | None:
     """An index that is merely behind the ledger, as after a crash, is sound."""
     if not entries:
         return None
+    count = layout.shard_count(store)
+    for shard, folder in enumerate(layout.folders(store, count)):
+        if problem := _part(store, entries, folder, shard, count):
+            return f"{folder.name}: {problem}"
+    return None if count else _part(store, entries, store.index_dir, 0, 0)
+
+
+def _part(store: Store, entries: list[Entry], folder: Path, shard: int, count: int) -> str | None:
+    """One of `count` shards, or with a count of 0 the embedded index."""
+
+    def own(docs: NDArray[np.int64]) -> NDArray[np.int64]:
+        return docs[layout.shard_of(docs, count) == shard] if count else docs
+
     try:
-        with closing(Index.open(store.index_dir, readonly=True)) as index:
+        with closing(Index.open(folder, readonly=True)) as index:
             index.verify()
             stamp, docs = index.stamp, np.array(index.docs)
             excluded = np.array(index.excluded)
+        if count:
+            Routes.open(layout.routes_folder(folder), stamp).verify()
     except CorruptIndexError as error:
         return str(error)
     if stamp not in ("", GENESIS, *(entry.hash for entry in entries)):
@@ -155,9 +174,9 @@ def _index(store: Store, entries: list[Entry]) -> str | None:
     for change in replay.changes(store):
         if change.entry.entry > held.entry:
             break
-        inserted.append(change.inserted)
+        inserted.append(own(change.inserted))
         # A document that left the index may enter it again.
-        gone = np.append(gone, change.excluded)
+        gone = np.append(gone, own(change.excluded))
         gone = gone[~np.isin(gone, change.inserted)]
     if not np.array_equal(np.sort(np.concatenate(inserted)), np.sort(docs)) or len(
         np.setxor1d(gone, excluded)

@@ -1,6 +1,7 @@
 """A writer's turn at the store: its lock, and the only way to the signatures and the index."""
 
 import logging
+import os
 import shutil
 import tempfile
 import threading
@@ -11,21 +12,28 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-from fold_native.index import Index
 from numpy.typing import ArrayLike
 
+from fold_assets.cluster.errors import ShardLostError
+from fold_assets.cluster.work import Cluster
 from fold_assets.store import database, ledger, locks, replay, scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.ledger import GENESIS, Entry
 from fold_assets.store.progress import Progress, silent
+from fold_assets.store.sharding.attach import attach
+from fold_assets.store.sharding.layout import shard_count
+from fold_assets.store.sharding.signing import sign_on_cluster
 from fold_assets.store.signing import sign_documents
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError
+from fold_native.index import Index
 from fold_native.signatures import Signatures
 
 log = logging.getLogger("fold_dedup")
 
 T = TypeVar("T")
+
+SHARD_RETRIES = 4
 
 _writers: dict[tuple[int, Path], "Writer"] = {}
 
@@ -34,12 +42,18 @@ class Writer:
     """A context manager. Inside another of this thread for the same store, it gives that one."""
 
     def __init__(
-        self, store: Store, threads: int | None = None, progress: Progress = silent
+        self,
+        store: Store,
+        threads: int | None = None,
+        progress: Progress = silent,
+        ray: str | None = None,
     ) -> None:
         self.store, self.threads, self.progress = store, threads, progress
         self.signing_seconds = 0.0
         """What the signatures at hand took to make."""
-        self._exits = ExitStack()
+        self._exits, self._connection = ExitStack(), ExitStack()
+        self._ray = ray or os.environ.get("FOLD_RAY")
+        self._cluster: Cluster | None = None
         self._index: Index | None = None
         self._holds = GENESIS  # the hash of the last entry in the open index, saved or not
         self._signed: tuple[Cycle, Signatures, Path] | None = None
@@ -56,6 +70,7 @@ class Writer:
                 scratch.sweep(self.store)
             _writers[key] = self
             exits.callback(_writers.pop, key)
+            exits.enter_context(self._connection)
             exits.callback(self.discard_index)
             exits.callback(self._shelve_signatures)
             self._exits = exits.pop_all()
@@ -63,6 +78,14 @@ class Writer:
 
     def __exit__(self, *failure: object) -> None:
         self._exits.close()
+
+    @property
+    def cluster(self) -> Cluster | None:
+        """The Ray cluster that `ray` or FOLD_RAY names, joined when it is first needed."""
+        if self._ray and self._cluster is None:
+            joining = Cluster(self._ray, self.store.scratch_dir)
+            self._cluster = self._connection.enter_context(joining)
+        return self._cluster
 
     def signatures(self, cycle: Cycle) -> Signatures:
         """The cycle's signatures: those at hand, those that an earlier run left, or new ones."""
@@ -128,13 +151,22 @@ class Writer:
             index, self._index = self._index, None
             index.close()
 
+    def dismiss_shards(self) -> None:
+        """Let go of the index, and of any actors that held it."""
+        self.discard_index()
+        if self._cluster is not None:
+            self._cluster.dismiss_all()
+
     def _sign(self, docs: ArrayLike, folder: Path, label: str) -> Signatures:
         numbers = np.asarray(docs, np.int64)
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as undo, self.progress(label, len(numbers)) as advance:
             undo.callback(shutil.rmtree, folder, ignore_errors=True)
             signatures = undo.enter_context(closing(Signatures(self.store.settings, folder)))
-            sign_documents(self.store, numbers, signatures, self.threads, advance)
+            if cluster := self.cluster:
+                sign_on_cluster(self.store, numbers, signatures, cluster, advance)
+            else:
+                sign_documents(self.store, numbers, signatures, self.threads, advance)
             undo.pop_all()
         return signatures
 
@@ -150,9 +182,15 @@ class Writer:
         if index.stamp != self._holds:
             index.save(self._holds, self.threads)
 
-    def _attempt(self, work: Callable[[Index], T], *, rebuild: bool) -> T:
+    def _attempt(self, work: Callable[[Index], T], *, rebuild: bool, lost: int = 0) -> T:
         try:
             return work(self._levelled(rebuild))
+        except ShardLostError as error:
+            self.discard_index()
+            if lost == SHARD_RETRIES:
+                raise
+            log.warning("Starting the step again: %s", error)
+            return self._attempt(work, rebuild=rebuild, lost=lost + 1)
         except BaseException:
             self.discard_index()
             raise
@@ -162,7 +200,8 @@ class Writer:
         with store.connect():
             head, reindex = ledger.head(store), ledger.last_reindex(store)
             settings, graph = store.settings, ledger.graph_settings(store)
-        if self._index is None and head and not rebuild:
+            sharded = shard_count(store) > 0
+        if self._index is None and head and not (rebuild or sharded):
             self._index = Index.open(store.index_dir)
             self._holds = self._index.stamp
         index, first_valid = None if rebuild else self._index, reindex.entry if reindex else 0
@@ -174,8 +213,11 @@ class Writer:
         held = ledger.with_hash(store, self._holds) if index is not None else None
         if index is None or held is None or held.entry < first_valid:
             self.discard_index()
-            index = self._index = Index.create(settings, graph, store.index_dir)
-            self._holds, held = GENESIS, None
+            if sharded:
+                index, held = attach(store, self.cluster, self.threads, anew=rebuild)
+            else:
+                index, held = Index.create(settings, graph, store.index_dir), None
+            self._index, self._holds = index, held.hash if held else GENESIS
             # After a crash, an index that is behind is in order, and one that is missing is not.
             self._save(index)
         for change in replay.changes(store, held.entry if held else 0):

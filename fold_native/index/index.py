@@ -123,6 +123,12 @@ class Index:
         self._ready(changing=False)
         return self._nodes.excluded_docs()
 
+    def absent(self, docs: ArrayLike) -> NDArray[np.int64]:
+        """Return those of `docs` that were never inserted."""
+        self._ready(changing=False)
+        numbers = np.asarray(docs, np.int64)
+        return numbers[self._nodes.locate(numbers) < 0]
+
     def search(
         self,
         signatures: Signatures,

@@ -163,8 +163,8 @@ class Nodes:
             if self.records["doc"][first] <= self.records["doc"][first - 1]:
                 self._stretches.append(first)
 
-    def find(self, docs: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Return the latest node of each document."""
+    def locate(self, docs: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return the latest node of each document, or -1. No record is checked."""
         nodes, known = np.full(len(docs), -1, np.int64), self.records["doc"]
         for start, stop in pairwise([*self._stretches, len(known)]):
             # By hand, since NumPy's search would first copy the whole strided column.
@@ -174,8 +174,13 @@ class Nodes:
                 span -= span // 2
             if span:
                 nodes = np.where(known[low] == docs, low, nodes)
+        return nodes
+
+    def find(self, docs: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return the latest node of each document."""
+        nodes = self.locate(docs)
         if len(absent := docs[nodes < 0]):
-            self.check(0, len(known))
+            self.check(0, self._core.count)
             raise KeyError(f"document {absent[0]} is not in the index")
         for node in nodes[nodes < self._core.loaded].tolist():
             self.check(node, node + 1)

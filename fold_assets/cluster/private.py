@@ -1,0 +1,145 @@
+"""A private Ray cluster on loopback, whose nodes end with the process that started them.
+
+Each node runs under a keeper, which is this module as a program.
+"""
+
+import json
+import os
+import secrets
+import select
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, Self
+
+from fold_assets.cluster.errors import ClusterError
+
+LOOPBACK = "127.0.0.1"
+START_SECONDS = 120
+OBJECT_STORE_BYTES_A_CPU = 128 << 20
+# Ray puts its sockets about 70 characters below this folder, and a socket's path may have 103.
+LONGEST_TEMPORARY_PATH = 16
+
+LOOPBACK_ENVIRONMENT = {
+    # Despite its name this holds on Linux too. Without it Ray swaps a loopback address for the
+    # one it finds by opening a socket towards a public DNS server, and listens on every interface.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_USAGE_STATS_ENABLED": "0",
+}
+_SYSTEM_CONFIG = {
+    "enable_metrics_collection": False,
+    # On one machine a dead node refuses connections at once, so it need not be given 20 s.
+    "health_check_initial_delay_ms": 0,
+    "health_check_period_ms": 500,
+}
+
+
+class PrivateCluster(ExitStack):
+    """A head with `cpus` for work. Whoever connects needs `environment`, which holds its token."""
+
+    def __init__(self, cpus: int) -> None:
+        super().__init__()
+        self.address = ""
+        self.keepers: list[subprocess.Popen[bytes]] = []
+        self.environment = {
+            **LOOPBACK_ENVIRONMENT,
+            # Any user of this machine can reach a loopback port, and Ray runs what it is sent.
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        }
+        self._cpus = cpus
+
+    def __enter__(self) -> Self:
+        try:
+            short = len(tempfile.gettempdir()) <= LONGEST_TEMPORARY_PATH
+            self._folder = Path(tempfile.mkdtemp(prefix="fold-", dir=None if short else "/tmp"))
+            self.callback(shutil.rmtree, self._folder, ignore_errors=True)
+            self.address = self.add_node(self._cpus)
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def add_node(self, cpus: int) -> str:
+        """Start a node and return the head's address. The first node is the head."""
+        log = self._folder / f"keeper-{len(self.keepers)}.log"
+        with log.open("wb") as errors:
+            keeper = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(self._folder), str(cpus), self.address],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                env={**os.environ, **self.environment},
+                start_new_session=True,
+            )
+        self.keepers.append(keeper)
+        self.callback(kill_node, keeper)
+        assert keeper.stdout is not None
+        if select.select([keeper.stdout], [], [], START_SECONDS)[0] and (
+            line := keeper.stdout.readline()
+        ):
+            return str(json.loads(line))
+        said = log.read_text(errors="replace").strip().splitlines() or ["it took too long"]
+        raise ClusterError(f"a local Ray cluster could not be started: {said[-1]}")
+
+
+def kill_node(keeper: subprocess.Popen[bytes]) -> None:
+    """End a node's processes without warning. It holds nothing that is not in the store."""
+    import psutil
+
+    if keeper.returncode is None:
+        # Workers have process groups of their own.
+        with suppress(psutil.Error):
+            for process in psutil.Process(keeper.pid).children(recursive=True):
+                with suppress(psutil.Error):
+                    process.kill()
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(keeper.pid, signal.SIGKILL)
+        keeper.communicate()
+
+
+def _keep(folder: str, cpus: str, head: str) -> None:
+    answer = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
+
+    if not hasattr(Node, "start_api_server"):
+        sys.exit("this version of Ray has no known way to keep its dashboard from starting")
+
+    class QuietNode(Node):
+        def start_api_server(self, **_: Any) -> None:
+            """Ray starts this process even with the dashboard and usage statistics off, and it
+            then asks the clouds' metadata addresses where it is running."""
+
+    parameters = RayParams(
+        node_ip_address=LOOPBACK,
+        gcs_address=head or None,
+        num_cpus=int(cpus),
+        # Looking for accelerators, too, can lead to a metadata address.
+        num_gpus=0,
+        resources={"TPU": 0},
+        object_store_memory=OBJECT_STORE_BYTES_A_CPU * (int(cpus) + 1),
+        temp_dir=folder,
+        include_dashboard=False,
+        include_log_monitor=False,
+        no_monitor=True,
+        min_worker_port=0,
+        max_worker_port=0,
+        _system_config=None if head else _SYSTEM_CONFIG,
+    )
+    node = QuietNode(parameters, head=not head, shutdown_at_exit=True)
+    print(json.dumps(node.gcs_address), file=answer, flush=True)
+    # This ends only if the starter has died without stopping the node.
+    sys.stdin.buffer.read()
+    node.kill_all_processes(check_alive=False, wait=True)  # type: ignore[no-untyped-call]
+    if not head:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    _keep(*sys.argv[1:])
