@@ -62,5 +62,7 @@ def _print_totals(report: dict[str, Any]) -> None:
     if report["releases"]:
         click.echo(printable(f"Releases: {', '.join(report['releases'])}"))
     settings = {**(report["settings"] or {}), "kernel": report["kernel"]}
+    if report["shards"]:
+        settings["shards"] = report["shards"]
     described = ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in settings.items())
     click.echo(printable(f"Store: {report['store']} ({described})"))

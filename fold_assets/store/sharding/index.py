@@ -20,6 +20,8 @@ from fold_native.signatures import Signatures
 
 Advance = Callable[[int], object]
 
+SETS_AT_ONCE = 256
+
 
 class ShardedIndex:
     """`stamp` is the oldest shard's. A shard in `ahead` was saved later, with the stamp given
@@ -143,9 +145,18 @@ class ShardedIndex:
         return self.docs.links(node)
 
     def shingles_of(self, doc: int) -> NDArray[np.uint64]:
-        ((shard, _),) = self._by_shard([doc])
-        (shingles,) = self._holders.send([(shard, "index", "shingles_of", doc)])
-        return np.asarray(shingles)
+        return next(self.shingle_sets([doc]))
+
+    def shingle_sets(self, docs: ArrayLike) -> Iterator[NDArray[np.uint64]]:
+        """Fetched a few at a time, since the caller may stop early."""
+        numbers = np.asarray(docs, np.int64)
+        for start in range(0, len(numbers), SETS_AT_ONCE):
+            part = numbers[start : start + SETS_AT_ONCE]
+            sets: dict[int, NDArray[np.uint64]] = {}
+            asked = ((shard, "shingle_sets", own) for shard, own in self._by_shard(part))
+            for answer in self._holders.send(asked):
+                sets |= answer
+            yield from (sets[doc] for doc in part.tolist())
 
     def save(self, stamp: str, threads: int | None = None) -> None:
         self._change((shard, "save", stamp) for shard in range(self._holders.count))

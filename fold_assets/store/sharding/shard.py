@@ -91,6 +91,10 @@ class Shard:
     def excluded(self) -> NDArray[np.int64]:
         return np.array(self._index.excluded)
 
+    def shingle_sets(self, docs: NDArray[np.int64]) -> dict[int, NDArray[np.uint64]]:
+        sets = map(np.array, self._index.shingle_sets(docs))
+        return dict(zip(docs.tolist(), sets, strict=True))
+
     def routes(self, name: str, *arguments: Any) -> Any:
         return getattr(self._routes, name)(*arguments)
 
