@@ -2,10 +2,10 @@
 
 from contextlib import closing
 
-from fold_native.index import Index
 from stores import decisions, ingest_texts
 
 from fold_assets.store.verification import verify_store
+from fold_native.index import Index
 
 
 def passage(topic, start=0):

@@ -89,8 +89,8 @@ def _summary(report: dict[str, Any], purge: bool) -> Iterator[str]:
     if report["already_withdrawn"]:
         line += f"; {report['already_withdrawn']:,} withdrawn earlier"
     yield line
-    if report["references"]:
-        yield f"Twins of {counted(report['references'], 'reference document')} are no longer kept out"
+    if references := report["references"]:
+        yield f"Twins of {counted(references, 'reference document')} are no longer kept out"
     if report["judged_again"]:
         back = [row["id"] for row in report["readmitted"]]
         outcome = f"{len(back):,} readmitted" + (f" ({some(back)})" if back else "")

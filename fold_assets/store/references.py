@@ -1,21 +1,23 @@
-"""A reference enters the index whole, and displaces the admitted twins that it finds."""
+"""A reference enters the index whole, and displaces its admitted twins."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from fold_native.batch import Matches
-from fold_native.index import Index
 
-from fold_assets.store import ledger, rejudging, releases, standing
+from fold_assets.store import crowds, ledger, rejudging, releases, standing
+from fold_assets.store.crowds import Pairs
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import records, scalar
 from fold_assets.store.ledger import REVISIONS, Entry
-from fold_assets.store.standing import NO_DOCS, Docs
+from fold_assets.store.standing import NO_DOCS
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
+from fold_native.batch import Matches
+from fold_native.index import Index
 from fold_native.signatures import Signatures
 
 # A row can have a search budget's worth of twins, and its shingles are copied.
@@ -54,11 +56,8 @@ def _displace(writer: Writer, cycle: Cycle) -> pa.Table:
     if not late:
         return REVISIONS.empty_table()
     signatures = writer.signatures(cycle)
-    docs, matches = _twins_in_index(writer, cycle, signatures)
-    displaced = standing.decided(store, docs, "admitted")
-    chosen = np.searchsorted(docs, displaced)
-    matches = Matches(matches.twin[chosen], matches.similarity[chosen])
-
+    rows, displaced, exact = _admitted_twins(writer, cycle, signatures)
+    matches = Matches(cycle.first_doc + rows, exact)
     orphans = standing.duplicates_of(store, displaced)
     entering = np.arange(cycle.first_doc, cycle.stop_doc)
     return pa.concat_tables(
@@ -69,37 +68,56 @@ def _displace(writer: Writer, cycle: Cycle) -> pa.Table:
     )
 
 
-def _twins_in_index(writer: Writer, cycle: Cycle, signatures: Signatures) -> tuple[Docs, Matches]:
-    """Every indexed document with a twin in the cycle, and the earliest such twin.
+def _admitted_twins(writer: Writer, cycle: Cycle, signatures: Signatures) -> Pairs:
+    """Every admitted document with a twin in the cycle, in order, and the earliest such row."""
+    store = writer.store
 
-    A search gives a bounded number of twins, so those found are set aside and it is repeated.
-    """
-    ef = ledger.search_budget(writer.store)
-
-    def rounds(index: Index, rows: Docs) -> Iterator[tuple[Docs, Docs, Any]]:
-        while len(rows):
-            with closing(signatures.take(rows)) as part:
-                hits, docs, similarities = index.all_twins(part, ef=ef, threads=writer.threads)
-            order = np.lexsort((hits, docs))
-            first = order[np.unique(docs[order], return_index=True)[1]]
-            index.exclude(docs[first])
-            yield docs[first], cycle.first_doc + rows[hits[first]], similarities[first]
-            rows = rows[np.unique(hits)]
-
-    def search(index: Index) -> tuple[Docs, Matches]:
-        found = [(NO_DOCS, NO_DOCS, np.empty(0))]
-        rows = np.flatnonzero(signatures.sizes)
-        with writer.progress(f"Cycle {cycle.number}: searching", len(rows)) as advance:
-            for start in range(0, len(rows), ROWS_AT_ONCE):
-                part = rows[start : start + ROWS_AT_ONCE]
-                found += rounds(index, part)
-                advance(len(part))
-        docs, twins, similarities = map(np.concatenate, zip(*found, strict=True))
-        order = np.argsort(docs)
-        return docs[order], Matches(twins[order], similarities[order])
+    def admitted(found: Pairs) -> Pairs:
+        chosen = np.searchsorted(found[1], standing.decided(store, found[1], "admitted"))
+        return found[0][chosen], found[1][chosen], found[2][chosen]
 
     with rejudging.trial(writer):
-        return writer.with_index(search)
+        found = admitted(writer.with_index(partial(_search, writer, cycle, signatures)))
+    crowded = np.flatnonzero(np.bincount(found[0]) >= crowds.CROWD)
+
+    def scan(index: Index) -> Pairs:
+        with (
+            closing(signatures.take(crowded)) as part,
+            writer.progress(f"Cycle {cycle.number}: scanning", len(index)) as advance,
+        ):
+            rest = crowds.scanned(index, part, writer.threads, advance)
+            return _earliest([found, *((crowded[r], docs, exact) for r, docs, exact in rest)])
+
+    # The paper's rule is what its search finds, and an index of lanes has no bitmaps.
+    exhaustive = (
+        store.settings.preset == "verified" and ledger.graph_settings(store).metric != "lanes"
+    )
+    return admitted(writer.with_index(scan)) if len(crowded) and exhaustive else found
+
+
+def _search(writer: Writer, cycle: Cycle, signatures: Signatures, index: Index) -> Pairs:
+    """A search gives a bounded number of twins, so those found are excluded and it is repeated."""
+    ef, found = ledger.search_budget(writer.store), [(NO_DOCS, NO_DOCS, np.empty(0))]
+    with writer.progress(f"Cycle {cycle.number}: searching", cycle.documents) as advance:
+        for start in range(0, cycle.documents, ROWS_AT_ONCE):
+            rows = np.arange(start, min(start + ROWS_AT_ONCE, cycle.documents))
+            count = len(rows)
+            while len(rows):
+                with closing(signatures.take(rows)) as part:
+                    hits, docs, exact = index.all_twins(part, ef=ef, threads=writer.threads)
+                found.append(_earliest([(rows[hits], docs, exact)]))
+                index.exclude(found[-1][1])
+                rows = rows[np.unique(hits)]
+            advance(count)
+    return _earliest(found)
+
+
+def _earliest(found: Sequence[Pairs]) -> Pairs:
+    """Each document once, in order, with its earliest row."""
+    rows, docs, exact = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((rows, docs))
+    first = order[np.unique(docs[order], return_index=True)[1]]
+    return rows[first], docs[first], exact[first]
 
 
 def report(store: Store, entries: Sequence[Entry]) -> dict[str, Any]:

@@ -10,13 +10,13 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from fold_native.batch import Matches, batch_duplicates
-from fold_native.index import Index
 
 from fold_assets.store import ledger
 from fold_assets.store.ledger import REVISIONS
 from fold_assets.store.standing import Docs
 from fold_assets.store.writer import Writer
+from fold_native.batch import Matches, batch_duplicates
+from fold_native.index import Index
 from fold_native.signatures import Signatures
 
 

@@ -47,6 +47,10 @@ def indexed(store: Store, docs: Docs) -> Docs:
     return select(store, docs, query)
 
 
+def references(store: Store) -> Docs:
+    return select(store, NO_DOCS, f"SELECT doc FROM {NOW} WHERE decision = 'reference'")
+
+
 def duplicates_of(store: Store, docs: Docs) -> Docs:
     return select(store, docs, f"SELECT doc FROM {NOW} WHERE twin IN {GIVEN}")
 

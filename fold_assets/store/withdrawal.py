@@ -2,19 +2,15 @@
 
 import logging
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from fold_assets.store import ledger, rejudging, standing
+from fold_assets.store import crowds, ledger, rejudging, standing
 from fold_assets.store.ledger import Entry
-from fold_assets.store.references import ROWS_AT_ONCE
 from fold_assets.store.rejudging import revisions
 from fold_assets.store.standing import NO_DOCS, Docs
 from fold_assets.store.writer import Writer
-from fold_native.index import Index
-from fold_native.signatures import Signatures
 
 log = logging.getLogger("fold_dedup")
 
@@ -57,13 +53,18 @@ def withdraw(writer: Writer, named: Docs, *, with_duplicates: bool = False) -> W
         # An admitted document has no admitted twin, but any other may.
         unchecked = _without(barring, standing.decided(store, barring, "admitted"))
 
-    judged = rejudging.judge_again(writer, orphans, leaving, entering)
+    # These leave and enter again, to take the places of those that they were reached through.
+    stranded = crowds.stranded_references(writer, leaving)
+    judged = rejudging.judge_again(
+        writer, orphans, np.union1d(leaving, stranded), np.union1d(entering, stranded)
+    )
     readmitted = rejudging.changed(judged, "insert")
     revised = pa.concat_tables(
         [
             revisions(leaving, "withdrawn", "exclude"),
             revisions(entering, "withdrawn", "insert"),
             revisions(_without(_without(withdrawn, leaving), entering), "withdrawn"),
+            revisions(stranded, "reference", "exclude"),
             judged,
         ]
     )
@@ -76,23 +77,15 @@ def withdraw(writer: Writer, named: Docs, *, with_duplicates: bool = False) -> W
         }
         with store.transaction():
             entry = ledger.append(store, "withdrawal", details, revisions=revised)
+            if len(stranded):
+                again = revisions(stranded, "reference", "insert")
+                ledger.append(store, "relink", {"references": len(stranded)}, revisions=again)
     if len(docs):
         writer.level()
-    twins = np.union1d(standing.ever_twins_of(store, named), _twins_in_index(writer, unchecked))
+    found = (np.unique(twins) for _, twins, _ in crowds.searched(writer, unchecked))
+    twins = np.unique(np.concatenate([standing.ever_twins_of(store, named), *found]))
     admitted_twins = standing.decided(store, twins, "admitted")
     return Withdrawal(entry, docs, withdrawn, orphans, readmitted, references, admitted_twins)
-
-
-def _twins_in_index(writer: Writer, docs: Docs) -> Docs:
-    ef, found = ledger.search_budget(writer.store), [NO_DOCS]
-
-    def search(signatures: Signatures, index: Index) -> Docs:
-        return np.unique(index.all_twins(signatures, ef=ef, threads=writer.threads)[1])
-
-    for start in range(0, len(docs), ROWS_AT_ONCE):
-        with writer.signed(docs[start : start + ROWS_AT_ONCE]) as signatures:
-            found.append(writer.with_index(partial(search, signatures)))
-    return np.concatenate(found)
 
 
 def _without(docs: Docs, others: Docs) -> Docs:

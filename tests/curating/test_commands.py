@@ -3,9 +3,10 @@ import json
 import pyarrow.parquet as pq
 import pytest
 from curated import add, passage, standing
+from stores import decisions, ingest_files, ingest_texts, write_jsonl
+
 from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
-from stores import decisions, ingest_files, ingest_texts, write_jsonl
 
 
 def released(store, name, table="data", **options):

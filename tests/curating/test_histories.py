@@ -11,13 +11,13 @@ import pyarrow.parquet as pq
 import pytest
 from curated import assert_sound, index_content, passage
 from curation_model import Corpus
-from fold_assets.releases.cut import cut_release
-from fold_assets.releases.request import Request
-from fold_assets.releases.verification import verify_release
 from stores import ingest_files, write_jsonl
 
 from fold_assets.curation import withdraw
 from fold_assets.errors import StoreError
+from fold_assets.releases.cut import cut_release
+from fold_assets.releases.request import Request
+from fold_assets.releases.verification import verify_release
 from fold_assets.store import rewind, segments
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer

@@ -5,13 +5,13 @@ from functools import wraps
 
 import pytest
 from curated import add, assert_sound, index_content, passage, standing
-from fold_native.index import Index
 from stores import register, write_jsonl
 
 from fold_assets.curation import withdraw
 from fold_assets.store import admission, ledger, purge, scratch
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
+from fold_native.index import Index
 
 # Each is copied after; a ledger entry is then written but not committed.
 STEPS = [(Index, "admit"), (Index, "insert"), (Index, "save"), (ledger, "append")]

@@ -46,11 +46,16 @@ def test_one_reference_displaces_more_twins_than_a_search_returns(store, monkeyp
 
 
 def test_the_last_of_many_equal_references_still_keeps_their_twins_out(store):
-    ids = [f"a0.{copy}" for copy in range(100)]
+    ids = [f"a0.{copy}" for copy in range(300)]
     add(store, *ids, reference=True)
+    add(store, "a4")
     withdraw(store, ids[:-1])
     add(store, "a5")
-    assert standing(store)["a5"] == ids[-1]
+    assert [standing(store)[id_] for id_ in ("a4", "a5")] == [ids[-1]] * 2
+    assert_sound(store)
+    withdraw(store, ids[-1:], purge=True)
+    assert [standing(store)[id_] for id_ in ("a4", "a5")] == ["admitted", "a4"]
+    assert_sound(store)
 
 
 def test_a_reference_is_signed_once(store, monkeypatch):
