@@ -117,6 +117,8 @@ class WithoutPandas:
 def main() -> None:
     if sys.argv[1:2] != ["ui"]:
         sys.meta_path.insert(0, WithoutPandas())
+    # No command multiplies matrices, and the threads that NumPy starts for it spin for a while.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Nearly all objects come from imports and live to the end, so looking for cycles is wasted.
     gc.set_threshold(200_000, 20, 100)
     try:
