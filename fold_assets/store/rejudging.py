@@ -19,6 +19,9 @@ from fold_native.batch import Matches, batch_duplicates
 from fold_native.index import Index
 from fold_native.signatures import Signatures
 
+# Duplicates lie where the corpus is densest, and a search is likeliest to miss.
+LEAST_EF = 128
+
 
 @contextmanager
 def trial(writer: Writer) -> Iterator[None]:
@@ -50,7 +53,7 @@ def judge_again(
     """
     if not len(docs):
         return REVISIONS.empty_table()
-    ef, threads = ledger.search_budget(writer.store), writer.threads
+    ef, threads = max(ledger.search_budget(writer.store), LEAST_EF), writer.threads
     with trial(writer), ExitStack() as stack:
         signatures = stack.enter_context(writer.signed(docs, "Signing the duplicates"))
         if signed is None and len(entering):
