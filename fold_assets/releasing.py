@@ -2,13 +2,14 @@
 
 from dataclasses import asdict, replace
 
-from fold_assets.releases.cut import Outcome
+from fold_assets.releases.cut import Outcome, head_start
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.request import Request, plan
 from fold_assets.store import releases
 from fold_assets.store.progress import Progress, silent
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
+from fold_assets.warm_dagster import WarmDagster
 
 
 def release(
@@ -19,21 +20,19 @@ def release(
             destination = Destination(store, plan(store, request))
         location = destination.folder.location
 
-        # Imported this late so that a mistake is answered at once, and leaves no partition.
-        from fold_assets.assets.dataset_release import RELEASE_PARTITIONS
-        from fold_assets.instance import open_instance
-        from fold_assets.runs import run_job
-
         asked = asdict(replace(request, out=location))
         config = {key: value for key, value in asked.items() if key != "name" and value is not None}
-        with open_instance(store) as instance:
+
+        # Started this late so that a mistake is answered at once, and leaves no partition.
+        with WarmDagster(store, "cut_release") as dagster:
+            head_start(store, request, lambda: dagster.ready, threads)
+            instance = dagster.instance()
+            from fold_assets.assets.dataset_release import RELEASE_PARTITIONS
+
             instance.add_dynamic_partitions(RELEASE_PARTITIONS, [request.name])
-            run_job(
-                store,
-                "cut_release",
+            dagster.run(
                 partition_key=request.name,
                 run_config={"ops": {"dataset_release": {"config": config}}},
-                instance=instance,
             )
         return Outcome(
             releases.manifest_of(store, request.name), location, not destination.holds_it

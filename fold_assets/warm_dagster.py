@@ -36,9 +36,13 @@ class WarmDagster:
     def ready(self) -> bool:
         return self._instance.done()
 
+    def instance(self) -> "dg.DagsterInstance":
+        """Wait for it. Import nothing of Dagster before this, or two threads import it at once."""
+        return self._instance.result()
+
     def run(self, **options: Any) -> "dg.ExecuteInProcessResult":
         """Run the job, with the options of `runs.run_job`."""
-        instance = self._instance.result()
+        instance = self.instance()
         from fold_assets.runs import run_job
 
         return run_job(self._store, self._job, instance=instance, **options)

@@ -2,6 +2,8 @@
 
 import json
 import logging
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -12,6 +14,7 @@ from fold_assets.releases import contents
 from fold_assets.releases.card import card
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.draft import Draft
+from fold_assets.releases.folders import LocalFolder
 from fold_assets.releases.manifest import CARD, DATA, ListedFile, Manifest, listed, seal
 from fold_assets.releases.request import Plan, Request, plan
 from fold_assets.releases.shards import shard_path, write_shards
@@ -76,6 +79,36 @@ def cut_release(
         if not (planned.recorded and planned.recorded.published):
             releases.mark_published(store, request.name, location)
     return Outcome(manifest, location, written=not destination.holds_it)
+
+
+class _EnoughError(Exception):
+    """Ends a head start."""
+
+
+def head_start(
+    store: Store, request: Request, until: Callable[[], bool], threads: int | None = None
+) -> None:
+    """Write shards until `until()`. `cut_release` keeps them, as it does a killed run's."""
+    with store.lock():
+        with store.connect():
+            planned = plan(store, request)
+            destination = Destination(store, planned)
+        # To keep a remote shard is to fetch it again.
+        if destination.holds_it or not isinstance(destination.folder, LocalFolder):
+            return
+
+        def advance(rows: int) -> None:
+            if until():
+                raise _EnoughError
+
+        draft = destination.draft
+        try:
+            _write(store, planned, draft, thread_count(threads), lambda *_: nullcontext(advance))
+        except _EnoughError:
+            pass
+        except OSError:
+            draft.abandon()
+            raise
 
 
 def _require_intact(location: str) -> None:
