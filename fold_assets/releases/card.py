@@ -112,13 +112,14 @@ def _inputs(manifest: Manifest) -> list[tuple[str, ...]]:
 
 def _table(heads: tuple[str, ...], rows: list[Any]) -> str:
     lines = [heads, ["---"] * len(heads), *rows[:MOST_LISTED]]
-    table = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+    escaped = ([cell.replace("|", "\\|") for cell in cells] for cells in lines)
+    table = "\n".join(f"| {' | '.join(cells)} |" for cells in escaped)
     more = len(rows) - MOST_LISTED
     return table + (f"\n\nThe manifest lists {more:,} more." if more > 0 else "")
 
 
 def _text(users: str) -> str:
     """Return Markdown that shows `users` as it is: in a code span, nothing is markup or a link."""
-    shown = printable(users).replace("|", "\\|")
+    shown = printable(users)
     fence = "`" * (max(map(len, re.findall("`+", shown)), default=0) + 1)
     return f"{fence} {shown} {fence}" if "`" in shown or not shown else f"`{shown}`"

@@ -79,7 +79,7 @@ def test_columns_that_differ_between_cycles_load_as_one_table(
         "text": A,
         "meta": {"tags": ["x"], "score": 0.5},
         "doc": 3,
-        "day": "2020-01-01",
+        "zip": "007",
     }
     for name, rows in (("early", early), ("late", [late])):
         (tmp_path / f"{name}.jsonl").write_text("\n".join(map(json.dumps, rows)))
