@@ -13,7 +13,7 @@ from fold_assets.store import ledger
 def cut(store, name="v1", threads=None, **asked):
     """Release into a folder beside the store, unless `out` is given. Returns that folder."""
     out = asked.pop("out", store.root.parent / f"{store.root.name}-{name}")
-    cut_release(store, Request(name, out=str(out), **asked), threads=threads)
+    cut_release(store, Request(name, str(out), **{"format": "parquet", **asked}), threads=threads)
     return out
 
 

@@ -13,7 +13,7 @@ SHOWN_FILES = 10
 
 class ReleaseConfig(dg.Config):
     out: str | None = Field(None, description="A folder or URL; else releases/NAME in the store.")
-    format: str = Field("parquet", description="parquet or jsonl.")
+    format: str | None = Field(None, description="parquet (the default) or jsonl.")
     through: int | None = Field(None, description="The last cycle; else the last committed.")
     since: str | None = Field(None, description="Export only what is new since this release.")
 

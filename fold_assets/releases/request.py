@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from fold_assets.releases.folders import open_folder
 from fold_assets.releases.formats import FORMATS
+from fold_assets.releases.manifest import MANIFEST
 from fold_assets.releases.names import check_name, folder_name
 from fold_assets.store import cycles, releases
 from fold_assets.store.releases import Release, Scope
@@ -12,11 +14,14 @@ from fold_native.errors import FoldError
 
 @dataclass(frozen=True)
 class Request:
-    """Without `out`, a new release goes to releases/NAME in the store."""
+    """Without `out`, a new release goes to releases/NAME in the store.
+
+    The name of a recorded release with no `format`, `through` or `since` means that release.
+    """
 
     name: str
     out: str | None = None
-    format: str = "parquet"
+    format: str | None = None
     through: int | None = None
     since: str | None = None
 
@@ -34,25 +39,32 @@ class Plan:
 def plan(store: Store, request: Request) -> Plan:
     """Work out what to write, or refuse. Nothing changes."""
     check_name(request.name)
-    if request.format not in FORMATS:
-        raise FoldError(f"a release's format is {' or '.join(FORMATS)}, not {request.format!r}")
+    format, through, since = request.format, request.through, request.since
+    if format is not None and format not in FORMATS:
+        raise FoldError(f"a release's format is {' or '.join(FORMATS)}, not {format!r}")
+    as_recorded = (format, through, since) == (None, None, None)
     with store.connect():
         known = releases.recorded(store)
         recorded = known.get(request.name)
-        through = request.through
-        if through is None and recorded and not recorded.published:
+        if recorded and as_recorded:
+            format, since = recorded.scope.format, _base_name(recorded.scope)
+        if recorded and through is None and (as_recorded or not recorded.published):
             through = recorded.scope.through
         through = _committed(store, through)
         entry = releases.last_entry_for(store, through)
-    scope = Scope(entry, through, _base(known, request.since, through), request.format)
+    scope = Scope(entry, through, _base(known, since, through), format or "parquet")
+    default = recorded.location if recorded else store.root / "releases" / folder_name(request.name)
+    location = request.out or str(default)
+    # Where it lies it can still be checked, but text that was withdrawn is never written again.
+    if recorded and as_recorded and open_folder(location).read(MANIFEST) is not None:
+        scope = recorded.scope
     if recorded and (change := _change(recorded.scope, scope)):
         raise FoldError(
             f"release {request.name!r} exists and a name never changes its content: {change}; "
             "choose a new name"
         )
-    default = recorded.location if recorded else store.root / "releases" / folder_name(request.name)
     previous = next(reversed(known.values()), None)
-    return Plan(request.name, scope, request.out or str(default), recorded, previous)
+    return Plan(request.name, scope, location, recorded, previous)
 
 
 def _committed(store: Store, through: int | None) -> int:
@@ -78,8 +90,12 @@ def _base(known: dict[str, Release], since: str | None, through: int) -> Release
     return base
 
 
+def _base_name(scope: Scope) -> str | None:
+    return scope.since.name if scope.since else None
+
+
 def _change(old: Scope, new: Scope) -> str | None:
-    old_base, new_base = (scope.since and scope.since.name for scope in (old, new))
+    old_base, new_base = _base_name(old), _base_name(new)
     if old.through != new.through:
         return f"it runs through cycle {old.through}, not {new.through}"
     if old.format != new.format:

@@ -2,6 +2,7 @@ import hashlib
 import json
 import shutil
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from released import contents, cut, ids, manifest, revise, table
@@ -9,6 +10,7 @@ from stores import decisions, ingest_files, ingest_texts, make_texts, register, 
 
 from fold_assets import __version__
 from fold_assets.releases import contents as release_contents
+from fold_assets.releases import formats
 from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
 from fold_assets.store import ledger, release_rows, releases, segment_writer
@@ -151,6 +153,27 @@ def test_a_name_never_means_other_content(filled, tmp_path, change, asked, words
     with pytest.raises(FoldError, match=words):
         cut(filled, out=tmp_path / "new", **asked)
     assert not (tmp_path / "new").exists()
+
+
+def test_a_bare_name_means_the_recorded_release_but_never_rewrites_withdrawn_text(filled):
+    cut(filled, "v0", through=1)
+    out = cut(filled, since="v0", format="jsonl")
+    before = contents(out, "**/*")
+    ingest_texts(filled, [C])
+    shutil.rmtree(out)
+    assert cut_release(filled, Request("v1")).written
+    revise(filled, (0, "withdrawn", None, None, "exclude"))
+    assert not cut_release(filled, Request("v1")).written
+    assert contents(out, "**/*") == before
+    shutil.rmtree(out)
+    with pytest.raises(FoldError, match="withdrawn"):
+        cut_release(filled, Request("v1"))
+
+
+def test_pages_end_at_the_same_rows_however_the_rows_are_chunked():
+    whole = pa.table({"id": range(3000), "text": [f"{n} " * 200 for n in range(3000)]})
+    chunked = pa.Table.from_batches(whole.to_batches(77))
+    assert formats.parquet(whole.schema, [chunked]) == formats.parquet(whole.schema, [whole])
 
 
 @pytest.mark.parametrize("held", ["notes.txt", "data/part-000000.parquet", "manifest.json"])
