@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fold_assets.insight.wording import in_bytes, share, short
 from fold_assets.store.explanations import Record
 
-MOST_LABELS = 8
+MOST_LABELS = 10
 # Exact copies often outnumber all else. Past this factor their bar is broken off.
 TALLEST = 2
 

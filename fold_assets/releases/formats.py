@@ -12,6 +12,8 @@ from fold_assets.releases.arrow_types import retyped
 Encoder = Callable[[pa.Schema, Iterable[pa.Table]], memoryview]
 
 JSON_ROWS = 1024
+# A page ends only after a batch, and is compressed faster while it fits the cache.
+BATCH_ROWS = 64
 
 
 def parquet(schema: pa.Schema, groups: Iterable[pa.Table]) -> memoryview:
@@ -24,6 +26,7 @@ def parquet(schema: pa.Schema, groups: Iterable[pa.Table]) -> memoryview:
         schema,
         compression="zstd",
         compression_level=1,
+        write_batch_size=BATCH_ROWS,
         use_dictionary=[path for path in others if path != "id"],
         write_statistics=others,
     ) as writer:

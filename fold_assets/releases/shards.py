@@ -23,7 +23,7 @@ from fold_assets.releases.manifest import ListedFile, listed
 FIRST_SHARD_BYTES = 32 << 20
 SHARD_BYTES = 128 << 20
 SHARDS_A_SIZE = 32
-GROUP_BYTES = 16 << 20
+GROUP_BYTES = 9 << 20
 # Each writer holds a whole shard, so this bounds the memory on a machine with many cores.
 MOST_WRITERS = 8
 

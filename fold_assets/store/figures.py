@@ -28,7 +28,8 @@ def over_cycles(store: Store, most: int) -> list[Record]:
                    sum(reference) AS reference, sum(bytes) AS bytes,
                    coalesce(sum(seconds), 0) AS seconds
             FROM cycles LEFT JOIN (
-                SELECT cycle, count(*) AS within FROM judgements JOIN registered_cycles USING (cycle)
+                SELECT cycle, count(*) AS within
+                FROM judgements JOIN registered_cycles USING (cycle)
                 WHERE twin >= first_doc GROUP BY cycle
             ) USING (cycle)
             GROUP BY (cycle - 1) // {run:d} ORDER BY first_cycle""",
