@@ -9,6 +9,7 @@ from dagster._core.storage.tags import PARTITION_NAME_TAG
 
 from fold_assets import dagster_storage
 from fold_assets.assets.partitions import CYCLE_PARTITIONS
+from fold_assets.dagster_forgetting import forget_runs
 from fold_assets.store import cycles, files, liveness, locks
 from fold_assets.store.store import Store
 
@@ -84,9 +85,6 @@ def forget_cycles(instance: dg.DagsterInstance, after: int) -> None:
     Dagster's own storage cannot wipe single partitions, so their runs are deleted instead.
     """
     keys = instance.get_dynamic_partitions(CYCLE_PARTITIONS)
-    for key in (key for key in keys if key > cycles.partition_key(after)):
-        for run_id in instance.get_run_ids(dg.RunsFilter(tags={PARTITION_NAME_TAG: key})):
-            # The events go first: without its run, nothing would lead to them again.
-            instance.event_log_storage.delete_events(run_id)
-            instance.delete_run(run_id)
-    instance.wipe_asset_cached_status(instance.get_asset_keys())
+    later = (key for key in keys if key > cycles.partition_key(after))
+    filters = (dg.RunsFilter(tags={PARTITION_NAME_TAG: key}) for key in later)
+    forget_runs(instance, [run_id for each in filters for run_id in instance.get_run_ids(each)])

@@ -11,6 +11,7 @@ from fold_assets.store import cycle_checks, cycles, invariants
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.writer import Writer
 
+SHOWN = 10
 INVARIANTS = {"decided_once": invariants.decided_once, "twins_hold": invariants.twins_hold}
 
 
@@ -25,16 +26,20 @@ def _spec(asset: str, name: str, description: str, *, blocking: bool = True) -> 
         )
 
 
-def _committed(context: dg.AssetCheckExecutionContext, writer: Writer) -> Cycle:
-    cycle = cycles.get(writer.store, cycles.number_of(context.partition_key))
-    if not cycle.committed:
-        raise OrderError(f"cycle {cycle.number} is not committed, so there is nothing to check")
-    return cycle
+def _checked(context: dg.AssetCheckExecutionContext, writer: Writer) -> list[Cycle]:
+    """The run's cycle. The UI's "Execute all" names none, and gets every committed one."""
+    if context.has_partition_key:
+        chosen = [cycles.get(writer.store, cycles.number_of(context.partition_key))]
+    else:
+        chosen = cycles.registered(writer.store)
+    if not (committed := [cycle for cycle in chosen if cycle.committed]):
+        raise OrderError("there is nothing to check until the cycle is committed")
+    return committed
 
 
 def _result(name: str, problems: list[str]) -> dg.AssetCheckResult:
     return dg.AssetCheckResult(
-        check_name=name, passed=not problems, description="; ".join(problems) or None
+        check_name=name, passed=not problems, description="; ".join(problems[:SHOWN]) or None
     )
 
 
@@ -58,13 +63,13 @@ def _result(name: str, problems: list[str]) -> dg.AssetCheckResult:
 def decision_checks(
     context: dg.AssetCheckExecutionContext, writer: dg.ResourceParam[Writer]
 ) -> Iterator[dg.AssetCheckResult]:
-    cycle = _committed(context, writer)
+    store, checked = writer.store, _checked(context, writer)
     selected = {key.name for key in context.selected_asset_check_keys}
     for name, invariant in INVARIANTS.items():
         if name in selected:
-            yield _result(name, invariant(writer.store, cycle))
+            yield _result(name, [problem for c in checked for problem in invariant(store, c)])
     if "usual_duplicate_rate" in selected:
-        rate = cycle_checks.duplicate_rate(writer.store, cycle)
+        rate = cycle_checks.duplicate_rate(store, checked[-1])
         yield dg.AssetCheckResult(
             check_name="usual_duplicate_rate",
             passed=rate.low <= rate.value <= rate.high,
@@ -80,8 +85,8 @@ def decision_checks(
 def index_checks(
     context: dg.AssetCheckExecutionContext, writer: dg.ResourceParam[Writer]
 ) -> Iterator[dg.AssetCheckResult]:
-    cycle = _committed(context, writer)
-    problems = writer.with_index(lambda i: cycle_checks.index_agrees(writer.store, i, cycle))
+    checked = _checked(context, writer)
+    problems = writer.with_index(lambda i: cycle_checks.index_agrees(writer.store, i, checked))
     yield _result("agrees_with_ledger", problems)
 
 

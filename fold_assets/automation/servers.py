@@ -20,6 +20,8 @@ from fold_assets.store.store import Store
 
 HOST = "127.0.0.1"
 LOCATION = "fold_dedup"
+# Dagster edits the import path before it loads code, and might find another installed copy.
+CODE_ROOT = Path(__file__).parents[2]
 POLL_SECONDS = 0.1
 STOP_SECONDS = 15
 # It leads the children's process group, and ends the group once this process is gone, however
@@ -111,7 +113,7 @@ def serving(store: Store, port: int) -> Iterator[Servers]:
         watchdog = subprocess.Popen(WATCHDOG, stdin=subprocess.PIPE, process_group=0)
         servers = Servers(store, stack.enter_context(watchdog).pid, log.fileno())
         stack.callback(servers.stop)
-        definitions = ("-m", "fold_assets.definitions", "--empty-working-directory")
+        definitions = ("-m", "fold_assets.definitions", "--working-directory", CODE_ROOT)
         servers.start("code server", "dagster", "api", "grpc", "--socket", code, *definitions)
         servers.wait(until=code.exists)
         address = ("--host", HOST, "--port", str(port))

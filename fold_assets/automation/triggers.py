@@ -78,8 +78,11 @@ def _recent_failure(instance: dg.DagsterInstance, now: float) -> str | None:
     return f"Run {failed[0].dagster_run.run_id[:8]} did not succeed; trying again in {left:.0f} s"
 
 
+# By name: given the job itself, Dagster copies the sensor and warns of a beta argument of its own.
 @dg.sensor(
-    job=ingest_inbox, minimum_interval_seconds=5, default_status=dg.DefaultSensorStatus.RUNNING
+    job_name=ingest_inbox.name,
+    minimum_interval_seconds=5,
+    default_status=dg.DefaultSensorStatus.RUNNING,
 )
 def inbox_sensor(
     context: dg.SensorEvaluationContext, store: StoreResource

@@ -1,5 +1,6 @@
 import signal
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import click
@@ -37,12 +38,8 @@ def command(port: int, store_path: Path) -> None:
     settings.write_template(store)
     store.inbox_dir.mkdir(exist_ok=True)
 
-    for number in STOP_SIGNALS:
-        # Under nohup, a hang-up stays ignored.
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, signal.default_int_handler)
     notify("Starting Dagster")
-    with suppress(KeyboardInterrupt), servers.serving(store, port) as running:
+    with _until_a_signal(), servers.serving(store, port) as running:
         for line in (
             f"UI:       http://{servers.HOST}:{port}",
             f"Inbox:    {store.inbox_dir}",
@@ -55,3 +52,14 @@ def command(port: int, store_path: Path) -> None:
             running.wait()
         finally:
             notify("Stopping Dagster")
+
+
+@contextmanager
+def _until_a_signal() -> Iterator[None]:
+    with ExitStack() as restore, suppress(KeyboardInterrupt):
+        for number in STOP_SIGNALS:
+            # Under nohup, a hang-up stays ignored.
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                before = signal.signal(number, signal.default_int_handler)
+                restore.callback(signal.signal, number, before)
+        yield

@@ -1,6 +1,7 @@
 """What the asset checks ask of a committed cycle, beyond its invariants."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
@@ -19,8 +20,8 @@ HIGHEST_WITHOUT_HISTORY = 0.9
 MAD_TO_DEVIATION = 1.4826
 
 
-def index_agrees(store: Store, index: Index, cycle: Cycle) -> list[str]:
-    """The index holds as many documents as the ledger put there, this cycle's among them."""
+def index_agrees(store: Store, index: Index, cycles: Sequence[Cycle]) -> list[str]:
+    """The index holds as many documents as the ledger put there, with these adjacent cycles'."""
     with store.connect() as connection:
         reindex = ledger.last_reindex(store)
         # A reindex leaves out what had been excluded before it.
@@ -33,9 +34,10 @@ def index_agrees(store: Store, index: Index, cycle: Cycle) -> list[str]:
             horizon,
         )
         kept = connection.execute(
-            """SELECT doc FROM judgements WHERE cycle = ? AND decision IN ('admitted', 'reference')
+            """SELECT doc FROM judgements
+               WHERE cycle BETWEEN ? AND ? AND decision IN ('admitted', 'reference')
                AND doc NOT IN (SELECT doc FROM revisions WHERE index_change = 'exclude')""",
-            [cycle.number],
+            [cycles[0].number, cycles[-1].number],
         ).fetchnumpy()["doc"]
     problems = []
     if len(index) != expected:
@@ -43,7 +45,7 @@ def index_agrees(store: Store, index: Index, cycle: Cycle) -> list[str]:
     docs = np.asarray(kept, np.int64)
     if len(missing := np.union1d(index.absent(docs), docs[np.isin(docs, index.excluded)])):
         problems.append(
-            f"documents that cycle {cycle.number} admitted and the index lacks: "
+            "admitted documents that the index lacks: "
             f"{len(missing):,}, the first being document number {missing[0]}"
         )
     return problems

@@ -2,9 +2,10 @@ import dagster as dg
 import pytest
 from stores import ingest_texts, make_texts, write_jsonl
 
+from fold_assets.assets.checks import CYCLE_CHECKS
 from fold_assets.errors import StoreError
 from fold_assets.instance import open_instance
-from fold_assets.runs import run_job
+from fold_assets.runs import QUIET, find_job, run_job
 from fold_assets.store import cycle_checks, cycles
 from fold_assets.store.writer import Writer
 
@@ -64,15 +65,28 @@ def test_a_broken_invariant_fails_its_check_and_blocks_what_follows(store, damag
     assert ("hnsw_index" in assets) == (check == "agrees_with_ledger")
 
 
+def test_checks_run_without_a_partition_cover_every_committed_cycle(store):
+    ingest_texts(store, TEXTS, cycle_size=2)
+    change(store, "UPDATE judgements SET similarity = 0.69 WHERE doc = 1")
+    keys = {key for checks in CYCLE_CHECKS for key in checks.check_keys}
+    job = find_job(store.root, "ingest_cycle").get_subset(
+        asset_selection=set(), asset_check_selection=keys
+    )
+    result = job.execute_in_process(run_config=QUIET, raise_on_error=False)
+    passed = {check.check_name: check.passed for check in result.get_asset_check_evaluations()}
+    assert passed["decided_once"]
+    assert not passed["twins_hold"]
+
+
 @pytest.mark.parametrize("fault", ["one too many", "excluded"])
 def test_an_index_that_the_ledger_does_not_explain_disagrees(store, fault):
     ingest_texts(store, TEXTS)
     with Writer(store) as writer, writer.signed([1]) as signatures:
 
         def damaged(index):
-            assert not cycle_checks.index_agrees(store, index, cycles.get(store, 1))
+            assert not cycle_checks.index_agrees(store, index, cycles.registered(store))
             index.exclude([2]) if fault == "excluded" else index.insert(signatures, [1])
-            return cycle_checks.index_agrees(store, index, cycles.get(store, 1))
+            return cycle_checks.index_agrees(store, index, cycles.registered(store))
 
         assert len(writer.with_index(damaged)) == 1
 
