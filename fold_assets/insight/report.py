@@ -8,7 +8,7 @@ from fold_assets.store.explanations import Record
 from fold_assets.store.store import Store
 
 MOST_BARS = 100
-MOST_CLUSTERS = 15
+MOST_CLUSTERS = 10
 MOST_SOURCES = 12
 MOST_RELEASES = 10
 NEAR_PAIRS = 12

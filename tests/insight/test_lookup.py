@@ -42,24 +42,28 @@ def test_twins_and_near_misses_are_listed_and_no_file_changes(cli, store):
     assert contents(store.root, "**/*") == before
 
 
-@pytest.mark.parametrize("state", ["level", "behind", "missing"])
-def test_the_answer_follows_the_ledger_whatever_the_state_of_the_index(cli, store, tmp_path, state):
+def test_the_answer_follows_the_ledger_whatever_the_state_of_the_index(
+    cli, store, tmp_path, caplog
+):
     add(store, "a0", "b0", "e0")
     shutil.copytree(store.index_dir, tmp_path / "old")
     add(store, "c0")
     add(store, "d0", reference=True)
     cli("withdraw", "a0")
     cli("withdraw", "e0", "--with-duplicates")
-    if state != "level":
-        shutil.rmtree(store.index_dir)
-    if state == "behind":
-        shutil.copytree(tmp_path / "old", store.index_dir)
-    before = contents(store.root, "**/*")
-    assert found(store, passage("a")) == ("admitted", [])
-    for topic in "bcde":
-        assert found(store, passage(topic, 1)) == ("duplicate", [f"{topic}0"])
+    for state in ("level", "missing", "behind"):
+        if state == "missing":
+            shutil.rmtree(store.index_dir)
+        if state == "behind":
+            shutil.copytree(tmp_path / "old", store.index_dir)
+        before = contents(store.root, "**/*")
+        caplog.clear()
+        assert found(store, passage("a")) == ("admitted", [])
+        for topic in "bcde":
+            assert found(store, passage(topic, 1)) == ("duplicate", [f"{topic}0"])
+        assert ("Comparing with every document" in caplog.text) == (state == "missing")
+        assert contents(store.root, "**/*") == before
     assert "twin is withdrawn" in cli("explain", "--text", "-", input=passage("e")).stdout
-    assert contents(store.root, "**/*") == before
 
 
 def test_an_empty_store_would_admit_anything(store):

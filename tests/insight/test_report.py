@@ -113,7 +113,7 @@ def test_the_figures_add_up_when_cycles_and_sources_are_grouped(cli, store, tmp_
     bins = {round(row["from"] * 100): row["duplicates"] for row in report["similarities"]}
     assert +Counter(bins) == Counter(int(value * 100 + 1e-9) for *_, value in dropped)
     sizes = Counter(twin for _, twin, _ in dropped)
-    assert [c["duplicates"] for c in report["clusters"]] == [n for _, n in sizes.most_common(15)]
+    assert [c["duplicates"] for c in report["clusters"]] == [n for _, n in sizes.most_common(10)]
     assert report["totals"]["clusters"] == len(sizes)
     assert report["near_pairs"][0]["similarity"] == min(value for *_, value in dropped)
 

@@ -58,6 +58,18 @@ def test_the_views_show_how_things_stand_wherever_the_store_is(curated, tmp_path
         ]
 
 
+def test_the_views_sort_rightly_after_a_rewind(cli, store):
+    """DuckDB 2.0.1 can answer ORDER BY ... LIMIT on a table from the statistics of deleted rows."""
+    for id_ in ("a0", "b0", "c0"):
+        add(store, id_, f"{id_}.copy")
+    cli("rewind", 1, "--yes")
+    add(store, "d0", "d1")
+    with connect(store.database) as session:
+        for view in VIEWS:
+            latest = session.sql(f"SELECT cycle FROM {view} ORDER BY cycle DESC LIMIT 1")
+            assert latest.fetchall() == [(2,)]
+
+
 def test_every_documented_query_gives_rows(curated, tmp_path, monkeypatch):
     curated.root.rename(tmp_path / "fold-store")
     monkeypatch.chdir(tmp_path)
