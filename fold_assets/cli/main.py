@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from fold_assets import __version__
+from fold_assets.cli.address_space import spare_if_capped
 from fold_assets.cli.wording import notify
 from fold_assets.terminal import printable
 from fold_native.errors import FoldError
@@ -46,7 +47,7 @@ def explain_failure(error: BaseException) -> str | None:
             return f"out of disk space ({os.strerror(code)}); {RESUME} once there is room"
     if isinstance(error, FoldError):
         return str(error)
-    if isinstance(error, MemoryError):
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
         return f"out of memory; {RESUME}"
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}" if error.filename else str(error)
@@ -115,6 +116,7 @@ class WithoutPandas:
 
 
 def main() -> None:
+    spare_if_capped()
     if sys.argv[1:2] != ["ui"]:
         sys.meta_path.insert(0, WithoutPandas())
     # No command multiplies matrices, and the threads that NumPy starts for it spin for a while.

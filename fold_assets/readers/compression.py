@@ -83,6 +83,8 @@ def _members(
             try:
                 block, data = member.decompress(data, limits.BLOCK), b""
             except failure as error:
+                if "not enough memory" in str(error):
+                    raise BadFileError("its zstd window needs more memory than there is") from None
                 raise _CorruptError(error) from None
             if member.eof:
                 member, data = None, member.unused_data

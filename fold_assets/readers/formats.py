@@ -73,6 +73,8 @@ def identify(source: Source) -> str:
             raise NotDataError(f"is {what}")
     named = format_by_name(source.name)
     source.decode()
+    if re.match(_MAGIC["wet"], source.head):
+        return "wet"
     if named == "jsonl" or named == "json" or _holds_json(source, named):
         return _json_layout(source.head, named)
     if named in _MAGIC:

@@ -4,6 +4,7 @@ import codecs
 import json
 import math
 import re
+from itertools import islice
 from typing import Any
 
 import msgspec
@@ -21,6 +22,7 @@ parse_strictly = msgspec.json.Decoder().decode
 STRICT_ERRORS = (msgspec.DecodeError, ValueError, RecursionError)
 
 _UP_TO_A_VALUE = re.compile(rb'(?:[^",\[{]++|%b)*+[,\[{]' % STRING)
+_STRING_EVEN_IF_OPEN = re.compile(STRING + b"?")
 
 
 class BrokenJsonError(BadRecordError):
@@ -32,6 +34,8 @@ def parse(record: bytes, encoding: str | None) -> Any:
         raise BadRecordError(
             f"the record holds more than the limit of {limits.MAX_VALUES:,} values"
         )
+    if len(record) > limits.MAX_DOCUMENT and _too_long_a_string(record):
+        raise BadRecordError(limits.TOO_LONG)
     try:
         return parse_strictly(record)
     except STRICT_ERRORS:
@@ -62,6 +66,18 @@ def _finite(digits: str) -> float:
     if math.isinf(number := float(digits)):
         raise ValueError(digits)
     return number
+
+
+def _too_long_a_string(record: bytes) -> bool:
+    """Measures before parsing, since one emoji makes Python take four bytes for each character."""
+    for string in islice(_STRING_EVEN_IF_OPEN.finditer(record), SMALL):
+        start, stop = string.span()
+        if (excess := stop - start - 2 - limits.MAX_DOCUMENT) > 0:
+            # No more than this is lost when escapes are undone.
+            escapes = record.count(b"\\", start, stop) + 4 * record.count(b"\\u", start, stop)
+            if excess > escapes:
+                return True
+    return False
 
 
 def _too_many_values(record: bytes) -> bool:

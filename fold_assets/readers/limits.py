@@ -9,7 +9,7 @@ MAX_DEPTH = 200
 MAX_VALUES = 2_000_000
 MAX_FIELDS = 2_000
 
-TOO_LONG = f"the text is longer than the limit of {MAX_DOCUMENT // MB} MB"
+TOO_LONG = f"a text is longer than the limit of {MAX_DOCUMENT // MB} MB"
 TOO_DEEP = f"the JSON is nested deeper than the limit of {MAX_DEPTH} levels"
 ENDLESS = (
     f"is longer than {MAX_RECORD // MB} MB (the limit for a document is {MAX_DOCUMENT // MB} MB)"

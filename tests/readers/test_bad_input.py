@@ -1,4 +1,5 @@
 import gzip
+import json
 import random
 
 import pyarrow as pa
@@ -6,6 +7,8 @@ import pytest
 from readers.samples import CODECS, FORMATS, jsonl, load, parquet, read_input, refusal, warc_record
 
 from fold_assets.readers import InputError, discover, limits
+from fold_assets.readers.errors import BadRecordError
+from fold_assets.readers.json_record import parse
 
 GOOD = b'{"text": "good"}\n'
 RECORDS = [{"id": f"d{n}", "text": f"page {n * n} of many"} for n in range(60)]
@@ -139,6 +142,15 @@ def test_a_text_over_the_limit_is_rejected_and_one_at_it_is_read(tmp_path, monke
     result = load(tmp_path, f"a.{kind}", FORMATS[kind](records))
     assert result["id"] == ["a"]
     assert [reason for _, reason in result.rejected] == [limits.TOO_LONG]
+
+
+@pytest.mark.parametrize("letter", ["a", "\n", "\x01", "\\", "é", "😀"])
+def test_the_limit_counts_the_bytes_of_a_text_and_not_of_its_escapes(monkeypatch, letter):
+    monkeypatch.setattr(limits, "MAX_DOCUMENT", 400)
+    record = {"text": letter * (400 // len(letter.encode())), "html": "a" * 400}
+    assert parse(json.dumps(record).encode(), None) == record
+    with pytest.raises(BadRecordError, match="longer than"):
+        parse(b'{"text": "' + b"a\\n" * 201, None)
 
 
 @pytest.mark.parametrize(

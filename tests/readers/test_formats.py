@@ -95,6 +95,11 @@ def test_a_named_code_page_leaves_files_in_utf8_alone(tmp_path):
     assert load(tmp_path, "a.csv", "text\nпривет\n", encoding="cp1251")["text"] == ["привет"]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_wet_that_an_editor_saved_with_a_mark_is_read(tmp_path, encoding):
+    same(load(tmp_path, "a.wet", wet(RECORDS).decode().encode(encoding)))
+
+
 def test_wet_text_may_quote_a_warc_record(tmp_path):
     records = [{"id": "1", "text": "a\n\n" + wet([{"id": "9", "text": "b"}]).decode()}]
     same(load(tmp_path, "a.wet", wet(records)), records)

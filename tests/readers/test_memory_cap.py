@@ -1,0 +1,36 @@
+"""The real limits, in a real process that may address only 2 GB."""
+
+import gzip
+import subprocess
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
+
+
+def letters(megabytes):
+    return gzip.compress(b"a" * (1 << 20)) * megabytes
+
+
+def capped_ingest(folder, *members):
+    (folder / "a.jsonl.gz").write_bytes(b"".join(members))
+    script = 'ulimit -v 2000000 && exec "$0" -m fold_assets.cli ingest "$1" --store "$2"'
+    words = ["sh", "-c", script, sys.executable, folder / "a.jsonl.gz", folder / "store"]
+    return subprocess.run(words, capture_output=True, text=True, timeout=600)
+
+
+def test_a_small_gzip_of_one_endless_line_is_refused(tmp_path):
+    result = capped_ingest(tmp_path, gzip.compress(b'{"text": "'), letters(4096))
+    assert result.returncode == 1
+    (line,) = result.stderr.splitlines()
+    assert "a.jsonl.gz: line 1 is longer than 200 MB" in line
+
+
+def test_records_past_the_limits_are_rejected_and_their_neighbours_judged(tmp_path):
+    deep = b'{"text": "a", "deep": %b%b}\n' % (b"[" * 100_000, b"]" * 100_000)
+    start = gzip.compress(deep + '{"text": "😀'.encode())
+    result = capped_ingest(tmp_path, start, letters(190), gzip.compress(b'"}\n{"text": "b"}\n'))
+    assert result.returncode == 0, result.stderr
+    for part in ["row 1: the JSON is nested deeper", "row 2: a text is longer", "1 admitted"]:
+        assert part in result.stdout
