@@ -68,9 +68,6 @@ def eval_metrics(
     with writer.store.transaction() as connection:
         seconds = stage_rows.seconds_by_stage(connection, cycle.number)
         row = evaluations.keep_metrics(writer.store, metrics_of(cycle, entry, seconds, elapsed))
-        # This marks the cycle as finished, so that no ingest takes it up again.
-        if "eval_metrics" not in seconds:
-            stage_rows.record_seconds(connection, cycle.number, "eval_metrics", 0.0)
     figures = {name: value for name, value in row.items() if value is not None and name != "cycle"}
     seconds.pop("eval_metrics", None)
     yield dg.MaterializeResult(
@@ -91,3 +88,5 @@ def eval_metrics(
         description=problem or row["note"],
         metadata={name: value for name, value in figures.items() if name.startswith(shown)},
     )
+    # Only once Dagster has recorded the above is the cycle finished, and left alone by ingests.
+    admission.finish_stage(writer, cycle, "eval_metrics", 0.0)

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from fold_native.batch import Matches
-from fold_native.index import Index
 from numpy.typing import NDArray
 
 from fold_assets.evaluation.cycle.measuring import measure
@@ -17,6 +15,8 @@ from fold_assets.store.cycles import Cycle
 from fold_assets.store.ledger import DECISIONS, Entry
 from fold_assets.store.stage_rows import StageRows
 from fold_assets.store.writer import Writer
+from fold_native.batch import Matches
+from fold_native.index import Index
 
 
 @dataclass
