@@ -35,10 +35,14 @@ class Region:
         self._file = None
         self._map: mmap.mmap | None = None
         self._readonly = readonly
+        self._settled = 0
+        self.overwritten = False
+        """Whether old bytes get changed here and there. Each change would write a huge page."""
         if path is not None:
             flags = os.O_RDONLY if readonly else os.O_RDWR | os.O_CREAT
             self._file = os.fdopen(os.open(path, flags, 0o666), "rb" if readonly else "r+b", 0)
-            self._remap(os.fstat(self.fileno()).st_size)
+            self._settled = os.fstat(self.fileno()).st_size
+            self._remap(self._settled)
 
     def __len__(self) -> int:
         return 0 if self._map is None else len(self._map)
@@ -70,28 +74,32 @@ class Region:
             self._remap(size)
 
     def _remap(self, size: int) -> None:
-        old = self._map
-        if old is not None:
-            # Resizing keeps the page tables, but needs mremap and no view in use.
-            with suppress(BufferError, SystemError, AttributeError):
-                old.resize(size)
-                return self._advise(old)
-        if size == 0:
-            return
-        if self._file is not None:
+        if self._file is None:
+            self._grow_memory(size)
+        elif size:
             access = mmap.ACCESS_READ if self._readonly else mmap.ACCESS_WRITE
             self._map = mmap.mmap(self.fileno(), size, access=access)
-        else:
-            self._map = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
-            self._advise(self._map)
-            if old is not None:
-                self._map[: len(old)] = old
+        self._advise("MADV_HUGEPAGE")
 
-    def _advise(self, memory: mmap.mmap) -> None:
-        if self._file is None and len(memory) >= HUGE_PAGE:
-            # Huge pages only save time, and not every system has them.
+    def _grow_memory(self, size: int) -> None:
+        old = self._map
+        if old is not None:
+            # Resizing copies nothing, but needs mremap and no view in use.
+            with suppress(BufferError, SystemError, AttributeError):
+                return old.resize(size)
+        self._map = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+        if old is not None:
+            self._advise("MADV_HUGEPAGE")
+            self._map[: len(old)] = old
+
+    def _advise(self, advice: str) -> None:
+        """Huge pages make filling several times faster. What is already on disk goes without,
+        or every random read of an index larger than memory would fetch a huge page."""
+        start = self._settled + -self._settled % HUGE_PAGE
+        if self._map is not None and len(self) - start >= HUGE_PAGE and not self.overwritten:
+            # Not every system has them.
             with suppress(AttributeError, OSError):
-                memory.madvise(mmap.MADV_HUGEPAGE)
+                self._map.madvise(getattr(mmap, advice), start)
 
     def address(self, ctype: str = "void") -> Any:
         """Return a C pointer to the start. It holds until the region grows or closes."""
@@ -112,6 +120,8 @@ class Region:
             if self._map is not None:
                 self._map.flush()
             os.fsync(self.fileno())
+            self._advise("MADV_NOHUGEPAGE")
+            self._settled = len(self)
 
     def close(self) -> None:
         """Let go. The mapping itself lasts as long as any view of it."""

@@ -133,6 +133,7 @@ class Nodes:
         slots = lib.fold_index_slots(self._core, pointer("int64_t", docs), len(docs))
         if self._core.slot_count + slots > MOST_SLOTS:
             raise FoldError("one index holds at most about 4 billion documents; use more shards")
+        self._regions["links"].overwritten = self._files.folder is not None
         try:
             for kind, length in self._lengths(len(docs), shingles, slots).items():
                 self._regions[kind].reserve(HEADER + length)
