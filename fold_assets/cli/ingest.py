@@ -6,7 +6,13 @@ from typing import Any
 
 import click
 
-from fold_assets.cli.options import json_option, print_json, store_option, threads_option
+from fold_assets.cli.options import (
+    json_option,
+    number_or_share,
+    print_json,
+    store_option,
+    threads_option,
+)
 from fold_assets.cli.progress import progress_bars
 from fold_assets.cli.wording import counted, decision_counts, notify, past_releases, rejection, some
 from fold_assets.evaluation.cycle.metrics import shortfall
@@ -35,7 +41,8 @@ EXAMPLES = 5
 @click.option("--lines", is_flag=True, help="In plain text, each line is a document.")
 @click.option(
     "--max-rejected",
-    type=click.IntRange(min=0),
+    type=number_or_share,
+    metavar="N|N%",
     help="Bad records that a file may have.  [default: 1%, and at least 10]",
 )
 @click.option(

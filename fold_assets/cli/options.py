@@ -1,6 +1,8 @@
 """The options and the output that the commands share."""
 
 import json
+import re
+from fractions import Fraction
 from pathlib import Path
 
 import click
@@ -25,3 +27,11 @@ threads_option = click.option(
 def print_json(report: object) -> None:
     """Escapes all but ASCII, so no control character reaches a terminal."""
     click.echo(json.dumps(report, indent=2, default=str))
+
+
+def number_or_share(given: str) -> int | Fraction:
+    if given.isdecimal():
+        return int(given)
+    if re.fullmatch(r"\d*\.?\d+%", given) and (share := Fraction(given[:-1]) / 100) <= 1:
+        return share
+    raise click.BadParameter("give a whole number, or a percentage such as 5%")

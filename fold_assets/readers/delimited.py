@@ -42,7 +42,7 @@ class _Lines:
     def __iter__(self) -> Iterator[str]:
         for line in chain.from_iterable(self._source.lines(bare_return=True)):
             self.size += len(line)
-            if self.size > limits.MAX_RECORD or (
+            if self.size > limits.MAX_CSV_RECORD or (
                 len(line) > _MOST_CELLS and line.count(self._delimiter) > _MOST_CELLS
             ):
                 raise csv.Error("field larger than field limit")

@@ -5,6 +5,8 @@ MB = 1 << 20
 MAX_DOCUMENT = 64 * MB
 # JSON escapes make non-Latin text up to three times as long as its UTF-8.
 MAX_RECORD = 200 * MB
+# CSV has no such escapes, and its parser takes eight bytes for each character.
+MAX_CSV_RECORD = 80 * MB
 MAX_DEPTH = 200
 MAX_VALUES = 2_000_000
 MAX_FIELDS = 2_000

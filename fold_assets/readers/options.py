@@ -1,6 +1,7 @@
 """What a user can say about how files are to be read."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 from fold_assets.terminal import printable
 from fold_native.errors import FoldError
@@ -14,7 +15,8 @@ class ReadOptions:
     id_field: str | None = None
     encoding: str | None = None
     lines: bool = False
-    max_rejected: int | None = None
+    max_rejected: int | Fraction | None = None
+    """A number of records, or a share of the file's."""
 
     def __post_init__(self) -> None:
         if self.max_rejected is not None and self.max_rejected < 0:

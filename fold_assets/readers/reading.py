@@ -1,6 +1,7 @@
 """Reads one input from start to end, and decides whether it fails."""
 
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from importlib import import_module
 
 import pyarrow as pa
@@ -84,16 +85,21 @@ class Reading:
             rejected = [Rejected(row, printable(reason)) for row, reason in chunk.rejected]
             if rejected and not first:
                 first = f"the first, at row {rejected[0].row:,}: {rejected[0].reason}"
-            if given is not None and bad > given:
+            if isinstance(given, int) and bad > given:
                 raise _too_many(bad, good, given, first)
-            if given is None and not good and bad >= _HOPELESS:
+            if not isinstance(given, int) and not good and bad >= _HOPELESS:
                 break
             yield Chunk(chunk.table, rejected)
         if bad and not good:
             raise BadFileError(f"no readable record ({bad:,} rejected; {first})")
-        allowed = max(_ALWAYS_ALLOWED, (good + bad) // 100) if given is None else given
-        if bad > allowed:
+        if bad > (allowed := _allowance(given, good + bad)):
             raise _too_many(bad, good, allowed, first)
+
+
+def _allowance(given: int | Fraction | None, records: int) -> int:
+    if given is None:
+        return max(_ALWAYS_ALLOWED, records // 100)
+    return given if isinstance(given, int) else int(given * records)
 
 
 def _too_many(bad: int, good: int, allowed: int, first: str) -> BadFileError:

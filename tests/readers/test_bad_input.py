@@ -1,6 +1,7 @@
 import gzip
 import json
 import random
+from fractions import Fraction
 
 import pyarrow as pa
 import pytest
@@ -78,7 +79,8 @@ def test_invalid_bytes_cost_only_their_record(tmp_path, name, content, options):
 
 
 @pytest.mark.parametrize(
-    ("good", "allowed", "given"), [(1, 10, None), (1980, 20, None), (5, 0, 0), (5, 30, 30)]
+    ("good", "allowed", "given"),
+    [(1, 10, None), (1980, 20, None), (5, 0, 0), (5, 30, 30), (38, 2, Fraction(5, 100))],
 )
 def test_a_file_fails_one_record_past_its_allowance(tmp_path, good, allowed, given):
     content = GOOD * good + b"{\n" * allowed

@@ -135,6 +135,17 @@ def test_rejected_records_are_in_the_summary_and_in_the_status(cli, tmp_path):
     assert cli("status", "--rejected").stdout.splitlines() == listed
 
 
+@pytest.mark.parametrize(
+    ("given", "code", "said"),
+    [("2", 1, "allows 2 "), ("12.5%", 1, "allows 1 "), ("0.5", 2, "5%"), ("101%", 2, "5%")],
+)
+def test_max_rejected_is_a_number_or_a_percentage(cli, tmp_path, given, code, said):
+    path = written(tmp_path / "a.jsonl", b'{"text": "a"}\n{\n' * 4)
+    result = cli("ingest", path, "--max-rejected", given)
+    assert result.exit_code == code
+    assert said in result.stderr
+
+
 def test_a_truncated_file_of_several_cycles_commits_nothing_until_repaired(
     store, cli, tmp_path, monkeypatch
 ):
@@ -190,6 +201,7 @@ def test_odd_names_stay_data_and_no_control_reaches_the_terminal(cli, tmp_path):
         (0, "status"),
         (0, "status", "--rejected"),
         (0, "status", "--rejected", "--json"),
+        (0, "explain", f"1{odd}"),
         (0, "release", "v1", "--out", folder),
         (0, "verify"),
     ]:
