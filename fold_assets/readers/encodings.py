@@ -4,6 +4,7 @@ import codecs
 from collections.abc import Iterator
 from itertools import chain
 
+from fold_assets.readers import limits
 from fold_assets.readers.errors import BadFileError
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
@@ -92,7 +93,13 @@ def _beyond_ascii(data: bytes) -> tuple[int, int]:
     """How many characters beyond ASCII are valid UTF-8, and how many bytes are not."""
     if data.isascii():
         return 0, 0
-    # FE and FF by themselves are the marks of damage or of a stray UTF-16 mark, not of letters.
-    data = data.translate(None, b"\xfe\xff")
-    text = data.decode(errors="ignore")
-    return len(text) - len(text.encode("ascii", "ignore")), len(data) - len(text.encode())
+    decoder = codecs.getincrementaldecoder("utf-8")("ignore")
+    valid = invalid = 0
+    # In pieces, since a decoded line can take four times its size.
+    for start in range(0, len(data), limits.BLOCK):
+        # FE and FF by themselves are the marks of damage or of a stray UTF-16 mark, not of letters.
+        piece = data[start : start + limits.BLOCK].translate(None, b"\xfe\xff")
+        text = decoder.decode(piece)
+        valid += len(text) - len(text.encode("ascii", "ignore"))
+        invalid += len(piece) - len(text.encode())
+    return valid, invalid

@@ -13,10 +13,10 @@ def letters(megabytes):
     return gzip.compress(b"a" * (1 << 20)) * megabytes
 
 
-def capped_ingest(folder, *members):
-    (folder / "a.jsonl.gz").write_bytes(b"".join(members))
+def capped_ingest(folder, *members, name="a.jsonl.gz"):
+    (folder / name).write_bytes(b"".join(members))
     script = 'ulimit -v 2000000 && exec "$0" -m fold_assets.cli ingest "$1" --store "$2"'
-    words = ["sh", "-c", script, sys.executable, folder / "a.jsonl.gz", folder / "store"]
+    words = ["sh", "-c", script, sys.executable, folder / name, folder / "store"]
     return subprocess.run(words, capture_output=True, text=True, timeout=600)
 
 
@@ -25,6 +25,12 @@ def test_a_small_gzip_of_one_endless_line_is_refused(tmp_path):
     assert result.returncode == 1
     (line,) = result.stderr.splitlines()
     assert "a.jsonl.gz: line 1 is longer than 200 MB" in line
+
+
+def test_a_csv_row_past_the_limit_is_refused_for_its_length(tmp_path):
+    result = capped_ingest(tmp_path, gzip.compress("text\n😀".encode()), letters(190), name="a.csv")
+    assert result.returncode == 1
+    assert "limit of 64 MB" in result.stderr
 
 
 def test_records_past_the_limits_are_rejected_and_their_neighbours_judged(tmp_path):
