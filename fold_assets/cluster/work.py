@@ -82,7 +82,8 @@ class Cluster(ExitStack):
             self._ray: Any = ray
             self._task = self._ray.remote(num_cpus=1, max_retries=TASK_RETRIES)(_task)
             # An actor is never restarted behind our back, since it would forget unsaved work.
-            self._keeper = self._ray.remote(num_cpus=0, max_restarts=0)(_Keeper)
+            # It leaves the CPUs to tasks, and Ray places one that asks for nothing at random.
+            self._keeper = self._ray.remote(num_cpus=0, memory=1 << 20, max_restarts=0)(_Keeper)
             self.callback(self.dismiss_all)
         except BaseException:
             self.close()

@@ -1,0 +1,33 @@
+"""A real Ray cluster on loopback: a head that does no work, and worker nodes."""
+
+import os
+from contextlib import contextmanager, suppress
+from unittest import mock
+
+import psutil
+
+from fold_assets.cluster.private import PrivateCluster
+
+
+@contextmanager
+def head_and_workers(workers=2):
+    with PrivateCluster(0) as cluster, mock.patch.dict(os.environ, cluster.environment):
+        for _ in range(workers):
+            cluster.add_node(1)
+        yield cluster
+
+
+def processes(keepers, title=""):
+    """The living processes of those nodes. Ray names a worker after its task or actor."""
+    found = []
+    for keeper in keepers:
+        if keeper.returncode is None:
+            for process in psutil.Process(keeper.pid).children(recursive=True):
+                with suppress(psutil.Error):
+                    if "".join(process.cmdline()[:1]).startswith(title) and process.cmdline():
+                        found.append(process)
+    return found
+
+
+def actors(keepers):
+    return processes(keepers, "ray::_Keeper")

@@ -1,0 +1,62 @@
+"""Sharded stores in tests and what they hold, with or without a cluster."""
+
+from contextlib import closing, contextmanager
+
+from families import families, template_pages, with_new_ending
+from stores import write_jsonl
+
+from fold_assets.readers import discover
+from fold_assets.store import admission, cycles, scratch
+from fold_assets.store.intake import Intake, IntakeOptions
+from fold_assets.store.progress import silent
+from fold_assets.store.sharding import layout
+from fold_assets.store.sharding.moving import reshard
+from fold_assets.store.writer import Writer
+from fold_native.index import Index
+
+
+def corpus(folder, files=3, each=700):
+    """Chains of edits, and pages of one template with twins among them, that span the files."""
+    pages = template_pages(1, 100 * files)
+    pages += [with_new_ending(page, 10) for page in pages[::3]]
+    texts = families(1, files * each)
+    return [
+        write_jsonl(folder / f"part{n}.jsonl", texts[n * each :][:each] + pages[n::files])
+        for n in range(files)
+    ]
+
+
+def run(store, paths=(), shards=None, ray=None, progress=silent, **options):
+    """What `ingest` does, without Dagster."""
+    with Writer(store, progress=progress, ray=ray) as writer:
+        intake = Intake(store, IntakeOptions(**options), progress, writer.cluster)
+        reshard(writer, shards)
+        inputs = discover([str(path) for path in paths], scratch.spool_dir(store)).inputs
+        list(intake.run(inputs))
+        for cycle in cycles.pending(store):
+            admission.run_cycle(writer, cycle.number)
+        writer.level()
+
+
+def shard_folders(store):
+    return layout.folders(store, layout.shard_count(store))
+
+
+def held(store):
+    """For each shard: its stamp, its documents, and the links of some."""
+    found = []
+    for folder in shard_folders(store):
+        with closing(Index.open(folder, readonly=True)) as index:
+            links = [index.links(node).tolist() for node in range(0, len(index), 5)]
+            found.append((index.stamp, index.docs.tolist(), links))
+    return found
+
+
+def during(steps):
+    """A progress that calls `steps[label]` once, on the first advance of the step of that label."""
+
+    @contextmanager
+    def progress(label, total):
+        yield lambda done: steps.pop(label, lambda: None)()
+
+    return progress
