@@ -32,6 +32,8 @@ LOOPBACK_ENVIRONMENT = {
 }
 _SYSTEM_CONFIG = {
     "enable_metrics_collection": False,
+    # Ray's default lets any other program starve the workers, which here are the whole job.
+    "worker_niceness": 0,
     # On one machine a dead node refuses connections at once, so it need not be given 20 s.
     "health_check_initial_delay_ms": 0,
     "health_check_period_ms": 500,
@@ -89,17 +91,21 @@ class PrivateCluster(ExitStack):
 
 def kill_node(keeper: subprocess.Popen[bytes]) -> None:
     """End a node's processes without warning. It holds nothing that is not in the store."""
-    import psutil
-
     if keeper.returncode is None:
-        # Workers have process groups of their own.
-        with suppress(psutil.Error):
-            for process in psutil.Process(keeper.pid).children(recursive=True):
-                with suppress(psutil.Error):
-                    process.kill()
+        _kill_descendants(keeper.pid)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(keeper.pid, signal.SIGKILL)
         keeper.communicate()
+
+
+def _kill_descendants(pid: int) -> None:
+    """Workers have process groups of their own, and can outlive their node by a minute."""
+    import psutil
+
+    with suppress(psutil.Error):
+        for process in psutil.Process(pid).children(recursive=True):
+            with suppress(psutil.Error):
+                process.kill()
 
 
 def _keep(folder: str, cpus: str, head: str) -> None:
@@ -136,9 +142,10 @@ def _keep(folder: str, cpus: str, head: str) -> None:
     print(json.dumps(node.gcs_address), file=answer, flush=True)
     # This ends only if the starter has died without stopping the node.
     sys.stdin.buffer.read()
-    node.kill_all_processes(check_alive=False, wait=True)  # type: ignore[no-untyped-call]
+    _kill_descendants(os.getpid())
     if not head:
         shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)
 
 
 if __name__ == "__main__":

@@ -60,7 +60,7 @@ class _Keeper:
 
 
 class Cluster(ExitStack):
-    """A connection. `shared` is a folder that every node must see."""
+    """A connection. `shared` is a folder that every node must see, and no other driver uses."""
 
     def __init__(self, address: str, shared: Path) -> None:
         super().__init__()
@@ -73,6 +73,8 @@ class Cluster(ExitStack):
         try:
             self.address = self.enter_context(joined(self.address, self._patience))
             self._shared.mkdir(parents=True, exist_ok=True)
+            for left in self._shared.glob("witness-*"):
+                left.unlink()
             file = self.enter_context(
                 tempfile.NamedTemporaryFile(prefix="witness-", dir=self._shared)
             )

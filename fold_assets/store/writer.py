@@ -186,6 +186,8 @@ class Writer:
         try:
             return work(self._levelled(rebuild))
         except ShardLostError as error:
+            # Once all shards have been emptied, what they have saved since is good.
+            rebuild = rebuild and self._index is None
             self.discard_index()
             if lost == SHARD_RETRIES:
                 raise
