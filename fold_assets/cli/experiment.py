@@ -78,7 +78,7 @@ def _print(columns: Columns, rows: list[Row], as_json: bool, **about: object) ->
 
 
 @command.command("ablation")
-@_on_a_corpus(limit=3_000)
+@_on_a_corpus(limit=5_000)
 def ablation_command(as_json: bool, **source: Any) -> None:
     """Time the preset paper with and without SIMD and cached popcounts.
 

@@ -5,30 +5,30 @@ The cycle's are set below what was measured and the measuring's above, so that t
 
 from fold_native.index import Index
 
-# Seven Dagster steps, and their transactions.
-CYCLE = 400_000_000
-CYCLE_DOCUMENT = 4_000
+# Dagster's steps, and their transactions.
+CYCLE = 250_000_000
+CYCLE_DOCUMENT = 5_000
 CYCLE_SHINGLE = 25
 
 QUERY = 25_000
-QUERY_SHINGLE = 60
+QUERY_SHINGLE = 50
+QUERY_BEAM = 100
 
-AUDIT_NODE = 200
-AUDIT_PAIR = 10
+AUDIT_NODE = 150
+AUDIT_PAIR = 7
 AUDIT_CANDIDATE = 10_000
 AUDIT_SHINGLE = 20
 
 
-def search(index: Index, ef: int) -> int:
-    """A walk from the top visits much of the graph; one that begins at band hits stays local."""
-    if index.settings.preset == "paper":
-        return 8 * min(len(index), ef * index.graph.m)
-    return 30 * ef
+def _walk_from_the_top(index: Index, ef: int) -> int:
+    """It visits much of the graph. Under `verified`, most documents need no walk at all."""
+    return 8 * min(len(index), ef * index.graph.m) if index.settings.preset == "paper" else 0
 
 
 def cycle(index: Index, ef: int, documents: int, shingles: int) -> int:
-    return CYCLE + documents * (CYCLE_DOCUMENT + search(index, ef)) + shingles * CYCLE_SHINGLE
+    each = CYCLE_DOCUMENT + _walk_from_the_top(index, ef)
+    return CYCLE + documents * each + shingles * CYCLE_SHINGLE
 
 
 def query(index: Index, ef: int) -> int:
-    return QUERY + 2 * search(index, ef)
+    return QUERY + QUERY_BEAM * ef + 2 * _walk_from_the_top(index, ef)
