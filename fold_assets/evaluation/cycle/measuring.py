@@ -16,7 +16,7 @@ from fold_native.signatures import Signatures
 NEIGHBOURS = 4
 # A sample is a share of the cycle between these bounds, or less if the budget says so.
 FEWEST, MOST, SHARE = 300, 2_000, 0.02
-FEWEST_AUDITED, MOST_AUDITED = 20, 10_000
+FEWEST_AUDITED, MOST_AUDITED = 10, 10_000
 MOST_ADAPTED_EF = 1024
 MOST_RETRIED = 32
 
@@ -44,7 +44,7 @@ def measure(
     if len(probes):
         missed = index.search(probes, ef=ef, threads=threads).twin < 0
         counts = replace(counts, probes=len(probes), probes_found=int((~missed).sum()))
-        budget -= int(_query_costs(index, ef, probes.sizes).sum())
+        budget -= int((costs.PROBE + _query_costs(index, ef, probes.sizes)).sum())
 
     sample = admitted[sampling.without_repeats(seed + 2, len(admitted), MOST_AUDITED)]
     spent = np.cumsum(_query_costs(index, ef, sizes[sample[: most // 2]]))
@@ -54,10 +54,10 @@ def measure(
         counts = replace(counts, self_searched=len(rows), self_found=int(found.sum()))
         budget -= int(spent[len(rows) - 1])
 
-    # Half of what is left pays for the scan, and half for verifying its candidates.
-    budget = (budget - costs.AUDIT_NODE * len(index)) // 2
+    # Two thirds of what is left pay for the scan, and one for verifying its candidates.
+    budget = (budget - costs.AUDIT_NODE * len(index)) // 3
     spent = np.cumsum(costs.AUDIT_PAIR * len(index) + costs.AUDIT_SHINGLE * sizes[sample])
-    rows = sample[: np.searchsorted(spent, budget, side="right")]
+    rows = sample[: np.searchsorted(spent, 2 * budget, side="right")]
     if len(rows) and len(rows) >= min(FEWEST_AUDITED, len(admitted)):
         # Imported this late so that commands which judge nothing do not load FAISS.
         from fold_assets.evaluation.cycle.audit import audit

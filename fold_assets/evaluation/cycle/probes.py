@@ -32,7 +32,7 @@ def make_probes(index: Index, seed: int, most: int, budget: int, ef: int) -> Sig
     similarity = min(index.settings.threshold + MARGIN, 1.0)
     docs = index.docs[sampling.with_repeats(seed, len(index), most)] if len(index) else index.docs
     docs = docs[~np.isin(docs, index.excluded)]
-    each = costs.query(index, ef)
+    each = costs.PROBE + costs.query(index, ef)
 
     def sets() -> Iterator[NDArray[np.uint64]]:
         left = budget
