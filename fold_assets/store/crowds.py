@@ -25,7 +25,8 @@ Pairs = tuple[Docs, Docs, NDArray[np.float64]]
 CROWD = 8
 """A search that finds this many twins is not trusted to have found them all."""
 ROWS_AT_ONCE = 1 << 16
-NODES_AT_ONCE = 1024
+# Few enough bitmaps to stay in the cache while every row passes over them.
+NODES_AT_ONCE = 4096
 
 
 def searched(writer: Writer, docs: Docs) -> Iterator[Pairs]:
@@ -71,7 +72,7 @@ def _verified(
 ) -> Pairs:
     distinct, places = np.unique(docs, return_inverse=True)
     with closing(Signatures(index.settings)) as theirs:
-        theirs.append_shingles(map(index.shingles_of, distinct.tolist()))
+        theirs.append_shingles(index.shingle_sets(distinct))
         exact = similarities(signatures, rows, theirs, places, threads)
     twins = exact >= index.settings.threshold
     return rows[twins], docs[twins], exact[twins]

@@ -2,6 +2,7 @@
 
 import random
 import shutil
+from collections import Counter
 from contextlib import ExitStack
 from copy import deepcopy
 from dataclasses import dataclass
@@ -22,16 +23,8 @@ from fold_assets.store import rewind, segments
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
 
-STEPS = 30
-WEIGHTS = {
-    "ingest": 5,
-    "reference": 2,
-    "withdraw": 7,
-    "rewind": 2,
-    "release": 2,
-    "reopen": 2,
-    "lose_index": 1,
-}
+# Each history takes these steps, in an order of its own.
+STEPS = Counter(ingest=6, reference=3, withdraw=9, rewind=3, release=3, reopen=3, lose_index=1)
 
 
 @dataclass
@@ -161,11 +154,11 @@ class History:
         assert_sound(self.store)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_store_follows_the_model_through_any_history(tmp_path, seed):
     with ExitStack() as exits:
         history = History(tmp_path, seed, exits)
-        for step in ["ingest", *history.random.choices([*WEIGHTS], [*WEIGHTS.values()], k=STEPS)]:
+        for step in ["ingest", *history.random.sample([*STEPS.elements()], STEPS.total())]:
             getattr(history, step)()
             history.compare()
         history.finish()

@@ -1,8 +1,12 @@
+import pytest
 from curated import add, assert_sound, passage, standing
+from sharded import run
 from stores import decisions, ingest_files, ingest_texts, write_jsonl
 
 from fold_assets.curation import withdraw
-from fold_assets.store import references, writer
+from fold_assets.store import crowds, references, writer
+
+pytestmark = pytest.mark.usefixtures("one_turn")
 
 
 def test_references_that_resemble_each_other_all_keep_their_twins_out(store):
@@ -36,11 +40,14 @@ def test_a_late_reference_displaces_its_twins_and_their_duplicates_are_judged_ag
     assert_sound(store)
 
 
-def test_one_reference_displaces_more_twins_than_a_search_returns(store, monkeypatch):
+@pytest.mark.parametrize("shards", [0, 2])
+def test_one_reference_displaces_more_twins_than_a_search_returns(store, monkeypatch, shards):
     # Each page is the template and 30 words more: 0.77 like it, and 0.63 like any other page.
     pages = [f"{passage('t')} {' '.join(f'p{page}y{n}' for n in range(30))}" for page in range(300)]
     assert ingest_texts(store, pages)[0].admitted == 300
+    run(store, shards=shards)
     monkeypatch.setattr(references, "ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(crowds, "NODES_AT_ONCE", 128)
     add(store, "a0", "b0", "t0", reference=True)
     assert [row[1:3] for row in decisions(store)[:300]] == [("duplicate", "t0")] * 300
 

@@ -9,6 +9,8 @@ from fold_assets.errors import OrderError, StoreError
 from fold_assets.store import admission, cycles, ledger, rewind, stages
 from fold_assets.store.writer import Writer
 
+pytestmark = pytest.mark.usefixtures("one_turn")
+
 
 def test_duplicates_are_judged_again_in_order_and_against_each_other(store):
     add(store, "a20", "a10", "a30")
@@ -140,8 +142,9 @@ def test_a_rebuild_gives_the_same_index_and_a_rewind_undoes_the_withdrawal(store
     withdraw(store, ["a0"])
     withdraw(store, ["b1"], with_duplicates=True)
     after = index_content(store)
-    shutil.rmtree(store.index_dir)
     with Writer(store) as writer:
+        writer.discard_index()
+        shutil.rmtree(store.index_dir)
         writer.level()
         assert index_content(store) == after
         assert after[0] == ledger.head_hash(store)
