@@ -38,6 +38,7 @@ from fold_assets.store.sharding.moving import reshard
 from fold_assets.store.sharding.shard import Shard
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
+from fold_native.index import Index
 
 CYCLE_SIZE = 40_000
 
@@ -128,6 +129,8 @@ def run(corpus: str, folder: Path, name: str) -> dict[str, Any]:
             stack.enter_context(
                 watching(Cluster, "result", lambda got, *_: counts.update(bytes=weight(got)))
             )
+        in_order: list[float] = []
+        stack.enter_context(watching(Index, "admit", lambda _, took, *__: in_order.append(took)))
         before, started = worker_seconds(keepers), time.process_time()
         ingest(store, [corpus], IntakeOptions(cycle_size=CYCLE_SIZE))
         driver, workers = time.process_time() - started, worker_seconds(keepers) - before
@@ -149,6 +152,7 @@ def run(corpus: str, folder: Path, name: str) -> dict[str, Any]:
         "ledger": totals["ledger_hash"][:12],
         "shares": [round(size / sum(held), 3) for size in held],
         "driver_seconds": round(driver, 2),
+        "of_which_admission": round(sum(in_order), 2),
         "worker_seconds": round(workers.total(), 2),
         "kills": measured.pop("kills", 0),
         "a_document": {
