@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self
@@ -36,6 +37,19 @@ def _signer(settings: Settings, threads: int, *, shingled: bool = False) -> Iter
         yield signer
     finally:
         lib.fold_signer_destroy(signer)
+
+
+@dataclass(frozen=True)
+class Packed:
+    """Rows as plain arrays, which another process can receive without copying them."""
+
+    lanes: NDArray[np.uint32]
+    offsets: NDArray[np.uint64]
+    shingles: NDArray[np.uint64]
+    fingerprints: NDArray[np.uint64]
+
+    def __len__(self) -> int:
+        return len(self.fingerprints)
 
 
 class Signatures:
@@ -198,28 +212,34 @@ class Signatures:
         self._regions[name].reserve(size)
         return self._regions[name].address(ctype)
 
-    def extend(self, other: "Signatures", rows: ArrayLike | None = None) -> None:
-        """Append another's rows, all or those numbered, without signing them again."""
-        chosen = np.arange(len(other)) if rows is None else np.asarray(rows, np.int64)
-        if not len(chosen):
-            return
-        bounds, first, used = other.offsets.view(np.int64), self._count, int(self.offsets[-1])
+    def pack(self, rows: ArrayLike | None = None) -> Packed:
+        """Return the rows with these numbers, copied, or views of all."""
+        if rows is None:
+            return Packed(*(getattr(self, name) for name in PARTS))
+        chosen, bounds, shingles = np.asarray(rows, np.int64), self.offsets, self.shingles
         starts, stops = bounds[:-1][chosen], bounds[1:][chosen]
-        offsets, count = used + np.cumsum(stops - starts), first + len(chosen)
-        sizes = (4 * LANES * count, 8 * (count + 1), 8 * int(offsets[-1]), 8 * count)
+        # Neighbouring rows are copied as one.
+        opens = np.ones(len(chosen), np.bool_)
+        opens[1:] = starts[1:] != stops[:-1]
+        runs = zip(starts[opens].tolist(), stops[np.roll(opens, -1)].tolist(), strict=True)
+        return Packed(
+            self.lanes[chosen],
+            np.concatenate([bounds[:1], np.cumsum(stops - starts)]),
+            np.concatenate([shingles[:0], *(shingles[start:stop] for start, stop in runs)]),
+            self.fingerprints[chosen],
+        )
+
+    def extend(self, rows: Packed) -> None:
+        """Append rows that were signed elsewhere, with the same settings."""
+        first, used = self._count, int(self.offsets[-1])
+        count = first + len(rows)
+        sizes = (4 * LANES * count, 8 * (count + 1), 8 * (used + len(rows.shingles)), 8 * count)
         for name, size in zip(PARTS, sizes, strict=True):
             self._regions[name].reserve(size)
         self._count = count
-        self.offsets[first + 1 :] = offsets
-        self.lanes[first:] = other.lanes[chosen]
-        self.fingerprints[first:] = other.fingerprints[chosen]
-        # Neighbouring rows are copied as one.
-        gaps = np.flatnonzero(starts[1:] != stops[:-1])
-        runs = zip(
-            starts[np.r_[0, gaps + 1]].tolist(), stops[np.r_[gaps, -1]].tolist(), strict=True
-        )
-        shingles = other.shingles
-        np.concatenate([shingles[start:stop] for start, stop in runs], out=self.shingles[used:])
+        self.offsets[first:] = rows.offsets + np.uint64(used)
+        self.lanes[first:], self.fingerprints[first:] = rows.lanes, rows.fingerprints
+        self.shingles[used:] = rows.shingles
 
     def take(self, rows: ArrayLike) -> "Signatures":
         """Return a copy of some rows, in memory. `rows` holds their numbers, or is a mask."""

@@ -134,10 +134,10 @@ def test_it_answers_every_other_question_as_the_embedded_index_does(sharded):
 def test_rows_copied_for_a_message_are_the_rows_as_signed():
     texts, rows = ["", *TEXTS[:50], ""], [0, 3, 4, 5, 9, 2, 51, 2]
     copy = Signatures(Settings())
-    copy.extend(sign(texts, Settings()), rows)
-    copy.extend(sign([""], Settings()))
-    copy.extend(sign(texts, Settings()), [])
-    copy.extend(sign(texts, Settings()))
+    copy.extend(sign(texts, Settings()).pack(rows))
+    copy.extend(sign([""], Settings()).pack())
+    copy.extend(sign(texts, Settings()).pack([]))
+    copy.extend(sign(texts, Settings()).pack())
     expected = sign([*(texts[row] for row in rows), "", *texts], Settings())
     for part in ("lanes", "offsets", "shingles", "fingerprints"):
         assert np.array_equal(getattr(copy, part), getattr(expected, part))

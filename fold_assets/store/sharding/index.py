@@ -191,7 +191,7 @@ class ShardedIndex:
         rows, count = np.flatnonzero(wanted & (signatures.sizes > 0)), self._holders.count
         shares = [rows[places] for places in scatter.grouped(shard_of(docs[rows], count), count)]
         self._change(
-            (shard, "compute", "insert", ef, scatter.copied(signatures, piece), docs[piece])
+            (shard, "compute", "insert", ef, signatures.pack(piece), docs[piece])
             for shard, piece in scatter.pieces(signatures, shares, docs)
             if shard not in self._ahead
         )
@@ -216,7 +216,7 @@ class ShardedIndex:
                     shares = scatter.routed(holders, signatures, rows)
                 pieces = scatter.pieces(signatures, shares, None)
                 answers = holders.send(
-                    (shard, "compute", name, ef, scatter.copied(signatures, piece), *arguments)
+                    (shard, "compute", name, ef, signatures.pack(piece), *arguments)
                     for shard, piece in pieces
                 )
                 yield from zip((piece for _, piece in pieces), answers, strict=True)

@@ -69,9 +69,3 @@ def pieces(signatures: Signatures, shares: list[Rows], docs: Rows | None) -> lis
             cuts = stripes.searchsorted(stripes[cuts])
         queues.append([(shard, piece) for piece in np.split(rows, cuts) if len(piece)])
     return [piece for turn in zip_longest(*queues) for piece in turn if piece]
-
-
-def copied(signatures: Signatures, rows: Rows) -> Signatures:
-    copy = Signatures(signatures.settings)
-    copy.extend(signatures, rows)
-    return copy

@@ -16,6 +16,7 @@ from fold_assets.store.sharding.routes import MANIFEST, Routes
 from fold_native.errors import CorruptIndexError
 from fold_native.index import Index
 from fold_native.settings import GraphSettings, Settings
+from fold_native.signatures import Packed, Signatures
 
 LOCK_SECONDS = 60
 
@@ -30,6 +31,7 @@ class Shard:
         self._folder, self._threads = folder, threads
         self._routes_folder = routes_folder(folder)
         self._open = ExitStack()
+        self._received: Signatures | None = None
 
     def __call__(self, name: str, *arguments: Any) -> Any:
         try:
@@ -67,6 +69,7 @@ class Shard:
 
     def close(self) -> None:
         vars(self).pop("_routes", None)
+        self._received = None
         self._open.close()
 
     def save(self, stamp: str) -> None:
@@ -103,6 +106,10 @@ class Shard:
         # A view would not outlast the next change.
         return answer if answer is None else np.array(answer)
 
-    def compute(self, name: str, ef: int | None, *arguments: Any) -> Any:
-        """Call one of the index's methods that take a budget and threads."""
-        return getattr(self._index, name)(*arguments, ef=ef, threads=self._threads)
+    def compute(self, name: str, ef: int | None, rows: Packed, *arguments: Any) -> Any:
+        """Call one of the index's methods that take signatures, a budget and threads."""
+        # Memory that is used again costs no page faults.
+        signatures = self._received = self._received or Signatures(self._index.settings)
+        signatures.clear()
+        signatures.extend(rows)
+        return getattr(self._index, name)(signatures, *arguments, ef=ef, threads=self._threads)

@@ -11,7 +11,7 @@ from fold_assets.store.progress import Advance
 from fold_assets.store.segments import Segment
 from fold_assets.store.store import Store
 from fold_native.settings import Settings
-from fold_native.signatures import LANES, Signatures
+from fold_native.signatures import LANES, Packed, Signatures
 
 TASK_BYTES = 8 << 20
 # One process gathers what they sign, and it cannot keep up with more.
@@ -49,7 +49,7 @@ def _parts(segment: Segment, docs: Docs) -> Iterator[Docs]:
 
 def _sign(
     settings: Settings, segment: Segment, docs: Docs, kept: dict[int, NDArray[np.uint64]]
-) -> Signatures:
+) -> Packed:
     signatures = Signatures(settings)
     signing.sign_tables(segment.read(["text"], docs), docs, kept, signatures, 1, lambda _: None)
-    return signatures
+    return signatures.pack()
