@@ -2,14 +2,20 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import dagster as dg
+from dagster._core.definitions.asset_checks.asset_check_evaluation import (
+    AssetCheckEvaluationTargetMaterializationData as Target,
+)
 
 from fold_assets.assets.partitions import cycle_partitions
 from fold_assets.errors import OrderError
 from fold_assets.store import cycle_checks, cycles, invariants
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.writer import Writer
+
+Report = dg.AssetCheckResult | dg.AssetCheckEvaluation
 
 SHOWN = 10
 INVARIANTS = {"decided_once": invariants.decided_once, "twins_hold": invariants.twins_hold}
@@ -37,10 +43,27 @@ def _checked(context: dg.AssetCheckExecutionContext, writer: Writer) -> list[Cyc
     return committed
 
 
-def _result(name: str, problems: list[str]) -> dg.AssetCheckResult:
-    return dg.AssetCheckResult(
-        check_name=name, passed=not problems, description="; ".join(problems[:SHOWN]) or None
+def _report(context: dg.AssetCheckExecutionContext, name: str, **verdict: Any) -> Report:
+    if context.has_partition_key:
+        return dg.AssetCheckResult(check_name=name, **verdict)
+    # Dagster fails to turn a result into an evaluation when the run has no partition.
+    (spec,) = (spec for spec in context.check_specs if spec.name == name)
+    made = context.instance.fetch_materializations(spec.asset_key, limit=1).records
+    targets = (
+        Target(storage_id=m.storage_id, run_id=m.run_id, timestamp=m.timestamp) for m in made
     )
+    return dg.AssetCheckEvaluation(
+        spec.asset_key,
+        name,
+        target_materialization_data=next(targets, None),
+        blocking=spec.blocking,
+        **verdict,
+    )
+
+
+def _invariant(context: dg.AssetCheckExecutionContext, name: str, problems: list[str]) -> Report:
+    description = "; ".join(problems[:SHOWN]) or None
+    return _report(context, name, passed=not problems, description=description)
 
 
 @dg.multi_asset_check(
@@ -62,16 +85,18 @@ def _result(name: str, problems: list[str]) -> dg.AssetCheckResult:
 )
 def decision_checks(
     context: dg.AssetCheckExecutionContext, writer: dg.ResourceParam[Writer]
-) -> Iterator[dg.AssetCheckResult]:
+) -> Iterator[Report]:
     store, checked = writer.store, _checked(context, writer)
     selected = {key.name for key in context.selected_asset_check_keys}
     for name, invariant in INVARIANTS.items():
         if name in selected:
-            yield _result(name, [problem for c in checked for problem in invariant(store, c)])
+            problems = [problem for cycle in checked for problem in invariant(store, cycle)]
+            yield _invariant(context, name, problems)
     if "usual_duplicate_rate" in selected:
         rate = cycle_checks.duplicate_rate(store, checked[-1])
-        yield dg.AssetCheckResult(
-            check_name="usual_duplicate_rate",
+        yield _report(
+            context,
+            "usual_duplicate_rate",
             passed=rate.low <= rate.value <= rate.high,
             severity=dg.AssetCheckSeverity.WARN,
             description=f"{rate.value:.1%} duplicates; {rate.low:.1%} to {rate.high:.1%} is usual",
@@ -80,14 +105,16 @@ def decision_checks(
 
 
 @dg.multi_asset_check(
-    specs=[_spec("hnsw_index", "agrees_with_ledger", "The index holds what the ledger admitted.")]
+    specs=[_spec("hnsw_index", "agrees_with_ledger", "The index holds what the ledger admitted.")],
+    # This makes the step's output optional, and an evaluation comes without one.
+    can_subset=True,
 )
 def index_checks(
     context: dg.AssetCheckExecutionContext, writer: dg.ResourceParam[Writer]
-) -> Iterator[dg.AssetCheckResult]:
+) -> Iterator[Report]:
     checked = _checked(context, writer)
     problems = writer.with_index(lambda i: cycle_checks.index_agrees(writer.store, i, checked))
-    yield _result("agrees_with_ledger", problems)
+    yield _invariant(context, "agrees_with_ledger", problems)
 
 
 CYCLE_CHECKS = (decision_checks, index_checks)

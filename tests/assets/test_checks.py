@@ -67,15 +67,23 @@ def test_a_broken_invariant_fails_its_check_and_blocks_what_follows(store, damag
 
 def test_checks_run_without_a_partition_cover_every_committed_cycle(store):
     ingest_texts(store, TEXTS, cycle_size=2)
-    change(store, "UPDATE judgements SET similarity = 0.69 WHERE doc = 1")
-    keys = {key for checks in CYCLE_CHECKS for key in checks.check_keys}
+    run_job(store, "ingest_cycle", partition_key=cycles.partition_key(2))
     job = find_job(store.root, "ingest_cycle").get_subset(
-        asset_selection=set(), asset_check_selection=keys
+        asset_selection=set(),
+        asset_check_selection={key for checks in CYCLE_CHECKS for key in checks.check_keys},
     )
-    result = job.execute_in_process(run_config=QUIET, raise_on_error=False)
-    passed = {check.check_name: check.passed for check in result.get_asset_check_evaluations()}
-    assert passed["decided_once"]
-    assert not passed["twins_hold"]
+
+    def execute_all():
+        with open_instance(store) as instance:
+            result = job.execute_in_process(QUIET, instance=instance, raise_on_error=False)
+        checks, _ = last_run(store)
+        return result.success, {name for name, check in checks.items() if check.passed}
+
+    assert execute_all() == (True, OURS)
+    change(store, "UPDATE judgements SET similarity = 0.69 WHERE doc = 1")
+    success, passed = execute_all()
+    assert not success
+    assert passed & {"decided_once", "twins_hold"} == {"decided_once"}
 
 
 @pytest.mark.parametrize("fault", ["one too many", "excluded"])
