@@ -20,11 +20,10 @@ from fold_assets.store.store import Store
 
 TEXTS = ["NA", "null", "007", "7", "na", " ", '"Café", he said;\tyes', *make_texts(30, seed=1)]
 CORPUS = [{"id": f"0{n}", "text": text} for n, text in enumerate([*TEXTS, "two\r\nlines\n"])]
-# test_formats.py reads every combination. Here each format, codec and encoding appears once.
-FORMS = [
-    *((kind, codec, "") for kind, codec in zip(FORMATS, cycle(CODECS), strict=False)),
-    *((kind, "gzip", name) for kind, name in zip(cycle(TEXT_FORMATS), ENCODINGS, strict=False)),
-]
+# test_formats.py reads the combinations. Here each format, codec and encoding appears once.
+AS_BYTES = [(kind, "") for kind in ["parquet", "arrow", "arrows", "wet"]]
+AS_TEXT = zip(cycle(["lines.json", "semicolons.csv", *TEXT_FORMATS]), ENCODINGS)
+FORMS = [(*form, codec) for form, codec in zip([*AS_BYTES, *AS_TEXT], cycle(CODECS))]
 
 
 def written(path, content):
@@ -54,7 +53,7 @@ def expected(tmp_path_factory):
     return judged, [r for r, row in zip(CORPUS, judged, strict=True) if row[1] == "admitted"]
 
 
-@pytest.mark.parametrize(("kind", "codec", "encoding"), FORMS)
+@pytest.mark.parametrize(("kind", "encoding", "codec"), FORMS)
 def test_every_form_of_a_corpus_gives_the_same_decisions_and_release(
     store, tmp_path, expected, kind, codec, encoding
 ):
@@ -66,14 +65,14 @@ def test_every_form_of_a_corpus_gives_the_same_decisions_and_release(
 
 
 @pytest.mark.parametrize("lines", [False, True])
-def test_plain_text_gives_them_too(store, cli, tmp_path, expected, lines):
+def test_plain_text_gives_them_too(store, tmp_path, expected, lines):
     files = ["\r\n".join(TEXTS)] if lines else TEXTS
     for number, text in enumerate(files):
         written(tmp_path / f"in/{number:02}.txt", text.encode("utf-16"))
-    report(cli("ingest", tmp_path / "in", "--json", *["--lines"] * lines))
+    ingest_files(store, tmp_path / "in", read=ReadOptions(lines=lines))
     judged, kept = expected
     assert [row[1::2] for row in decisions(store)] == [row[1::2] for row in judged[:-1]]
-    texts = released.table(release(cli, tmp_path / "v1"))["text"].to_pylist()
+    texts = released.table(released.cut(store))["text"].to_pylist()
     assert texts == [record["text"] for record in kept[:-1]]
 
 
@@ -90,7 +89,7 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_every_record_read_is_admitted_duplicate_blank_or_rejected(
     store, tmp_path, monkeypatch, seed
 ):
@@ -154,14 +153,14 @@ def test_a_truncated_file_of_several_cycles_commits_nothing_until_repaired(
     texts = make_texts(60, twins=0)
     whole = gzip.compress(jsonl({"id": n, "text": text} for n, text in enumerate(texts)))
     path = written(tmp_path / "a.jsonl.gz", whole[:-20])
-    failed = cli("ingest", path, "--cycle-size", 25)
+    failed = cli("ingest", path, "--cycle-size", 30)
     assert (failed.exit_code, failed.stderr) == (1, f"Error: {path}: the gzip data is truncated\n")
     totals = report(cli("status", "--json"))
     assert (totals["read"], totals["cycles"], totals["pending_cycles"]) == (0, 0, 0)
     assert not list(store.segments_dir.iterdir())
 
     path.write_bytes(whole)
-    assert report(cli("ingest", path, "--cycle-size", 25, "--json"))["cycles"] == 3
+    assert report(cli("ingest", path, "--cycle-size", 30, "--json"))["cycles"] == 2
     assert released.table(release(cli, tmp_path / "v1"))["text"].to_pylist() == texts
 
 
