@@ -1,0 +1,53 @@
+"""What every suite is given."""
+
+import shutil
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from benchmarks import generators
+from benchmarks.corpus import Corpus, name_of
+from benchmarks.environments import python_of
+from fold_native.runtime import thread_count
+
+
+@dataclass(frozen=True)
+class Bench:
+    out: Path
+    sources: tuple[Path, ...]
+    non_english: tuple[Path, ...]
+    runs: int
+    scale: float
+    reuse_peers: bool
+
+    @property
+    def work(self) -> Path:
+        return self.out / "work"
+
+    @property
+    def cores(self) -> int:
+        return thread_count(None)
+
+    def scaled(self, documents: int) -> int:
+        return max(round(documents * self.scale), 100)
+
+    def fresh(self, name: str) -> Path:
+        folder = self.work / name
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        return folder
+
+    def python(self, peer: str) -> Path:
+        return python_of(peer, self.out / "environments")
+
+    @cached_property
+    def corpora(self) -> list[Corpus]:
+        sources = self.sources or [
+            generators.write(
+                generators.stream, range(self.scaled(100_000)), self.work / "generated.parquet"
+            )
+        ]
+        return [
+            Corpus.prepare(source, self.fresh(f"shards/{name_of(source)}"), self.cores)
+            for source in sources
+        ]

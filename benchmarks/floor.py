@@ -1,0 +1,16 @@
+"""The least that any tool must spend: reading the input and writing the survivors."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.bench import Bench
+from benchmarks.processes import Run, program
+from benchmarks.scoring import Mask
+
+
+def floor(bench: Bench, shards: Path, kept: Mask) -> Run:
+    folder = bench.fresh("floor")
+    np.save(folder / "kept.npy", kept)
+    return program(sys.executable, "floor", shards, folder / "out", folder / "kept.npy")
