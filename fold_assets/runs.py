@@ -1,9 +1,10 @@
 """Running the store's Dagster jobs in this process, quietly, so that they show in its UI."""
 
+import sys
 import uuid
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,20 @@ def without_dagster_warnings() -> Iterator[None]:
         for category in (dg.PreviewWarning, dg.BetaWarning, dg.SupersessionWarning):
             warnings.simplefilter("ignore", category)
         yield
+
+
+class _WithoutEchoes:
+    """Standard error, less the failures that Dagster prints there before it raises them."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr
+
+    def write(self, text: str) -> int:
+        echo = text.startswith("Exception while writing logger call to event log")
+        return len(text) if echo else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 @lru_cache(maxsize=8)
@@ -62,7 +77,7 @@ def run_job(
     sync_partitions(instance, store)
     run_id = str(uuid.uuid4())
     try:
-        with without_dagster_warnings(), alive(store, run_id):
+        with without_dagster_warnings(), redirect_stderr(_WithoutEchoes()), alive(store, run_id):
             return find_job(store.root, name).execute_in_process(
                 run_config={**QUIET, **(run_config or {})},
                 instance=instance,

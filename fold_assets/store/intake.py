@@ -1,8 +1,9 @@
 """Intake: a file is read to its end, into segments, before any of it is registered."""
 
+import threading
 import time
 from collections.abc import Generator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -69,7 +70,6 @@ class Intake:
         with (
             self.store.lock(),
             closing((cutter := Cutter(self.store, self.options.cycle_size)).segments),
-            ThreadPoolExecutor(1, "fold-hash") as self._hashing,
             self._progress("Reading", sum(file.size for file in inputs)) as advance,
             ExitStack() as stack,
         ):
@@ -104,7 +104,7 @@ class Intake:
         before = _fingerprint(file)
         reading = (self._ahead.read if self._ahead else read)(file, self.options.read, advance)
         aside = before is not None and file.size >= HASH_ASIDE_BYTES
-        hashed = self._hashing.submit(file.sha256).result if aside else file.sha256
+        hashed = _hash_aside(file).result if aside else file.sha256
 
         first_cycle, documents, rejected = None, 0, 0
         for chunk in reading:
@@ -161,6 +161,20 @@ class Intake:
             return register(
                 self.store, drafts, sources, segments, reference=reference, seconds=seconds
             )
+
+
+def _hash_aside(file: Input) -> Future[str]:
+    """On a thread that nobody joins, so that an error or Ctrl-C does not wait for a huge file."""
+    digest: Future[str] = Future()
+
+    def work() -> None:
+        try:
+            digest.set_result(file.sha256())
+        except Exception as error:
+            digest.set_exception(error)
+
+    threading.Thread(target=work, name="fold-hash", daemon=True).start()
+    return digest
 
 
 def _fingerprint(file: Input) -> tuple[int, int] | None:
