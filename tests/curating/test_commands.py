@@ -18,6 +18,7 @@ def withdrawn(store):
     return [id_ for id_, decision, *_ in decisions(store) if decision == "withdrawn"]
 
 
+@pytest.mark.usefixtures("one_turn")
 def test_withdraw_names_the_past_releases_and_later_ones_honour_it(store, cli):
     add(store, "a0", "a10", "b0")
     assert released(store, "v1") == ["a0", "b0"]
@@ -49,6 +50,7 @@ def test_ingest_reports_what_a_late_reference_displaces(store, cli, tmp_path):
     assert released(store, "v3", "withdrawn", since="v1") == ["a20"]
 
 
+@pytest.mark.usefixtures("one_turn")
 def test_withdraw_says_when_an_id_also_names_a_reference(store, cli):
     ingest_texts(store, [passage("a")], [1], reference=True)
     ingest_texts(store, [passage("b")], [1])
@@ -60,6 +62,7 @@ def test_withdraw_says_when_an_id_also_names_a_reference(store, cli):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.usefixtures("one_turn")
 def test_a_list_of_ids_is_read_as_windows_writes_it(store, cli, tmp_path, encoding):
     ids = ["007", "é '; DROP TABLE ledger; --", "7"]
     ingest_texts(store, [passage(topic) for topic in "abc"], ids)
@@ -76,6 +79,7 @@ def test_an_empty_list_withdraws_nothing_even_with_a_source(store, cli):
     assert standing(store) == {"a0": "admitted"}
 
 
+@pytest.mark.usefixtures("one_turn")
 def test_a_source_is_found_by_path_folder_or_content(store, cli, tmp_path, monkeypatch):
     paths = [tmp_path / name / "part.jsonl" for name in ("crawl", "crawl2", "news", "wiki")]
     for path in paths:
@@ -90,20 +94,16 @@ def test_a_source_is_found_by_path_folder_or_content(store, cli, tmp_path, monke
     assert withdrawn(store) == ["crawl", "crawl", "news", "news", "wiki", "wiki"]
 
 
-@pytest.mark.parametrize(
-    ("arguments", "status", "cause"),
-    [
+def test_a_mistake_gets_its_cause_and_withdraws_nothing(store, cli):
+    add(store, "a0")
+    for arguments, status, cause in [
         ([], 2, "Name the documents"),
         (["a0", "no\x1b[2Jpe"], 1, r"no document has the id 'no\x1b[2Jpe'"),
         (["--source", "absent.jsonl"], 1, "absent.jsonl is not an input of this store"),
         (["--source", ""], 1, "an empty path"),
         (["--from", "absent.txt"], 2, "absent.txt"),
         (["--from", "-"], 1, "is not text in UTF-8"),
-    ],
-)
-def test_a_mistake_gets_its_cause_and_withdraws_nothing(store, cli, arguments, status, cause):
-    add(store, "a0")
-    result = cli("withdraw", *arguments, input=b"a0\n\xe9\n")
-    assert result.exit_code == status
-    assert cause in result.stderr.splitlines()[-1]
+    ]:
+        result = cli("withdraw", *arguments, input=b"a0\n\xe9\n")
+        assert (result.exit_code, cause in result.stderr.splitlines()[-1]) == (status, True), cause
     assert not withdrawn(store)

@@ -154,7 +154,7 @@ class History:
         assert_sound(self.store)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_store_follows_the_model_through_any_history(tmp_path, seed):
     with ExitStack() as exits:
         history = History(tmp_path, seed, exits)

@@ -20,10 +20,13 @@ FOLLOWING = [(Writer, "level"), (scratch, "sweep"), (purge, "_clear_inbox")]
 
 
 def copies_during(command, store):
-    copies = []
+    copies = {}
 
     def copy():
-        copies.append(shutil.copytree(store.root, store.root.with_name(f"copy{len(copies)}")))
+        files = (path for path in store.root.rglob("*") if path.is_file())
+        state = frozenset((path, path.stat().st_size) for path in files)
+        if state not in copies:
+            copies[state] = shutil.copytree(store.root, store.root.with_name(f"copy{len(copies)}"))
 
     def watched(step, first):
         @wraps(step)
@@ -41,7 +44,7 @@ def copies_during(command, store):
         for owner, name in STEPS + FOLLOWING:
             patch.setattr(owner, name, watched(getattr(owner, name), (owner, name) in FOLLOWING))
         command(store)
-    return [Store.open(path) for path in copies]
+    return [Store.open(path) for path in copies.values()]
 
 
 def purge_one(store):
@@ -68,12 +71,11 @@ def test_a_killed_command_did_all_or_nothing_and_ends_alike_when_run_again(
     before = standing(store)
     copies = copies_during(command, store)
     expected = outcome(store)
-    seen = [standing(copy) for copy in copies]
-    assert {tuple(each.items()) for each in seen} == {
-        tuple(before.items()),
-        tuple(expected[0].items()),
-    }
+    seen = set()
     for copy in copies:
-        command(copy)
-        assert outcome(copy) == expected
+        with Writer(copy):
+            seen.add(tuple(standing(copy).items()))
+            command(copy)
+            assert outcome(copy) == expected
+    assert seen == {tuple(before.items()), tuple(expected[0].items())}
     assert_sound(copies[len(copies) // 2])

@@ -129,6 +129,7 @@ def test_purged_documents_keep_their_twins_out_also_after_a_rebuild(store):
     assert_sound(store)
 
 
+@pytest.mark.usefixtures("one_turn")
 def test_only_a_purge_of_what_the_index_held_rebuilds_it(store):
     add(store, "a0", "a1", "b0")
     withdraw(store, ["a1"], purge=True)
@@ -139,6 +140,7 @@ def test_only_a_purge_of_what_the_index_held_rebuilds_it(store):
     assert index_content(store)[1:] == ([2], [])
 
 
+@pytest.mark.usefixtures("one_turn")
 def test_it_is_too_late_to_keep_out_the_twins_of_a_purged_document(store, caplog):
     add(store, "a0")
     withdraw(store, ["a0"], purge=True)
@@ -146,6 +148,7 @@ def test_it_is_too_late_to_keep_out_the_twins_of_a_purged_document(store, caplog
     assert "cannot be kept out" in caplog.text
 
 
+@pytest.mark.usefixtures("one_turn")
 def test_a_rewind_passes_a_purge_only_if_the_documents_go_too(store):
     add(store, "a0")
     add(store, "b0")
@@ -157,6 +160,7 @@ def test_a_rewind_passes_a_purge_only_if_the_documents_go_too(store):
     assert_sound(store)
 
 
+@pytest.mark.usefixtures("one_turn")
 def test_an_inbox_file_stays_while_it_is_the_only_copy_of_other_documents(store, caplog):
     path = write_jsonl(store.inbox_dir / "two.jsonl", [passage("a"), passage("b")])
     ingest_files(store, path, cycle_size=1)
@@ -175,6 +179,7 @@ def test_an_inbox_file_stays_while_it_is_the_only_copy_of_other_documents(store,
         "INSERT INTO purged VALUES (1, 1, NULL)",
     ],
 )
+@pytest.mark.usefixtures("one_turn")
 def test_verify_notices_a_changed_record_of_a_purge(store, damage):
     add(store, "a0", "b0")
     withdraw(store, ["a0"], with_duplicates=True, purge=True)
