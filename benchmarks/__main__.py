@@ -1,5 +1,6 @@
 """`python -m benchmarks [SUITE...]`."""
 
+import compileall
 import shutil
 import signal
 import sys
@@ -92,6 +93,9 @@ def main(
         raise click.UsageError(f"{bench.work} would be deleted, and the benchmarks did not make it")
     bench.work.mkdir(parents=True, exist_ok=True)
     marker.touch()
+    # The peers have their bytecode, as we would if installed from a wheel.
+    for package in ("fold_native", "fold_assets", "benchmarks"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         done = [_run(bench, suite) for suite in suites or SUITES]

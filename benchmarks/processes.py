@@ -30,6 +30,7 @@ class BenchError(Exception):
 class Run:
     seconds: float
     cpu_seconds: float
+    """Of the whole machine, since a process is not charged for workers that outlive it."""
     memory: int
     """The most bytes beyond mapped files that the process and its children held at a sample."""
     bytes_read: int
@@ -45,6 +46,11 @@ def timed(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
+
+
+def _busy_seconds() -> float:
+    times = psutil.cpu_times()
+    return float(times.user + times.nice + times.system)
 
 
 def _unmapped_bytes(pid: int) -> int:
@@ -68,6 +74,7 @@ def _sample(pid: int, done: threading.Event, samples: list[int]) -> None:
 def run(command: Sequence[object]) -> Run:
     words, done, samples = list(map(str, command)), threading.Event(), [0]
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        busy = _busy_seconds()
         before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
         child = subprocess.Popen(
             words, stdout=output, stderr=errors, env=os.environ | ENVIRONMENT, process_group=0
@@ -89,7 +96,7 @@ def run(command: Sequence[object]) -> Run:
             raise BenchError(f"{' '.join(words)} ended with status {status}:\n{said}")
         return Run(
             seconds,
-            after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime,
+            _busy_seconds() - busy,
             max(samples),
             512 * (after.ru_inblock - before.ru_inblock),
             output.read().decode(errors="replace"),
