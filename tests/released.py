@@ -8,12 +8,15 @@ import pyarrow.parquet as pq
 from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
 from fold_assets.store import ledger
+from fold_assets.store.writer import Writer
 
 
 def cut(store, name="v1", threads=None, **asked):
     """Release into a folder beside the store, unless `out` is given. Returns that folder."""
     out = asked.pop("out", store.root.parent / f"{store.root.name}-{name}")
-    cut_release(store, Request(name, str(out), **{"format": "parquet", **asked}), threads=threads)
+    request = Request(name, str(out), **{"format": "parquet", **asked})
+    with Writer(store):
+        cut_release(store, request, threads=threads)
     return out
 
 

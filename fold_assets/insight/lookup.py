@@ -24,7 +24,7 @@ log = logging.getLogger("fold_dedup")
 
 LEAST_SHOWN = 0.3
 NEIGHBOURS = 16
-SCANNED_AT_ONCE = 4096
+SCANNED_AT_ONCE = 16_384
 
 Scores = dict[int, float]
 
@@ -45,10 +45,8 @@ def read_text(file: IO[bytes], encoding: str | None) -> str:
 
 def look_up(store: Store, text: str, limit: int) -> Record:
     """The decision that the text would get as the next document, and the documents most like it."""
-    settings = store.settings
-    asked = sign([text], settings)
-    blank = not asked.sizes[0]
-    scores = {} if blank else _scores(store, asked)
+    asked, scores = _scores(store, text)
+    settings, blank = asked.settings, not asked.sizes[0]
     best = sorted(scores, key=lambda doc: (-scores[doc], doc))[:limit]
     with store.connect():
         known = explanations.described(store, best)
@@ -68,14 +66,19 @@ def look_up(store: Store, text: str, limit: int) -> Record:
     }
 
 
-def _scores(store: Store, asked: Signatures) -> Scores:
+def _scores(store: Store, text: str) -> tuple[Signatures, Scores]:
     """The saved index answers for the ledger up to its stamp, and the text for what follows."""
-    scores, after = _from_index(store, asked) if ledger.head(store) else ({}, 0)
-    for change in replay.changes(store, after):
+    with store.connect():
+        asked = sign([text], store.settings)
+        if not asked.sizes[0] or not ledger.head(store):
+            return asked, {}
+        scores, after = _from_index(store, asked)
+        changes = list(replay.changes(store, after))
+    for change in changes:
         for doc in scores.keys() & change.excluded.tolist():
             del scores[doc]
         scores.update(_scanned(store, asked, change.inserted))
-    return scores
+    return asked, scores
 
 
 def _from_index(store: Store, asked: Signatures, tries: int = 3) -> tuple[Scores, int]:
@@ -112,7 +115,8 @@ def _scanned(
     for start in range(0, len(docs), SCANNED_AT_ONCE):
         others.clear()
         some = docs[start : start + SCANNED_AT_ONCE]
-        sign_documents(store, some, others, None, lambda _: None)
+        with store.connect():
+            sign_documents(store, some, others, None, lambda _: None)
         yield from _shown(some, _exact(asked, others))
 
 

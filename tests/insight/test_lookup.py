@@ -18,12 +18,12 @@ def found(store, text):
 def test_the_answer_is_the_decision_that_ingest_then_gives(store, preset):
     first = make_texts(40)
     ingest_texts(store, first, preset=preset)
-    verdicts = set()
-    for text in [*make_texts(5, seed=3, twins=0.5, earlier=first), first[0], " \n"]:
-        verdicts.add(verdict := found(store, text)[0])
-        ingest_texts(store, [text])
-        assert verdict == decisions(store)[-1][1]
-    assert verdicts == {"admitted", "duplicate", "blank"}
+    texts = [*make_texts(8, seed=3, twins=0.5, earlier=first), first[0], " \n"]
+    with store.connect():
+        verdicts = [found(store, text)[0] for text in texts]
+    ingest_texts(store, texts)
+    assert verdicts == [decision for _, decision, *_ in decisions(store)[40:]]
+    assert set(verdicts) == {"admitted", "duplicate", "blank"}
 
 
 def test_twins_and_near_misses_are_listed_and_no_file_changes(cli, store):
@@ -58,9 +58,10 @@ def test_the_answer_follows_the_ledger_whatever_the_state_of_the_index(
             shutil.copytree(tmp_path / "old", store.index_dir)
         before = contents(store.root, "**/*")
         caplog.clear()
-        assert found(store, passage("a")) == ("admitted", [])
-        for topic in "bcde":
-            assert found(store, passage(topic, 1)) == ("duplicate", [f"{topic}0"])
+        with store.connect():
+            assert found(store, passage("a")) == ("admitted", [])
+            for topic in "bcde":
+                assert found(store, passage(topic, 1)) == ("duplicate", [f"{topic}0"])
         assert ("Comparing with every document" in caplog.text) == (state == "missing")
         assert contents(store.root, "**/*") == before
     assert "twin is withdrawn" in cli("explain", "--text", "-", input=passage("e")).stdout

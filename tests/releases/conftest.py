@@ -1,16 +1,25 @@
+import shutil
+
 import pytest
 from stores import ingest_texts, make_texts
 
 from fold_assets.releases import shards
+from fold_assets.store.store import Store
 
 
-@pytest.fixture
-def filled(store):
-    """Two cycles of 60 documents, with twins inside and across them."""
+@pytest.fixture(scope="session")
+def original(tmp_path_factory):
+    store = Store.open(tmp_path_factory.mktemp("original") / "store", create=True)
     first = make_texts(60)
     ingest_texts(store, first)
     ingest_texts(store, make_texts(60, seed=1, earlier=first))
-    return store
+    return store.root.parent
+
+
+@pytest.fixture
+def filled(original, tmp_path):
+    """Two cycles of 60 documents, with twins inside and across them."""
+    return Store.open(shutil.copytree(original, tmp_path, dirs_exist_ok=True) / "store")
 
 
 @pytest.fixture

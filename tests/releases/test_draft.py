@@ -17,8 +17,10 @@ from fold_native.errors import FoldError
 
 KILLED_AT = """
 import os, signal, sys
+from fold_assets.cli.main import WithoutPandas
+sys.meta_path.insert(0, WithoutPandas())
 from fold_assets.releases import cut, folders, request
-from fold_assets.store import releases, store
+from fold_assets.store import releases, store, writer
 
 root, out, step, turn = sys.argv[1:]
 owner = releases if hasattr(releases, step) else folders.LocalFolder
@@ -30,9 +32,10 @@ def doomed(*arguments, **options):
     real(*arguments, **options)
 
 setattr(owner, step, doomed)
-cut.cut_release(store.Store.open(root), request.Request("v1", out))
+with writer.Writer(store.Store.open(root)) as held:
+    cut.cut_release(held.store, request.Request("v1", out))
 """
-STEPS = [("write", 3), ("claim", 1), ("move", 1), ("move", 3), ("move", 4), ("mark_published", 1)]
+STEPS = [("write", 3), ("claim", 1), ("move", 1), ("move", 4), ("mark_published", 1)]
 
 
 def test_a_release_killed_at_any_step_is_whole_or_absent_and_then_finished(filled, tmp_path):

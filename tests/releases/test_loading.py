@@ -39,10 +39,8 @@ def load(tmp_path, monkeypatch):
 
 
 def by_duckdb(folder, format):
-    reader = {"parquet": "read_parquet", "jsonl": "read_json"}[format]
     with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
-        result = connection.execute(f"FROM {reader}(?)", [f"{folder}/data/*.{format}"])
-        return result.to_arrow_table().to_pylist()
+        return connection.sql(f"FROM '{folder}/data/*.{format}'").to_arrow_table().to_pylist()
 
 
 def by_polars(folder, format):

@@ -3,9 +3,11 @@
 import uuid
 
 import pytest
+from click.testing import CliRunner
 from readers.servers import confine, s3_server
 from released import contents, cut
 
+from fold_assets.cli.main import cli
 from fold_assets.readers import remote
 from fold_assets.releases.draft import Draft
 from fold_assets.releases.verification import verify_release
@@ -35,12 +37,12 @@ def objects(url):
     return {path.removeprefix(f"{root}/"): system.cat_file(path) for path in system.find(root)}
 
 
-def test_a_remote_release_has_the_local_bytes_and_is_verified_in_place(filled, bucket, cli):
+def test_a_remote_release_has_the_local_bytes_and_is_verified_in_place(filled, bucket):
     url = f"{bucket}/corpora/[v1] 100%"
     cut(filled, out=url)
     assert objects(url) == contents(cut(filled), "**/*")
     assert releases.recorded(filled)["v1"].location == url
-    assert cli("verify", url).exit_code == 0
+    assert CliRunner().invoke(cli, ["verify", url]).exit_code == 0
 
     system, root = remote.filesystem(url)
     system.pipe_file(f"{root}/{SHARD}", b"other")
