@@ -115,8 +115,8 @@ def _scanned(
     for start in range(0, len(docs), SCANNED_AT_ONCE):
         others.clear()
         some = docs[start : start + SCANNED_AT_ONCE]
-        with store.connect():
-            sign_documents(store, some, others, None, lambda _: None)
+        # Not inside a connection: this reads the store from a thread of its own.
+        sign_documents(store, some, others, None, lambda _: None)
         yield from _shown(some, _exact(asked, others))
 
 

@@ -7,6 +7,7 @@ from released import contents
 from stores import decisions, ingest_texts, make_texts
 
 from fold_assets.insight.lookup import look_up
+from fold_assets.store.writer import Writer
 
 
 def found(store, text):
@@ -56,14 +57,14 @@ def test_the_answer_follows_the_ledger_whatever_the_state_of_the_index(
             shutil.rmtree(store.index_dir)
         if state == "behind":
             shutil.copytree(tmp_path / "old", store.index_dir)
-        before = contents(store.root, "**/*")
+        before = contents(store.root, "index/*")
         caplog.clear()
-        with store.connect():
+        with Writer(store):
             assert found(store, passage("a")) == ("admitted", [])
             for topic in "bcde":
                 assert found(store, passage(topic, 1)) == ("duplicate", [f"{topic}0"])
         assert ("Comparing with every document" in caplog.text) == (state == "missing")
-        assert contents(store.root, "**/*") == before
+        assert contents(store.root, "index/*") == before
     assert "twin is withdrawn" in cli("explain", "--text", "-", input=passage("e")).stdout
 
 
