@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 from alembic.config import Config
@@ -57,7 +58,7 @@ def _create(path: Path, statements: list[str], revision: str) -> None:
 
 def _create_from(path: Path, tables: sa.MetaData) -> None:
     statements = [_VERSION_TABLE]
-    mock = sa.create_mock_engine(
+    mock: Any = sa.create_mock_engine(
         sa.make_url("sqlite://"), lambda sql, *_, **__: statements.append(str(sql.compile(mock)))
     )
     tables.create_all(mock, checkfirst=False)

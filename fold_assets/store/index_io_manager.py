@@ -1,7 +1,6 @@
 """The IO manager that saves the index and opens it again."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import dagster as dg
 
@@ -21,8 +20,8 @@ class LiveIndex:
     evidence_bytes: int
 
     @classmethod
-    def of(cls, writer: Writer) -> Self:
-        def measure(index: Index) -> Self:
+    def of(cls, writer: Writer) -> "LiveIndex":
+        def measure(index: Index) -> LiveIndex:
             sizes = index.sizes()
             return cls(writer, len(index), len(index.excluded), sizes["index"], sizes["evidence"])
 

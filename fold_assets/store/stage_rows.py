@@ -73,7 +73,7 @@ def save(connection: Connection, rows: StageRows) -> None:
     if scalar(connection, query, rows.cycle, rows.stage):
         connection.execute(f"DELETE FROM {rows.stage} WHERE cycle = ?", [rows.cycle])
     for batch in rows.stream if rows.stream is not None else [rows.table]:
-        if len(batch):
+        if batch is not None and len(batch):
             table = pa.table(batch).cast(SCHEMAS[rows.stage])
             insert(connection, rows.stage, table, cycle=rows.cycle)
     record_seconds(connection, rows.cycle, rows.stage, rows.seconds, rows.basis)
