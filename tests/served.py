@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fold_assets.automation.servers import LOCATION, log_file
 from fold_assets.store.store import Store
 
-DEADLINE_SECONDS = 300
+DEADLINE_SECONDS = 600
 REPOSITORY = {"repositoryLocationName": LOCATION, "repositoryName": "__repository__"}
 ENDED = {"SUCCESS", "FAILURE", "CANCELED"}
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))

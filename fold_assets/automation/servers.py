@@ -25,8 +25,8 @@ CODE_ROOT = Path(__file__).parents[2]
 POLL_SECONDS = 0.1
 STOP_SECONDS = 15
 # It leads the children's process group, and ends the group once this process is gone, however
-# that came about.
-WATCHDOG = ["/bin/sh", "-c", "trap '' INT TERM HUP; read _; kill -s KILL 0"]
+# that came about. Its argument is the temporary folder.
+WATCHDOG = ["/bin/sh", "-c", 'trap "" INT TERM HUP; read _; rm -rf "$1"; kill -s KILL 0', "sh"]
 
 
 def log_file(store: Store) -> Path:
@@ -110,7 +110,7 @@ def serving(store: Store, port: int) -> Iterator[Servers]:
         location = {"socket": str(code), "location_name": LOCATION}
         workspace.write_text(json.dumps({"load_from": [{"grpc_server": location}]}))
 
-        watchdog = subprocess.Popen(WATCHDOG, stdin=subprocess.PIPE, process_group=0)
+        watchdog = subprocess.Popen([*WATCHDOG, folder], stdin=subprocess.PIPE, process_group=0)
         servers = Servers(store, stack.enter_context(watchdog).pid, log.fileno())
         stack.callback(servers.stop)
         definitions = ("-m", "fold_assets.definitions", "--working-directory", CODE_ROOT)
