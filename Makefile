@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ENGINE := fold_native/_engine.abi3.so
 
-.PHONY: demo test install setup lint test-c bench native pins
+.PHONY: demo test install setup lint test-c bench native bytecode pins
 
 demo: install
 	$(BIN)/fold-dedup demo
@@ -13,10 +13,10 @@ test: setup
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_OPTIONS)
 
 install: $(VENV)/.installed
-	@$(MAKE) -s native
+	@$(MAKE) -s native bytecode
 
 setup: $(VENV)/.installed-dev
-	@$(MAKE) -s native
+	@$(MAKE) -s native bytecode
 
 lint: setup
 	$(BIN)/ruff check
@@ -32,6 +32,9 @@ bench: install
 	$(BIN)/python -m benchmarks $(BENCH_OPTIONS)
 
 native: $(ENGINE)
+
+bytecode:
+	$(BIN)/python -m compileall -q fold_assets fold_native
 
 $(ENGINE): $(wildcard fold_native/csrc/*) fold_native/_build.py
 	$(BIN)/python setup.py -q build_ext --inplace --force

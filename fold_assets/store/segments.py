@@ -94,8 +94,8 @@ def stream(
     store: Store, docs: NDArray[np.int64], columns: Sequence[str] | None = None
 ) -> Iterator[pa.Table]:
     """The documents `docs` (ascending, without repeats), a row group at a time."""
-    for segment in holding(store, docs):
-        yield from segment.read(columns, docs)
+    # The database is asked now, so that another thread can draw the tables without it.
+    return (table for segment in holding(store, docs) for table in segment.read(columns, docs))
 
 
 def texts(store: Store, docs: ArrayLike) -> list[str | None]:
