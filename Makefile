@@ -10,7 +10,7 @@ demo: install
 	$(BIN)/fold-dedup demo
 
 test: setup
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_OPTIONS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_OPTIONS)
 
 install: $(VENV)/.installed
 	@$(MAKE) -s native bytecode

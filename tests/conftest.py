@@ -38,3 +38,8 @@ def cli(store):
         return CliRunner().invoke(group, words, env=environment, catch_exceptions=False, **options)
 
     return run
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Compressed bytes hold the time, and every worker must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
