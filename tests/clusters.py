@@ -10,10 +10,8 @@ from fold_assets.cluster.private import PrivateCluster
 
 
 @contextmanager
-def head_and_workers(workers=2):
+def bare_head():
     with PrivateCluster(0) as cluster, mock.patch.dict(os.environ, cluster.environment):
-        for _ in range(workers):
-            cluster.add_node(1)
         yield cluster
 
 

@@ -30,7 +30,7 @@ LOOPBACK_ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_USAGE_STATS_ENABLED": "0",
 }
-_SYSTEM_CONFIG = {
+_SYSTEM_CONFIG: dict[str, Any] = {
     "enable_metrics_collection": False,
     # Ray's default lets any other program starve the workers, which here are the whole job.
     "worker_niceness": 0,
@@ -132,7 +132,7 @@ def _keep(folder: str, cpus: str, head: str) -> None:
         object_store_memory=OBJECT_STORE_BYTES_A_CPU * (int(cpus) + 1),
         temp_dir=folder,
         include_dashboard=False,
-        include_log_monitor=False,
+        include_log_monitor=False,  # type: ignore[arg-type]
         no_monitor=True,
         min_worker_port=0,
         max_worker_port=0,

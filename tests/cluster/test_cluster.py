@@ -4,13 +4,14 @@ import ipaddress
 import json
 import os
 import signal
+import time
 from contextlib import closing
 
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from clusters import actors, head_and_workers, processes
+from clusters import actors, bare_head, processes
 from curated import assert_sound
 from released import contents, cut
 from sharded import corpus, during, held, run
@@ -28,13 +29,26 @@ from fold_assets.store import writer as writing
 from fold_assets.store.sharding import signing as signing_tasks
 from fold_assets.store.store import Store
 
-pytest.importorskip("ray")
+ray = pytest.importorskip("ray")
 
 
 @pytest.fixture(scope="module")
-def nodes():
-    with head_and_workers() as cluster, joined(cluster.address, 60):
+def head():
+    with bare_head() as cluster, joined(cluster.address, 60):
         yield cluster
+
+
+@pytest.fixture
+def nodes(head):
+    """The head and two worker nodes, whatever the tests before have killed."""
+    head.keepers[:] = [keeper for keeper in head.keepers if keeper.returncode is None]
+    while len(head.keepers) < 3:
+        head.add_node(1)
+    deadline = time.monotonic() + 300
+    while sum(node["Alive"] for node in ray.nodes()) != 3:
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+    return head
 
 
 @pytest.fixture
