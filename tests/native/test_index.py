@@ -78,7 +78,7 @@ def test_inserting_the_admitted_builds_the_same_graph_on_other_threads(preset, t
 @pytest.mark.parametrize("metric", ["bitmap", "bitmap-uncached", "lanes"])
 def test_a_walk_from_the_top_finds_the_nearest(metric):
     pages = template_pages(5, 600, shared=10, own=90)
-    index = holding(pages, GraphSettings(metric=metric), Settings(preset="paper"))
+    index = holding(pages, GraphSettings(16, 64, 64, metric=metric), Settings(preset="paper"))
     docs, scores = index.nearest(sign([with_new_ending(page, 5) for page in pages], SETTINGS), 3)
     assert (docs[:, 0] == np.arange(600)).mean() > 0.95
     assert (np.diff(scores) <= 0).all()
