@@ -114,8 +114,11 @@ def command(
     report = run_ingest(store, paths, options, threads, **placement)
     if as_json:
         print_json(report)
-    else:
+    elif paths or report["cycles"] or placement["shards"] is None:
         print_summary(store, report)
+    else:
+        shards = placement["shards"]
+        click.echo(f"The index is {'in ' + counted(shards, 'shard') if shards else 'embedded'}")
 
 
 def run_ingest(

@@ -153,3 +153,4 @@ def test_the_commands_serve_a_sharded_store(cli, store, paths, embedded):
     assert cli("ingest").exit_code == 0
     assert cli("verify").exit_code == 0
     assert cli("ingest", "--shards", 5000).exit_code == 2
+    assert cli("ingest", "--shards", 0).stdout == "The index is embedded\n"
