@@ -3,17 +3,20 @@
 import errno
 import mmap
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fold_native.runtime import ffi
+from fold_native.runtime import check, ffi, lib
 
 HUGE_PAGE = 2 << 20
 MOST_SPARE_DISK = 256 << 20
+MOST_PREFETCHED = 128 << 10
+"""Linux reads no more than its read-ahead for one piece of advice, and this is the usual one."""
 
 
 def _allocate_disk(descriptor: int, start: int, stop: int) -> None:
@@ -35,14 +38,13 @@ class Region:
         self._file = None
         self._map: mmap.mmap | None = None
         self._readonly = readonly
-        self._settled = 0
+        self._settled = self._touched = 0
         self.overwritten = False
         """Whether old bytes get changed here and there. Each change would write a huge page."""
         if path is not None:
             flags = os.O_RDONLY if readonly else os.O_RDWR | os.O_CREAT
             self._file = os.fdopen(os.open(path, flags, 0o666), "rb" if readonly else "r+b", 0)
-            self._settled = os.fstat(self.fileno()).st_size
-            self._remap(self._settled)
+            self._remap(os.fstat(self.fileno()).st_size)
 
     def __len__(self) -> int:
         return 0 if self._map is None else len(self._map)
@@ -70,6 +72,7 @@ class Region:
         """Give back the disk beyond `size` bytes."""
         if self._file is not None and size < len(self):
             self._map = None
+            self._settled, self._touched = min(self._settled, size), 0
             os.ftruncate(self.fileno(), size)
             self._remap(size)
 
@@ -79,7 +82,7 @@ class Region:
         elif size:
             access = mmap.ACCESS_READ if self._readonly else mmap.ACCESS_WRITE
             self._map = mmap.mmap(self.fileno(), size, access=access)
-        self._advise("MADV_HUGEPAGE")
+        self._advise_all()
 
     def _grow_memory(self, size: int) -> None:
         old = self._map
@@ -89,20 +92,55 @@ class Region:
                 return old.resize(size)
         self._map = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
         if old is not None:
-            self._advise("MADV_HUGEPAGE")
+            self._advise_all()
             self._map[: len(old)] = old
 
-    def _advise(self, advice: str) -> None:
-        """Huge pages make filling several times faster. What is already on disk goes without,
-        or every random read of an index larger than memory would fetch a huge page."""
-        start = self._settled + -self._settled % HUGE_PAGE
-        if self._map is not None and len(self) - start >= HUGE_PAGE and not self.overwritten:
-            # Not every system has them.
+    def _advise(self, advice: str, start: int = 0, stop: int | None = None) -> None:
+        """Advice only saves time, and not every system takes it."""
+        start -= start % mmap.PAGESIZE
+        stop = len(self) if stop is None else min(stop, len(self))
+        if self._map is not None and start < stop:
             with suppress(AttributeError, OSError):
-                self._map.madvise(getattr(mmap, advice), start)
+                self._map.madvise(getattr(mmap, advice), start, stop - start)
+
+    def _advise_all(self) -> None:
+        """Huge pages make filling several times faster. But where an index is larger than memory,
+        a read at random must fetch one small page: no huge one, and nothing ahead."""
+        self._advise("MADV_RANDOM", 0, self._settled)
+        fresh = self._settled + -self._settled % HUGE_PAGE
+        if len(self) - fresh >= HUGE_PAGE and not self.overwritten:
+            self._advise("MADV_HUGEPAGE", fresh)
+
+    def settle(self) -> None:
+        """Declare that what the file now holds will be read here and there. This moves it."""
+        if self._file is not None and self._settled < len(self):
+            # Only a new mapping takes back the advice of huge pages without forbidding them.
+            self._settled = len(self)
+            self._remap(len(self))
+
+    @contextmanager
+    def scanning(self) -> Iterator[None]:
+        """Let the system read ahead meanwhile."""
+        self._advise("MADV_NORMAL", 0, self._settled)
+        try:
+            yield
+        finally:
+            self._advise_all()
+
+    def prefetch(self, start: int, stop: int) -> None:
+        for piece in range(start, min(stop, self._settled), MOST_PREFETCHED):
+            self._advise("MADV_WILLNEED", piece, min(piece + MOST_PREFETCHED, stop))
+
+    def touch(self, start: int, stop: int, threads: int) -> None:
+        """Have the system clear the pages of these unused bytes on all threads. Left to those
+        that fill them, one would clear a huge page while the others waited for the same one."""
+        start, stop = max(start, self._touched), min(stop + -stop % HUGE_PAGE, len(self))
+        if threads > 1 and stop - start > HUGE_PAGE:
+            check(lib.fold_touch(self.address("uint8_t") + start, stop - start, threads))
+            self._touched = stop
 
     def address(self, ctype: str = "void") -> Any:
-        """Return a C pointer to the start. It holds until the region grows or closes."""
+        """Return a C pointer to the start. It holds until the region grows, settles or closes."""
         if self._map is None:
             return ffi.NULL
         with ffi.from_buffer(self._map) as start:
@@ -115,13 +153,12 @@ class Region:
         return np.frombuffer(b"" if self._map is None else self._map, dtype, count, offset)
 
     def sync(self) -> None:
-        """Return once everything written is on disk."""
+        """Return once everything written is on disk, and settled."""
         if self._file is not None:
             if self._map is not None:
                 self._map.flush()
             os.fsync(self.fileno())
-            self._advise("MADV_NOHUGEPAGE")
-            self._settled = len(self)
+            self.settle()
 
     def close(self) -> None:
         """Let go. The mapping itself lasts as long as any view of it."""

@@ -180,7 +180,8 @@ class Signatures:
             for part in parts:
                 for rows in cut(part.table[:, 1], ROUND_BYTES * threads):
                     table = part.table[rows]
-                    status = self._sign(signer, table, count, growth * int(table[:, 1].sum()))
+                    expected = growth * int(table[:, 1].sum())
+                    status = self._sign(signer, table, count, expected, threads)
                     if status == lib.FOLD_BAD_ARGUMENT:
                         if shingled:
                             raise FoldError("a set of shingles is damaged: no shingle is ever 0")
@@ -189,7 +190,9 @@ class Signatures:
                     count += len(table)
         self._count = count
 
-    def _sign(self, signer: Any, table: NDArray[np.int64], start: int, expected: int) -> int:
+    def _sign(
+        self, signer: Any, table: NDArray[np.int64], start: int, expected: int, threads: int
+    ) -> int:
         """Write rows from `start` on, with about `expected` bytes of shingles; return a status."""
         stop = start + len(table)
         lanes = self._reserve("lanes", 4 * LANES * stop, "uint32_t") + LANES * start
@@ -197,6 +200,8 @@ class Signatures:
         fingerprints = self._reserve("fingerprints", 8 * stop) + start
         documents = pointer("fold_span", table)
         room = self._room(8 * offsets[0] + expected)
+        self._regions["lanes"].touch(4 * LANES * start, 4 * LANES * stop, threads)
+        self._regions["shingles"].touch(8 * offsets[0], 8 * offsets[0] + expected, threads)
         status: int = lib.fold_signer_sign(
             signer, documents, len(table), lanes, offsets, fingerprints, *room
         )

@@ -1,5 +1,6 @@
 """The command group, and the one place where a failure becomes a line and an exit status."""
 
+import atexit
 import errno
 import gc
 import logging
@@ -115,6 +116,14 @@ class WithoutPandas:
             raise ModuleNotFoundError("fold-dedup does not load pandas", name=name)
 
 
+def _leave_at_once(finished: list[bool]) -> None:
+    """After a success, and after the libraries' exit handlers: skip taking the modules apart."""
+    if any(finished):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+
+
 def main() -> None:
     spare_if_capped()
     if sys.argv[1:2] != ["ui"]:
@@ -123,7 +132,12 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Nearly all objects come from imports and live to the end, so looking for cycles is wasted.
     gc.set_threshold(200_000, 20, 100)
+    finished: list[bool] = []
+    atexit.register(_leave_at_once, finished)
     try:
         cli(prog_name="fold-dedup")
+    except SystemExit as ending:
+        finished.append(not ending.code)
+        raise
     finally:
         gc.freeze()

@@ -61,7 +61,8 @@ class Admission:
         count, offsets = len(self._docs), self._signatures.offsets
         while (start := row[0]) < count:
             stop = self._end_of_piece(start)
-            nodes.reserve(self._docs[start:stop], int(offsets[stop] - offsets[start]))
+            shingles = int(offsets[stop] - offsets[start])
+            nodes.reserve(self._docs[start:stop], shingles, admission.threads)
             status = lib.fold_admit(self._core, admission, row, stop)
             self.torn = status != lib.FOLD_OK
             check(status)

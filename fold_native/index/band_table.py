@@ -1,5 +1,8 @@
 """The memory and the files of the band table, whose logic is in csrc/bands.h."""
 
+import mmap
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
@@ -64,6 +67,7 @@ class BandTable:
         self._live_region = Region()
         self._serial = 0
         self._saved: set[Name] = set()
+        self._cold: set[Name] = set()
         self.runs: list[Run] = []
 
     def load(self, state: dict[str, Any]) -> None:
@@ -71,6 +75,7 @@ class BandTable:
         for serial, seed, parts in state["runs"]:
             name = Name("bands", serial)
             self._saved.add(name)
+            self._cold.add(name)
             self.runs.append(Run(name, self._files.open(name, _bytes(parts)), seed, parts))
         self._publish()
 
@@ -93,6 +98,7 @@ class BandTable:
         for run in self.runs:
             if run.name not in self._saved:
                 run.region.sync()
+        self._publish()
 
     def mark_saved(self) -> None:
         self._saved = {run.name for run in self.runs}
@@ -101,6 +107,27 @@ class BandTable:
         """The bytes of the runs, and of the live table as a run."""
         live = [_layout(part.count, 0) for part in self._live]
         return sum(_bytes(run.parts) for run in self.runs) + _bytes(live)
+
+    def expect(self, documents: int) -> None:
+        """Read in bulk those filters of which that many lookups would touch most pages."""
+        for run in self.runs:
+            if run.name in self._cold and documents * mmap.PAGESIZE >= LINE * run.parts[0][2]:
+                self._cold.remove(run.name)
+                end = HEADER
+                for _, entries, filter_lines, _ in run.parts:
+                    end += LINE * (entries + filter_lines)
+                    run.region.prefetch(end - LINE * filter_lines, end)
+
+    def verify(self) -> None:
+        with self._scanning(0):
+            check(lib.fold_bands_check(ffi.addressof(self._table)))
+
+    @contextmanager
+    def _scanning(self, first: int) -> Iterator[None]:
+        with ExitStack() as scans:
+            for run in self.runs[first:]:
+                scans.enter_context(run.region.scanning())
+            yield
 
     def make_room(self, documents: int, threads: int) -> int:
         """Start a live table for about this many documents. Returns what `flush` does."""
@@ -145,8 +172,11 @@ class BandTable:
             run = Run(name, self._files.create(name, _bytes(parts)), seed, parts)
             out = ffi.new("fold_run_part[]", len(parts))
             run.describe(out)
-            status = lib.fold_bands_merge(ffi.addressof(self._table), first, out, threads)
+            run.region.touch(HEADER, len(run.region), threads)
+            with self._scanning(first):
+                status = lib.fold_bands_merge(ffi.addressof(self._table), first, out, threads)
             if status == lib.FOLD_OK:
+                run.region.settle()
                 return run
             self._discard(run)
             if status != lib.FOLD_BAD_ARGUMENT or spare > max(counts):

@@ -106,6 +106,7 @@ class Files:
         if not path.is_file():
             raise CorruptIndexError(f"{path} is missing")
         region = Region(path, readonly=self.readonly)
+        region.settle()
         if len(region) < HEADER + size:
             fault = "is cut short"
         elif region.view("u1", HEADER).tobytes() != _header(name, self.generation):
@@ -117,7 +118,8 @@ class Files:
 
     def copy(self, name: Name, region: Region, size: int) -> Region:
         copied = self.create(name, size)
-        copied.view("u1", size, HEADER)[:] = region.view("u1", size, HEADER)
+        with region.scanning():
+            copied.view("u1", size, HEADER)[:] = region.view("u1", size, HEADER)
         return copied
 
     def commit(self, manifest: dict[str, Any], names: Iterable[Name]) -> None:

@@ -16,7 +16,7 @@ from fold_native.index.band_table import BandTable
 from fold_native.index.files import MANIFEST, Files, read_manifest
 from fold_native.index.nodes import Nodes
 from fold_native.index.shape import Shape
-from fold_native.runtime import check, ffi, kernels, lib, thread_count
+from fold_native.runtime import ffi, kernels, thread_count
 from fold_native.settings import METRICS, MOST_EF, GraphSettings, Settings, require_whole
 from fold_native.signatures import Signatures
 
@@ -225,7 +225,7 @@ class Index:
         self._ready(changing=False)
         for start in range(0, len(self), CHECKED_AT_ONCE):
             self._nodes.check(start, min(start + CHECKED_AT_ONCE, len(self)), deep=True)
-        check(lib.fold_bands_check(ffi.addressof(self._core.bands)))
+        self._bands.verify()
 
     def save(self, stamp: str, threads: int | None = None) -> None:
         """Commit, at the cost of what changed. `stamp` tells the next opener what this holds."""
@@ -280,6 +280,7 @@ class Index:
             raise ValueError("the signatures were made with other settings than the index")
         ef = self.graph.ef_search if ef is None else ef
         require_whole("ef", ef, 1, MOST_EF)
+        self._bands.expect(len(signatures))
         return ef, thread_count(threads)
 
     def _query(

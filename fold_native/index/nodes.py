@@ -1,5 +1,6 @@
 """The memory and the files of the graph: nodes, sketches, evidence and links (csrc/index.h)."""
 
+from contextlib import ExitStack
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +17,7 @@ NODE = np.dtype(
 )
 WORDS: int = lib.FOLD_BITMAP_WORDS
 MOST_SLOTS = 2**32 - 2
+LEAST_SCAN = 1024
 COUNTERS = ("count", "shingle_count", "slot_count", "entry")
 POINTERS = {
     "nodes": "fold_node",
@@ -128,15 +130,18 @@ class Nodes:
         links = self._memory["patches"].view(np.uint32, count * self._stride)
         return self._memory["patched"].view(np.uint32, count), links.reshape(-1, self._stride)
 
-    def reserve(self, docs: NDArray[np.int64], shingles: int) -> None:
+    def reserve(self, docs: NDArray[np.int64], shingles: int, threads: int) -> None:
         """Make room for all of these documents to be inserted."""
         slots = lib.fold_index_slots(self._core, pointer("int64_t", docs), len(docs))
         if self._core.slot_count + slots > MOST_SLOTS:
             raise FoldError("one index holds at most about 4 billion documents; use more shards")
+        used = self._lengths()
         self._regions["links"].overwritten = self._files.folder is not None
         try:
             for kind, length in self._lengths(len(docs), shingles, slots).items():
                 self._regions[kind].reserve(HEADER + length)
+                if kind in ("sketches", "evidence"):
+                    self._regions[kind].touch(HEADER + used[kind], HEADER + length, threads)
             self._reserve_memory(len(docs), slots * self._core.m)
         finally:
             self._point()
@@ -201,7 +206,10 @@ class Nodes:
         return np.sort(docs[self.find(docs) == nodes] if len(self._stretches) > 1 else docs)
 
     def check(self, start: int, stop: int, *, deep: bool = False) -> None:
-        check(lib.fold_index_check(self._core, start, stop, deep))
+        with ExitStack() as scans:
+            for region in self._regions.values() if stop - start >= LEAST_SCAN else ():
+                scans.enter_context(region.scanning())
+            check(lib.fold_index_check(self._core, start, stop, deep))
 
     def shingles(self, node: int) -> NDArray[np.uint64]:
         self.check(node, node + 1, deep=True)
