@@ -1,4 +1,8 @@
-"""Growable mapped memory, in a file or not. The engine's large arrays all live in regions."""
+"""Growable mapped memory, in a file or not. The engine's large arrays all live in regions.
+
+They ask for no huge pages. Many virtual machines hand free huge pages back to their host, and
+getting one again can take ten times as long as filling small pages that never left.
+"""
 
 import errno
 import mmap
@@ -13,7 +17,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from fold_native.runtime import check, ffi, lib
 
-HUGE_PAGE = 2 << 20
+PIECE = 2 << 20
 MOST_SPARE_DISK = 256 << 20
 MOST_PREFETCHED = 128 << 10
 """Linux reads no more than its read-ahead for one piece of advice, and this is the usual one."""
@@ -28,7 +32,7 @@ def _allocate_disk(descriptor: int, start: int, stop: int) -> None:
             if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
                 raise
     while start < stop:
-        start += os.pwrite(descriptor, bytes(min(stop - start, HUGE_PAGE)), start)
+        start += os.pwrite(descriptor, bytes(min(stop - start, PIECE)), start)
 
 
 class Region:
@@ -38,9 +42,7 @@ class Region:
         self._file = None
         self._map: mmap.mmap | None = None
         self._readonly = readonly
-        self._settled = self._touched = 0
-        self.overwritten = False
-        """Whether old bytes get changed here and there. Each change would write a huge page."""
+        self._settled = self._populated = 0
         if path is not None:
             flags = os.O_RDONLY if readonly else os.O_RDWR | os.O_CREAT
             self._file = os.fdopen(os.open(path, flags, 0o666), "rb" if readonly else "r+b", 0)
@@ -61,8 +63,6 @@ class Region:
             return
         if self._file is None:
             size = size if exact else max(size, 2 * held)
-            if size >= HUGE_PAGE:
-                size += -size % HUGE_PAGE
         else:
             size = size if exact else max(size, held + min(held // 2, MOST_SPARE_DISK))
             _allocate_disk(self.fileno(), held, size)
@@ -72,7 +72,7 @@ class Region:
         """Give back the disk beyond `size` bytes."""
         if self._file is not None and size < len(self):
             self._map = None
-            self._settled, self._touched = min(self._settled, size), 0
+            self._settled, self._populated = min(self._settled, size), 0
             os.ftruncate(self.fileno(), size)
             self._remap(size)
 
@@ -82,7 +82,7 @@ class Region:
         elif size:
             access = mmap.ACCESS_READ if self._readonly else mmap.ACCESS_WRITE
             self._map = mmap.mmap(self.fileno(), size, access=access)
-        self._advise_all()
+        self._advise("MADV_RANDOM", 0, self._settled)
 
     def _grow_memory(self, size: int) -> None:
         old = self._map
@@ -92,7 +92,6 @@ class Region:
                 return old.resize(size)
         self._map = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
         if old is not None:
-            self._advise_all()
             self._map[: len(old)] = old
 
     def _advise(self, advice: str, start: int = 0, stop: int | None = None) -> None:
@@ -103,20 +102,12 @@ class Region:
             with suppress(AttributeError, OSError):
                 self._map.madvise(getattr(mmap, advice), start, stop - start)
 
-    def _advise_all(self) -> None:
-        """Huge pages make filling several times faster. But where an index is larger than memory,
-        a read at random must fetch one small page: no huge one, and nothing ahead."""
-        self._advise("MADV_RANDOM", 0, self._settled)
-        fresh = self._settled + -self._settled % HUGE_PAGE
-        if len(self) - fresh >= HUGE_PAGE and not self.overwritten:
-            self._advise("MADV_HUGEPAGE", fresh)
-
     def settle(self) -> None:
-        """Declare that what the file now holds will be read here and there. This moves it."""
-        if self._file is not None and self._settled < len(self):
-            # Only a new mapping takes back the advice of huge pages without forbidding them.
+        """Declare that what the file now holds will be read here and there. With read-ahead, an
+        index larger than memory would fetch megabytes for each record."""
+        if self._file is not None:
             self._settled = len(self)
-            self._remap(len(self))
+            self._advise("MADV_RANDOM")
 
     @contextmanager
     def scanning(self) -> Iterator[None]:
@@ -125,22 +116,21 @@ class Region:
         try:
             yield
         finally:
-            self._advise_all()
+            self._advise("MADV_RANDOM", 0, self._settled)
 
     def prefetch(self, start: int, stop: int) -> None:
         for piece in range(start, min(stop, self._settled), MOST_PREFETCHED):
             self._advise("MADV_WILLNEED", piece, min(piece + MOST_PREFETCHED, stop))
 
-    def touch(self, start: int, stop: int, threads: int) -> None:
-        """Have the system clear the pages of these unused bytes on all threads. Left to those
-        that fill them, one would clear a huge page while the others waited for the same one."""
-        start, stop = max(start, self._touched), min(stop + -stop % HUGE_PAGE, len(self))
-        if threads > 1 and stop - start > HUGE_PAGE:
-            check(lib.fold_touch(self.address("uint8_t") + start, stop - start, threads))
-            self._touched = stop
+    def populate(self, start: int, stop: int, threads: int) -> None:
+        """Get the pages of bytes that are about to be filled, for less than a fault each."""
+        start, stop = max(start - start % mmap.PAGESIZE, self._populated), min(stop, len(self))
+        if stop - start > PIECE:
+            check(lib.fold_populate(self.address("uint8_t") + start, stop - start, threads))
+            self._populated = stop - stop % mmap.PAGESIZE
 
     def address(self, ctype: str = "void") -> Any:
-        """Return a C pointer to the start. It holds until the region grows, settles or closes."""
+        """Return a C pointer to the start. It holds until the region grows or closes."""
         if self._map is None:
             return ffi.NULL
         with ffi.from_buffer(self._map) as start:

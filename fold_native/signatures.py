@@ -200,8 +200,8 @@ class Signatures:
         fingerprints = self._reserve("fingerprints", 8 * stop) + start
         documents = pointer("fold_span", table)
         room = self._room(8 * offsets[0] + expected)
-        self._regions["lanes"].touch(4 * LANES * start, 4 * LANES * stop, threads)
-        self._regions["shingles"].touch(8 * offsets[0], 8 * offsets[0] + expected, threads)
+        self._regions["lanes"].populate(4 * LANES * start, 4 * LANES * stop, threads)
+        self._regions["shingles"].populate(8 * offsets[0], 8 * offsets[0] + expected, threads)
         status: int = lib.fold_signer_sign(
             signer, documents, len(table), lanes, offsets, fingerprints, *room
         )

@@ -98,7 +98,6 @@ class BandTable:
         for run in self.runs:
             if run.name not in self._saved:
                 run.region.sync()
-        self._publish()
 
     def mark_saved(self) -> None:
         self._saved = {run.name for run in self.runs}
@@ -172,7 +171,7 @@ class BandTable:
             run = Run(name, self._files.create(name, _bytes(parts)), seed, parts)
             out = ffi.new("fold_run_part[]", len(parts))
             run.describe(out)
-            run.region.touch(HEADER, len(run.region), threads)
+            run.region.populate(HEADER, len(run.region), threads)
             with self._scanning(first):
                 status = lib.fold_bands_merge(ffi.addressof(self._table), first, out, threads)
             if status == lib.FOLD_OK:

@@ -136,12 +136,10 @@ class Nodes:
         if self._core.slot_count + slots > MOST_SLOTS:
             raise FoldError("one index holds at most about 4 billion documents; use more shards")
         used = self._lengths()
-        self._regions["links"].overwritten = self._files.folder is not None
         try:
             for kind, length in self._lengths(len(docs), shingles, slots).items():
                 self._regions[kind].reserve(HEADER + length)
-                if kind in ("sketches", "evidence"):
-                    self._regions[kind].touch(HEADER + used[kind], HEADER + length, threads)
+                self._regions[kind].populate(HEADER + used[kind], HEADER + length, threads)
             self._reserve_memory(len(docs), slots * self._core.m)
         finally:
             self._point()
