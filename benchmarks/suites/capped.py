@@ -41,9 +41,9 @@ def run(bench: Bench) -> Report:
         }
         report.add("Cycles", row)
         report.add("Seconds by stage", stores.stage_seconds(store))
-    free, *_, tight = report.tables["Cycles"]
+    _, free, tight = report.tables["Cycles"]
     report.bars = [
-        Bar("time under the cap over that without", tight["seconds"] / free["seconds"]),
+        Bar("time over that without a cap, both cold", tight["seconds"] / free["seconds"]),
         Bar("recall on twins of the oldest", tight["recall, oldest"], 0.999),
         Bar("wrongly dropped", tight["wrongly dropped"], 0, at_most=True),
     ]

@@ -44,7 +44,7 @@ def _cycle(bench: Bench, store: Path, *, with_floor: bool) -> tuple[Row, Row]:
     if with_floor:
         row["floor, s"] = floor(bench, path.parent, ~dropped).seconds
     path.unlink()
-    return row, {"documents": numbers.stop, **stages}
+    return row, {"held": numbers.stop, **stages}
 
 
 def run(bench: Bench) -> Report:

@@ -63,7 +63,8 @@ def _once(bench: Bench, corpus: Corpus, tool: str) -> tuple[Row, Path]:
         ingest = stores.command(store, "ingest", corpus.shards, "--pack")
         release = stores.command(store, "release", "v1", "--out", out)
         parts = {"ingest, s": ingest.seconds, "release, s": release.seconds}
-        return _figures(ingest, release) | parts, out / "data"
+        stages = stores.stage_seconds(store, stores.totals(store)["cycles"])
+        return _figures(ingest, release) | parts | stages, out / "data"
     if tool == ENGINE:
         run = program(sys.executable, "deduplicator", corpus.shards, out)
     else:
