@@ -1,7 +1,7 @@
 """Stops an ingest at its commit steps, at random moments and by filling its disk.
 
 After each fault the store must hold whole cycles only, and the same command must then give the
-ledger and the release of an undisturbed run. The long run, whose result is in docs/store.md:
+ledger and the release of an undisturbed run. docs/store.md has results. Every fault at once:
 
     unshare -rm python tests/crashes.py --steps all --kills 200 --interrupts 50 --full-disks 30
 
