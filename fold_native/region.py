@@ -1,7 +1,7 @@
 """Growable mapped memory, in a file or not. The engine's large arrays all live in regions.
 
-They ask for no huge pages. Many virtual machines hand free huge pages back to their host, and
-getting one again can take ten times as long as filling small pages that never left.
+They keep clear of huge pages. Many virtual machines hand free huge pages back to their host, and
+getting one again can take twenty times as long as filling small pages that never left.
 """
 
 import errno
@@ -17,7 +17,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from fold_native.runtime import check, ffi, lib
 
-PIECE = 2 << 20
+LEAST_POPULATED = 64 << 10
+MOST_WRITTEN = 256 << 10
+"""Linux caches a write in pages as large as the write, up to huge ones."""
 MOST_SPARE_DISK = 256 << 20
 MOST_PREFETCHED = 128 << 10
 """Linux reads no more than its read-ahead for one piece of advice, and this is the usual one."""
@@ -31,8 +33,13 @@ def _allocate_disk(descriptor: int, start: int, stop: int) -> None:
         except OSError as error:
             if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
                 raise
+    _write_zeros(descriptor, start, stop)
+
+
+def _write_zeros(descriptor: int, start: int, stop: int) -> None:
+    zeros = memoryview(bytes(MOST_WRITTEN))
     while start < stop:
-        start += os.pwrite(descriptor, bytes(min(stop - start, PIECE)), start)
+        start += os.pwrite(descriptor, zeros[start % MOST_WRITTEN :][: stop - start], start)
 
 
 class Region:
@@ -123,11 +130,19 @@ class Region:
             self._advise("MADV_WILLNEED", piece, min(piece + MOST_PREFETCHED, stop))
 
     def populate(self, start: int, stop: int, threads: int) -> None:
-        """Get the pages of bytes that are about to be filled, for less than a fault each."""
-        start, stop = max(start - start % mmap.PAGESIZE, self._populated), min(stop, len(self))
-        if stop - start > PIECE:
-            check(lib.fold_populate(self.address("uint8_t") + start, stop - start, threads))
-            self._populated = stop - stop % mmap.PAGESIZE
+        """Get the pages of bytes that are about to be filled, for less than a fault each.
+
+        What these bytes held may be lost.
+        """
+        start, stop = max(start, self._populated), min(stop, len(self))
+        if stop - start < LEAST_POPULATED:
+            return
+        if self._file is not None:
+            # A fault would read megabytes ahead, into huge pages.
+            _write_zeros(self.fileno(), start, stop)
+        start -= start % mmap.PAGESIZE
+        check(lib.fold_populate(self.address("uint8_t") + start, stop - start, threads))
+        self._populated = stop
 
     def address(self, ctype: str = "void") -> Any:
         """Return a C pointer to the start. It holds until the region grows or closes."""

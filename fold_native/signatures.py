@@ -174,7 +174,7 @@ class Signatures:
         self, parts: Iterable[Spans], threads: int, *, shingled: bool, first_row: int = 0
     ) -> None:
         # Bytes of shingles for a byte of input. A guess that is too low only costs some speed.
-        growth = 1 if shingled else 8 if self.settings.tokenizer == "character" else 3
+        growth = 1 if shingled else 8 if self.settings.tokenizer == "character" else 2
         count = self._count
         with _signer(self.settings, threads, shingled=shingled) as signer:
             for part in parts:
@@ -199,19 +199,21 @@ class Signatures:
         offsets = self._reserve("offsets", 8 * (stop + 1)) + start
         fingerprints = self._reserve("fingerprints", 8 * stop) + start
         documents = pointer("fold_span", table)
-        room = self._room(8 * offsets[0] + expected)
+        room = self._room(8 * offsets[0], 8 * offsets[0] + expected, threads)
         self._regions["lanes"].populate(4 * LANES * start, 4 * LANES * stop, threads)
-        self._regions["shingles"].populate(8 * offsets[0], 8 * offsets[0] + expected, threads)
         status: int = lib.fold_signer_sign(
             signer, documents, len(table), lanes, offsets, fingerprints, *room
         )
         if status == lib.FOLD_OK:
-            lib.fold_signer_deliver(signer, *self._room(8 * offsets[len(table)]))
+            rest = self._room(8 * offsets[0] + expected, 8 * offsets[len(table)], threads)
+            lib.fold_signer_deliver(signer, *rest)
         return status
 
-    def _room(self, size: int) -> tuple[Any, int]:
-        """Return where the shingles are and how many fit there, in `size` bytes or more."""
-        return self._reserve("shingles", size), len(self._regions["shingles"]) // 8
+    def _room(self, start: int, stop: int, threads: int) -> tuple[Any, int]:
+        """Make ready these bytes of shingles. Return the array, and how many it may now hold."""
+        shingles = self._reserve("shingles", stop)
+        self._regions["shingles"].populate(start, stop, threads)
+        return shingles, stop // 8
 
     def _reserve(self, name: str, size: int, ctype: str = "uint64_t") -> Any:
         self._regions[name].reserve(size)

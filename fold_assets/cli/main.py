@@ -130,6 +130,9 @@ def main() -> None:
         sys.meta_path.insert(0, WithoutPandas())
     # No command multiplies matrices, and the threads that NumPy starts for it spin for a while.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # As in the engine's regions: on a virtual machine, a fresh huge page can be very slow.
+    os.environ.setdefault("MIMALLOC_ALLOW_THP", "0")
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     # Nearly all objects come from imports and live to the end, so looking for cycles is wasted.
     gc.set_threshold(200_000, 20, 100)
     finished: list[bool] = []

@@ -12,6 +12,7 @@ from typing import Protocol
 from fold_assets.readers.remote import explained, filesystem, is_remote, redact
 from fold_assets.store import files
 from fold_native.errors import FoldError
+from fold_native.region import MOST_WRITTEN
 
 BLOCK = 8 << 20
 
@@ -69,7 +70,8 @@ class LocalFolder:
         target = self.root / path
         target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("wb") as file:
-            file.write(content)
+            for start in range(0, len(content), MOST_WRITTEN):
+                file.write(content[start : start + MOST_WRITTEN])
             if sync:
                 file.flush()
                 os.fsync(file.fileno())

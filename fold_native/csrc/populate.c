@@ -5,7 +5,7 @@
 
 #include "pool.h"
 
-enum { PIECE = 2 << 20 };
+enum { PIECE = 1 << 20 };
 
 typedef struct {
     uint8_t *start;

@@ -1,16 +1,14 @@
-#define _DEFAULT_SOURCE
 #include "sign.h"
 
 #include <stdatomic.h>
 #include <string.h>
-#include <sys/mman.h>
 
 #include "pool.h"
 #include "shingle.h"
 
 /* Work is cut by bytes of text, a row counting as some besides. */
 enum { SHARE_BYTES = 1 << 16, ROW_BYTES = 64 };
-enum { CACHE_LINE_PAIR = 128, HUGE_PAGE = 2 << 20 };
+enum { CACHE_LINE_PAIR = 128 };
 
 /* Consecutive rows that one thread signs. */
 typedef struct {
@@ -75,19 +73,6 @@ static fold_status add_set(const fold_signer *signer, workspace *space, size_t r
     return fold_shingle_tokens(&space->sets, kernels, &space->tokens, signer->shingle_size, lanes);
 }
 
-/* Threads that meet a fresh page together all wait for it. So the one whose shingles enter a
-   huge page asks for the next, in one call. Where the system cannot, pages come as usual. */
-static void fault_ahead(const fold_signer *signer, uint64_t offset, size_t count) {
-#ifdef MADV_POPULATE_WRITE
-    uintptr_t from = (uintptr_t)(signer->shingles + offset) / HUGE_PAGE;
-    uintptr_t to = (uintptr_t)(signer->shingles + offset + count) / HUGE_PAGE;
-    if (from < to && to + 2 <= (uintptr_t)(signer->shingles + signer->room) / HUGE_PAGE)
-        madvise((void *)((to + 1) * HUGE_PAGE), HUGE_PAGE, MADV_POPULATE_WRITE);
-#else
-    (void)signer, (void)offset, (void)count;
-#endif
-}
-
 /* A share's place is known once all before it are finished. Copies out those of this thread that
    have a place, while they are still in its cache, and never waits for another thread. */
 static void deliver(fold_signer *signer, size_t worker) {
@@ -98,7 +83,6 @@ static void deliver(fold_signer *signer, size_t worker) {
         if (!next->finished || space->offset + next->count > signer->room) break;
         if (next->worker == worker && next->count) {
             memcpy(signer->shingles + space->offset, waiting + space->delivered, 8 * next->count);
-            fault_ahead(signer, space->offset, next->count);
             space->delivered += next->count;
         }
         space->offset += next->count;
