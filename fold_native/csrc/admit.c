@@ -1,7 +1,5 @@
 #include "admit.h"
 
-#include "pool.h"
-
 enum { MEMBERS_A_TASK = 4 };
 
 static int64_t hint_of(const fold_admission *admission, size_t row) {
@@ -32,7 +30,7 @@ static bool search_member(const fold_block *block, fold_walker *walker, fold_mem
     size_t row = member->row;
     int64_t hint = hint_of(admission, row);
     fold_effort searching = fold_effort_of(admission->ef);
-    if (hint >= 0 && (size_t)hint < block->members[0].row && admission->twins[hint] < 0) {
+    if (hint >= 0 && (size_t)hint < block->first_row && admission->twins[hint] < 0) {
         /* Its fate is settled. An earlier twin is sought only to name the same one whichever
            batches the documents came in, which is not worth a walk. */
         set_twin(admission, row, admission->docs[hint], admission->hint_similarities[row]);
@@ -59,18 +57,15 @@ static bool search_member(const fold_block *block, fold_walker *walker, fold_mem
 
 static fold_status search_members(void *context, size_t task, size_t worker) {
     const fold_block *block = context;
-    const fold_admission *admission = block->admission;
     fold_walker *walker = &block->walkers[worker];
     size_t start = task * MEMBERS_A_TASK;
     size_t stop = start + MEMBERS_A_TASK < block->size ? start + MEMBERS_A_TASK : block->size;
-    for (fold_member *member = block->members + start; member < block->members + stop; member++) {
-        size_t row = member->row;
-        member->open = fold_row_set(admission->batch, row).size && admission->twins[row] < 0 &&
-                       !is_copy(admission, row);
-        if (!member->open) continue;
-        bool unknown = admission->unknown && admission->unknown[row];
-        member->subject.first_run = unknown ? admission->searched_runs : 0;
-        fold_subject_init(block->index, admission->batch, row, &member->subject);
+    for (size_t place = start; place < stop; place++) {
+        fold_member *member = &block->members[place];
+        member->row = block->first_row + place;
+        member->open = block->survey.scopes[member->row - block->survey.first];
+        if (member->open)
+            fold_subject_init(block->index, &block->survey, member->row, &member->subject);
     }
     for (fold_member *member = block->members + start; member < block->members + stop; member++)
         if (member->open && !walker->status) member->open = search_member(block, walker, member);
@@ -83,33 +78,40 @@ static void next_twin(const fold_block *block, fold_walker *walker, size_t place
     fold_member *member = &block->members[place];
     double threshold = index->verified ? index->threshold : 0;
     fold_verifier_begin(&walker->verifier, member->subject.set);
-    for (member->twin = first; member->twin < place; member->twin++) {
+    for (size_t i = 0; i < member->near.count; i++) {
+        uint64_t rank = member->near.items[i];
+        member->twin = fold_rank_node(rank);
         const fold_member *other = &block->members[member->twin];
-        if (member->distances[member->twin] > index->gate || !other->open) continue;
+        if (member->twin < first || fold_rank_distance(rank) > index->gate || !other->open) continue;
         member->similarity = fold_verify(&walker->verifier, other->subject.set, threshold);
         if (member->similarity >= threshold) return;
     }
+    member->twin = place;
+}
+
+/* Compares the open member of this number with those before it. */
+static void compare_member(const fold_block *block, fold_walker *walker, size_t number) {
+    size_t place = block->open_places[number];
+    fold_member *member = &block->members[place];
+    float distances[FOLD_BLOCK], noise = block->index->noise;
+    fold_distances(block->index, member->subject.point, block->open_points, number, distances);
+    member->near.count = 0;
+    member->twin = place;
+    unsigned near = 0;
+    for (size_t i = 0; i < number; i++) near += distances[i] <= noise;
+    if (!near || !fold_walker_room(walker, &member->near, near)) return;
+    for (size_t i = 0; i < number; i++)
+        if (distances[i] <= noise)
+            member->near.items[member->near.count++] = fold_rank(distances[i], block->open_places[i]);
+    if (block->admission->judge) next_twin(block, walker, place, 0);
 }
 
 static fold_status compare_members(void *context, size_t task, size_t worker) {
     const fold_block *block = context;
     fold_walker *walker = &block->walkers[worker];
     /* From the end, where the most work is, so that the threads finish together. */
-    for (size_t n = task * MEMBERS_A_TASK; n < (task + 1) * MEMBERS_A_TASK && n < block->size; n++) {
-        size_t place = block->size - 1 - n;
-        fold_member *member = &block->members[place];
-        if (!member->open) continue;
-        bool near = false;
-        for (size_t i = 0; i < place; i++) {
-            const fold_member *other = &block->members[i];
-            if (!other->open) continue;
-            float distance = fold_distance(block->index, member->subject.point, other->subject.point);
-            member->distances[i] = distance;
-            near |= distance <= block->index->gate;
-        }
-        member->twin = place;
-        if (near && block->admission->judge) next_twin(block, walker, place, 0);
-    }
+    for (size_t n = task * MEMBERS_A_TASK; n < (task + 1) * MEMBERS_A_TASK; n++)
+        if (n < block->open_count) compare_member(block, walker, block->open_count - 1 - n);
     return fold_walker_status(walker);
 }
 
@@ -135,52 +137,95 @@ static void decide(fold_block *block, size_t place) {
     if (member->open) block->admitted[block->admitted_count++] = member;
 }
 
+static size_t tasks_for(size_t members) { return (members + MEMBERS_A_TASK - 1) / MEMBERS_A_TASK; }
+
 static fold_status admit_block(fold_block *block) {
-    size_t tasks = (block->size + MEMBERS_A_TASK - 1) / MEMBERS_A_TASK;
-    fold_status status = fold_pool_run(block->pool, tasks, search_members, block);
-    if (!status) status = fold_pool_run(block->pool, tasks, compare_members, block);
+    fold_status status = fold_pool_run(block->pool, tasks_for(block->size), search_members, block);
     if (status) return status;
-    block->admitted_count = 0;
+    block->open_count = block->admitted_count = 0;
+    for (size_t place = 0; place < block->size; place++) {
+        block->open_places[block->open_count] = (uint8_t)place;
+        block->open_points[block->open_count] = block->members[place].subject.point;
+        block->open_count += block->members[place].open;
+    }
+    status = fold_pool_run(block->pool, tasks_for(block->open_count), compare_members, block);
+    if (status) return status;
     for (size_t place = 0; place < block->size; place++) decide(block, place);
     status = fold_walker_status(block->walkers);
     return status || !block->admitted_count ? status : fold_insert_block(block);
 }
 
-static bool has_room(const fold_bands *table, size_t documents) {
-    for (size_t part = 0; part < table->parts; part++) {
-        size_t each = part > table->bands ? FOLD_LANES / FOLD_LANE_PARTS : 1;
-        if (table->live[part].count + each * documents > table->live[part].room) return false;
+/* How many more documents certainly fit these parts of the live table, at `each` keys a part. */
+static size_t room_in(const fold_bands *table, size_t first, size_t stop, size_t each) {
+    size_t least = FOLD_MOST_MUTUAL;
+    for (size_t part = first; part < stop && part < table->parts; part++) {
+        size_t left = (table->live[part].room - table->live[part].count) / each;
+        least = left < least ? left : least;
     }
-    return true;
+    return least;
+}
+
+static size_t room_for_lanes(const fold_bands *table) {
+    return room_in(table, 1 + table->bands, table->parts, FOLD_LANES / FOLD_LANE_PARTS);
+}
+
+static bool in_one_block(const fold_admission *admission, size_t row, size_t other) {
+    return admission->docs[row] / FOLD_BLOCK == admission->docs[other] / FOLD_BLOCK;
+}
+
+static fold_status survey_rows(fold_block *block) {
+    const fold_admission *admission = block->admission;
+    fold_survey *survey = &block->survey;
+    fold_status status = fold_survey_allocate(survey);
+    for (size_t row = survey->first; !status && row < survey->first + survey->count; row++) {
+        if (!fold_row_set(admission->batch, row).size || admission->twins[row] >= 0 ||
+            is_copy(admission, row))
+            continue;
+        bool unknown = admission->unknown && admission->unknown[row];
+        survey->scopes[row - survey->first] = unknown ? FOLD_IN_NEW_RUNS : FOLD_IN_ALL_RUNS;
+    }
+    return status ? status : fold_survey_run(survey, block->pool);
+}
+
+static fold_status admit_blocks(fold_block *block, size_t *row, size_t stop) {
+    fold_status status = survey_rows(block);
+    while (!status && *row < stop && room_for_lanes(&block->index->bands) >= FOLD_BLOCK) {
+        block->first_row = *row;
+        while (*row < stop && in_one_block(block->admission, block->first_row, *row)) ++*row;
+        block->size = *row - block->first_row;
+        status = admit_block(block);
+    }
+    return status ? status : fold_survey_add_lonely(&block->survey, block->pool);
 }
 
 fold_status fold_admit(fold_index *index, const fold_admission *admission, size_t *row, size_t stop) {
     if (*row >= stop || stop > admission->batch->count || !admission->ef || !admission->threads)
         return FOLD_BAD_ARGUMENT;
+    size_t room = room_in(&index->bands, 0, 1 + index->bands.bands, 1);
+    if (stop - *row > room)
+        for (stop = *row + room; stop > *row && in_one_block(admission, stop - 1, stop);) stop--;
+    if (stop == *row || room_for_lanes(&index->bands) < FOLD_BLOCK) return FOLD_OK;
+
     size_t rows = stop - *row, most = rows < FOLD_BLOCK ? rows : FOLD_BLOCK;
-    size_t threads = (most + MEMBERS_A_TASK - 1) / MEMBERS_A_TASK;
-    if (threads > admission->threads) threads = admission->threads;
+    size_t threads = tasks_for(most) < admission->threads ? tasks_for(most) : admission->threads;
     fold_block block = {
         .index = index,
         .admission = admission,
         .walkers = fold_walkers_create(index, threads, index->count + rows),
         .pool = fold_pool_create(threads),
+        .survey = {.table = &index->bands, .batch = admission->batch, .first = *row, .count = rows,
+                   .first_new_run = admission->searched_runs, .mutual = true},
         .members = aligned_alloc(alignof(fold_member), most * sizeof(fold_member)),
     };
     if (block.members) memset(block.members, 0, most * sizeof(fold_member));
-    fold_status status = block.walkers && block.pool && block.members ? FOLD_OK : FOLD_NO_MEMORY;
-    while (!status && *row < stop) {
-        const int64_t *docs = admission->docs + *row;
-        for (block.size = 0; block.size < most && *row + block.size < stop; block.size++) {
-            if (docs[block.size] / FOLD_BLOCK != docs[0] / FOLD_BLOCK) break;
-            block.members[block.size].row = *row + block.size;
-        }
-        if (!has_room(&index->bands, block.size)) break;
-        status = admit_block(&block);
-        *row += block.size;
+    bool ready = block.walkers && block.pool && block.members;
+    fold_status status = ready ? admit_blocks(&block, row, stop) : FOLD_NO_MEMORY;
+    for (size_t i = 0; block.members && i < most; i++) {
+        free(block.members[i].beams.items);
+        free(block.members[i].near.items);
     }
-    for (size_t i = 0; block.members && i < most; i++) free(block.members[i].beams.items);
     free(block.members);
+    fold_survey_free(&block.survey);
     fold_pool_destroy(block.pool);
     fold_walkers_destroy(block.walkers, threads);
     return status;

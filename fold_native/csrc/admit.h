@@ -29,7 +29,7 @@ typedef struct {
 } fold_admission;
 
 /* Takes the rows from `*row` to `stop`, for which the index's arrays have room, and advances
-   `*row`. It stops early, between blocks, when the live band table is short of room. */
+   `*row`. It takes none if the live band table is short of room, and else may stop between blocks. */
 fold_status fold_admit(fold_index *index, const fold_admission *admission, size_t *row, size_t stop);
 /* cffi: end */
 
@@ -41,7 +41,7 @@ typedef struct {
     bool open;                   /* not blank, and without a twin so far */
     size_t twin;                 /* the first open member that is its twin, or itself */
     double similarity;           /* to that one */
-    float distances[FOLD_BLOCK]; /* to the open members before it */
+    fold_list near;              /* the ranks of the open members before it, by place, down to the noise */
     fold_list beams;             /* candidates for its links, as fold_walk leaves them */
     uint32_t refusals;           /* by band buckets that were full */
 } fold_member;
@@ -50,10 +50,15 @@ typedef struct {
     fold_index *index;
     const fold_admission *admission;
     fold_walker *walkers;
-    struct fold_pool *pool;
+    fold_pool *pool;
+    fold_survey survey;
     fold_member *members;
-    size_t size;
+    size_t first_row, size;
+    size_t open_count; /* the members that the index had no twin for: their places and points */
+    uint8_t open_places[FOLD_BLOCK];
+    fold_point open_points[FOLD_BLOCK];
     fold_member *admitted[FOLD_BLOCK];
+    uint64_t shared_keys[FOLD_BLOCK]; /* of the admitted, side by side */
     size_t admitted_count;
 } fold_block;
 

@@ -14,22 +14,7 @@ void fold_band_keys(const fold_batch *batch, size_t bands, size_t width, uint32_
 
 fold_status fold_live_find(const fold_live_part *live, uint32_t key, fold_list *nodes) {
     if (!live->count) return FOLD_OK;
-    const uint64_t *slot = live->slots + fold_scale(key, live->home);
-    /* Less one, an empty slot is the largest number, and so ends the search too. */
-    while (*slot - 1 < (uint64_t)key << 32) slot++;
-    for (; *slot >> 32 == key && *slot; slot++)
+    for (const uint64_t *slot = fold_live_seek(live, key); fold_live_holds(slot, key); slot++)
         if (!fold_list_push(nodes, (uint32_t)*slot - 1)) return FOLD_NO_MEMORY;
     return FOLD_OK;
-}
-
-void fold_live_add(fold_live_part *live, uint32_t key, uint32_t node) {
-    uint64_t carried = (uint64_t)key << 32 | (node + 1);
-    uint64_t *slot = live->slots + fold_scale(key, live->home);
-    for (; *slot; slot++) {
-        uint64_t held = *slot;
-        *slot = held < carried ? held : carried;
-        carried = held < carried ? carried : held;
-    }
-    *slot = carried;
-    live->count++;
 }

@@ -13,11 +13,12 @@
 #define FOLD_MOST_BANDS 56
 #define FOLD_LANE_PARTS 8
 #define FOLD_LINE_ENTRIES 7
+#define FOLD_LIVE_STEP 4
 
 /* An entry is key << 32 | node + 1, or 0 for none. Both kinds of table keep theirs in ascending
    order, each at the place that its key scales to or as soon after it as there is room. */
 typedef struct {
-    uint64_t *slots; /* home + room + 1 of them, so that no probe can pass the end */
+    uint64_t *slots; /* home + room + FOLD_LIVE_STEP of them, so that no probe can pass the end */
     uint64_t home, room, count;
 } fold_live_part;
 
@@ -78,11 +79,32 @@ static inline size_t fold_lane_part(const fold_bands *table, size_t lane) {
 
 void fold_row_keys(const fold_batch *batch, size_t row, size_t bands, size_t width, uint32_t *keys);
 
+static inline void fold_live_prefetch(const fold_live_part *live, uint32_t key) {
+    const uint64_t *slot = live->slots + fold_scale(key, live->home);
+    __builtin_prefetch(slot);
+    __builtin_prefetch(slot + FOLD_LIVE_STEP - 1);
+}
+
+/* Returns the slot at which the key's entries begin, if it has any. */
+static inline const uint64_t *fold_live_seek(const fold_live_part *live, uint32_t key) {
+    const uint64_t *slot = live->slots + fold_scale(key, live->home);
+    for (size_t lower = FOLD_LIVE_STEP; lower == FOLD_LIVE_STEP; slot += lower) {
+        lower = 0;
+        /* Less one, an empty slot is the largest number, and so ends the search too. */
+        for (size_t i = 0; i < FOLD_LIVE_STEP; i++) lower += slot[i] - 1 < (uint64_t)key << 32;
+    }
+    return slot;
+}
+
+static inline bool fold_live_holds(const uint64_t *slot, uint32_t key) {
+    return (*slot >> 32 == key) & (*slot != 0);
+}
+
 /* A lookup is a cache miss in each table, so ask for all of a document's before reading one. */
 static inline void fold_bands_prefetch(const fold_bands *table, size_t first_run, size_t part,
                                        uint32_t key) {
     const fold_live_part *live = &table->live[part];
-    if (live->count) __builtin_prefetch(live->slots + fold_scale(key, live->home));
+    if (live->count) fold_live_prefetch(live, key);
     for (size_t run = first_run; run < table->runs; run++) {
         const fold_run_part *stored = &table->stored[run * table->parts + part];
         if (stored->count)
@@ -95,7 +117,21 @@ fold_status fold_runs_find(const fold_bands *table, size_t first_run, size_t par
                            fold_list *nodes);
 fold_status fold_live_find(const fold_live_part *live, uint32_t key, fold_list *nodes);
 
+/* Sets `held[row]` for each of these rows whose `keys[row]` the run holds. It overwrites `rows`. */
+fold_status fold_run_mark(const fold_run_part *run, const uint32_t *keys, uint32_t *rows,
+                          size_t count, uint8_t *held);
+
 /* The part must have room. */
-void fold_live_add(fold_live_part *live, uint32_t key, uint32_t node);
+static inline void fold_live_add(fold_live_part *live, uint32_t key, uint32_t node) {
+    uint64_t carried = (uint64_t)key << 32 | (node + 1);
+    uint64_t *slot = live->slots + fold_scale(key, live->home);
+    for (; *slot; slot++) {
+        uint64_t held = *slot;
+        *slot = held < carried ? held : carried;
+        carried = held < carried ? carried : held;
+    }
+    *slot = carried;
+    live->count++;
+}
 
 #endif

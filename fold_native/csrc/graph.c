@@ -1,6 +1,6 @@
 #include "graph.h"
 
-enum { AHEAD = 4, EXPANDED = 1, MOST_WIDENING = 1024 };
+enum { AHEAD = 8, EXPANDED = 1, MOST_WIDENING = 1024 };
 
 fold_walker *fold_walkers_create(fold_index *index, size_t count, uint64_t nodes) {
     fold_walker *walkers = aligned_alloc(alignof(fold_walker), count * sizeof *walkers);
@@ -57,15 +57,21 @@ static void score_queued(fold_walker *walker, fold_point from, fold_list *into) 
     walker->queued.count = 0;
     if (!fold_walker_room(walker, into, count)) return;
     for (size_t i = 0; i < count && i < AHEAD; i++) prefetch_node(index, nodes[i]);
-    for (size_t i = 0; i < count; i++) {
-        if (i + AHEAD < count) prefetch_node(index, nodes[i + AHEAD]);
-        uint32_t node = (uint32_t)nodes[i];
-        if (!fold_node_sound(index, node)) {
-            fold_walker_fail(walker, FOLD_CORRUPT);
-            return;
+    for (size_t start = 0; start < count; start += AHEAD) {
+        size_t size = count - start < AHEAD ? count - start : AHEAD;
+        fold_point points[AHEAD];
+        float distances[AHEAD];
+        for (size_t i = start; i < start + size; i++) {
+            if (i + AHEAD < count) prefetch_node(index, nodes[i + AHEAD]);
+            if (!fold_node_sound(index, (uint32_t)nodes[i])) {
+                fold_walker_fail(walker, FOLD_CORRUPT);
+                return;
+            }
+            points[i - start] = fold_point_of(index, (uint32_t)nodes[i]);
         }
-        float distance = fold_distance(index, from, fold_point_of(index, node));
-        into->items[into->count++] = fold_rank(distance, node);
+        fold_distances(index, from, points, size, distances);
+        for (size_t i = 0; i < size; i++)
+            into->items[into->count++] = fold_rank(distances[i], (uint32_t)nodes[start + i]);
     }
 }
 

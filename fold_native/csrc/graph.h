@@ -25,11 +25,6 @@ static inline float fold_rank_distance(uint64_t rank) {
     return distance;
 }
 
-typedef struct {
-    const uint64_t *sketch;
-    uint32_t popcount;
-} fold_point;
-
 static inline fold_point fold_point_of(const fold_index *index, uint32_t node) {
     return (fold_point){fold_sketch(index, node), fold_node_popcount(&index->nodes[node])};
 }
@@ -47,6 +42,14 @@ static inline float fold_distance(const fold_index *index, fold_point a, fold_po
     return fold_bitmap_distance(a.popcount, b.popcount, kernels->xor_popcount(a.sketch, b.sketch));
 }
 
+static inline void fold_distances(const fold_index *index, fold_point from, const fold_point *to,
+                                  size_t count, float *distances) {
+    if (index->metric == FOLD_BITMAP) index->kernels->distances(from, to, count, distances);
+    else for (size_t i = 0; i < count; i++) distances[i] = fold_distance(index, from, to[i]);
+}
+
+enum { FOLD_FULL_LANES = 1 << 12 };
+
 /* One thread's working memory. A failure is kept in `status`, and the work merely winds down. */
 typedef struct {
     alignas(128) fold_index *index;
@@ -59,6 +62,7 @@ typedef struct {
     size_t sure;      /* how many of `scored` are to be verified whatever their rank */
     fold_list found, crowd;
     fold_verifier verifier;
+    uint64_t full_lanes[FOLD_FULL_LANES]; /* a cache: part << 32 | lane, for full buckets */
 } fold_walker;
 
 /* For an index that will hold at most `nodes`. NULL when out of memory. */

@@ -1,6 +1,5 @@
 /* The second half of admission: a block's admitted documents become nodes, keys and links. */
 #include "admit.h"
-#include "pool.h"
 
 /* A document has keys for its single lanes if this many band buckets turned it away. */
 enum { MEMBERS_A_TASK = 8, CROWDED = 2 };
@@ -20,44 +19,35 @@ static void place_node(fold_index *index, fold_member *member, int64_t doc) {
         index->entry = member->node;
 }
 
-/* Returns false if the key's bucket is full. */
-static bool add_key(fold_walker *walker, size_t first_run, size_t part, uint32_t key,
-                    uint32_t node, size_t most) {
-    walker->found.count = 0;
-    fold_bucket(walker, first_run, part, key, &walker->found);
-    if (walker->found.count >= most && fold_holders(walker->index, &walker->found, 0) >= most)
-        return false;
-    fold_live_add(&walker->index->bands.live[part], key, node);
-    return true;
-}
-
+/* The lonely keys wait for the survey's end. */
 static void add_band_keys(const fold_block *block, fold_walker *walker, size_t part) {
     const fold_index *index = block->index;
-    uint32_t keys[FOLD_BLOCK];
     for (size_t i = 0; i < block->admitted_count; i++) {
-        const fold_live_part *live = &index->bands.live[part];
-        keys[i] = block->admitted[i]->subject.keys[part];
-        __builtin_prefetch(live->slots + fold_scale(keys[i], live->home), 1);
-    }
-    for (size_t i = 0; i < block->admitted_count; i++) {
+        if (!(block->shared_keys[i] >> part & 1)) continue;
         fold_member *member = block->admitted[i];
         size_t first_run = member->subject.stored_keys >> part & 1 ? 0 : index->bands.runs;
-        if (!add_key(walker, first_run, part, keys[i], member->node, index->bucket_size))
+        uint32_t key = member->subject.keys[part];
+        walker->found.count = 0;
+        fold_bucket(walker, first_run, part, key, &walker->found);
+        if (fold_holders(index, &walker->found, 0) >= index->bucket_size)
             __atomic_fetch_add(&member->refusals, 1, __ATOMIC_RELAXED);
+        else fold_live_add(&index->bands.live[part], key, member->node);
     }
 }
 
 static void add_lane_keys(const fold_block *block, fold_walker *walker, size_t first_lane) {
-    const fold_index *index = block->index;
-    size_t part = fold_lane_part(&index->bands, first_lane);
+    const fold_bands *table = &block->index->bands;
+    fold_live_part *live = &table->live[fold_lane_part(table, first_lane)];
     for (size_t i = 0; i < block->admitted_count; i++) {
         const fold_member *member = block->admitted[i];
-        if (member->refusals < CROWDED) continue;
-        const uint32_t *lanes = member->subject.lanes;
-        for (size_t lane = first_lane; lane < FOLD_LANES; lane += FOLD_LANE_PARTS)
-            fold_bands_prefetch(&index->bands, 0, part, lanes[lane]);
-        for (size_t lane = first_lane; lane < FOLD_LANES; lane += FOLD_LANE_PARTS)
-            add_key(walker, 0, part, lanes[lane], member->node, fold_lane_bucket_size(index));
+        if (!block->shared_keys[i] || member->refusals < CROWDED) continue;
+        uint8_t lanes[FOLD_LANES];
+        size_t count = fold_open_lanes(walker, &member->subject, first_lane, FOLD_LANE_PARTS, lanes);
+        for (const uint8_t *lane = lanes; lane < lanes + count; lane++) {
+            walker->found.count = 0;
+            if (fold_lane_bucket(walker, &member->subject, *lane))
+                fold_live_add(live, member->subject.lanes[*lane], member->node);
+        }
     }
 }
 
@@ -69,13 +59,13 @@ static void link_member(const fold_block *block, fold_walker *walker, size_t num
     fold_list *candidates = &walker->crowd;
     for (uint32_t layer = member->level + 1; layer--; beam += 1 + beam[0]) {
         candidates->count = 0;
-        if (!fold_walker_room(walker, candidates, beam[0] + number)) return;
+        if (!fold_walker_room(walker, candidates, beam[0] + member->near.count)) return;
         memcpy(candidates->items, beam + 1, beam[0] * sizeof *beam);
         candidates->count = beam[0];
-        for (size_t i = 0; i < number; i++) {
-            const fold_member *other = block->admitted[i];
-            float distance = member->distances[other - block->members];
-            if (distance <= index->noise && other->level >= layer)
+        for (size_t i = 0; i < member->near.count; i++) {
+            const fold_member *other = &block->members[fold_rank_node(member->near.items[i])];
+            float distance = fold_rank_distance(member->near.items[i]);
+            if (other->open && other->level >= layer)
                 candidates->items[candidates->count++] = fold_rank(distance, other->node);
         }
         if (candidates->count > beam[0]) fold_list_sort(candidates);
@@ -151,8 +141,12 @@ static fold_status link_all_back(const fold_block *block) {
 fold_status fold_insert_block(fold_block *block) {
     fold_index *index = block->index;
     if (index->count && !fold_node_sound(index, index->entry)) return FOLD_CORRUPT;
-    for (size_t i = 0; i < block->admitted_count; i++)
-        place_node(index, block->admitted[i], block->admission->docs[block->admitted[i]->row]);
+    for (size_t i = 0; i < block->admitted_count; i++) {
+        fold_member *member = block->admitted[i];
+        place_node(index, member, block->admission->docs[member->row]);
+        block->shared_keys[i] = member->subject.shared_keys;
+        block->survey.nodes[member->row - block->survey.first] = member->node + 1;
+    }
     size_t bands = index->bands.parts ? 1 + index->bands.bands : 0;
     size_t tasks = member_tasks(block), lane_parts = index->bands.parts - bands;
     fold_status status = fold_pool_run(block->pool, tasks + bands, fill_and_add_bands, block);

@@ -22,12 +22,19 @@ const char *fold_kernels_name(const fold_kernels *kernels);
    are read and written a vector at a time, so up to FOLD_SPARE_HASHES beyond the last. */
 enum { FOLD_TEXT_BLOCK = 64, FOLD_TEXT_PADDING = FOLD_TEXT_BLOCK + 16, FOLD_SPARE_HASHES = 16 };
 
+typedef struct {
+    const uint64_t *sketch;
+    uint32_t popcount;
+} fold_point;
+
 /* No kernel needs its arguments aligned beyond their type. */
 struct fold_kernels {
     const char *name;
     /* Of FOLD_BITMAP_WORDS words. */
     uint32_t (*popcount)(const uint64_t *bitmap);
     uint32_t (*xor_popcount)(const uint64_t *a, const uint64_t *b);
+    /* fold_bitmap_distance from one bitmap to each of `count` others. */
+    void (*distances)(fold_point from, const fold_point *to, size_t count, float *distances);
     /* How many of FOLD_LANES lanes agree. */
     uint32_t (*lanes_equal)(const uint32_t *a, const uint32_t *b);
     /* Runs the sieve to its end, and writes the FOLD_LANES lanes of its shingles. */

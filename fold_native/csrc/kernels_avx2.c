@@ -1,3 +1,4 @@
+#include "kernels_distance.h"
 #include "kernels_shingle.h"
 #include "kernels_text.h"
 #include "minhash.h"
@@ -65,6 +66,10 @@ AVX2 static uint32_t popcount_avx2(const uint64_t *bitmap) {
 
 AVX2 static uint32_t xor_popcount_avx2(const uint64_t *a, const uint64_t *b) {
     return count_bits(a, b, true);
+}
+
+AVX2 static void distances_avx2(fold_point from, const fold_point *to, size_t count, float *out) {
+    fold_distances_by_pair(xor_popcount_avx2, from, to, count, out);
 }
 
 AVX2 static uint32_t lanes_equal_avx2(const uint32_t *a, const uint32_t *b) {
@@ -151,6 +156,7 @@ const fold_kernels fold_kernels_avx2 = {
     .name = "avx2",
     .popcount = popcount_avx2,
     .xor_popcount = xor_popcount_avx2,
+    .distances = distances_avx2,
     .lanes_equal = lanes_equal_avx2,
     .minhash = minhash_avx2,
     .spell = spell_avx2,

@@ -1,3 +1,4 @@
+#include "kernels_distance.h"
 #include "kernels_shingle.h"
 #include "kernels_text.h"
 #include "minhash.h"
@@ -14,18 +15,18 @@ AVX512 FOLD_INLINE __m512i load(const void *from, size_t vector) {
     return _mm512_loadu_si512((const char *)from + WIDTH * vector);
 }
 
-AVX512 FOLD_INLINE uint32_t total(__m512i counts) {
+AVX512 FOLD_INLINE uint64_t total(__m512i counts) {
     __m256i half =
         _mm256_add_epi64(_mm512_castsi512_si256(counts), _mm512_extracti64x4_epi64(counts, 1));
     __m128i pair = _mm_add_epi64(_mm256_castsi256_si128(half), _mm256_extracti128_si256(half, 1));
-    return (uint32_t)_mm_cvtsi128_si32(_mm_add_epi64(pair, _mm_unpackhi_epi64(pair, pair)));
+    return (uint64_t)_mm_cvtsi128_si64(_mm_add_epi64(pair, _mm_unpackhi_epi64(pair, pair)));
 }
 
 AVX512 static uint32_t popcount_avx512(const uint64_t *bitmap) {
     __m512i counts = _mm512_setzero_si512();
     for (size_t i = 0; i < BITMAP_VECTORS; i++)
         counts = _mm512_add_epi64(counts, _mm512_popcnt_epi64(load(bitmap, i)));
-    return total(counts);
+    return (uint32_t)total(counts);
 }
 
 AVX512 static uint32_t xor_popcount_avx512(const uint64_t *a, const uint64_t *b) {
@@ -34,7 +35,32 @@ AVX512 static uint32_t xor_popcount_avx512(const uint64_t *a, const uint64_t *b)
         __m512i differing = _mm512_xor_si512(load(a, i), load(b, i));
         counts = _mm512_add_epi64(counts, _mm512_popcnt_epi64(differing));
     }
-    return total(counts);
+    return (uint32_t)total(counts);
+}
+
+AVX512 FOLD_INLINE __m512i differing_bits(const __m512i *from, const uint64_t *to) {
+    __m512i counts = _mm512_popcnt_epi64(_mm512_xor_si512(from[0], load(to, 0)));
+    for (size_t i = 1; i < BITMAP_VECTORS; i++)
+        counts = _mm512_add_epi64(counts, _mm512_popcnt_epi64(_mm512_xor_si512(from[i], load(to, i))));
+    return counts;
+}
+
+/* A count fits 16 bits, so four bitmaps share one sum across the vector, and one division. */
+AVX512 static void distances_avx512(fold_point from, const fold_point *to, size_t count, float *out) {
+    __m512i held[BITMAP_VECTORS];
+    for (size_t i = 0; i < BITMAP_VECTORS; i++) held[i] = load(from.sketch, i);
+    for (; count >= 4; count -= 4, to += 4, out += 4) {
+        __m512i counts = differing_bits(held, to[3].sketch);
+        for (size_t i = 3; i--;)
+            counts = _mm512_or_si512(_mm512_slli_epi64(counts, 16), differing_bits(held, to[i].sketch));
+        __m128i differing = _mm_cvtepu16_epi32(_mm_cvtsi64_si128((long long)total(counts)));
+        __m128i all = _mm_setr_epi32((int)to[0].popcount, (int)to[1].popcount, (int)to[2].popcount,
+                                     (int)to[3].popcount);
+        all = _mm_add_epi32(_mm_add_epi32(all, _mm_set1_epi32((int)from.popcount)), differing);
+        _mm_storeu_ps(out, _mm_div_ps(_mm_cvtepi32_ps(_mm_add_epi32(differing, differing)),
+                                      _mm_cvtepi32_ps(_mm_max_epi32(all, _mm_set1_epi32(1)))));
+    }
+    fold_distances_by_pair(xor_popcount_avx512, from, to, count, out);
 }
 
 AVX512 static uint32_t lanes_equal_avx512(const uint32_t *a, const uint32_t *b) {
@@ -153,6 +179,7 @@ const fold_kernels fold_kernels_avx512 = {
     .name = "avx512",
     .popcount = popcount_avx512,
     .xor_popcount = xor_popcount_avx512,
+    .distances = distances_avx512,
     .lanes_equal = lanes_equal_avx512,
     .minhash = minhash_avx512,
     .spell = spell_avx512,

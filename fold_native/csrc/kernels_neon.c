@@ -1,4 +1,5 @@
 /* Every 64-bit Arm CPU has NEON, so these need no target attribute. */
+#include "kernels_distance.h"
 #include "kernels_shingle.h"
 #include "kernels_text.h"
 #include "minhash.h"
@@ -30,6 +31,10 @@ static uint32_t popcount_neon(const uint64_t *bitmap) { return count_bits(bitmap
 
 static uint32_t xor_popcount_neon(const uint64_t *a, const uint64_t *b) {
     return count_bits(a, b, true);
+}
+
+static void distances_neon(fold_point from, const fold_point *to, size_t count, float *out) {
+    fold_distances_by_pair(xor_popcount_neon, from, to, count, out);
 }
 
 static uint32_t lanes_equal_neon(const uint32_t *a, const uint32_t *b) {
@@ -111,6 +116,7 @@ const fold_kernels fold_kernels_neon = {
     .name = "neon",
     .popcount = popcount_neon,
     .xor_popcount = xor_popcount_neon,
+    .distances = distances_neon,
     .lanes_equal = lanes_equal_neon,
     .minhash = minhash_neon,
     .spell = spell_neon,

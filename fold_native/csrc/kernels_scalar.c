@@ -1,4 +1,5 @@
 /* Portable C: the kernels for any CPU, and the reference for the others. */
+#include "kernels_distance.h"
 #include "kernels_shingle.h"
 #include "kernels_text.h"
 #include "minhash.h"
@@ -13,6 +14,10 @@ static uint32_t xor_popcount_scalar(const uint64_t *a, const uint64_t *b) {
     int bits = 0;
     for (size_t i = 0; i < FOLD_BITMAP_WORDS; i++) bits += __builtin_popcountll(a[i] ^ b[i]);
     return (uint32_t)bits;
+}
+
+static void distances_scalar(fold_point from, const fold_point *to, size_t count, float *out) {
+    fold_distances_by_pair(xor_popcount_scalar, from, to, count, out);
 }
 
 static uint32_t lanes_equal_scalar(const uint32_t *a, const uint32_t *b) {
@@ -83,6 +88,7 @@ const fold_kernels fold_kernels_scalar = {
     .name = "scalar",
     .popcount = popcount_scalar,
     .xor_popcount = xor_popcount_scalar,
+    .distances = distances_scalar,
     .lanes_equal = lanes_equal_scalar,
     .minhash = minhash_scalar,
     .spell = spell_scalar,

@@ -2,7 +2,7 @@
 #include "bands.h"
 #include "pool.h"
 
-enum { FILTER_BITS = 5 };
+enum { FILTER_BITS = 5, AHEAD = 16 };
 
 static inline const uint64_t *checked_line(const fold_run_part *run, uint64_t number) {
     const uint64_t *line = run->lines + FOLD_LINE_WORDS * number;
@@ -48,6 +48,33 @@ fold_status fold_runs_find(const fold_bands *table, size_t first_run, size_t par
         if (!filter) return FOLD_CORRUPT;
         if ((filter[mark.word] & mark.bits) == mark.bits) status = find_in_run(run, key, nodes);
     }
+    return status;
+}
+
+fold_status fold_run_mark(const fold_run_part *run, const uint32_t *keys, uint32_t *rows,
+                          size_t count, uint8_t *held) {
+    size_t passed = 0;
+    for (size_t i = 0; run->count && i < count; i++) {
+        if (i + AHEAD < count)
+            __builtin_prefetch(run->lines +
+                               FOLD_LINE_WORDS * fold_filter_line(run, keys[rows[i + AHEAD]]));
+        uint32_t row = rows[i];
+        filter_mark mark = mark_of(keys[row]);
+        const uint64_t *filter = checked_line(run, fold_filter_line(run, keys[row]));
+        if (!filter) return FOLD_CORRUPT;
+        rows[passed] = row;
+        passed += (filter[mark.word] & mark.bits) == mark.bits;
+    }
+    fold_list nodes = {0};
+    fold_status status = FOLD_OK;
+    for (size_t i = 0; i < passed && !status; i++, nodes.count = 0) {
+        if (i + AHEAD < passed)
+            __builtin_prefetch(run->lines +
+                               FOLD_LINE_WORDS * fold_scale(keys[rows[i + AHEAD]], run->home));
+        status = find_in_run(run, keys[rows[i]], &nodes);
+        held[rows[i]] = nodes.count > 0;
+    }
+    free(nodes.items);
     return status;
 }
 

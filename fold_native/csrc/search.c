@@ -1,19 +1,18 @@
 #include "search.h"
 
-#include "pool.h"
-
 enum { PAPER_K = 4, ROWS_A_TASK = 16, SHINGLES_AHEAD = 192 };
 
-void fold_subject_init(const fold_index *index, const fold_batch *batch, size_t row,
+void fold_subject_init(const fold_index *index, const fold_survey *survey, size_t row,
                        fold_subject *subject) {
-    subject->lanes = batch->lanes + row * FOLD_LANES;
-    subject->set = fold_row_set(batch, row);
+    subject->lanes = survey->batch->lanes + row * FOLD_LANES;
+    subject->set = fold_row_set(survey->batch, row);
     subject->stored_keys = 0;
-    const fold_bands *table = &index->bands;
-    if (table->parts) {
-        fold_row_keys(batch, row, table->bands, table->width, subject->keys);
-        for (size_t part = 0; part <= table->bands; part++)
-            fold_bands_prefetch(table, subject->first_run, part, subject->keys[part]);
+    subject->shared_keys = fold_survey_keys(survey, row, subject->keys);
+    bool all_runs = survey->scopes[row - survey->first] == FOLD_IN_ALL_RUNS;
+    subject->first_run = all_runs ? 0 : survey->first_new_run;
+    for (uint64_t left = subject->shared_keys; left; left &= left - 1) {
+        size_t part = (size_t)__builtin_ctzll(left);
+        fold_bands_prefetch(&index->bands, subject->first_run, part, subject->keys[part]);
     }
     subject->point.popcount = fold_make_sketch(index, subject->lanes, subject->sketch);
     subject->point.sketch = subject->sketch;
@@ -44,19 +43,44 @@ size_t fold_holders(const fold_index *index, const fold_list *nodes, size_t star
     return holders;
 }
 
+/* A template's lanes come up again and again, and a bucket stays full while a walker lives. */
+static uint64_t lane_name(const fold_walker *walker, const fold_subject *subject, size_t lane) {
+    return (uint64_t)fold_lane_part(&walker->index->bands, lane) << 32 | subject->lanes[lane];
+}
+
+static size_t place_of(uint64_t name) { return (name * FOLD_GOLDEN >> 32) % FOLD_FULL_LANES; }
+
+size_t fold_open_lanes(const fold_walker *walker, const fold_subject *subject, size_t first,
+                       size_t step, uint8_t *lanes) {
+    const fold_bands *table = &walker->index->bands;
+    size_t count = 0;
+    for (size_t lane = first; lane < FOLD_LANES; lane += step) {
+        uint64_t name = lane_name(walker, subject, lane);
+        lanes[count] = (uint8_t)lane;
+        count += walker->full_lanes[place_of(name)] != name;
+    }
+    for (size_t i = 0; i < count; i++)
+        fold_bands_prefetch(table, 0, fold_lane_part(table, lanes[i]), subject->lanes[lanes[i]]);
+    return count;
+}
+
+bool fold_lane_bucket(fold_walker *walker, const fold_subject *subject, size_t lane) {
+    const fold_index *index = walker->index;
+    size_t start = walker->found.count;
+    fold_bucket(walker, 0, fold_lane_part(&index->bands, lane), subject->lanes[lane], &walker->found);
+    if (fold_holders(index, &walker->found, start) < fold_lane_bucket_size(index)) return true;
+    uint64_t name = lane_name(walker, subject, lane);
+    walker->full_lanes[place_of(name)] = name;
+    walker->found.count = start;
+    return false;
+}
+
 /* Where a template fills the buckets, what sets a page apart shows in single lanes: a twin shares
    some of those even when no whole band is free of the template. */
 static void find_by_rare_lanes(fold_walker *walker, const fold_subject *subject) {
-    const fold_index *index = walker->index;
-    for (size_t lane = 0; lane < FOLD_LANES; lane++)
-        fold_bands_prefetch(&index->bands, 0, fold_lane_part(&index->bands, lane),
-                            subject->lanes[lane]);
-    for (size_t lane = 0; lane < FOLD_LANES; lane++) {
-        size_t start = walker->found.count, part = fold_lane_part(&index->bands, lane);
-        fold_bucket(walker, 0, part, subject->lanes[lane], &walker->found);
-        if (fold_holders(index, &walker->found, start) >= fold_lane_bucket_size(index))
-            walker->found.count = start;
-    }
+    uint8_t lanes[FOLD_LANES];
+    size_t count = fold_open_lanes(walker, subject, 0, 1, lanes);
+    for (size_t i = 0; i < count; i++) fold_lane_bucket(walker, subject, lanes[i]);
 }
 
 /* Returns whether some bucket is or once was full, and so may have turned a twin away. */
@@ -64,8 +88,9 @@ static bool enter_by_bands(fold_walker *walker, fold_subject *subject, fold_effo
     const fold_index *index = walker->index;
     fold_list *found = &walker->found, *crowd = &walker->crowd;
     found->count = crowd->count = 0;
-    for (size_t part = 0; part <= index->bands.bands && part <= effort.bands; part++) {
-        size_t start = found->count;
+    for (uint64_t left = subject->shared_keys; left; left &= left - 1) {
+        size_t part = (size_t)__builtin_ctzll(left), start = found->count;
+        if (part > effort.bands) break;
         bool stored = fold_bucket(walker, subject->first_run, part, subject->keys[part], found);
         subject->stored_keys |= (uint64_t)stored << part;
         size_t held = found->count - start;
@@ -161,6 +186,7 @@ static void list_nearest(const fold_walker *walker, size_t most, int64_t *docs, 
 typedef struct {
     const fold_query *query;
     fold_walker *walkers;
+    fold_survey survey;
 } search;
 
 static fold_status search_rows(void *context, size_t task, size_t worker) {
@@ -171,14 +197,11 @@ static fold_status search_rows(void *context, size_t task, size_t worker) {
     if (query->nearest) effort.follow = FOLD_ALWAYS;
     for (size_t row = task * ROWS_A_TASK; row < (task + 1) * ROWS_A_TASK; row++) {
         if (row >= query->batch->count || fold_walker_status(walker)) break;
-        if (!query->wanted[row] || !fold_row_set(query->batch, row).size) continue;
+        if (!job->survey.scopes[row]) continue;
         fold_subject subject;
-        subject.first_run = 0;
-        fold_subject_init(walker->index, query->batch, row, &subject);
+        fold_subject_init(walker->index, &job->survey, row, &subject);
         fold_probe(walker, &subject, effort);
-        if (query->unknown)
-            query->unknown[row] = !walker->scored.count && !subject.stored_keys &&
-                                  effort.bands >= walker->index->bands.bands;
+        if (query->unknown) query->unknown[row] = !subject.shared_keys;
         int64_t *docs = query->docs + row * query->most;
         double *scores = query->scores + row * query->most;
         if (query->nearest) list_nearest(walker, query->most, docs, scores);
@@ -192,9 +215,18 @@ fold_status fold_search(fold_index *index, const fold_query *query) {
     size_t tasks = (query->batch->count + ROWS_A_TASK - 1) / ROWS_A_TASK;
     if (!tasks || !index->count) return FOLD_OK;
     size_t threads = query->threads < tasks ? query->threads : tasks;
-    search job = {query, fold_walkers_create(index, threads, index->count)};
-    if (!job.walkers) return FOLD_NO_MEMORY;
-    fold_status status = fold_parallel(threads, tasks, search_rows, &job);
+    fold_survey survey = {.table = &index->bands, .batch = query->batch};
+    survey.count = query->batch->count;
+    search job = {query, fold_walkers_create(index, threads, index->count), survey};
+    fold_pool *pool = fold_pool_create(threads);
+    fold_status status = job.walkers && pool ? fold_survey_allocate(&job.survey) : FOLD_NO_MEMORY;
+    for (size_t row = 0; !status && row < survey.count; row++)
+        if (query->wanted[row] && fold_row_set(query->batch, row).size)
+            job.survey.scopes[row] = FOLD_IN_ALL_RUNS;
+    if (!status) status = fold_survey_run(&job.survey, pool);
+    if (!status) status = fold_pool_run(pool, tasks, search_rows, &job);
+    fold_survey_free(&job.survey);
+    fold_pool_destroy(pool);
     fold_walkers_destroy(job.walkers, threads);
     return status;
 }

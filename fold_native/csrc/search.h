@@ -3,6 +3,7 @@
 #define FOLD_SEARCH_H
 
 #include "graph.h"
+#include "survey.h"
 
 /* cffi: begin */
 typedef struct {
@@ -26,11 +27,12 @@ typedef struct {
     const uint32_t *lanes;
     fold_set set;
     uint32_t keys[1 + FOLD_MOST_BANDS];
+    uint64_t shared_keys; /* a bit for each of `keys` that is not lonely; the rest are not set */
     size_t first_run;     /* the runs before this one are known to hold none of its keys */
     uint64_t stored_keys; /* a bit for each of `keys` that the last probe found in a run */
 } fold_subject;
 
-void fold_subject_init(const fold_index *index, const fold_batch *batch, size_t row,
+void fold_subject_init(const fold_index *index, const fold_survey *survey, size_t row,
                        fold_subject *subject);
 
 typedef struct {
@@ -63,5 +65,13 @@ size_t fold_holders(const fold_index *index, const fold_list *nodes, size_t star
 static inline size_t fold_lane_bucket_size(const fold_index *index) {
     return (index->bucket_size + 3) / 4;
 }
+
+/* Lists the subject's lanes from `first` on, every `step`th, whose buckets are not known to be
+   full, and asks for their memory. Returns how many. */
+size_t fold_open_lanes(const fold_walker *walker, const fold_subject *subject, size_t first,
+                       size_t step, uint8_t *lanes);
+
+/* Appends the nodes under a lane to the walker's `found`, or returns false if its bucket is full. */
+bool fold_lane_bucket(fold_walker *walker, const fold_subject *subject, size_t lane);
 
 #endif

@@ -66,7 +66,7 @@ class Admission:
             status = lib.fold_admit(self._core, admission, row, stop)
             self.torn = status != lib.FOLD_OK
             check(status)
-            if row[0] < stop:
+            if row[0] == start:
                 # Counting the corpus keeps a stream of small calls from making many small runs.
                 expected = count - row[0] + self._core.count
                 untouched = bands.make_room(expected, admission.threads)

@@ -18,8 +18,8 @@ RUN_LOAD = 0.9
 FILTER_BITS = 11
 """For each entry. About 2% of the lookups for an absent key then read the entries."""
 LIVE_LOAD = 0.6
-LEAST_LIVE, MOST_LIVE = 1 << 12, 1 << 15
-"""Entries in each part of the live table. The upper limit keeps it in the cache."""
+LEAST_LIVE, MOST_LIVE = 1 << 12, 1 << 17
+"""Entries in each part of the live table. The upper limit bounds its memory, at about 100 MB."""
 MERGE_RATIO = 1.5
 """A run is rewritten once the newer ones hold this many times its entries. Both the number of
 runs and the number of times that an entry is written then grow with the corpus's logarithm."""
@@ -133,11 +133,16 @@ class BandTable:
         untouched = self.flush(threads)
         room = min(max(documents, LEAST_LIVE), MOST_LIVE)
         home = ceil(room / LIVE_LOAD)
-        words = (home + room + 1) * len(self._live)
-        self._live_region.reserve(8 * words, exact=True)
+        words = home + room + lib.FOLD_LIVE_STEP
+        if len(self._live_region) != 8 * words * len(self._live):
+            self._live_region = Region()
+            self._live_region.reserve(8 * words * len(self._live), exact=True)
+            # The lanes' parts, and the slots past a part's last home, mostly stay untouched.
+            for start in range(0, 8 * words * (1 + self._table.bands), 8 * words):
+                self._live_region.populate(start, start + 8 * home, threads)
         slots = self._live_region.address("uint64_t")
         for number in range(len(self._live)):
-            self._live[number] = (slots + number * (home + room + 1), home, room, 0)
+            self._live[number] = (slots + number * words, home, room, 0)
         return untouched
 
     def flush(self, threads: int) -> int:

@@ -17,7 +17,7 @@ FIRST_GUESS = 8
 
 def rows_a_call(core: Any) -> int:
     """Few enough for progress and Ctrl-C to be prompt. A walk from the top is far slower."""
-    return 8192 if core.verified else 1024
+    return 16384 if core.verified else 1024
 
 
 @dataclass(frozen=True)

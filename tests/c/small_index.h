@@ -45,7 +45,7 @@ static inline void empty_live_table(fold_index *index, size_t rows) {
     for (size_t part = 0; part < index->bands.parts; part++) {
         size_t room = part > BANDS ? rows * FOLD_LANES / FOLD_LANE_PARTS : rows;
         free(index->bands.live[part].slots);
-        index->bands.live[part] = (fold_live_part){allocate((2 * room + 1) * 8), room, room, 0};
+        index->bands.live[part] = (fold_live_part){allocate((2 * room + FOLD_LIVE_STEP) * 8), room, room, 0};
     }
 }
 

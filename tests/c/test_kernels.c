@@ -1,4 +1,5 @@
 /* The bitmap, lane and MinHash kernels of this CPU against the plainest statement of each. */
+#include "bitmap.h"
 #include "check.h"
 #include "minhash.h"
 #include "shingle.h"
@@ -32,6 +33,31 @@ static void bits_are_counted_at_any_density_and_alignment(const fold_kernels *ke
         CHECK(kernels->xor_popcount(a, b) == differing);
         free(first), free(b);
     }
+}
+
+static void distances_to_many_are_those_of_each_pair(const fold_kernels *kernels) {
+    enum { COUNT = 11 };
+    uint64_t seed = 7, *bitmaps = allocate(COUNT * FOLD_BITMAP_WORDS * 8);
+    fold_point points[COUNT];
+    for (size_t i = 0; i < COUNT; i++) {
+        uint64_t *bitmap = bitmaps + i * FOLD_BITMAP_WORDS;
+        /* The first is empty and the second full: the least and the greatest count. */
+        for (size_t word = 0; i && word < FOLD_BITMAP_WORDS; word++)
+            bitmap[word] = i == 1 ? UINT64_MAX : next_random(&seed) >> 5 * i;
+        points[i] = (fold_point){bitmap, kernels->popcount(bitmap)};
+    }
+    for (size_t from = 0; from < COUNT; from++)
+        for (size_t count = 1; count <= COUNT; count++) {
+            float *distances = allocate(count * sizeof *distances);
+            kernels->distances(points[from], points, count, distances);
+            for (size_t i = 0; i < count; i++) {
+                uint32_t differing = kernels->xor_popcount(points[from].sketch, points[i].sketch);
+                CHECK(distances[i] ==
+                      fold_bitmap_distance(points[from].popcount, points[i].popcount, differing));
+            }
+            free(distances);
+        }
+    free(bitmaps);
 }
 
 static void one_differing_bit_makes_a_lane_disagree(const fold_kernels *kernels) {
@@ -77,6 +103,7 @@ int main(void) {
     const fold_kernels *kernels;
     for (size_t rank = 0; (kernels = fold_kernels_available(rank)); rank++) {
         bits_are_counted_at_any_density_and_alignment(kernels);
+        distances_to_many_are_those_of_each_pair(kernels);
         one_differing_bit_makes_a_lane_disagree(kernels);
         each_lane_keeps_its_least_product(kernels);
         printf("kernels: %s passed\n", kernels->name);
