@@ -31,7 +31,8 @@ def build_definitions(store_root: str | Path, threads: int | None = None) -> dg.
             "writer": writer_resource,
             "rows": RowsIOManager(duckdb=StoreDuckDB(database=str(store.database))),
             "index": index_io_manager,
-            "memory": dg.mem_io_manager,
+            # No output needs Dagster's default, which would import a library of file systems.
+            "io_manager": dg.mem_io_manager,
         },
         # The steps share the writer's lock and mapped files, and the engine has its own threads.
         executor=dg.in_process_executor,

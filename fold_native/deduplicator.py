@@ -120,7 +120,7 @@ class Deduplicator:
             return results
 
     def _admit(self, signatures: Signatures, first_row: int) -> Matches:
-        docs = np.arange(len(signatures)) + self._seen + first_row
+        docs = signatures.numbers(self._seen + first_row)
         # Admission finds a batch's own twins too, and with band entry points no more slowly.
         paper = self.settings.preset == "paper"
         provisional = batch_duplicates(signatures, self._threads) if paper else None
@@ -138,7 +138,7 @@ class Deduplicator:
         with closing(Signatures(self.settings)) as signatures:
             for _ in signatures.refills(texts, self._threads):
                 matches = match(signatures, done)
-                pieces.append((matches.twin, matches.similarity, signatures.sizes == 0))
+                pieces.append((matches.twin, matches.similarity, signatures.blank))
                 done += len(signatures)
         twin, similarity, blank = map(np.concatenate, zip(*pieces, strict=True))
         return Results(twin, np.where(twin >= 0, similarity, np.nan), blank)

@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from fold_native import windows
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.region import Region
 from fold_native.runtime import check, checksum, ffi, kernels, lib, pointer, thread_count
@@ -129,8 +130,36 @@ class Signatures:
 
     @property
     def sizes(self) -> NDArray[np.int64]:
+        return self.sizes_of(slice(None))
+
+    @property
+    def blank(self) -> NDArray[np.bool_]:
+        bounds = self.offsets
+        blank: NDArray[np.bool_] = bounds[1:] == bounds[:-1]
+        return blank
+
+    def sizes_of(self, rows: slice | NDArray[np.int64]) -> NDArray[np.int64]:
         bounds = self.offsets.view(np.int64)
-        return bounds[1:] - bounds[:-1]
+        return bounds[1:][rows] - bounds[:-1][rows]
+
+    def column(self, dtype: DTypeLike, width: int = 1) -> NDArray[Any]:
+        """Return `width` zeros for each row. Many are kept as the rows are, in a mapped file."""
+        if self._folder is None or self._count <= windows.ROWS:
+            return np.zeros(self._count * width, dtype)
+        path, size = self._folder / "column", self._count * width * np.dtype(dtype).itemsize
+        path.unlink(missing_ok=True)
+        with closing(Region(path)) as region:
+            path.unlink()
+            region.reserve(size, exact=True)
+            region.populate(0, size, 1)
+            return region.view(dtype, self._count * width)
+
+    def numbers(self, first: int) -> NDArray[np.int64]:
+        """Return a column that numbers the rows from `first` on."""
+        numbers = self.column(np.int64)
+        for rows in windows.windows(self._count):
+            numbers[rows] = np.arange(first + rows.start, first + rows.stop)
+        return numbers
 
     def shingles_of(self, row: int) -> NDArray[np.uint64]:
         row = range(self._count)[row]

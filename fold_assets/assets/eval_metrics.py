@@ -3,7 +3,6 @@ import warnings
 from collections.abc import Iterator
 
 import dagster as dg
-import faiss  # noqa: F401 - loaded at start-up, beside the reading, so that no audit waits for it
 
 from fold_assets.assets.cycle_asset import CYCLE, cycle_asset
 from fold_assets.assets.partitions import cycle_of, cycle_partitions

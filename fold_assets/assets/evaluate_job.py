@@ -49,7 +49,7 @@ class EvaluateConfig(dg.Config):
     threads: int | None = None
 
 
-@dg.op(out=dg.Out(int, io_manager_key="memory"))
+@dg.op
 def compare_methods(
     context: dg.OpExecutionContext, config: EvaluateConfig, store: StoreResource
 ) -> int:

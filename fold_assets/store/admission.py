@@ -68,8 +68,9 @@ def admit(
 
 
 def _judge(writer: Writer, cycle: Cycle, batch: StageRows, matches: StageRows, ef: int) -> Outcome:
-    signatures, docs = writer.signatures(cycle), np.arange(cycle.first_doc, cycle.stop_doc)
-    provisional, found = stages.as_matches(cycle, batch), stages.as_matches(cycle, matches)
+    signatures = writer.signatures(cycle)
+    docs = signatures.numbers(cycle.first_doc)
+    provisional, found = (stages.as_matches(writer, cycle, rows) for rows in (batch, matches))
     policy = policy_of(writer.store)
 
     def judge(index: Index) -> Outcome:
@@ -84,7 +85,7 @@ def _judge(writer: Writer, cycle: Cycle, batch: StageRows, matches: StageRows, e
                 threads=writer.threads,
                 progress=advance,
             )
-        judgements = _judgements(cycle, signatures.sizes, final, "admitted")
+        judgements = _judgements(docs, signatures.blank, final, "admitted")
         judged = time.perf_counter()
         recall, next_ef = measure(
             index, signatures, cycle.first_doc, final, ef=ef, policy=policy, threads=writer.threads
@@ -98,22 +99,25 @@ def _judge(writer: Writer, cycle: Cycle, batch: StageRows, matches: StageRows, e
 def _take_reference(writer: Writer, cycle: Cycle) -> Outcome:
     signatures = writer.signatures(cycle)
     started = time.perf_counter()
-    none = Matches(np.full(cycle.documents, -1, np.int64), np.zeros(cycle.documents))
-    judgements = _judgements(cycle, signatures.sizes, none, "reference")
+    docs = signatures.numbers(cycle.first_doc)
+    judgements = _judgements(docs, signatures.blank, Matches.none(signatures), "reference")
     revisions, counts = references.take_in(writer, cycle)
     seconds = {"admitted_corpus": time.perf_counter() - started}
     return Outcome(judgements, seconds, revisions, details=counts)
 
 
-def _judgements(cycle: Cycle, sizes: NDArray[np.int64], final: Matches, kept: str) -> pa.Table:
+def _judgements(
+    docs: NDArray[np.int64], blank: NDArray[np.bool_], final: Matches, kept: str
+) -> pa.Table:
+    """The table shares the memory of the arrays."""
     alone = final.twin < 0
-    codes = np.full(cycle.documents, DECISIONS.index(kept), np.int8)
+    codes = np.full(len(docs), DECISIONS.index(kept), np.int8)
     codes[~alone] = DECISIONS.index("duplicate")
-    codes[sizes == 0] = DECISIONS.index("blank")
+    codes[blank] = DECISIONS.index("blank")
     return pa.table(
         {
-            "doc": np.arange(cycle.first_doc, cycle.stop_doc),
-            "decision": pa.array(DECISIONS).take(codes),
+            "doc": docs,
+            "decision": pa.DictionaryArray.from_arrays(codes, DECISIONS),
             "twin": pa.array(final.twin, mask=alone),
             "similarity": pa.array(final.similarity, mask=alone),
         }

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from statistics import median
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fold_assets.store import ledger
 from fold_assets.store.cycles import Cycle
-from fold_assets.store.database import scalar
+from fold_assets.store.database import QUERIED_DOCS, scalar
 from fold_assets.store.store import Store
 from fold_native.index import Index
+from fold_native.windows import windows
 
 # The usual rate is that of the latest cycles that are large enough to have one.
 HISTORY, LEAST_HISTORY, LEAST_DOCUMENTS = 20, 3, 100
@@ -33,22 +35,28 @@ def index_agrees(store: Store, index: Index, cycles: Sequence[Cycle]) -> list[st
                    - count(*) FILTER (index_change = 'exclude' AND entry <= ?) FROM revisions""",
             horizon,
         )
-        kept = connection.execute(
-            """SELECT doc FROM judgements
-               WHERE cycle BETWEEN ? AND ? AND decision IN ('admitted', 'reference')
-               AND doc NOT IN (SELECT doc FROM revisions WHERE index_change = 'exclude')""",
-            [cycles[0].number, cycles[-1].number],
-        ).fetchnumpy()["doc"]
     problems = []
     if len(index) != expected:
         problems.append(f"the index holds {len(index):,} documents, and the ledger {expected:,}")
-    docs = np.asarray(kept, np.int64)
-    if len(missing := np.union1d(index.absent(docs), docs[np.isin(docs, index.excluded)])):
+    spans = windows(cycles[-1].stop_doc, cycles[0].first_doc, QUERIED_DOCS)
+    if missing := [doc for docs in spans for doc in _lacking(store, index, docs)]:
         problems.append(
             "admitted documents that the index lacks: "
             f"{len(missing):,}, the first being document number {missing[0]}"
         )
     return problems
+
+
+def _lacking(store: Store, index: Index, span: slice) -> NDArray[np.int64]:
+    with store.connect() as connection:
+        kept = connection.execute(
+            """SELECT doc FROM judgements
+               WHERE doc >= ? AND doc < ? AND decision IN ('admitted', 'reference')
+               AND doc NOT IN (SELECT doc FROM revisions WHERE index_change = 'exclude')""",
+            [span.start, span.stop],
+        ).fetchnumpy()["doc"]
+    docs = np.asarray(kept, np.int64)
+    return np.union1d(index.absent(docs), docs[np.isin(docs, index.excluded)])
 
 
 @dataclass(frozen=True)

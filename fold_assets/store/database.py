@@ -37,9 +37,13 @@ log = logging.getLogger("fold_dedup")
 
 DEFAULT_WAIT_SECONDS = 30.0
 GIVE_WAY_SECONDS = 1.0
+QUERIED_DOCS = 1 << 18
+"""Of one cycle in one query, whose memory then does not grow with the cycle."""
 CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "memory_limit": "1GB",
+    # Or a large cycle's rows would wait in memory for their commit.
+    "write_buffer_row_group_count": 1,
     # In DuckDB 2.0.1 it trusts the statistics of deleted rows, so that after a rewind
     # ORDER BY ... LIMIT would miss the newest entry.
     "disabled_optimizers": "row_group_pruner",

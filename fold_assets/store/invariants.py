@@ -1,7 +1,10 @@
 """What must hold of every committed cycle. Each check gives its violations in words."""
 
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
 from fold_assets.store.cycles import Cycle
-from fold_assets.store.database import Connection
+from fold_assets.store.database import QUERIED_DOCS, Connection
 from fold_assets.store.store import Store
 
 # For each document that was ever in the index, the entries between which it was.
@@ -16,14 +19,28 @@ _INDEXED = """
     WHERE change = 'insert'"""
 
 
-def _violations(connection: Connection, what: str, docs: str, *parameters: object) -> list[str]:
-    query = f"SELECT count(*), min(doc) FROM ({docs})"
-    ((count, first),) = connection.execute(query, parameters).fetchall()
-    return [f"{what}: {count:,}, the first being document number {first}"] if count else []
+def _violations(connection: Connection, what: str, docs: str, *calls: Sequence[object]) -> list[str]:
+    """`docs` is a query, which is run once for each list of parameters."""
+    query = f"SELECT count(*), min(doc) FROM ({docs}) HAVING count(*) > 0"
+    found = [row for call in calls or [()] for row in connection.execute(query, call).fetchall()]
+    if not found:
+        return []
+    count, first = sum(count for count, _ in found), min(doc for _, doc in found)
+    return [f"{what}: {count:,}, the first being document number {first}"]
+
+
+def _ranges(cycle: Cycle) -> Iterator[tuple[int, int]]:
+    """Ranges that hold all numbers, each with a bounded share of the cycle's."""
+    inner = range(cycle.first_doc + QUERIED_DOCS, cycle.stop_doc, QUERIED_DOCS)
+    return pairwise([-(2**63), *inner, 2**63 - 1])
 
 
 def decided_once(store: Store, cycle: Cycle) -> list[str]:
     """Each of the cycle's documents is listed once and has one judgement."""
+    calls = [
+        (cycle.number, start, stop, max(start, cycle.first_doc), min(stop, cycle.stop_doc))
+        for start, stop in _ranges(cycle)
+    ]
     with store.connect() as connection:
         return [
             problem
@@ -32,12 +49,11 @@ def decided_once(store: Store, cycle: Cycle) -> list[str]:
                 connection,
                 f"documents of cycle {cycle.number} not {verb} exactly once",
                 f"""SELECT doc FROM (
-                        SELECT doc, 1 AS found FROM {table} WHERE cycle = $1
-                        UNION ALL SELECT range, -1 FROM range($2, $3))
+                        SELECT doc, 1 AS found FROM {table}
+                        WHERE cycle = $1 AND doc >= $2 AND doc < $3
+                        UNION ALL SELECT range, -1 FROM range($4, $5))
                     GROUP BY doc HAVING sum(found) != 0""",
-                cycle.number,
-                cycle.first_doc,
-                cycle.stop_doc,
+                *calls,
             )
         ]
 
@@ -51,14 +67,13 @@ def twins_hold(store: Store, cycle: Cycle) -> list[str]:
             connection,
             f"documents of cycle {cycle.number} whose twin is not earlier, admitted and similar",
             f"""WITH matched AS (
-                    SELECT * FROM judgements
-                    WHERE cycle = $1 AND (decision = 'duplicate' OR twin IS NOT NULL))
+                    SELECT * FROM judgements WHERE cycle = $1 AND doc >= $3 AND doc < $4
+                    AND (decision = 'duplicate' OR twin IS NOT NULL))
                 SELECT m.doc FROM matched m LEFT JOIN ({_INDEXED}) i
                 ON i.doc = m.twin AND i.since <= m.entry AND m.entry < i.until
                 WHERE (i.doc < m.doc AND decision = 'duplicate' AND similarity BETWEEN $2 AND 1)
                       IS NOT TRUE""",
-            cycle.number,
-            least,
+            *((cycle.number, least, *bounds) for bounds in _ranges(cycle)),
         )
 
 

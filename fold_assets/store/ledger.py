@@ -14,6 +14,7 @@ from fold_assets import __version__
 from fold_assets.store.database import insert, now, records
 from fold_assets.store.store import Store
 from fold_native.settings import GraphSettings
+from fold_native.windows import windows
 
 DECISIONS = ("admitted", "duplicate", "blank", "reference", "withdrawn")
 INDEX_CHANGES = ("insert", "exclude")
@@ -108,11 +109,12 @@ def decisions_hash(judgements: pa.Table, revisions: pa.Table) -> str:
     digest = hashlib.sha256(canonical([len(judgements), len(revisions)]).encode())
     for table, schema in ((judgements, JUDGEMENTS), (revisions, REVISIONS)):
         for name in schema.names:
-            column = table[name]
-            if name in words:
-                column = pc.index_in(column, pa.array(words[name]))
             layout = "<f8" if name == "similarity" else "<i8"
-            digest.update(column.fill_null(-1).to_numpy().astype(layout).tobytes())
+            for rows in windows(len(table)):
+                column = table[name][rows]
+                if name in words:
+                    column = pc.index_in(column, pa.array(words[name]))
+                digest.update(column.fill_null(-1).to_numpy().astype(layout).tobytes())
     return digest.hexdigest()
 
 

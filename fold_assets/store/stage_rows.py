@@ -35,10 +35,8 @@ class StageRows:
     seconds: float
     basis: str = ""
     """The hash of the ledger that the rows depend on, if they do."""
-    table: pa.Table | None = None
-    """The rows, where they are a few numbers a document."""
-    stream: Iterable[pa.RecordBatch] | None = None
-    """The rows, where they are not."""
+    stream: Iterable[pa.RecordBatch] = ()
+    """The rows, until they are stored."""
     stored: bool = False
 
 
@@ -55,16 +53,17 @@ def seconds_by_stage(connection: Connection, cycle: int) -> dict[str, float]:
 
 
 def find(connection: Connection, stage: str, cycle: int) -> StageRows | None:
-    """What is stored, or None if the step has not run. Only matches come with their rows."""
+    """What is stored, or None if the step has not run."""
     query = "SELECT seconds, basis FROM stages WHERE cycle = ? AND stage = ?"
     found: list[dict[str, Any]] = records(connection, query, cycle, stage)
-    if not found:
-        return None
-    table = None
-    if SCHEMAS[stage] is _MATCHES:
-        query = f"SELECT doc, twin, similarity FROM {stage} WHERE cycle = {cycle:d} ORDER BY doc"
-        table = connection.sql(query).to_arrow_table()
-    return StageRows(stage, cycle, **found[0], table=table, stored=True)
+    return StageRows(stage, cycle, **found[0], stored=True) if found else None
+
+
+def matches(connection: Connection, rows: StageRows, docs: slice) -> pa.Table:
+    """The stored matches of these documents."""
+    query = f"""SELECT doc, twin, similarity FROM {rows.stage}
+                WHERE cycle = {rows.cycle:d} AND doc >= {docs.start:d} AND doc < {docs.stop:d}"""
+    return connection.sql(query).to_arrow_table()
 
 
 def save(connection: Connection, rows: StageRows) -> None:
@@ -72,8 +71,8 @@ def save(connection: Connection, rows: StageRows) -> None:
     query = "SELECT count(*) FROM stages WHERE cycle = ? AND stage = ?"
     if scalar(connection, query, rows.cycle, rows.stage):
         connection.execute(f"DELETE FROM {rows.stage} WHERE cycle = ?", [rows.cycle])
-    for batch in rows.stream if rows.stream is not None else [rows.table]:
-        if batch is not None and len(batch):
+    for batch in rows.stream:
+        if len(batch):
             table = pa.table(batch).cast(SCHEMAS[rows.stage])
             insert(connection, rows.stage, table, cycle=rows.cycle)
     record_seconds(connection, rows.cycle, rows.stage, rows.seconds, rows.basis)

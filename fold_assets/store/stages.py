@@ -15,14 +15,15 @@ import pyarrow as pa
 from fold_assets.errors import OrderError
 from fold_assets.store import cycles, ledger, segments, sources, stage_rows
 from fold_assets.store.cycles import Cycle
+from fold_assets.store.database import QUERIED_DOCS
 from fold_assets.store.segments import Segment
 from fold_assets.store.stage_rows import SCHEMAS, StageRows
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
 from fold_native.batch import Matches, batch_duplicates
 from fold_native.index import Index
-
-LISTING_ROWS = 1 << 16
+from fold_native.signatures import Signatures
+from fold_native.windows import ROWS, windows
 
 
 def require_turn(store: Store, cycle: Cycle) -> None:
@@ -71,7 +72,7 @@ def _listing(files: list[Segment]) -> Iterator[pa.RecordBatch]:
         with segment.open() as file:
             integer = pa.types.is_integer(file.schema_arrow.field("id").type)
             for batch in file.iter_batches(
-                LISTING_ROWS, columns=["doc", "source", "row", "id", "bytes"], use_threads=False
+                ROWS, columns=["doc", "source", "row", "id", "bytes"], use_threads=False
             ):
                 flags = pa.array(np.full(len(batch), integer))
                 yield batch.append_column("id_is_integer", flags).select(SCHEMAS["documents"].names)
@@ -81,9 +82,14 @@ def sign(writer: Writer, cycle: Cycle) -> StageRows:
     """The signatures stay with the writer; the rows say how many shingles each document has."""
     if stored := _stored(writer.store, "signatures", cycle):
         return stored
-    sizes = np.array(writer.signatures(cycle).sizes)
-    table = pa.table({"doc": np.arange(cycle.first_doc, cycle.stop_doc), "shingles": sizes})
-    return StageRows("signatures", cycle.number, writer.signing_seconds, table=table)
+    stream = _sizes(cycle, writer.signatures(cycle))
+    return StageRows("signatures", cycle.number, writer.signing_seconds, stream=stream)
+
+
+def _sizes(cycle: Cycle, signatures: Signatures) -> Iterator[pa.RecordBatch]:
+    for rows in windows(cycle.documents):
+        docs = cycle.first_doc + np.arange(rows.start, rows.stop)
+        yield pa.record_batch({"doc": docs, "shingles": signatures.sizes_of(rows)})
 
 
 def find_batch_duplicates(writer: Writer, cycle: Cycle) -> StageRows:
@@ -91,11 +97,11 @@ def find_batch_duplicates(writer: Writer, cycle: Cycle) -> StageRows:
     if stored := _stored(writer.store, "batch_duplicates", cycle):
         return stored
     if cycle.reference:
-        return _no_matches("batch_duplicates", cycle)
+        return StageRows("batch_duplicates", cycle.number, 0.0)
     signatures = writer.signatures(cycle)
     started = time.perf_counter()
-    table = _as_table(cycle, batch_duplicates(signatures, writer.threads), cycle.first_doc)
-    return StageRows("batch_duplicates", cycle.number, time.perf_counter() - started, table=table)
+    stream = _matched(cycle, batch_duplicates(signatures, writer.threads), cycle.first_doc)
+    return StageRows("batch_duplicates", cycle.number, time.perf_counter() - started, stream=stream)
 
 
 def search_index(writer: Writer, cycle: Cycle, batch: StageRows | None = None) -> StageRows:
@@ -108,8 +114,8 @@ def search_index(writer: Writer, cycle: Cycle, batch: StageRows | None = None) -
     if stored and (cycle.committed or stored.basis == basis):
         return stored
     if cycle.reference:
-        return replace(_no_matches("index_matches", cycle), basis=basis)
-    provisional = as_matches(cycle, batch or made(find_batch_duplicates, writer, cycle))
+        return StageRows("index_matches", cycle.number, 0.0, basis)
+    provisional = as_matches(writer, cycle, batch or made(find_batch_duplicates, writer, cycle))
     signatures = writer.signatures(cycle)
 
     def search(index: Index) -> StageRows:
@@ -119,7 +125,7 @@ def search_index(writer: Writer, cycle: Cycle, batch: StageRows | None = None) -
                 signatures, provisional, ef=ef, threads=writer.threads, progress=advance
             )
         seconds = time.perf_counter() - started
-        return StageRows("index_matches", cycle.number, seconds, basis, _as_table(cycle, found, 0))
+        return StageRows("index_matches", cycle.number, seconds, basis, _matched(cycle, found, 0))
 
     return writer.with_index(search)
 
@@ -129,27 +135,27 @@ def made(step: Callable[[Writer, Cycle], StageRows], writer: Writer, cycle: Cycl
     return save(writer.store, step(writer, cycle))
 
 
-def _no_matches(stage: str, cycle: Cycle) -> StageRows:
-    return StageRows(stage, cycle.number, 0.0, table=SCHEMAS[stage].empty_table())
+def _matched(cycle: Cycle, matches: Matches, first_twin: int) -> Iterator[pa.RecordBatch]:
+    for part in windows(cycle.documents):
+        rows = part.start + np.flatnonzero(matches.twin[part] >= 0)
+        yield pa.record_batch(
+            {
+                "doc": rows + cycle.first_doc,
+                "twin": matches.twin[rows] + first_twin,
+                "similarity": matches.similarity[rows],
+            }
+        )
 
 
-def _as_table(cycle: Cycle, matches: Matches, first_twin: int) -> pa.Table:
-    rows = np.flatnonzero(matches.twin >= 0)
-    return pa.table(
-        {
-            "doc": rows + cycle.first_doc,
-            "twin": matches.twin[rows] + first_twin,
-            "similarity": matches.similarity[rows],
-        }
-    )
-
-
-def as_matches(cycle: Cycle, rows: StageRows) -> Matches:
-    """The engine's form: one value a row, in which a twin inside the cycle is a row too."""
-    assert rows.table is not None
+def as_matches(writer: Writer, cycle: Cycle, rows: StageRows) -> Matches:
+    """Stored rows in the engine's form: one value a row, a twin inside the cycle being a row too."""
+    assert rows.stored
     first_twin = cycle.first_doc if rows.stage == "batch_duplicates" else 0
-    twin, similarity = np.full(cycle.documents, -1, np.int64), np.zeros(cycle.documents)
-    matched = rows.table["doc"].to_numpy() - cycle.first_doc
-    twin[matched] = rows.table["twin"].to_numpy() - first_twin
-    similarity[matched] = rows.table["similarity"].to_numpy()
-    return Matches(twin, similarity)
+    matches = Matches.none(writer.signatures(cycle))
+    with writer.store.connect() as connection:
+        for docs in windows(cycle.stop_doc, cycle.first_doc, QUERIED_DOCS):
+            table = stage_rows.matches(connection, rows, docs)
+            matched = table["doc"].to_numpy() - cycle.first_doc
+            matches.twin[matched] = table["twin"].to_numpy() - first_twin
+            matches.similarity[matched] = table["similarity"].to_numpy()
+    return matches

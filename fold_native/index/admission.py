@@ -22,10 +22,10 @@ class Admission:
         self, core: Any, signatures: Signatures, docs: ArrayLike, ef: int, threads: int
     ) -> None:
         self._core, self._signatures = core, signatures
-        self._docs = np.ascontiguousarray(docs, np.int64)
-        if self._docs.shape != (len(signatures),) or (np.diff(self._docs, prepend=-1) <= 0).any():
+        docs = self._docs = np.ascontiguousarray(docs, np.int64)
+        if docs.shape != (len(signatures),) or any(docs[:1] < 0) or (docs[1:] <= docs[:-1]).any():
             raise ValueError("each row needs a document number, and they must ascend from 0 on")
-        self.result = Matches.none(len(signatures))
+        self.result = Matches.none(signatures)
         self.torn = False
         """Whether it failed with a block half inserted."""
         # The struct holds bare pointers, and this keeps alive what they point at.
@@ -43,7 +43,7 @@ class Admission:
     ) -> None:
         self._fields["judge"] = True
         if provisional is not None:
-            hints = Matches.none(len(self._docs))
+            hints = Matches.none(self._signatures)
             hints.twin[:], hints.similarity[:] = provisional.twin, provisional.similarity
             self._fields["hints"] = pointer("int64_t", hints.twin)
             self._fields["hint_similarities"] = pointer("double", hints.similarity)

@@ -41,15 +41,14 @@ class Query:
 
     def first_twins(self, provisional: Matches | None) -> tuple[Matches, Searched]:
         count = len(self.signatures)
-        hints = provisional or Matches.none(count)
-        copies = (hints.twin >= 0) & (hints.similarity == 1)
-        # As in the paper, whose every search is costly. Admission's own walk covers these rows.
-        wanted = ~copies if self.core.verified else hints.twin < 0
-        unknown = np.zeros(count, np.uint8)
+        wanted, unknown = np.ones(count, np.bool_), np.zeros(count, np.uint8)
+        if provisional is not None:
+            # As in the paper, whose every search is costly. Admission's own walk covers these rows.
+            wanted = ~provisional.copies if self.core.verified else provisional.twin < 0
         docs, scores = self._run(wanted, 1, unknown=unknown)
         found = Matches(docs.ravel(), scores.ravel())
-        found.twin[copies] = found.twin[hints.twin[copies]]
-        found.similarity[copies] = found.similarity[hints.twin[copies]]
+        if provisional is not None:
+            found.pass_to_copies(provisional)
         return found, Searched(checksum(self.signatures.fingerprints), unknown)
 
     def all_twins(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
@@ -81,7 +80,9 @@ class Query:
         count, step = len(self.signatures), rows_a_call(self.core)
         if len(wanted) != count:
             raise ValueError(f"there are {count} signatures but {len(wanted)} provisional twins")
-        docs, scores = np.full((count, most), -1, np.int64), np.zeros((count, most))
+        docs = self.signatures.column(np.int64, most).reshape(count, most)
+        scores = self.signatures.column(np.float64, most).reshape(count, most)
+        docs.fill(-1)
         for start in range(0, count, step):
             batch = self.signatures.as_batch(start, start + step)
             fields = {

@@ -126,7 +126,9 @@ def test_a_pending_cycle_is_judged_against_the_corpus_after_the_withdrawal(store
     late = write_jsonl(tmp_path / "late.jsonl", [passage("a", 1)], ["a1"])
     register(store, late)
     with Writer(store) as writer:
-        assert len(stages.made(stages.search_index, writer, cycles.get(store, 2)).table) == 1
+        cycle = cycles.get(store, 2)
+        found = stages.as_matches(writer, cycle, stages.made(stages.search_index, writer, cycle))
+        assert found.twin.tolist() == [0]
     for ids, sources in ((["a1"], []), (None, [str(late)])):
         with pytest.raises(OrderError, match="'a1' is in cycle 2, which is pending"):
             withdraw(store, ids, sources)

@@ -32,10 +32,10 @@ def measure(
     threads: int | None = None,
 ) -> tuple[Measurement, int]:
     """`index` holds the cycle's admitted documents. Returns the counts, and the next `ef`."""
-    sizes = signatures.sizes
-    admitted = np.flatnonzero((final.twin < 0) & (sizes > 0))
-    budget = int(policy.measure_share * costs.cycle(index, ef, len(sizes), int(sizes.sum())))
-    most = min(max(int(SHARE * len(sizes)), FEWEST), MOST)
+    marks = (final.twin < 0) & ~signatures.blank
+    documents, admitted = len(signatures), int(np.count_nonzero(marks))
+    budget = int(policy.measure_share * costs.cycle(index, ef, documents, len(signatures.shingles)))
+    most = min(max(int(SHARE * documents), FEWEST), MOST)
     seed = 4 * first_doc
     counts = Measurement(policy.recall_floor)
 
@@ -46,8 +46,9 @@ def measure(
         counts = replace(counts, probes=len(probes), probes_found=int((~missed).sum()))
         budget -= int((costs.PROBE + _query_costs(index, ef, probes.sizes)).sum())
 
-    sample = admitted[sampling.without_repeats(seed + 2, len(admitted), MOST_AUDITED)]
-    spent = np.cumsum(_query_costs(index, ef, sizes[sample[: most // 2]]))
+    sample = sampling.marked_rows(seed + 2, marks, MOST_AUDITED)
+    sizes = signatures.sizes_of(sample)
+    spent = np.cumsum(_query_costs(index, ef, sizes[: most // 2]))
     if len(rows := sample[: np.searchsorted(spent, budget // 4, side="right")]):
         nearest, _ = index.nearest(signatures.take(rows), NEIGHBOURS, ef=ef, threads=threads)
         found = (nearest == (first_doc + rows)[:, None]).any(axis=1)
@@ -56,9 +57,9 @@ def measure(
 
     # Two thirds of what is left pay for the scan, and one for verifying its candidates.
     budget = (budget - costs.AUDIT_NODE * len(index)) // 3
-    spent = np.cumsum(costs.AUDIT_PAIR * len(index) + costs.AUDIT_SHINGLE * sizes[sample])
+    spent = np.cumsum(costs.AUDIT_PAIR * len(index) + costs.AUDIT_SHINGLE * sizes)
     rows = sample[: np.searchsorted(spent, 2 * budget, side="right")]
-    if len(rows) and len(rows) >= min(FEWEST_AUDITED, len(admitted)):
+    if len(rows) and len(rows) >= min(FEWEST_AUDITED, admitted):
         # Imported this late so that commands which judge nothing do not load FAISS.
         from fold_assets.evaluation.cycle.audit import audit
 
@@ -72,7 +73,7 @@ def measure(
     if counts.probes_fall_short():
         retried = np.flatnonzero(missed)[:MOST_RETRIED]
         wanted = _budget_that_finds(index, probes.take(retried), ef, threads)
-    if counts.audit_ceiling(len(admitted), int((final.twin >= 0).sum())) < counts.floor:
+    if counts.audit_ceiling(admitted, int(np.count_nonzero(final.twin >= 0))) < counts.floor:
         wanted = max(wanted, 2 * ef)
     return counts, max(ef, min(wanted, MOST_ADAPTED_EF))
 

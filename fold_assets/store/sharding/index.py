@@ -64,17 +64,14 @@ class ShardedIndex:
         progress: Advance | None = None,
     ) -> Matches:
         """The earliest twin on any shard. An exact copy of an earlier row shares its fate."""
-        hints = provisional or Matches.none(len(signatures))
-        copies = (hints.twin >= 0) & (hints.similarity == 1)
-        wanted = (signatures.sizes > 0) & ~copies
-        twin, similarity = np.full(len(signatures), -1, np.int64), np.zeros(len(signatures))
+        hints, matches = provisional or Matches.none(signatures), Matches.none(signatures)
+        twin, wanted = matches.twin, ~(signatures.blank | hints.copies)
         for rows, found in self._query("search", ef, signatures, wanted, progress):
             earlier = (found.twin >= 0) & ((twin[rows] < 0) | (found.twin < twin[rows]))
             twin[rows[earlier]] = found.twin[earlier]
-            similarity[rows[earlier]] = found.similarity[earlier]
-        originals = hints.twin[copies]
-        twin[copies], similarity[copies] = twin[originals], similarity[originals]
-        return Matches(twin, similarity)
+            matches.similarity[rows[earlier]] = found.similarity[earlier]
+        matches.pass_to_copies(hints)
+        return matches
 
     def admit(
         self,
