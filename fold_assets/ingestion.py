@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fold_assets.readers import Input, discover
-from fold_assets.store import cycles, ledger, scratch
+from fold_assets.store import cycles, ledger, scratch, stages
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.intake import Intake, IntakeOptions
 from fold_assets.store.ledger import Entry
@@ -53,8 +53,10 @@ def ingest(
 
         def run(batch: Iterable[Cycle]) -> None:
             for cycle in batch:
-                if not (dagster.ready or cycle.committed):
-                    writer.signatures(cycle)
+                for step in (stages.list_documents, stages.sign, stages.find_batch_duplicates):
+                    # Work on while Dagster starts. Its steps then find these rows stored.
+                    if not (dagster.ready or cycle.committed):
+                        stages.made(step, writer, cycle)
                 dagster.run(partition_key=cycle.key)
                 entry = ledger.of_cycle(store, cycle.number)
                 if entry and not cycle.committed:

@@ -10,6 +10,7 @@ from fold_assets.store.progress import Progress, silent
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
 from fold_assets.warm_dagster import WarmDagster
+from fold_native.runtime import thread_count
 
 
 def release(
@@ -25,7 +26,8 @@ def release(
 
         # Started this late so that a mistake is answered at once, and leaves no partition.
         with WarmDagster(store, "cut_release") as dagster:
-            head_start(store, request, lambda: dagster.ready, threads)
+            # One core is left to Dagster's start, for which everything else has to wait.
+            head_start(store, request, lambda: dagster.ready, max(thread_count(threads) - 1, 1))
             instance = dagster.instance()
             from fold_assets.assets.dataset_release import RELEASE_PARTITIONS
 

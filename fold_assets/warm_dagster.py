@@ -1,7 +1,11 @@
 """Starting Dagster takes a second of pure Python, so it happens beside work that needs none."""
 
+import gc
 import sys
+import threading
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
 from fold_assets.store.store import Store
@@ -11,6 +15,32 @@ if TYPE_CHECKING:
 
 # The other threads need the interpreter only between calls into C, and must not wait long for it.
 SWITCH_SECONDS = 0.0002
+
+THREAD = "fold-dagster"
+
+
+class _WithoutColours:
+    """Dagster's dependencies load these, if they can, to colour tracebacks that we never show."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name in ("rich", "pygments") and threading.current_thread().name.startswith(THREAD):
+            raise ModuleNotFoundError(f"{name} is left out of Dagster's start", name=name)
+
+
+@contextmanager
+def _quick_imports() -> Iterator[None]:
+    """What imports make lives to the end, so the search for garbage would be wasted on it."""
+    if "dagster" in sys.modules or not gc.isenabled():
+        yield
+        return
+    # A new list, since another thread may be going through the old one.
+    sys.meta_path = [_WithoutColours(), *sys.meta_path]
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class WarmDagster:
@@ -22,7 +52,7 @@ class WarmDagster:
     def __enter__(self) -> Self:
         self._interval = sys.getswitchinterval()
         sys.setswitchinterval(SWITCH_SECONDS)
-        pool = ThreadPoolExecutor(1, "fold-dagster")
+        pool = ThreadPoolExecutor(1, THREAD)
         self._instance = pool.submit(self._start)
         pool.shutdown(wait=False)
         return self
@@ -48,8 +78,9 @@ class WarmDagster:
         return run_job(self._store, self._job, instance=instance, **options)
 
     def _start(self) -> "dg.DagsterInstance":
-        from fold_assets.instance import open_instance
-        from fold_assets.runs import find_job
+        with _quick_imports():
+            from fold_assets.instance import open_instance
+            from fold_assets.runs import find_job
 
-        find_job(self._store.root, self._job)
+            find_job(self._store.root, self._job)
         return open_instance(self._store)
