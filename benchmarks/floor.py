@@ -3,8 +3,6 @@
 import sys
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.bench import Bench
 from benchmarks.processes import Run, program
 from benchmarks.scoring import Mask
@@ -12,5 +10,5 @@ from benchmarks.scoring import Mask
 
 def floor(bench: Bench, shards: Path, kept: Mask) -> Run:
     folder = bench.fresh("floor")
-    np.save(folder / "kept.npy", kept)
-    return program(sys.executable, "floor", shards, folder / "out", folder / "kept.npy")
+    kept.tofile(folder / "kept")
+    return program(sys.executable, "floor", shards, folder / "out", folder / "kept")

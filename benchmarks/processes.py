@@ -18,8 +18,14 @@ import psutil
 
 ROOT = Path(__file__).resolve().parent.parent
 SAMPLE_SECONDS = 0.05
-# No peer needs the network for this work, and none should spend time on looking for it.
-ENVIRONMENT = {"PYTHONPATH": str(ROOT), "HF_HUB_OFFLINE": "1", "AWS_EC2_METADATA_DISABLED": "true"}
+ENVIRONMENT = {
+    "PYTHONPATH": str(ROOT),
+    # No peer needs the network for this work, and none should spend time on looking for it.
+    "HF_HUB_OFFLINE": "1",
+    "AWS_EC2_METADATA_DISABLED": "true",
+    # Fresh huge pages can cost a virtual machine more than the work, so Arrow takes none in any tool.
+    "MIMALLOC_ALLOW_THP": "0",
+}
 
 
 class BenchError(Exception):

@@ -7,4 +7,5 @@ import numpy as np
 from benchmarks.programs.shards import serve
 
 if __name__ == "__main__":
-    serve(lambda _: np.load(sys.argv[3]))
+    with open(sys.argv[3], "rb") as mask:
+        serve(lambda texts: np.frombuffer(mask.read(len(texts)), np.bool_))

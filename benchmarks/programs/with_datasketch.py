@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Iterable
+from itertools import count
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,17 +13,19 @@ from datasketch import MinHash, MinHashLSH
 from benchmarks.programs.shards import read, serve, strings
 from benchmarks.programs.shingles import shingles, words
 
+index, keys = MinHashLSH(threshold=0.7, num_perm=112), count()
+
 
 def encoded(text: str) -> list[bytes]:
     return list(map(str.encode, shingles(words(text))))
 
 
 def decide(texts: pa.ChunkedArray) -> list[bool]:
-    index, keep = MinHashLSH(threshold=0.7, num_perm=112), []
-    for row, minhash in enumerate(MinHash.generator(map(encoded, strings(texts)), num_perm=112)):
+    keep = []
+    for minhash in MinHash.generator(map(encoded, strings(texts)), num_perm=112):
         keep.append(not index.query(minhash))
         if keep[-1]:
-            index.insert(row, minhash)
+            index.insert(next(keys), minhash)
     return keep
 
 

@@ -13,6 +13,7 @@ from benchmarks.bench import Bench
 from benchmarks.processes import ROOT, BenchError, program, timed
 from benchmarks.report import Bar, Report
 from fold_native.measures import bitmaps
+from fold_native.region import Region
 from fold_native.runtime import available_kernels, ffi, kernels
 from fold_native.signatures import LANES
 
@@ -26,17 +27,22 @@ def run(bench: Bench) -> Report:
     processes.run([os.environ.get("CC", "cc"), *flags, source, "-o", library])
     scan = ctypes.CDLL(str(library)).scan
     address, size = ctypes.c_void_p, ctypes.c_size_t
-    scan.argtypes, scan.restype = [address, address, size, address, address, size, address], None
+    scan.argtypes, scan.restype = [address, address, size, address, size, address], None
 
     lanes = np.random.default_rng(0).integers(2**32, size=(HELD + bench.scaled(QUERIES), LANES))
     held, queries = np.split(bitmaps(lanes), [HELD])
-    bits, least = np.bitwise_count(held).sum(1, dtype=np.uint16), np.empty(len(queries), np.float32)
+    least = np.empty(len(queries), np.float32)
+    # As in an index, the held bitmaps lie in a region, and so start at cache lines.
+    region = Region()
+    region.reserve(held.nbytes)
+    stored = region.view(np.uint64, held.size)
+    stored[:] = held.ravel()
     np.save(folder / "held.npy", held)
     np.save(folder / "queries.npy", queries)
     nearest = (
         np.bitwise_count(held ^ queries[0]).sum(1) / np.bitwise_count(held | queries[0]).sum(1)
     ).min()
-    data = (queries.ctypes.data, len(queries), held.ctypes.data, bits.ctypes.data, HELD)
+    data = (queries.ctypes.data, len(queries), stored.ctypes.data, HELD)
 
     seconds = defaultdict(list)
     for _ in range(3 * bench.runs):

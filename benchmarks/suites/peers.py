@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -81,21 +82,38 @@ def _summary(tool: str, runs: list[Row]) -> Row:
     return {"tool": tool, "runs": len(runs), "range": f"{wholes[0]:.2f}–{wholes[-1]:.2f}"} | medians
 
 
-def _measure(bench: Bench, corpus: Corpus, tool: str, scorer: Scorer) -> tuple[Row, Mask]:
-    runs = []
-    for _ in range(1 if tool in PEERS and tool != "rensa" else bench.runs):
-        figures, out = _once(bench, corpus, tool)
-        runs.append(figures)
-    kept = survivors(out, corpus.documents)
-    return _summary(tool, runs) | scorer.score(kept), kept
+def _measure(bench: Bench, corpus: Corpus, runs: dict[str, int]) -> Iterator[tuple[Row, Mask]]:
+    """The tools take turns, so that a change in the machine's speed meets them all."""
+    figures: dict[str, list[Row]] = {tool: [] for tool in runs}
+    kept = {}
+    for turn in range(max(runs.values())):
+        for tool in (tool for tool, most in runs.items() if turn < most):
+            row, out = _once(bench, corpus, tool)
+            figures[tool].append(row)
+            kept[tool] = survivors(out, corpus.documents)
+    scorer = Scorer(corpus.texts())
+    for tool in runs:
+        yield _summary(tool, figures[tool]) | scorer.score(kept[tool]), kept[tool]
 
 
-def _peer(bench: Bench, corpus: Corpus, tool: str, scorer: Scorer) -> Row:
-    saved = bench.out / "peers" / f"{corpus.name}-{corpus.text_bytes}-{tool}.json"
-    if not (bench.reuse_peers and saved.exists()):
-        saved.parent.mkdir(exist_ok=True)
-        Report({tool: [_measure(bench, corpus, tool, scorer)[0]]}).save(saved)
-    return Report.load(saved).tables[tool][0]
+def _rows(bench: Bench, corpus: Corpus) -> Iterator[Row]:
+    runs, saved = {ENGINE: bench.runs, PIPELINE: bench.runs}, {}
+    (bench.out / "peers").mkdir(exist_ok=True)
+    for tool, peer in PEERS.items():
+        if (corpus.name, PIPELINE, tool) in BARS or not peer.slow or corpus.text_bytes < SMALL_BYTES:
+            saved[tool] = bench.out / "peers" / f"{corpus.name}-{corpus.text_bytes}-{tool}.json"
+            if not (bench.reuse_peers and saved[tool].exists()):
+                runs[tool] = bench.runs if tool == "rensa" else 1
+    for row, kept in _measure(bench, corpus, runs):
+        if row["tool"] in saved:
+            Report({row["tool"]: [row]}).save(saved[row["tool"]])
+            continue
+        yield row
+        if row["tool"] == PIPELINE:
+            floors = [floor(bench, corpus.shards, kept) for _ in range(bench.runs)]
+            yield _summary("floor", [_figures(r) | {DECIDING: r.said["deciding"]} for r in floors])
+    for tool, path in saved.items():
+        yield Report.load(path).tables[tool][0]
 
 
 def _bars(corpus: Corpus, rows: dict[str, Row]) -> list[Bar]:
@@ -117,16 +135,7 @@ def _bars(corpus: Corpus, rows: dict[str, Row]) -> list[Bar]:
 def run(bench: Bench) -> Report:
     report = Report()
     for corpus in bench.corpora:
-        scorer = Scorer(corpus.texts())
-        for tool in (ENGINE, PIPELINE):
-            row, kept = _measure(bench, corpus, tool, scorer)
+        for row in _rows(bench, corpus):
             report.add(corpus.name, row)
-        floors = [floor(bench, corpus.shards, kept) for _ in range(bench.runs)]
-        figures = [_figures(run) | {DECIDING: run.said["deciding"]} for run in floors]
-        report.add(corpus.name, _summary("floor", figures))
-        for tool, peer in PEERS.items():
-            named = (corpus.name, PIPELINE, tool) in BARS
-            if named or not peer.slow or corpus.text_bytes < SMALL_BYTES:
-                report.add(corpus.name, _peer(bench, corpus, tool, scorer))
         report.bars += _bars(corpus, {row["tool"]: row for row in report.tables[corpus.name]})
     return report
