@@ -49,7 +49,7 @@ class Region:
         self._file = None
         self._map: mmap.mmap | None = None
         self._readonly = readonly
-        self._settled = self._populated = 0
+        self._settled = self._populated = self._cached = self._written_back = 0
         if path is not None:
             flags = os.O_RDONLY if readonly else os.O_RDWR | os.O_CREAT
             self._file = os.fdopen(os.open(path, flags, 0o666), "rb" if readonly else "r+b", 0)
@@ -79,7 +79,8 @@ class Region:
         """Give back the disk beyond `size` bytes."""
         if self._file is not None and size < len(self):
             self._map = None
-            self._settled, self._populated = min(self._settled, size), 0
+            self._settled = min(self._settled, size)
+            self._populated = self._cached = self._written_back = 0
             os.ftruncate(self.fileno(), size)
             self._remap(size)
 
@@ -137,12 +138,25 @@ class Region:
         start, stop = max(start, self._populated), min(stop, len(self))
         if stop - start < LEAST_POPULATED:
             return
-        if self._file is not None:
-            # A fault would read megabytes ahead, into huge pages.
-            _write_zeros(self.fileno(), start, stop)
+        self.cache(start, stop)
         start -= start % mmap.PAGESIZE
         check(lib.fold_populate(self.address("uint8_t") + start, stop - start, threads))
         self._populated = stop
+
+    def cache(self, start: int, stop: int) -> None:
+        """The slow half of `populate`, which may run while other threads fill earlier bytes."""
+        start, stop = max(start, self._cached), min(stop, len(self))
+        if self._file is not None and stop - start >= LEAST_POPULATED:
+            # A fault would read megabytes ahead, into huge pages.
+            _write_zeros(self.fileno(), start, stop)
+            self._cached = stop
+
+    def write_back(self, stop: int) -> None:
+        """Send the bytes before `stop` on their way to the disk. They should change no more."""
+        start, stop = max(self._written_back, self._settled), stop - stop % MOST_WRITTEN
+        if self._file is not None and start < stop:
+            lib.fold_write_back(self.fileno(), start, stop - start)
+            self._written_back = stop
 
     def address(self, ctype: str = "void") -> Any:
         """Return a C pointer to the start. It holds until the region grows or closes."""

@@ -7,6 +7,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
@@ -38,6 +39,11 @@ SHARD_RETRIES = 4
 _writers: dict[tuple[int, Path], "Writer"] = {}
 
 
+def _delete(signatures: Signatures, folder: Path) -> None:
+    signatures.close()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
 class Writer:
     """A context manager. Inside another of this thread for the same store, it gives that one."""
 
@@ -57,6 +63,7 @@ class Writer:
         self._index: Index | None = None
         self._holds = GENESIS  # the hash of the last entry in the open index, saved or not
         self._signed: tuple[Cycle, Signatures, Path] | None = None
+        self._deleting = ThreadPoolExecutor(1, "fold-delete")
 
     def __enter__(self) -> "Writer":
         key = (threading.get_ident(), self.store.root)
@@ -70,6 +77,7 @@ class Writer:
                 scratch.sweep(self.store)
             _writers[key] = self
             exits.callback(_writers.pop, key)
+            exits.callback(self._finish_deleting)
             exits.enter_context(self._connection)
             exits.callback(self.discard_index)
             exits.callback(self._shelve_signatures)
@@ -92,6 +100,7 @@ class Writer:
         if self._signed and self._signed[0].number == cycle.number:
             return self._signed[1]
         self._shelve_signatures()
+        self._finish_deleting()
         with self.store.connect():
             folder, settings = scratch.signatures_dir(self.store, cycle.number), self.store.settings
         started = time.perf_counter()
@@ -109,8 +118,8 @@ class Writer:
         """Delete the signatures at hand, once the ledger holds their cycle."""
         if self._signed:
             (_, signatures, folder), self._signed = self._signed, None
-            signatures.close()
-            shutil.rmtree(folder, ignore_errors=True)
+            # Pages that were written out take a disk long to free, and nothing waits for that.
+            self._deleting.submit(_delete, signatures, folder)
 
     @contextmanager
     def signed(self, docs: ArrayLike, label: str = "Signing") -> Iterator[Signatures]:
@@ -169,6 +178,10 @@ class Writer:
                 sign_documents(self.store, numbers, signatures, self.threads, advance)
             undo.pop_all()
         return signatures
+
+    def _finish_deleting(self) -> None:
+        self._deleting.shutdown()
+        self._deleting = ThreadPoolExecutor(1, "fold-delete")
 
     def _shelve_signatures(self) -> None:
         """Keep a pending cycle's signatures for the run that goes on with it."""

@@ -1,6 +1,7 @@
-#define _DEFAULT_SOURCE
+#define _GNU_SOURCE
 #include "populate.h"
 
+#include <fcntl.h>
 #include <sys/mman.h>
 
 #include "pool.h"
@@ -26,4 +27,12 @@ static fold_status populate_piece(void *context, size_t task, size_t worker) {
 fold_status fold_populate(uint8_t *start, size_t size, size_t threads) {
     range job = {start, size};
     return fold_parallel(threads, (size + PIECE - 1) / PIECE, populate_piece, &job);
+}
+
+void fold_write_back(int descriptor, uint64_t start, uint64_t size) {
+    (void)descriptor, (void)start, (void)size;
+#ifdef SYNC_FILE_RANGE_WRITE
+    /* This waits for no write, so a failure of the disk is left for the sync to report. */
+    if (size) sync_file_range(descriptor, (off_t)start, (off_t)size, SYNC_FILE_RANGE_WRITE);
+#endif
 }

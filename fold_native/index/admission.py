@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from fold_native.batch import Matches
 from fold_native.index.band_table import BandTable
-from fold_native.index.nodes import Nodes
+from fold_native.index.nodes import Nodes, Piece
 from fold_native.index.queries import Searched, rows_a_call
 from fold_native.runtime import check, ffi, lib, pointer
 from fold_native.signatures import Signatures
 
 BLOCK: int = lib.FOLD_BLOCK
-SHINGLES_A_CALL = 1 << 24
+SHINGLES_A_CALL = 1 << 22
 
 
 class Admission:
@@ -58,13 +58,13 @@ class Admission:
 
     def run(self, nodes: Nodes, bands: BandTable, progress: Callable[[int], object] | None) -> None:
         admission, row = ffi.new("fold_admission *", self._fields), ffi.new("size_t *")
-        count, offsets = len(self._docs), self._signatures.offsets
+        count = len(self._docs)
         while (start := row[0]) < count:
-            stop = self._end_of_piece(start)
-            shingles = int(offsets[stop] - offsets[start])
-            nodes.reserve(self._docs[start:stop], shingles, admission.threads)
-            status = lib.fold_admit(self._core, admission, row, stop)
-            self.torn = status != lib.FOLD_OK
+            now = self._piece(start)
+            stop = start + len(now.docs)
+            with nodes.room_for(now, self._piece(stop), admission.threads):
+                status = lib.fold_admit(self._core, admission, row, stop)
+                self.torn = status != lib.FOLD_OK
             check(status)
             if row[0] == start:
                 # Counting the corpus keeps a stream of small calls from making many small runs.
@@ -74,9 +74,10 @@ class Admission:
             if progress:
                 progress(row[0] - start)
 
-    def _end_of_piece(self, start: int) -> int:
+    def _piece(self, start: int) -> Piece:
         """Pieces end where blocks do, so that their size cannot change the result."""
         offsets, docs = self._signatures.offsets, self._docs
         stop = int(offsets.searchsorted(offsets[start] + np.uint64(SHINGLES_A_CALL)))
         last = min(stop, start + rows_a_call(self._core), len(docs)) - 1
-        return int(docs.searchsorted(docs[last] | (BLOCK - 1), side="right"))
+        stop = int(docs.searchsorted(docs[last] | (BLOCK - 1), side="right"))
+        return Piece(docs[start:stop], int(offsets[stop] - offsets[start]))

@@ -1,8 +1,10 @@
 """The memory and the files of the graph: nodes, sketches, evidence and links (csrc/index.h)."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +27,14 @@ POINTERS = {
     "evidence": "uint64_t",
     "links": "uint32_t",
 }
+WRITTEN_ONCE = ("sketches", "evidence")
+
+
+class Piece(NamedTuple):
+    """Documents that may become nodes, and how many shingles they have in all."""
+
+    docs: NDArray[np.int64]
+    shingles: int
 
 
 class Nodes:
@@ -130,19 +140,47 @@ class Nodes:
         links = self._memory["patches"].view(np.uint32, count * self._stride)
         return self._memory["patched"].view(np.uint32, count), links.reshape(-1, self._stride)
 
-    def reserve(self, docs: NDArray[np.int64], shingles: int, threads: int) -> None:
-        """Make room for all of these documents to be inserted."""
-        slots = lib.fold_index_slots(self._core, pointer("int64_t", docs), len(docs))
+    @contextmanager
+    def room_for(self, now: Piece, later: Piece, threads: int) -> Iterator[None]:
+        """Let all of `now` be inserted. Meanwhile the files are made ready for `later`."""
+        slots = self._slots(now)
         if self._core.slot_count + slots > MOST_SLOTS:
             raise FoldError("one index holds at most about 4 billion documents; use more shards")
-        used = self._lengths()
+        used, needed = self._lengths(), self._lengths(len(now.docs), now.shingles, slots)
+        coming = self._lengths(
+            len(now.docs) + len(later.docs),
+            now.shingles + later.shingles,
+            slots + self._slots(later),
+        )
+        aside = self._files.folder is not None and threads > 1 and len(later.docs) > 0
         try:
-            for kind, length in self._lengths(len(docs), shingles, slots).items():
-                self._regions[kind].reserve(HEADER + length)
-                self._regions[kind].populate(HEADER + used[kind], HEADER + length, threads)
-            self._reserve_memory(len(docs), slots * self._core.m)
+            for kind, region in self._regions.items():
+                region.reserve(HEADER + (coming if aside else needed)[kind])
+                region.populate(HEADER + used[kind], HEADER + needed[kind], threads)
+            self._reserve_memory(len(now.docs), slots * self._core.m)
         finally:
             self._point()
+
+        def look_after_files() -> None:
+            self._write_back(used)
+            for kind, region in self._regions.items():
+                region.cache(HEADER + needed[kind], HEADER + coming[kind])
+
+        with ThreadPoolExecutor(1, "fold-files") as pool:
+            done = pool.submit(look_after_files) if aside else None
+            yield
+        if done:
+            done.result()
+        else:
+            self._write_back(self._lengths())
+
+    def _slots(self, piece: Piece) -> int:
+        docs = pointer("int64_t", piece.docs)
+        return int(lib.fold_index_slots(self._core, docs, len(piece.docs)))
+
+    def _write_back(self, lengths: dict[str, int]) -> None:
+        for kind in WRITTEN_ONCE:
+            self._regions[kind].write_back(HEADER + lengths[kind])
 
     def _reserve_memory(self, nodes: int, patches: int) -> None:
         core = self._core
