@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from stores import make_texts
 
-from fold_assets.evaluation.cycle import costs
+from fold_assets.evaluation.cycle import costs, sampling
 from fold_assets.evaluation.cycle.audit import audit
 from fold_assets.evaluation.cycle.intervals import Rate
 from fold_assets.evaluation.cycle.measurement import Measurement
 from fold_assets.evaluation.cycle.measuring import measure
 from fold_assets.evaluation.cycle.policy import Policy
 from fold_assets.evaluation.cycle.probes import edited
+from fold_native import windows
 from fold_native.batch import Matches
 from fold_native.index import Index
 from fold_native.settings import Settings
@@ -100,3 +101,13 @@ def test_one_leak_in_a_small_audit_is_no_shortfall_but_many_are():
     counts = Measurement(0.99, audited=500, audit_leaked=1)
     assert counts.audit_ceiling(admitted=70_000, duplicates=30_000) > 0.99
     assert replace(counts, audit_leaked=10).audit_ceiling(70_000, 30_000) < 0.99
+
+
+@pytest.mark.parametrize("count", [0, 20, 5000])
+def test_a_sample_is_the_marked_rows_with_the_least_keys_in_windows_of_any_size(count, monkeypatch):
+    marks = np.random.default_rng(0).random(1000) < 0.6
+    rows = np.flatnonzero(marks)
+    expected = rows[np.argsort(sampling.keys(7, len(rows)))][:count]
+    for size in (1, 37, 1000):
+        monkeypatch.setattr(windows, "ROWS", size)
+        assert sampling.marked_rows(7, marks, count).tolist() == expected.tolist()
