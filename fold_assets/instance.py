@@ -4,6 +4,7 @@ import shutil
 from importlib import resources
 
 import dagster as dg
+import yaml
 from dagster._core.instance import InstanceRef, InstanceType
 from dagster._core.storage.tags import PARTITION_NAME_TAG
 
@@ -44,7 +45,9 @@ def open_instance(store: Store) -> dg.DagsterInstance:
     """A context manager."""
     prepare_home(store)
     home = store.dagster_home
-    ref = InstanceRef.from_dir(str(home), overrides=NO_CAPTURE)
+    # Dagster takes this file's path for a pattern, and finds nothing under one with brackets.
+    settings = yaml.safe_load((home / "dagster.yaml").read_bytes()) or {}
+    ref = InstanceRef.from_dir(str(home), overrides={**settings, **NO_CAPTURE})
     if ref.storage_data != InstanceRef.config_defaults(str(home))["storage"]:
         return dg.DagsterInstance.from_ref(ref)
     return dg.DagsterInstance(

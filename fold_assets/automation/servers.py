@@ -1,6 +1,7 @@
 """Dagster's code server, web server and daemon for one store, as children of this process."""
 
 import errno
+import glob
 import json
 import os
 import signal
@@ -46,13 +47,13 @@ def free_port(port: int) -> int:
 
 
 class Servers:
-    def __init__(self, store: Store, group: int, log: int) -> None:
-        self._store, self._group, self._log = store, group, log
+    def __init__(self, store: Store, home: Path, group: int, log: int) -> None:
+        self._store, self._home, self._group, self._log = store, home, group, log
         self._children: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, name: str, *arguments: str | Path) -> None:
         ours = {
-            "DAGSTER_HOME": str(self._store.dagster_home),
+            "DAGSTER_HOME": str(self._home),
             "DAGSTER_DISABLE_TELEMETRY": "1",
             "FOLD_STORE": str(self._store.root),
         }
@@ -110,8 +111,9 @@ def serving(store: Store, port: int) -> Iterator[Servers]:
         location = {"socket": str(code), "location_name": LOCATION}
         workspace.write_text(json.dumps({"load_from": [{"grpc_server": location}]}))
 
+        home = _plain_home(store, folder)
         watchdog = subprocess.Popen([*WATCHDOG, folder], stdin=subprocess.PIPE, process_group=0)
-        servers = Servers(store, stack.enter_context(watchdog).pid, log.fileno())
+        servers = Servers(store, home, stack.enter_context(watchdog).pid, log.fileno())
         stack.callback(servers.stop)
         definitions = ("-m", "fold_assets.definitions", "--working-directory", CODE_ROOT)
         servers.start("code server", "dagster", "api", "grpc", "--socket", code, *definitions)
@@ -121,6 +123,14 @@ def serving(store: Store, port: int) -> Iterator[Servers]:
         servers.start("daemon", "dagster._daemon", "run", "-w", workspace, "--log-level", "warning")
         servers.wait(until=lambda: _answers(port))
         yield servers
+
+
+def _plain_home(store: Store, folder: Path) -> Path:
+    """Dagster takes its home for a pattern, and would miss the settings under one with brackets."""
+    if not glob.has_magic(str(store.dagster_home)):
+        return store.dagster_home
+    (folder / "home").symlink_to(store.dagster_home)
+    return folder / "home"
 
 
 @contextmanager

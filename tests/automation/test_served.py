@@ -52,7 +52,7 @@ def files(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def started(tmp_path_factory):
-    store = Store.open(tmp_path_factory.mktemp("served") / "store", create=True)
+    store = Store.open(tmp_path_factory.mktemp("served") / "store [1]", create=True)
     settings.path_of(store).write_text('cron = "* * * * *"\nsettle_seconds = 1')
     with serve(store) as served:
         yield served
@@ -176,6 +176,10 @@ def test_the_command_s_run_shows_with_all_its_metadata_until_it_is_rewound(ui, t
 
     command(ui.store, "rewind", number - 1, "--yes")
     assert shown() == before
+
+
+def test_the_servers_have_the_store_s_settings_though_its_path_looks_like_a_pattern(ui):
+    assert ui.ask("{instance {runLauncher {name}}}")["runLauncher"]["name"] == "WatchfulRunLauncher"
 
 
 def test_a_second_ui_for_the_store_is_refused_and_names_the_first(ui):
