@@ -138,7 +138,8 @@ def list_steps(root, inputs):
             raise
     return (
         steps,
-        [name for name in sys.modules if name not in before],
+        # FAISS also registers a module that cannot be imported, which has no spec.
+        [name for name, new in sys.modules.items() if name not in before and new.__spec__],
         time.process_time() - started,
     )
 
