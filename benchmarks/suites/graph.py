@@ -1,25 +1,28 @@
 """The graph of the `paper` preset against FAISS and usearch: same bitmaps, same settings."""
 
+from collections.abc import Iterator
 from functools import partial
 from statistics import median
 
 import numpy as np
 
 from benchmarks.bench import Bench
+from benchmarks.corpus import Corpus
 from benchmarks.processes import program, timed
-from benchmarks.report import Bar, Report
+from benchmarks.report import Bar, Report, Row
 from benchmarks.scoring import neighbour_recall
 from fold_native.index import Index
 from fold_native.measures import bitmaps
 from fold_native.settings import GraphSettings, Settings
 from fold_native.signatures import sign
 
-DOCUMENTS, K = 21_000, 4
-HELD_FOR_A_QUERY = 20
+DOCUMENTS, K = 25_000, 4
+HELD_FOR_A_QUERY = 4
+TOOLS = ("ours", "faiss", "usearch")
 
 
-def run(bench: Bench) -> Report:
-    report, folder, corpus = Report(), bench.fresh("graph"), bench.corpora[0]
+def _measure(bench: Bench, corpus: Corpus) -> Iterator[Row]:
+    folder = bench.fresh("graph")
     settings, graph = Settings(preset="paper"), GraphSettings.of("paper")
     rows = np.random.default_rng(0).permutation(corpus.documents)[: bench.scaled(DOCUMENTS)]
     signed = sign(corpus.texts().take(rows), settings)
@@ -32,8 +35,7 @@ def run(bench: Bench) -> Report:
     def ours() -> dict[str, float]:
         index = Index.create(settings, graph)
         build = timed(partial(index.insert, added, np.arange(len(added))))
-        search = timed(partial(index.nearest, asked, K))
-        np.save(folder / "found.npy", index.nearest(asked, K)[0])
+        search = timed(lambda: np.save(folder / "found.npy", index.nearest(asked, K)[0]))
         return {"build": build, "search": search}
 
     def peer(library: str) -> dict[str, float]:
@@ -42,21 +44,29 @@ def run(bench: Bench) -> Report:
             bench.python("usearch"), "with_vector_libraries", folder, library, *shape
         ).said
 
-    table = f"{len(held):,} bitmaps of {corpus.name}, {len(queries):,} queries"
-    for tool in ("ours", "faiss", "usearch"):
-        runs = [ours() if tool == "ours" else peer(tool) for _ in range(bench.runs)]
+    runs: dict[str, list[Row]] = {tool: [] for tool in TOOLS}
+    for _ in range(bench.runs):
+        for tool in TOOLS:
+            seconds = ours() if tool == "ours" else peer(tool)
+            runs[tool].append(seconds | {"found": np.load(folder / "found.npy")})
+    for tool, done in runs.items():
         # FAISS knows only the Hamming distance, and is scored by what it looks for.
-        found = np.load(folder / "found.npy")
-        recall = neighbour_recall(held, queries, found, hamming=tool == "faiss")
-        times = {f"{work}, s": median(run[work] for run in runs) for work in ("build", "search")}
-        report.add(table, {"tool": tool, **times, "recall": recall})
+        recall = neighbour_recall(held, queries, done[-1]["found"], hamming=tool == "faiss")
+        times = {f"{work}, s": median(row[work] for row in done) for work in ("build", "search")}
+        yield {"tool": tool, "held": len(held), "queries": len(queries), **times, "recall": recall}
 
-    own, *peers = report.tables[table]
-    for work in ("build", "search"):
-        key = f"{work}, s"
-        best = peers[int(np.argmin([row[key] for row in peers]))]
-        report.bars += [
-            Bar(f"{work}: × {best['tool']}, the faster", best[key] / own[key], 1, 1.5),
-            Bar(f"{work}: recall against {best['tool']}'s", own["recall"], best["recall"]),
-        ]
+
+def run(bench: Bench) -> Report:
+    report = Report()
+    for corpus in bench.corpora:
+        for row in _measure(bench, corpus):
+            report.add(corpus.name, row)
+        own, *peers = report.tables[corpus.name]
+        for work in ("build", "search"):
+            key, name = f"{work}, s", f"{corpus.name}, {work}"
+            best = peers[int(np.argmin([row[key] for row in peers]))]
+            report.bars += [
+                Bar(f"{name}: × {best['tool']}, the faster", best[key] / own[key], 1, 1.5),
+                Bar(f"{name}: recall against {best['tool']}'s", own["recall"], best["recall"]),
+            ]
     return report

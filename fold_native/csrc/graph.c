@@ -108,23 +108,30 @@ static void expand(fold_walker *walker, uint32_t node, uint32_t layer) {
     score_queued(walker, walker->query, &walker->scored);
 }
 
-/* Every node scored so far is an entry point here, so none is ever scored twice. */
-static void walk_layer(fold_walker *walker, uint32_t layer, size_t ef, bool follow) {
+static inline bool beyond(const fold_list *beam, size_t ef, uint64_t rank) {
+    return beam->count >= ef && fold_rank_distance(rank) > fold_rank_distance(beam->items[ef - 1]);
+}
+
+/* Every node scored so far is an entry point here, so none is ever scored twice. Up to `ties` nodes
+   that are as near as the beam's last are followed too. */
+static void walk_layer(fold_walker *walker, uint32_t layer, size_t ef, size_t ties, bool follow) {
     const fold_index *index = walker->index;
     fold_list *beam = &walker->beam, *scored = &walker->scored;
     uint64_t noise = fold_rank(index->noise, FOLD_NO_NODE);
     beam->count = 0;
     size_t widest = layer ? ef : ef + MOST_WIDENING;
-    if (!fold_walker_room(walker, beam, widest)) return;
+    if (!fold_walker_room(walker, beam, widest + ties)) return;
     for (size_t offered = 0, next = 0; !walker->status;) {
         for (; offered < scored->count; offered++) {
             uint64_t rank = scored->items[offered];
             if (rank > noise) continue;
             if (layer && fold_node_level(&index->nodes[fold_rank_node(rank)]) < layer) continue;
-            if (beam->count == ef && rank > beam->items[ef - 1]) continue;
+            if (beyond(beam, ef, rank)) continue;
+            if (beam->count == ef + ties && rank > beam->items[beam->count - 1]) continue;
             /* An excluded node carries the walk, but takes no candidate's place. */
             ef += ef < widest && fold_flags(index, fold_rank_node(rank)) & FOLD_EXCLUDED;
-            size_t place = offer(beam, ef, rank);
+            size_t place = offer(beam, ef + ties, rank);
+            while (beyond(beam, ef, beam->items[beam->count - 1])) beam->count--;
             next = place < next ? place : next;
         }
         while (next < beam->count && beam->items[next] & EXPANDED) next++;
@@ -132,6 +139,12 @@ static void walk_layer(fold_walker *walker, uint32_t layer, size_t ef, bool foll
         beam->items[next] |= EXPANDED;
         expand(walker, fold_rank_node(beam->items[next]), layer);
     }
+    if (beam->count > ef) beam->count = ef;
+}
+
+/* Whether a search has no bands to start from, and roams among unrelated bitmaps. */
+static bool wanders(const fold_index *index) {
+    return !index->verified && index->metric != FOLD_LANE_AGREEMENT;
 }
 
 void fold_walk(fold_walker *walker, size_t ef, uint32_t level, bool follow, fold_list *beams) {
@@ -142,8 +155,10 @@ void fold_walk(fold_walker *walker, size_t ef, uint32_t level, bool follow, fold
         top = reach > top ? reach : top;
     }
     if (beams) beams->count = 0;
+    /* Unrelated bitmaps lie at only a few distances, and the oldest of a tie is no better a lead. */
+    size_t ties = !beams && wanders(walker->index) ? ef : 0;
     for (uint32_t layer = top + 1; layer--;) {
-        walk_layer(walker, layer, layer > level ? 1 : ef, follow);
+        walk_layer(walker, layer, layer > level ? 1 : ef, layer ? 0 : ties, follow);
         const fold_list *beam = &walker->beam;
         if (!beams || layer > level || !fold_walker_room(walker, beams, 1 + beam->count)) continue;
         beams->items[beams->count++] = beam->count;
@@ -167,6 +182,13 @@ void fold_link_forward(fold_walker *walker, uint32_t node, uint32_t layer,
         size_t passed = 0;
         while (passed < count && !is_covered(index, candidates->items[i], links[passed])) passed++;
         if (passed == count) links[count++] = fold_rank_node(candidates->items[i]);
+    }
+    /* A wandering search seldom comes upon a node with few links, so covered ones fill them up. */
+    size_t chosen = count, least = wanders(index) ? index->m / 2 : 0;
+    for (size_t i = 0, next = 0; i < candidates->count && count < least; i++) {
+        uint32_t candidate = fold_rank_node(candidates->items[i]);
+        if (next < chosen && links[next] == candidate) next++;
+        else links[count++] = candidate;
     }
 }
 

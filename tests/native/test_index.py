@@ -84,6 +84,11 @@ def test_a_walk_from_the_top_finds_the_nearest(metric):
     assert (np.diff(scores) <= 0).all()
 
 
+def test_the_papers_graph_leaves_no_page_of_a_template_with_few_links():
+    index = holding(template_pages(6, 400), GraphSettings(32, 64, 64), Settings(preset="paper"))
+    assert min(len(index.links(node)) for node in range(16, 400)) >= 16
+
+
 def test_many_runs_lose_no_key(monkeypatch):
     monkeypatch.setattr(band_table, "MOST_LIVE", 2048)
     texts = [f"word{number}" for number in range(30_000)]
