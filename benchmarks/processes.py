@@ -23,7 +23,7 @@ ENVIRONMENT = {
     # No peer needs the network for this work, and none should spend time on looking for it.
     "HF_HUB_OFFLINE": "1",
     "AWS_EC2_METADATA_DISABLED": "true",
-    # Fresh huge pages can cost a virtual machine more than the work, so Arrow takes none in any tool.
+    # Fresh huge pages can cost a virtual machine more than the work. Arrow takes none in any tool.
     "MIMALLOC_ALLOW_THP": "0",
 }
 

@@ -41,7 +41,10 @@ class Matches:
         for part in windows(len(copies)):
             rows = part.start + np.flatnonzero(copies[part])
             originals = provisional.twin[rows]
-            self.twin[rows], self.similarity[rows] = self.twin[originals], self.similarity[originals]
+            self.twin[rows], self.similarity[rows] = (
+                self.twin[originals],
+                self.similarity[originals],
+            )
 
 
 def batch_duplicates(signatures: Signatures, threads: int | None = None) -> Matches:

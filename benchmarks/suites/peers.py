@@ -100,7 +100,11 @@ def _rows(bench: Bench, corpus: Corpus) -> Iterator[Row]:
     runs, saved = {ENGINE: bench.runs, PIPELINE: bench.runs}, {}
     (bench.out / "peers").mkdir(exist_ok=True)
     for tool, peer in PEERS.items():
-        if (corpus.name, PIPELINE, tool) in BARS or not peer.slow or corpus.text_bytes < SMALL_BYTES:
+        if (
+            (corpus.name, PIPELINE, tool) in BARS
+            or not peer.slow
+            or corpus.text_bytes < SMALL_BYTES
+        ):
             saved[tool] = bench.out / "peers" / f"{corpus.name}-{corpus.text_bytes}-{tool}.json"
             if not (bench.reuse_peers and saved[tool].exists()):
                 runs[tool] = bench.runs if tool == "rensa" else 1

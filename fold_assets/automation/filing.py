@@ -13,7 +13,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from fold_assets.store.files import replace_text, sync
+from fold_assets.store.files import replace_text
+from fold_native.disk import sync
 
 DONE, SET_ASIDE = "done", "set-aside"
 _STAMP = "%Y-%m-%dT%H%M%S-%f"

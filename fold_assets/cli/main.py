@@ -117,7 +117,7 @@ class WithoutPandas:
 
 
 def _leave_at_once(finished: list[bool]) -> None:
-    """After a success, and after the libraries' exit handlers: skip taking the modules apart."""
+    """After a success, and the libraries' exit handlers: save the 60 ms of unloading modules."""
     if any(finished):
         sys.stdout.flush()
         sys.stderr.flush()

@@ -11,6 +11,7 @@ from typing import Protocol
 
 from fold_assets.readers.remote import explained, filesystem, is_remote, redact
 from fold_assets.store import files
+from fold_native.disk import sync
 from fold_native.errors import FoldError
 from fold_native.region import MOST_WRITTEN
 
@@ -86,9 +87,9 @@ class LocalFolder:
     def move(self, path: str, target: str) -> None:
         """Rename a file or a whole folder, durably."""
         source = self.root / path
-        files.sync(source)
+        sync(source)
         source.rename(self.root / target)
-        files.sync(self.root)
+        sync(self.root)
 
 
 class RemoteFolder:

@@ -4,14 +4,7 @@ import hashlib
 import os
 from pathlib import Path
 
-
-def sync(path: Path) -> None:
-    """Wait until a file, or a folder's list of names, is on disk."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+from fold_native.disk import sync
 
 
 def replace_text(path: Path, text: str) -> None:

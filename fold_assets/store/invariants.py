@@ -19,7 +19,9 @@ _INDEXED = """
     WHERE change = 'insert'"""
 
 
-def _violations(connection: Connection, what: str, docs: str, *calls: Sequence[object]) -> list[str]:
+def _violations(
+    connection: Connection, what: str, docs: str, *calls: Sequence[object]
+) -> list[str]:
     """`docs` is a query, which is run once for each list of parameters."""
     query = f"SELECT count(*), min(doc) FROM ({docs}) HAVING count(*) > 0"
     found = [row for call in calls or [()] for row in connection.execute(query, call).fetchall()]

@@ -23,6 +23,7 @@ from fold_assets.store.segments import PARQUET_OPTIONS, Segment
 from fold_assets.store.standing import GIVEN, Docs
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
+from fold_native.disk import sync
 
 log = logging.getLogger("fold_dedup")
 
@@ -49,7 +50,7 @@ def purge(writer: Writer, docs: Docs) -> Purge:
             _replace_segments(writer, fresh)
     finally:
         scratch.sweep(store)
-    files.sync(store.segments_dir)
+    sync(store.segments_dir)
     deleted = _clear_inbox(store, docs)
     writer.level()
     return Purge(fresh, deleted)
@@ -63,7 +64,7 @@ def _replace_segments(writer: Writer, docs: Docs) -> None:
         for segment in old:
             new.append(_rewritten(segment, docs))
             advance(1)
-    files.sync(store.segments_dir)
+    sync(store.segments_dir)
     barring = standing.indexed(store, docs)
     with writer.signed(barring) as signatures, store.transaction() as connection:
         for before, after in zip(old, new, strict=True):
@@ -97,7 +98,7 @@ def _rewritten(segment: Segment, docs: Docs) -> Segment:
                 ]
                 table = pa.Table.from_arrays(columns, schema=table.schema)
             file.write_table(table, row_group_size=len(table))
-    files.sync(path)
+    sync(path)
     return replace(segment, path=path, size=path.stat().st_size, sha256=files.sha256(path))
 
 
@@ -133,7 +134,7 @@ def _clear_inbox(store: Store, docs: Docs) -> list[Path]:
         sha256 = files.sha256(path)
         if whole.get(sha256):
             path.unlink()
-            files.sync(path.parent)
+            sync(path.parent)
             deleted.append(path)
         elif sha256 in whole:
             log.warning(

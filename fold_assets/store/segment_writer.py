@@ -13,6 +13,7 @@ from fold_assets.store import files
 from fold_assets.store.cycles import partition_key
 from fold_assets.store.segments import PARQUET_OPTIONS, Segment
 from fold_assets.store.store import Store
+from fold_native.disk import sync
 
 # Fetching one document decodes its row group.
 ROW_GROUP_BYTES = 2 << 20
@@ -37,7 +38,7 @@ class _Draft:
     def seal(self, closed: Future[None]) -> Segment:
         closed.result()
         sha256 = files.sha256(self.path)
-        files.sync(self.path)
+        sync(self.path)
         size = self.path.stat().st_size
         return Segment(self.cycle, self.path, self.first_doc, self.documents, size, sha256)
 
@@ -89,7 +90,7 @@ class SegmentWriter:
             self._writes.popleft().result()
         count = sum(draft.cycle <= last_cycle for draft in self._drafts)
         segments = [future.result() for future in self._sealed[:count]]
-        files.sync(self._folder)
+        sync(self._folder)
         del self._drafts[:count], self._sealed[:count]
         return segments
 

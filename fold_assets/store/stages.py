@@ -148,7 +148,7 @@ def _matched(cycle: Cycle, matches: Matches, first_twin: int) -> Iterator[pa.Rec
 
 
 def as_matches(writer: Writer, cycle: Cycle, rows: StageRows) -> Matches:
-    """Stored rows in the engine's form: one value a row, a twin inside the cycle being a row too."""
+    """Stored rows in the engine's form: one value a row. A twin inside the cycle is a row too."""
     assert rows.stored
     first_twin = cycle.first_doc if rows.stage == "batch_duplicates" else 0
     matches = Matches.none(writer.signatures(cycle))

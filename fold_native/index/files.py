@@ -5,7 +5,6 @@ Each build of an index is a generation, and files of two generations never pass 
 """
 
 import json
-import os
 import re
 import secrets
 import struct
@@ -13,6 +12,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fold_native.disk import sync
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.region import Region
 from fold_native.runtime import checksum
@@ -38,21 +38,6 @@ def _sealed(content: bytes) -> bytes:
 
 def _header(name: Name, generation: int) -> bytes:
     return _sealed(_FIELDS.pack(MAGIC, FORMAT, name.kind.encode(), generation, name.serial))
-
-
-def _write(path: Path, content: Any) -> None:
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -127,10 +112,11 @@ class Files:
         assert self.folder is not None
         body = json.dumps({**manifest, "generation": self.generation}).encode()
         draft = self.folder / f"{MANIFEST}.new"
-        _write(draft, _sealed(_header(Name("manifest"), self.generation) + body))
-        _sync_folder(self.folder)
+        draft.write_bytes(_sealed(_header(Name("manifest"), self.generation) + body))
+        sync(draft)
+        sync(self.folder)
         draft.replace(self.folder / MANIFEST)
-        _sync_folder(self.folder)
+        sync(self.folder)
         self.sweep(names)
 
     def sweep(self, kept: Iterable[Name] = ()) -> None:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from fold_assets.store import files
 from fold_assets.store.sharding.layout import SHARD_BITS
+from fold_native.disk import sync
 from fold_native.errors import CorruptIndexError
 from fold_native.measures import band_shape
 from fold_native.runtime import checksum
@@ -86,7 +87,7 @@ class _Run:
         with path.open("wb") as file:
             file.write(self.entries.data)
             file.write(np.array(sums, np.uint64).data)
-        files.sync(path)
+        sync(path)
         return _Run.open(path, len(self.entries))
 
     def _sum(self, block: int, name: str) -> int:
