@@ -1,7 +1,9 @@
 """Searches that leave the index as it is (csrc/search.h)."""
 
+import resource
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,14 @@ from fold_native.signatures import Signatures
 
 FIRST_GUESS = 8
 """Twins a row that `all_twins` has room for at first."""
+WAITING_THREADS = 16
+"""A thread waits for one page at a time, and a disk is fastest with many reads under way."""
+TRIAL_ROWS, ROWS_A_WAIT = 1024, 64
+"""A search starts with a few rows, and counts as bound by the disk from one read in so many."""
+
+
+def _waits() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_majflt
 
 
 def rows_a_call(core: Any) -> int:
@@ -83,13 +93,14 @@ class Query:
         docs = self.signatures.column(np.int64, most).reshape(count, most)
         scores = self.signatures.column(np.float64, most).reshape(count, most)
         docs.fill(-1)
-        for start in range(0, count, step):
-            batch = self.signatures.as_batch(start, start + step)
+        starts, threads = [0, *range(TRIAL_ROWS, count, step)], self.threads
+        for start, stop in pairwise([*starts, count]):
+            batch, waited = self.signatures.as_batch(start, stop), _waits()
             fields = {
                 "batch": batch,
                 "wanted": pointer("uint8_t", wanted[start:]),
                 "ef": max(self.ef, most) if nearest else self.ef,
-                "threads": self.threads,
+                "threads": threads,
                 "nearest": nearest,
                 "most": most,
                 "docs": pointer("int64_t", docs[start:]),
@@ -97,6 +108,8 @@ class Query:
                 "unknown": pointer("uint8_t", None if unknown is None else unknown[start:]),
             }
             check(lib.fold_search(self.core, ffi.new("fold_query *", fields)))
+            cold = (_waits() - waited) * ROWS_A_WAIT > batch.count
+            threads = max(self.threads, WAITING_THREADS) if cold else self.threads
             if self.progress:
                 self.progress(batch.count)
         return docs, scores

@@ -1,5 +1,7 @@
 """The index as the pipeline drives it: batch twins, a search, then admission."""
 
+from types import SimpleNamespace
+
 import definition
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from families import families, template_pages, with_new_ending
 
 from fold_native import batch
 from fold_native.batch import batch_duplicates
-from fold_native.index import Index, band_table
+from fold_native.index import Index, band_table, queries
 from fold_native.settings import GraphSettings, Settings
 from fold_native.signatures import sign
 
@@ -87,6 +89,22 @@ def test_a_walk_from_the_top_finds_the_nearest(metric):
 def test_the_papers_graph_leaves_no_page_of_a_template_with_few_links():
     index = holding(template_pages(6, 400), GraphSettings(32, 64, 64), Settings(preset="paper"))
     assert min(len(index.links(node)) for node in range(16, 400)) >= 16
+
+
+@pytest.mark.parametrize("reads", [0, 1000])
+def test_a_search_takes_more_threads_only_while_it_waits_for_the_disk(reads, monkeypatch):
+    texts, threads = [f"word{number}" for number in range(2000)], []
+    index, engine = holding(texts), queries.lib
+
+    def search(core, query):
+        threads.append(query.threads)
+        return engine.fold_search(core, query)
+
+    monkeypatch.setattr(queries, "lib", SimpleNamespace(fold_search=search))
+    monkeypatch.setattr(queries, "_waits", lambda: reads * len(threads))
+    assert index.search(sign(texts, SETTINGS), threads=1).twin.tolist() == list(range(2000))
+    assert threads == [1, queries.WAITING_THREADS if reads else 1]
+    assert len(index.search(sign([], SETTINGS)).twin) == 0
 
 
 def test_many_runs_lose_no_key(monkeypatch):
