@@ -43,7 +43,8 @@ static inline void free_batch(fold_batch *batch) {
 
 static inline void empty_live_table(fold_index *index, size_t rows) {
     for (size_t part = 0; part < index->bands.parts; part++) {
-        size_t room = part > BANDS ? rows * FOLD_LANES / FOLD_LANE_PARTS : rows;
+        /* Admission starts a block only if the lanes of a whole one would fit. */
+        size_t room = part > BANDS ? (rows + FOLD_BLOCK) * FOLD_LANES / FOLD_LANE_PARTS : rows;
         free(index->bands.live[part].slots);
         index->bands.live[part] = (fold_live_part){allocate((2 * room + FOLD_LIVE_STEP) * 8), room, room, 0};
     }
