@@ -133,6 +133,8 @@ def main() -> None:
     # As in the engine's regions: on a virtual machine, a fresh huge page can be very slow.
     os.environ.setdefault("MIMALLOC_ALLOW_THP", "0")
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    # In milliseconds. Arrow would give back buffers that the next row group needs again.
+    os.environ.setdefault("MIMALLOC_PURGE_DELAY", "10000")
     # Nearly all objects come from imports and live to the end, so looking for cycles is wasted.
     gc.set_threshold(200_000, 20, 100)
     finished: list[bool] = []
