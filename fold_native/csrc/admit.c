@@ -55,8 +55,12 @@ static bool search_member(const fold_block *block, fold_walker *walker, fold_mem
     return !(admission->judge && same && find_twin(walker, admission, member, INT64_MAX));
 }
 
+static bool uses_outlines(const fold_index *index) {
+    return index->verified && index->metric == FOLD_BITMAP;
+}
+
 static fold_status search_members(void *context, size_t task, size_t worker) {
-    const fold_block *block = context;
+    fold_block *block = context;
     fold_walker *walker = &block->walkers[worker];
     size_t start = task * MEMBERS_A_TASK;
     size_t stop = start + MEMBERS_A_TASK < block->size ? start + MEMBERS_A_TASK : block->size;
@@ -64,8 +68,10 @@ static fold_status search_members(void *context, size_t task, size_t worker) {
         fold_member *member = &block->members[place];
         member->row = block->first_row + place;
         member->open = block->survey.scopes[member->row - block->survey.first];
-        if (member->open)
-            fold_subject_init(block->index, &block->survey, member->row, &member->subject);
+        if (!member->open) continue;
+        fold_subject_init(block->index, &block->survey, member->row, &member->subject);
+        if (uses_outlines(block->index))
+            fold_outline(member->subject.sketch, block->outlines + place * FOLD_OUTLINE_WORDS);
     }
     for (fold_member *member = block->members + start; member < block->members + stop; member++)
         if (member->open && !walker->status) member->open = search_member(block, walker, member);
@@ -89,20 +95,38 @@ static void next_twin(const fold_block *block, fold_walker *walker, size_t place
     member->twin = place;
 }
 
+/* Lists the open members before this one that its outline does not put beyond the noise floor. */
+static size_t list_rivals(const fold_block *block, size_t number, uint8_t *rivals) {
+    const fold_index *index = block->index;
+    size_t place = block->open_places[number], count = 0;
+    uint32_t bits[FOLD_BLOCK] = {0};
+    if (uses_outlines(index))
+        index->kernels->outlines_differ(block->outlines + place * FOLD_OUTLINE_WORDS, block->outlines,
+                                        place, bits);
+    /* fold_bitmap_distance solved for the differing bits, of bitmaps as full as any, rounded up. */
+    uint32_t most = 1 + (uint32_t)(2 * FOLD_LANES * index->noise / (2 - index->noise));
+    for (size_t i = 0; i < number; i++)
+        if (bits[block->open_places[i]] <= most) rivals[count++] = (uint8_t)i;
+    return count;
+}
+
 /* Compares the open member of this number with those before it. */
 static void compare_member(const fold_block *block, fold_walker *walker, size_t number) {
     size_t place = block->open_places[number];
     fold_member *member = &block->members[place];
-    float distances[FOLD_BLOCK], noise = block->index->noise;
-    fold_distances(block->index, member->subject.point, block->open_points, number, distances);
     member->near.count = 0;
     member->twin = place;
-    unsigned near = 0;
-    for (size_t i = 0; i < number; i++) near += distances[i] <= noise;
-    if (!near || !fold_walker_room(walker, &member->near, near)) return;
-    for (size_t i = 0; i < number; i++)
-        if (distances[i] <= noise)
-            member->near.items[member->near.count++] = fold_rank(distances[i], block->open_places[i]);
+    uint8_t rivals[FOLD_BLOCK];
+    size_t count = list_rivals(block, number, rivals);
+    if (!count || !fold_walker_room(walker, &member->near, count)) return;
+    fold_point points[FOLD_BLOCK];
+    float distances[FOLD_BLOCK];
+    for (size_t i = 0; i < count; i++) points[i] = block->open_points[rivals[i]];
+    fold_distances(block->index, member->subject.point, points, count, distances);
+    for (size_t i = 0; i < count; i++)
+        if (distances[i] <= block->index->noise)
+            member->near.items[member->near.count++] =
+                fold_rank(distances[i], block->open_places[rivals[i]]);
     if (block->admission->judge) next_twin(block, walker, place, 0);
 }
 

@@ -54,6 +54,7 @@ typedef struct {
     fold_survey survey;
     fold_member *members;
     size_t first_row, size;
+    uint64_t outlines[FOLD_BLOCK * FOLD_OUTLINE_WORDS]; /* of the open members, by place */
     size_t open_count; /* the members that the index had no twin for: their places and points */
     uint8_t open_places[FOLD_BLOCK];
     fold_point open_points[FOLD_BLOCK];

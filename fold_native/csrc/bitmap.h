@@ -17,4 +17,12 @@ static inline float fold_bitmap_distance(uint32_t in_a, uint32_t in_b, uint32_t 
     return differing ? (float)(2 * differing) / (float)(in_a + in_b + differing) : 0.0f;
 }
 
+/* An outline is a bitmap folded again. Two outlines differ in no more bits than their bitmaps, so
+   they tell most unrelated pairs apart for a quarter of the work. */
+static inline void fold_outline(const uint64_t *restrict bitmap, uint64_t *restrict outline) {
+    for (size_t i = 0; i < FOLD_OUTLINE_WORDS; i++) outline[i] = bitmap[i];
+    for (size_t from = FOLD_OUTLINE_WORDS; from < FOLD_BITMAP_WORDS; from += FOLD_OUTLINE_WORDS)
+        for (size_t i = 0; i < FOLD_OUTLINE_WORDS; i++) outline[i] |= bitmap[from + i];
+}
+
 #endif

@@ -14,6 +14,7 @@
 #define FOLD_LANES 112
 #define FOLD_BITMAP_BITS 4096
 #define FOLD_BITMAP_WORDS 64
+#define FOLD_OUTLINE_WORDS 16
 
 typedef enum {
     FOLD_OK = 0,

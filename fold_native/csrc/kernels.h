@@ -35,6 +35,8 @@ struct fold_kernels {
     uint32_t (*xor_popcount)(const uint64_t *a, const uint64_t *b);
     /* fold_bitmap_distance from one bitmap to each of `count` others. */
     void (*distances)(fold_point from, const fold_point *to, size_t count, float *distances);
+    /* The bits in which an outline differs from each of `count` others, which lie side by side. */
+    void (*outlines_differ)(const uint64_t *from, const uint64_t *to, size_t count, uint32_t *bits);
     /* How many of FOLD_LANES lanes agree. */
     uint32_t (*lanes_equal)(const uint32_t *a, const uint32_t *b);
     /* Runs the sieve to its end, and writes the FOLD_LANES lanes of its shingles. */

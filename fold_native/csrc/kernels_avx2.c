@@ -6,7 +6,7 @@
 #ifdef __x86_64__
 #include <immintrin.h>
 
-#define AVX2 FOLD_TARGET("avx2,bmi,bmi2")
+#define AVX2 FOLD_TARGET("avx2,bmi,bmi2,popcnt")
 
 enum { WIDTH = 32, BITMAP_VECTORS = FOLD_BITMAP_WORDS / 4, LANE_VECTORS = FOLD_LANES / 8 };
 
@@ -70,6 +70,11 @@ AVX2 static uint32_t xor_popcount_avx2(const uint64_t *a, const uint64_t *b) {
 
 AVX2 static void distances_avx2(fold_point from, const fold_point *to, size_t count, float *out) {
     fold_distances_by_pair(xor_popcount_avx2, from, to, count, out);
+}
+
+AVX2 static void outlines_differ_avx2(const uint64_t *from, const uint64_t *to, size_t count,
+                                      uint32_t *bits) {
+    fold_outlines_differ_by_word(from, to, count, bits);
 }
 
 AVX2 static uint32_t lanes_equal_avx2(const uint32_t *a, const uint32_t *b) {
@@ -157,6 +162,7 @@ const fold_kernels fold_kernels_avx2 = {
     .popcount = popcount_avx2,
     .xor_popcount = xor_popcount_avx2,
     .distances = distances_avx2,
+    .outlines_differ = outlines_differ_avx2,
     .lanes_equal = lanes_equal_avx2,
     .minhash = minhash_avx2,
     .spell = spell_avx2,

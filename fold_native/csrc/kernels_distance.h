@@ -13,4 +13,14 @@ FOLD_INLINE void fold_distances_by_pair(uint32_t (*xor_popcount)(const uint64_t 
                                             xor_popcount(from.sketch, to[i].sketch));
 }
 
+FOLD_INLINE void fold_outlines_differ_by_word(const uint64_t *from, const uint64_t *to, size_t count,
+                                              uint32_t *bits) {
+    for (size_t i = 0; i < count; i++, to += FOLD_OUTLINE_WORDS) {
+        int differing = 0;
+        for (size_t word = 0; word < FOLD_OUTLINE_WORDS; word++)
+            differing += __builtin_popcountll(from[word] ^ to[word]);
+        bits[i] = (uint32_t)differing;
+    }
+}
+
 #endif

@@ -37,6 +37,16 @@ static void distances_neon(fold_point from, const fold_point *to, size_t count, 
     fold_distances_by_pair(xor_popcount_neon, from, to, count, out);
 }
 
+static void outlines_differ_neon(const uint64_t *from, const uint64_t *to, size_t count,
+                                 uint32_t *bits) {
+    for (size_t i = 0; i < count; i++, to += FOLD_OUTLINE_WORDS) {
+        uint8x16_t sums = vdupq_n_u8(0);
+        for (size_t vector = 0; vector < FOLD_OUTLINE_WORDS / 2; vector++)
+            sums = vaddq_u8(sums, vcntq_u8(veorq_u8(load(from, vector), load(to, vector))));
+        bits[i] = vaddlvq_u8(sums);
+    }
+}
+
 static uint32_t lanes_equal_neon(const uint32_t *a, const uint32_t *b) {
     uint32x4_t equal = vdupq_n_u32(0);
     for (size_t i = 0; i < FOLD_LANES; i += 4)
@@ -117,6 +127,7 @@ const fold_kernels fold_kernels_neon = {
     .popcount = popcount_neon,
     .xor_popcount = xor_popcount_neon,
     .distances = distances_neon,
+    .outlines_differ = outlines_differ_neon,
     .lanes_equal = lanes_equal_neon,
     .minhash = minhash_neon,
     .spell = spell_neon,

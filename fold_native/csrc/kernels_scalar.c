@@ -20,6 +20,11 @@ static void distances_scalar(fold_point from, const fold_point *to, size_t count
     fold_distances_by_pair(xor_popcount_scalar, from, to, count, out);
 }
 
+static void outlines_differ_scalar(const uint64_t *from, const uint64_t *to, size_t count,
+                                   uint32_t *bits) {
+    fold_outlines_differ_by_word(from, to, count, bits);
+}
+
 static uint32_t lanes_equal_scalar(const uint32_t *a, const uint32_t *b) {
     uint32_t equal = 0;
     for (size_t i = 0; i < FOLD_LANES; i++) equal += a[i] == b[i];
@@ -89,6 +94,7 @@ const fold_kernels fold_kernels_scalar = {
     .popcount = popcount_scalar,
     .xor_popcount = xor_popcount_scalar,
     .distances = distances_scalar,
+    .outlines_differ = outlines_differ_scalar,
     .lanes_equal = lanes_equal_scalar,
     .minhash = minhash_scalar,
     .spell = spell_scalar,

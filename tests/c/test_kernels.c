@@ -60,6 +60,30 @@ static void distances_to_many_are_those_of_each_pair(const fold_kernels *kernels
     free(bitmaps);
 }
 
+static void outlines_differ_in_no_more_bits_than_their_bitmaps(const fold_kernels *kernels) {
+    enum { COUNT = 16 };
+    uint64_t seed = 9, bitmaps[COUNT][FOLD_BITMAP_WORDS];
+    uint64_t *outlines = allocate(COUNT * FOLD_OUTLINE_WORDS * 8);
+    for (size_t i = 0; i < COUNT; i++) {
+        for (size_t word = 0; word < FOLD_BITMAP_WORDS; word++)
+            bitmaps[i][word] = word_of_density(&seed, i);
+        fold_outline(bitmaps[i], outlines + i * FOLD_OUTLINE_WORDS);
+    }
+    for (size_t from = 0; from < COUNT; from++) {
+        const uint64_t *outline = outlines + from * FOLD_OUTLINE_WORDS;
+        uint32_t bits[COUNT];
+        kernels->outlines_differ(outline, outlines, COUNT, bits);
+        for (size_t i = 0; i < COUNT; i++) {
+            uint32_t differing = 0;
+            for (size_t word = 0; word < FOLD_OUTLINE_WORDS; word++)
+                differing += bits_of(outline[word] ^ outlines[i * FOLD_OUTLINE_WORDS + word]);
+            CHECK(bits[i] == differing);
+            CHECK(bits[i] <= kernels->xor_popcount(bitmaps[from], bitmaps[i]));
+        }
+    }
+    free(outlines);
+}
+
 static void one_differing_bit_makes_a_lane_disagree(const fold_kernels *kernels) {
     uint64_t seed = 2;
     uint32_t *a = allocate(4 * FOLD_LANES), *b = allocate(4 * FOLD_LANES);
@@ -104,6 +128,7 @@ int main(void) {
     for (size_t rank = 0; (kernels = fold_kernels_available(rank)); rank++) {
         bits_are_counted_at_any_density_and_alignment(kernels);
         distances_to_many_are_those_of_each_pair(kernels);
+        outlines_differ_in_no_more_bits_than_their_bitmaps(kernels);
         one_differing_bit_makes_a_lane_disagree(kernels);
         each_lane_keeps_its_least_product(kernels);
         printf("kernels: %s passed\n", kernels->name);

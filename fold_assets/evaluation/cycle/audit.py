@@ -13,7 +13,7 @@ from fold_native.measures import bitmaps, gate, similarities
 from fold_native.runtime import thread_count
 from fold_native.signatures import LANES, Signatures
 
-Bytes = NDArray[np.uint8]
+Bitmaps = NDArray[np.uint64]
 Numbers = NDArray[np.int64]
 
 # Few enough bitmaps to stay in the cache while every query passes over them.
@@ -45,7 +45,7 @@ def _candidates(
     """How many rows `budget` pays for, and all their pairs of a row and an earlier document."""
     # A candidate is near its query, and so about as long.
     prices = costs.AUDIT_CANDIDATE + costs.AUDIT_SHINGLE * sample.sizes
-    queries, excluded = bitmaps(sample.lanes).view(np.uint8), index.excluded
+    queries, excluded = bitmaps(sample.lanes), index.excluded
     rows = others = np.zeros(0, np.int64)
     # The most bits in which two bitmaps of that similarity differ. FAISS's radius is exclusive.
     least = gate(index.settings.threshold) - BELOW_GATE
@@ -54,7 +54,7 @@ def _candidates(
     with ThreadPoolExecutor(threads, initializer=faiss.omp_set_num_threads, initargs=(1,)) as pool:
         for start in range(0, len(index), 4 * threads * NODES_AT_ONCE):
             stored = index.bitmaps(start, min(start + 4 * threads * NODES_AT_ONCE, len(index)))
-            scan = partial(_scan, queries, radius, stored.view(np.uint8))
+            scan = partial(_scan, queries, radius, stored)
             wave = pool.map(scan, range(0, len(stored), NODES_AT_ONCE))
             hit, nodes = map(np.concatenate, zip(*wave, strict=True))
             found = index.docs[start + nodes]
@@ -68,8 +68,22 @@ def _candidates(
     return len(queries), rows, others
 
 
-def _scan(queries: Bytes, radius: int, stored: Bytes, start: int) -> tuple[Numbers, Numbers]:
-    flat = faiss.IndexBinaryFlat(8 * queries.shape[1])
-    flat.add(stored[start : start + NODES_AT_ONCE])
-    limits, _, places = flat.range_search(queries, radius)
-    return np.repeat(np.arange(len(queries)), np.diff(limits.astype(np.int64))), start + places
+def _scan(queries: Bitmaps, radius: int, stored: Bitmaps, start: int) -> tuple[Numbers, Numbers]:
+    """The pairs within `radius`. Outlines rule out most nodes first, for a quarter of the work."""
+    stored = stored[start : start + NODES_AT_ONCE]
+    near = np.unique(_within(_outlines(queries), radius, _outlines(stored))[1])
+    rows, places = _within(queries, radius, stored[near])
+    return rows, start + near[places]
+
+
+def _outlines(whole: Bitmaps) -> Bitmaps:
+    """Bitmaps folded again. Two of these differ in no more bits than their bitmaps do."""
+    outlines: Bitmaps = np.bitwise_or.reduce(whole.reshape(len(whole), 4, -1), axis=1)
+    return outlines
+
+
+def _within(queries: Bitmaps, radius: int, stored: Bitmaps) -> tuple[Numbers, Numbers]:
+    flat = faiss.IndexBinaryFlat(64 * queries.shape[1])
+    flat.add(stored.view(np.uint8))
+    limits, _, places = flat.range_search(queries.view(np.uint8), radius)
+    return np.repeat(np.arange(len(queries)), np.diff(limits.astype(np.int64))), places
