@@ -26,6 +26,16 @@ def bitmaps(lanes: ArrayLike, bits: int = BITMAP_BITS) -> NDArray[np.uint64]:
     return folded
 
 
+def outlines(whole: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Fold each bitmap again. Two outlines differ in no more bits than their bitmaps do."""
+    words = np.ascontiguousarray(whole, np.uint64)
+    if words.shape[1:] != (lib.FOLD_BITMAP_WORDS,):
+        raise ValueError(f"outlines takes bitmaps of {BITMAP_BITS} bits, one a row")
+    folded = np.empty((len(words), lib.FOLD_OUTLINE_WORDS), np.uint64)
+    lib.fold_outlines(pointer("uint64_t", words), len(words), pointer("uint64_t", folded))
+    return folded
+
+
 def similarities(
     a: Signatures, rows_a: ArrayLike, b: Signatures, rows_b: ArrayLike, threads: int | None = None
 ) -> NDArray[np.float64]:

@@ -127,7 +127,7 @@ static void compare_member(const fold_block *block, fold_walker *walker, size_t 
         if (distances[i] <= block->index->noise)
             member->near.items[member->near.count++] =
                 fold_rank(distances[i], block->open_places[rivals[i]]);
-    if (block->admission->judge) next_twin(block, walker, place, 0);
+    if (block->admission->judge && member->near.count) next_twin(block, walker, place, 0);
 }
 
 static fold_status compare_members(void *context, size_t task, size_t worker) {

@@ -12,3 +12,8 @@ void fold_bitmaps(const uint32_t *values, size_t count, size_t width, size_t bit
         }
     }
 }
+
+void fold_outlines(const uint64_t *bitmaps, size_t count, uint64_t *out) {
+    for (size_t row = 0; row < count; row++)
+        fold_outline(bitmaps + row * FOLD_BITMAP_WORDS, out + row * FOLD_OUTLINE_WORDS);
+}

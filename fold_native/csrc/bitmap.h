@@ -9,6 +9,9 @@
    `bits` is a power of two, and a bitmap takes whole words. */
 void fold_bitmaps(const uint32_t *values, size_t count, size_t width, size_t bits, uint64_t *out);
 
+/* The outline of each of `count` bitmaps. */
+void fold_outlines(const uint64_t *bitmaps, size_t count, uint64_t *out);
+
 /* One less the Jaccard similarity, from the bits set in each bitmap and in their xor. */
 static float fold_bitmap_distance(uint32_t in_a, uint32_t in_b, uint32_t differing);
 /* cffi: end */

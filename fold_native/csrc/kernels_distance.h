@@ -1,4 +1,4 @@
-/* Distances to many bitmaps, for the instruction sets that gain nothing from taking several at once. */
+/* Plain loops over many bitmaps or outlines, for the instruction sets that have no better one. */
 #ifndef FOLD_KERNELS_DISTANCE_H
 #define FOLD_KERNELS_DISTANCE_H
 

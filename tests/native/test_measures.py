@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from families import template_pages, with_new_ending
 
-from fold_native.measures import band_keys, band_shape, bitmaps, gate, similarities
+from fold_native.measures import band_keys, band_shape, bitmaps, gate, outlines, similarities
 from fold_native.runtime import lib
 from fold_native.settings import Settings
 from fold_native.signatures import sign
@@ -35,6 +35,13 @@ def test_folding_breaks_the_papers_tie_between_a_and_b():
 
 def test_a_bitmap_has_110_5_bits_set_on_average(unrelated):
     assert popcount(unrelated) / len(unrelated) == pytest.approx(110.5, abs=0.06)
+
+
+def test_an_outline_is_the_bitmap_of_1024_bits():
+    lanes = np.random.default_rng(1).integers(0, 2**32, (50, 112))
+    assert np.array_equal(outlines(bitmaps(lanes)), bitmaps(lanes, 1024))
+    with pytest.raises(ValueError, match="4096 bits"):
+        outlines(bitmaps(lanes, 1024))
 
 
 def test_unrelated_bitmaps_score_about_0_014(unrelated):

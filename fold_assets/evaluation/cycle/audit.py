@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fold_assets.evaluation.cycle import costs
 from fold_native.index import Index
-from fold_native.measures import bitmaps, gate, similarities
+from fold_native.measures import bitmaps, gate, outlines, similarities
 from fold_native.runtime import thread_count
 from fold_native.signatures import LANES, Signatures
 
@@ -46,6 +46,7 @@ def _candidates(
     # A candidate is near its query, and so about as long.
     prices = costs.AUDIT_CANDIDATE + costs.AUDIT_SHINGLE * sample.sizes
     queries, excluded = bitmaps(sample.lanes), index.excluded
+    outlined = outlines(queries)
     rows = others = np.zeros(0, np.int64)
     # The most bits in which two bitmaps of that similarity differ. FAISS's radius is exclusive.
     least = gate(index.settings.threshold) - BELOW_GATE
@@ -54,7 +55,7 @@ def _candidates(
     with ThreadPoolExecutor(threads, initializer=faiss.omp_set_num_threads, initargs=(1,)) as pool:
         for start in range(0, len(index), 4 * threads * NODES_AT_ONCE):
             stored = index.bitmaps(start, min(start + 4 * threads * NODES_AT_ONCE, len(index)))
-            scan = partial(_scan, queries, radius, stored)
+            scan = partial(_scan, queries, outlined[: len(queries)], radius, stored)
             wave = pool.map(scan, range(0, len(stored), NODES_AT_ONCE))
             hit, nodes = map(np.concatenate, zip(*wave, strict=True))
             found = index.docs[start + nodes]
@@ -68,18 +69,14 @@ def _candidates(
     return len(queries), rows, others
 
 
-def _scan(queries: Bitmaps, radius: int, stored: Bitmaps, start: int) -> tuple[Numbers, Numbers]:
+def _scan(
+    queries: Bitmaps, outlined: Bitmaps, radius: int, stored: Bitmaps, start: int
+) -> tuple[Numbers, Numbers]:
     """The pairs within `radius`. Outlines rule out most nodes first, for a quarter of the work."""
     stored = stored[start : start + NODES_AT_ONCE]
-    near = np.unique(_within(_outlines(queries), radius, _outlines(stored))[1])
+    near = np.unique(_within(outlined, radius, outlines(stored))[1])
     rows, places = _within(queries, radius, stored[near])
     return rows, start + near[places]
-
-
-def _outlines(whole: Bitmaps) -> Bitmaps:
-    """Bitmaps folded again. Two of these differ in no more bits than their bitmaps do."""
-    outlines: Bitmaps = np.bitwise_or.reduce(whole.reshape(len(whole), 4, -1), axis=1)
-    return outlines
 
 
 def _within(queries: Bitmaps, radius: int, stored: Bitmaps) -> tuple[Numbers, Numbers]:
