@@ -1,7 +1,6 @@
 """One file to be read, wherever it lies."""
 
 import errno
-import hashlib
 import os
 import shutil
 import sys
@@ -11,6 +10,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from fold_assets import hashing
 from fold_assets.readers import limits
 from fold_assets.readers.errors import InputError
 
@@ -49,8 +49,7 @@ class Input:
         """The hash of the raw bytes."""
         if self._digest is None:
             try:
-                with self.local().open("rb") as file:
-                    self._digest = hashlib.file_digest(file, "sha256").hexdigest()
+                self._digest = hashing.sha256(self.local())
                 self.check_unchanged()
             except OSError as error:
                 raise self.failure(error) from None

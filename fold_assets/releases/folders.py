@@ -1,6 +1,5 @@
 """The folder of a release, on a local disk or behind fsspec. Paths in it are relative."""
 
-import hashlib
 import os
 import re
 import shutil
@@ -9,13 +8,11 @@ from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Protocol
 
+from fold_assets import hashing
 from fold_assets.readers.remote import explained, filesystem, is_remote, redact
-from fold_assets.store import files
 from fold_native.disk import sync
 from fold_native.errors import FoldError
 from fold_native.region import MOST_WRITTEN
-
-BLOCK = 8 << 20
 
 
 class Folder(Protocol):
@@ -65,7 +62,7 @@ class LocalFolder:
             return None
 
     def sha256(self, path: str) -> str:
-        return files.sha256(self.root / path)
+        return hashing.sha256(self.root / path)
 
     def write(self, path: str, content: bytes | memoryview, *, sync: bool = True) -> None:
         target = self.root / path
@@ -113,11 +110,8 @@ class RemoteFolder:
         return None
 
     def sha256(self, path: str) -> str:
-        digest = hashlib.sha256()
         with self._plain_errors(), self._system.open(f"{self._root}/{path}", "rb") as file:
-            while block := file.read(BLOCK):
-                digest.update(block)
-        return digest.hexdigest()
+            return hashing.sha256_of(file)
 
     def write(self, path: str, content: bytes | memoryview, *, sync: bool = True) -> None:
         target = f"{self._root}/{path}"

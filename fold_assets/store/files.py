@@ -1,6 +1,5 @@
 """Writing files so that a crash leaves either the old state or the new."""
 
-import hashlib
 import os
 from pathlib import Path
 
@@ -16,8 +15,3 @@ def replace_text(path: Path, text: str) -> None:
     finally:
         draft.unlink(missing_ok=True)
     sync(path.parent)
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -15,8 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from fold_assets import hashing
 from fold_assets.errors import StoreError
-from fold_assets.store import files, ledger, scratch, segments, standing
+from fold_assets.store import ledger, scratch, segments, standing
 from fold_assets.store.cycles import partition_key
 from fold_assets.store.database import insert
 from fold_assets.store.segments import PARQUET_OPTIONS, Segment
@@ -99,7 +100,7 @@ def _rewritten(segment: Segment, docs: Docs) -> Segment:
                 table = pa.Table.from_arrays(columns, schema=table.schema)
             file.write_table(table, row_group_size=len(table))
     sync(path)
-    return replace(segment, path=path, size=path.stat().st_size, sha256=files.sha256(path))
+    return replace(segment, path=path, size=path.stat().st_size, sha256=hashing.sha256(path))
 
 
 def _span(docs: Docs, table: pa.Table) -> Docs:
@@ -131,7 +132,7 @@ def _clear_inbox(store: Store, docs: Docs) -> list[Path]:
     for path in sorted(store.inbox_dir.rglob("*")):
         if not path.is_file() or path.stat().st_size not in sizes:
             continue
-        sha256 = files.sha256(path)
+        sha256 = hashing.sha256(path)
         if whole.get(sha256):
             path.unlink()
             sync(path.parent)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fold_assets.store import files
+from fold_assets import hashing
 from fold_assets.store.cycles import partition_key
 from fold_assets.store.segments import PARQUET_OPTIONS, Segment
 from fold_assets.store.store import Store
@@ -37,7 +37,7 @@ class _Draft:
 
     def seal(self, closed: Future[None]) -> Segment:
         closed.result()
-        sha256 = files.sha256(self.path)
+        sha256 = hashing.sha256(self.path)
         sync(self.path)
         size = self.path.stat().st_size
         return Segment(self.cycle, self.path, self.first_doc, self.documents, size, sha256)

@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets import hashing
 from fold_assets.errors import OrderError, StoreError
 from fold_assets.readers.inputs import storable_name
-from fold_assets.store import cycles, files, segments, sources
+from fold_assets.store import cycles, segments, sources
 from fold_assets.store.database import records
 from fold_assets.store.standing import Docs
 from fold_assets.store.store import Store
@@ -67,7 +68,7 @@ def sources_at(store: Store, path: str) -> list[int]:
             return [row["source"] for row in found]
         named = records(connection, "SELECT source, location FROM sources WHERE name = ?", given)
     if local.is_file() and (alike := sources.with_sizes(store, [local.stat().st_size])):
-        sha256 = files.sha256(local)
+        sha256 = hashing.sha256(local)
         if same := [source.source for source, _ in alike if source.sha256 == sha256]:
             return same
     locations = sorted({row["location"] for row in named})

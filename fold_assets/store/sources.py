@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from fold_assets import hashing
 from fold_assets.errors import SourceChangedError
-from fold_assets.store import files
 from fold_assets.store.database import records
 from fold_assets.store.ledger import canonical
 from fold_assets.store.store import Store
@@ -76,7 +76,7 @@ def require_unchanged(store: Store, cycle: int) -> None:
             continue
         status = path.stat()
         if status.st_size == source.size and (
-            status.st_mtime_ns == source.modified or files.sha256(path) == source.sha256
+            status.st_mtime_ns == source.modified or hashing.sha256(path) == source.sha256
         ):
             continue
         raise SourceChangedError(

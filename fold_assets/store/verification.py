@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fold_assets.store import cycles, files, invariants, ledger, purge, replay, segments, sources
+from fold_assets import hashing
+from fold_assets.store import cycles, invariants, ledger, purge, replay, segments, sources
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import GENESIS, Entry
@@ -122,7 +123,7 @@ def _text(stored: list[Segment], progress: Progress) -> Iterator[str]:
     def problem(segment: Segment) -> str | None:
         name = f"segments/{segment.path.name}, which holds text of cycle {segment.cycle},"
         try:
-            return None if files.sha256(segment.path) == segment.sha256 else f"{name} has changed"
+            return None if hashing.sha256(segment.path) == segment.sha256 else f"{name} has changed"
         except FileNotFoundError:
             return f"{name} is missing"
         except OSError as error:
