@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
+from fold_assets.frames import with_room
 from fold_assets.store.store import Store
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class WarmDagster:
         self._interval = sys.getswitchinterval()
         sys.setswitchinterval(SWITCH_SECONDS)
         pool = ThreadPoolExecutor(1, THREAD)
-        self._instance = pool.submit(self._start)
+        self._instance = pool.submit(with_room, self._start)
         pool.shutdown(wait=False)
         return self
 

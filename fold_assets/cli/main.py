@@ -15,6 +15,7 @@ import click
 from fold_assets import __version__
 from fold_assets.cli.address_space import spare_if_capped
 from fold_assets.cli.wording import notify
+from fold_assets.frames import with_room
 from fold_assets.terminal import printable
 from fold_native.errors import FoldError
 
@@ -140,7 +141,7 @@ def main() -> None:
     finished: list[bool] = []
     atexit.register(_leave_at_once, finished)
     try:
-        cli(prog_name="fold-dedup")
+        with_room(lambda: cli(prog_name="fold-dedup"))
     except SystemExit as ending:
         finished.append(not ending.code)
         raise
