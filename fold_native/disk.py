@@ -1,7 +1,11 @@
-"""Waiting for the disk."""
+"""Waiting for the disk, here or on another thread."""
 
+import mmap
 import os
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+
+from fold_native.runtime import ffi, lib
 
 
 def sync(path: Path) -> None:
@@ -11,3 +15,39 @@ def sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _sync_mapped(mapped: mmap.mmap, size: int) -> None:
+    """As `mmap.flush`, which would keep the interpreter from other threads."""
+    with ffi.from_buffer(mapped) as start:
+        if code := lib.fold_sync_mapped(start, size):
+            raise OSError(code, os.strerror(code))
+
+
+class Syncs:
+    """Syncs of one mapped file that run on a thread, so that the final one finds little to do.
+
+    Merely starting the writes is not enough: a virtual disk may keep them all until a flush.
+    """
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, "fold-sync")
+        self._asked: list[Future[None]] = []
+
+    def start(self, mapped: mmap.mmap, size: int) -> None:
+        """Sync the first `size` bytes, in place of any sync that has not begun."""
+        self._asked = [one for one in self._asked if not one.cancel() and _matters(one)]
+        self._asked.append(self._thread.submit(_sync_mapped, mapped, size))
+
+    def wait(self) -> None:
+        """Raise any failure, which the system reports only once."""
+        for one in self._asked:
+            one.result()
+        self._asked = []
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
+
+
+def _matters(one: Future[None]) -> bool:
+    return not one.done() or one.exception() is not None

@@ -8,6 +8,7 @@ import errno
 import mmap
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from fold_native.disk import Syncs
 from fold_native.runtime import check, ffi, lib
 
 LEAST_POPULATED = 64 << 10
@@ -49,7 +51,8 @@ class Region:
         self._file = None
         self._map: mmap.mmap | None = None
         self._readonly = readonly
-        self._settled = self._populated = self._cached = self._written_back = 0
+        self._settled = self._populated = self._cached = 0
+        self._syncs = Syncs()
         if path is not None:
             flags = os.O_RDONLY if readonly else os.O_RDWR | os.O_CREAT
             self._file = os.fdopen(os.open(path, flags, 0o666), "rb" if readonly else "r+b", 0)
@@ -80,7 +83,7 @@ class Region:
         if self._file is not None and size < len(self):
             self._map = None
             self._settled = min(self._settled, size)
-            self._populated = self._cached = self._written_back = 0
+            self._populated = self._cached = 0
             os.ftruncate(self.fileno(), size)
             self._remap(size)
 
@@ -151,12 +154,21 @@ class Region:
             _write_zeros(self.fileno(), start, stop)
             self._cached = stop
 
+    @contextmanager
+    def caching(self, start: int, stop: int) -> Iterator[None]:
+        """`cache` on another thread meanwhile."""
+        if start >= stop:
+            yield
+            return
+        with ThreadPoolExecutor(1, "fold-files") as pool:
+            done = pool.submit(self.cache, start, stop)
+            yield
+        done.result()
+
     def write_back(self, stop: int) -> None:
         """Send the bytes before `stop` on their way to the disk. They should change no more."""
-        start, stop = max(self._written_back, self._settled), stop - stop % MOST_WRITTEN
-        if self._file is not None and start < stop:
-            lib.fold_write_back(self.fileno(), start, stop - start)
-            self._written_back = stop
+        if self._file is not None and self._map is not None and stop >= MOST_WRITTEN:
+            self._syncs.start(self._map, stop - stop % MOST_WRITTEN)
 
     def address(self, ctype: str = "void") -> Any:
         """Return a C pointer to the start. It holds until the region grows or closes."""
@@ -174,6 +186,7 @@ class Region:
     def sync(self) -> None:
         """Return once everything written is on disk, and settled."""
         if self._file is not None:
+            self._syncs.wait()
             if self._map is not None:
                 self._map.flush()
             os.fsync(self.fileno())
@@ -182,5 +195,6 @@ class Region:
     def close(self) -> None:
         """Let go. The mapping itself lasts as long as any view of it."""
         self._map = None
+        self._syncs.close()
         if self._file is not None:
             self._file.close()

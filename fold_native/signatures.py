@@ -71,6 +71,7 @@ class Signatures:
         self.settings = settings
         self._folder = folder
         self._count = 0
+        self._columns: list[Path] = []
         self._regions = {name: Region(folder / name if folder else None) for name in PARTS}
 
     @classmethod
@@ -146,10 +147,12 @@ class Signatures:
         """Return `width` zeros for each row. Many are kept as the rows are, in a mapped file."""
         if self._folder is None or self._count <= windows.ROWS:
             return np.zeros(self._count * width, dtype)
-        path, size = self._folder / "column", self._count * width * np.dtype(dtype).itemsize
+        size = self._count * width * np.dtype(dtype).itemsize
+        # It keeps its name until `close`. Freeing a file waits its turn at a busy disk.
+        path = self._folder / f"column-{len(self._columns)}"
         path.unlink(missing_ok=True)
+        self._columns.append(path)
         with closing(Region(path)) as region:
-            path.unlink()
             region.reserve(size, exact=True)
             region.populate(0, size, 1)
             return region.view(dtype, self._count * width)
@@ -228,13 +231,18 @@ class Signatures:
         offsets = self._reserve("offsets", 8 * (stop + 1)) + start
         fingerprints = self._reserve("fingerprints", 8 * stop) + start
         documents = pointer("fold_span", table)
-        room = self._room(8 * offsets[0], 8 * offsets[0] + expected, threads)
+        end = 8 * offsets[0] + expected
+        # So large a round is seldom the last.
+        ahead = expected if self._folder and threads > 1 and expected >= ROUND_BYTES else 0
+        self._reserve("shingles", end + ahead)
+        room = self._room(8 * offsets[0], end, threads)
         self._regions["lanes"].populate(4 * LANES * start, 4 * LANES * stop, threads)
-        status: int = lib.fold_signer_sign(
-            signer, documents, len(table), lanes, offsets, fingerprints, *room
-        )
+        with self._regions["shingles"].caching(end, end + ahead):
+            status: int = lib.fold_signer_sign(
+                signer, documents, len(table), lanes, offsets, fingerprints, *room
+            )
         if status == lib.FOLD_OK:
-            rest = self._room(8 * offsets[0] + expected, 8 * offsets[len(table)], threads)
+            rest = self._room(end, 8 * offsets[len(table)], threads)
             lib.fold_signer_deliver(signer, *rest)
         return status
 
@@ -295,6 +303,8 @@ class Signatures:
     def close(self) -> None:
         for region in self._regions.values():
             region.close()
+        while self._columns:
+            self._columns.pop().unlink(missing_ok=True)
 
     def __getstate__(self) -> tuple[Settings, dict[str, NDArray[Any]]]:
         return self.settings, {name: getattr(self, name) for name in PARTS}

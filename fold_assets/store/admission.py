@@ -85,6 +85,7 @@ def _judge(writer: Writer, cycle: Cycle, batch: StageRows, matches: StageRows, e
                 threads=writer.threads,
                 progress=advance,
             )
+        index.begin_save(writer.threads)
         judgements = _judgements(docs, signatures.blank, final, "admitted")
         judged = time.perf_counter()
         recall, next_ef = measure(

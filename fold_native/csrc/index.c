@@ -94,7 +94,9 @@ uint32_t *fold_links_to_change(fold_index *index, uint32_t node, uint32_t layer)
 }
 
 static void seal(const fold_index *index, uint32_t *links, uint64_t slot) {
-    links[stride(index) - 1] = links_checksum(index, links, slot);
+    uint32_t checksum = links_checksum(index, links, slot);
+    /* Storing the same value would send the page to the disk again. */
+    if (links[stride(index) - 1] != checksum) links[stride(index) - 1] = checksum;
 }
 
 void fold_index_seal(fold_index *index) {

@@ -1,7 +1,7 @@
 #define _GNU_SOURCE
 #include "populate.h"
 
-#include <fcntl.h>
+#include <errno.h>
 #include <sys/mman.h>
 
 #include "pool.h"
@@ -29,10 +29,4 @@ fold_status fold_populate(uint8_t *start, size_t size, size_t threads) {
     return fold_parallel(threads, (size + PIECE - 1) / PIECE, populate_piece, &job);
 }
 
-void fold_write_back(int descriptor, uint64_t start, uint64_t size) {
-    (void)descriptor, (void)start, (void)size;
-#ifdef SYNC_FILE_RANGE_WRITE
-    /* This waits for no write, so a failure of the disk is left for the sync to report. */
-    if (size) sync_file_range(descriptor, (off_t)start, (off_t)size, SYNC_FILE_RANGE_WRITE);
-#endif
-}
+int fold_sync_mapped(void *start, size_t size) { return msync(start, size, MS_SYNC) ? errno : 0; }

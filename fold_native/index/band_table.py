@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
-import numpy as np
-
 from fold_native.index.files import HEADER, Files, Name
 from fold_native.region import Region
 from fold_native.runtime import check, ffi, lib
@@ -94,10 +92,16 @@ class BandTable:
             self.runs.append(Run(run.name, region, run.seed, run.parts))
         self._publish()
 
+    def begin_sync(self) -> None:
+        for region in self._unsaved():
+            region.write_back(len(region))
+
     def sync(self) -> None:
-        for run in self.runs:
-            if run.name not in self._saved:
-                run.region.sync()
+        for region in self._unsaved():
+            region.sync()
+
+    def _unsaved(self) -> list[Region]:
+        return [run.region for run in self.runs if run.name not in self._saved]
 
     def mark_saved(self) -> None:
         self._saved = {run.name for run in self.runs}
@@ -157,9 +161,8 @@ class BandTable:
             self._publish()
             for run in merged:
                 self._discard(run)
-        for number, part in enumerate(self._live):
-            if part.count:
-                np.frombuffer(ffi.buffer(part.slots, 8 * (part.home + part.count)), "u8").fill(0)
+            check(lib.fold_bands_clear(ffi.addressof(self._table), threads))
+        for number in range(len(self._live)):
             self._live[number] = (ffi.NULL, 0, 0, 0)
         return first
 

@@ -227,6 +227,16 @@ class Index:
             self._nodes.check(start, min(start + CHECKED_AT_ONCE, len(self)), deep=True)
         self._bands.verify()
 
+    def begin_save(self, threads: int | None = None) -> None:
+        """Let the disk work while the caller does something else. This commits nothing."""
+        self._ready(changing=True)
+        if self._files.folder is not None:
+            self._searched = None
+            with self._closing_on_failure():
+                self._bands.flush(thread_count(threads))
+                self._bands.begin_sync()
+                self._nodes.begin_sync()
+
     def save(self, stamp: str, threads: int | None = None) -> None:
         """Commit, at the cost of what changed. `stamp` tells the next opener what this holds."""
         self._ready(changing=True)

@@ -259,6 +259,11 @@ class Nodes:
         links = (self._patches[1][patch - 1] if patch else self._links[slot])[:-1]
         return np.array(links[links < self._core.count], np.int64)
 
+    def begin_sync(self) -> None:
+        lib.fold_index_seal(self._core)
+        for _, region, length in self.contents():
+            region.write_back(HEADER + length)
+
     def sync(self) -> list[Name]:
         """Put everything on disk but leave the saved links alone. Returns the files' names."""
         lib.fold_index_seal(self._core)

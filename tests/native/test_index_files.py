@@ -66,7 +66,21 @@ def test_what_was_not_saved_is_forgotten(saved):
         grow(index, 200, 300)
         index.exclude([4])
         assert contents(saved) == before
+        index.begin_save()
+        assert contents(saved) == before
     assert contents(saved) == before
+
+
+def test_beginning_a_save_early_changes_nothing_that_is_saved(saved, tmp_path):
+    plain = shutil.copytree(saved, tmp_path / "plain")
+    for folder in (saved, plain):
+        with closing(Index.open(folder)) as index:
+            for start in (200, 250):
+                grow(index, start, start + 50)
+                if folder == saved:
+                    index.begin_save()
+            index.save("second")
+    assert contents(saved) == contents(plain)
 
 
 def test_a_crash_before_the_commit_leaves_the_old_index(saved, monkeypatch):

@@ -1,8 +1,12 @@
 """Making pages ready writes zeros, which must never reach bytes that are in use."""
 
+import errno
+import threading
+
 import numpy as np
 import pytest
 
+from fold_native import disk
 from fold_native.region import LEAST_POPULATED, MOST_WRITTEN, Region
 
 
@@ -26,3 +30,24 @@ def test_filling_in_stretches_of_any_length_keeps_every_byte(in_a_file, tmp_path
     region.close()
     if in_a_file:
         assert path.read_bytes().rstrip(b"\0") == content.tobytes()
+
+
+def test_a_failure_of_the_disk_on_another_thread_fails_every_later_sync(tmp_path, monkeypatch):
+    failed = threading.Event()
+
+    def fail_once(*_):
+        if not failed.is_set():
+            failed.set()
+            raise OSError(errno.EIO, "the disk failed")
+
+    monkeypatch.setattr(disk, "_sync_mapped", fail_once)
+    region = Region(tmp_path / "region")
+    region.reserve(3 * MOST_WRITTEN)
+    region.write_back(MOST_WRITTEN)
+    assert failed.wait(60)
+    region.write_back(2 * MOST_WRITTEN)
+    region.write_back(3 * MOST_WRITTEN)
+    for _ in range(2):
+        with pytest.raises(OSError, match="the disk failed"):
+            region.sync()
+    region.close()

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from fold_native import signatures as module
-from fold_native import spans
+from fold_native import spans, windows
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.runtime import available_kernels
 from fold_native.settings import TOKENIZERS, Settings
@@ -130,6 +130,29 @@ def test_neither_kernel_nor_threads_nor_batching_changes_a_bit(tokenizer, monkey
     signatures.append(pa.array(texts[250:]), threads=3)
     same = content(signatures) == expected
     assert same
+
+
+@pytest.mark.parametrize("words", ["a b c d e f g h", "longer words take fewer shingles"])
+def test_readying_files_ahead_of_the_signing_overwrites_nothing(words, tmp_path, monkeypatch):
+    """One-letter words give more shingles than there is room for at first, and long ones fewer."""
+    rng = random.Random(3)
+    texts = [" ".join(rng.choices(words.split(), k=400)) for _ in range(1500)]
+    expected = content(sign(texts, SETTINGS, threads=1))
+    monkeypatch.setattr(module, "ROUND_BYTES", 50_000)
+    signatures = Signatures(SETTINGS, tmp_path)
+    signatures.append(texts, threads=2)
+    same = content(signatures) == expected
+    assert same
+
+
+def test_columns_in_files_are_apart_and_outlive_their_names(tmp_path, monkeypatch):
+    monkeypatch.setattr(windows, "ROWS", 3)
+    signatures = Signatures(SETTINGS, tmp_path)
+    signatures.append(TEXTS)
+    numbers, zeros = signatures.numbers(5), signatures.column(np.int64)
+    signatures.close()
+    assert {path.name for path in tmp_path.iterdir()} == set(PARTS)
+    assert (numbers.tolist(), zeros.any()) == (list(range(5, 5 + len(TEXTS))), False)
 
 
 def test_every_shingle_size_gives_the_sets_of_the_definition():

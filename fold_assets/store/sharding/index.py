@@ -155,6 +155,9 @@ class ShardedIndex:
                 sets |= answer
             yield from (sets[doc] for doc in part.tolist())
 
+    def begin_save(self, threads: int | None = None) -> None:
+        """Nothing: the shards wait for their disks side by side when they save."""
+
     def save(self, stamp: str, threads: int | None = None) -> None:
         self._change((shard, "save", stamp) for shard in range(self._holders.count))
         self._ahead = {shard: later for shard, later in self._ahead.items() if later != stamp}
