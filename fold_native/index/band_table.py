@@ -1,13 +1,14 @@
 """The memory and the files of the band table, whose logic is in csrc/bands.h."""
 
-import mmap
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from math import ceil
+from mmap import PAGESIZE
 from typing import Any
 
 from fold_native.index.files import HEADER, Files, Name
+from fold_native.memory import cache_room
 from fold_native.region import Region
 from fold_native.runtime import check, ffi, lib
 
@@ -15,6 +16,8 @@ LINE = 64
 RUN_LOAD = 0.9
 FILTER_BITS = 11
 """For each entry. About 2% of the lookups for an absent key then read the entries."""
+BULK_BYTES = 16 << 10
+"""What a disk reads in bulk in the time that one document's stray lookups in a run would take."""
 LIVE_LOAD = 0.6
 LEAST_LIVE, MOST_LIVE = 1 << 12, 1 << 17
 """Entries in each part of the live table. The upper limit bounds its memory, at about 100 MB."""
@@ -65,7 +68,8 @@ class BandTable:
         self._live_region = Region()
         self._serial = 0
         self._saved: set[Name] = set()
-        self._cold: set[Name] = set()
+        self._cold_filters: set[Name] = set()
+        self._cold_entries: set[Name] = set()
         self.runs: list[Run] = []
 
     def load(self, state: dict[str, Any]) -> None:
@@ -73,7 +77,8 @@ class BandTable:
         for serial, seed, parts in state["runs"]:
             name = Name("bands", serial)
             self._saved.add(name)
-            self._cold.add(name)
+            self._cold_filters.add(name)
+            self._cold_entries.add(name)
             self.runs.append(Run(name, self._files.open(name, _bytes(parts)), seed, parts))
         self._publish()
 
@@ -112,10 +117,19 @@ class BandTable:
         return sum(_bytes(run.parts) for run in self.runs) + _bytes(live)
 
     def expect(self, documents: int) -> None:
-        """Read in bulk those filters of which that many lookups would touch most pages."""
+        """Read in bulk what that many documents' lookups would fetch more slowly page by page."""
+        room = cache_room() // 2 if self._cold_entries else 0
+        # Every run gets about as many lookups, so the smallest repay their memory best.
+        for run in sorted(self.runs, key=lambda run: len(run.region)):
+            size = len(run.region)
+            room -= size
+            if run.name in self._cold_entries and size <= min(room, documents * BULK_BYTES):
+                self._cold_entries.remove(run.name)
+                self._cold_filters.discard(run.name)
+                run.region.prefetch(0, size)
         for run in self.runs:
-            if run.name in self._cold and documents * mmap.PAGESIZE >= LINE * run.parts[0][2]:
-                self._cold.remove(run.name)
+            if run.name in self._cold_filters and documents * PAGESIZE >= LINE * run.parts[0][2]:
+                self._cold_filters.remove(run.name)
                 end = HEADER
                 for _, entries, filter_lines, _ in run.parts:
                     end += LINE * (entries + filter_lines)

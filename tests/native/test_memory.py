@@ -1,0 +1,56 @@
+"""The band table is read in bulk only where that pays, and only into memory that can hold it."""
+
+from contextlib import closing
+
+import pytest
+from families import template_pages
+
+from fold_native.index import Index, band_table
+from fold_native.memory import cache_room
+from fold_native.region import Region
+from fold_native.settings import Settings
+from fold_native.signatures import sign
+
+V1, V2 = "4:memory:/a/b\n1:cpu:/c\n0::/\n", "0::/a/b\n"
+
+
+@pytest.mark.parametrize(
+    ("groups", "limits", "room"),
+    [
+        (V2, {}, 8192),
+        (V2, {"a/b/memory.max": "max", "a/memory.max": "5000"}, 5000),
+        (V2, {"a/b/memory.max": "5000", "a/b/memory.high": "4000"}, 4000),
+        (V2, {"a/b/memory.max": "9000", "c/memory.max": "10"}, 8192),
+        (V1, {"memory/a/b/memory.limit_in_bytes": "3000"}, 3000),
+        (V1, {"memory/memory.limit_in_bytes": "2000"}, 2000),
+    ],
+)
+def test_the_room_is_the_least_of_the_machine_and_our_groups(groups, limits, room, tmp_path):
+    files = {f"sys/fs/cgroup/{name}": f"{limit}\n" for name, limit in limits.items()}
+    files |= {"proc/self/cgroup": groups, "proc/meminfo": "MemFree: 1 kB\nMemAvailable:   8 kB\n"}
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert cache_room(tmp_path) == room
+
+
+def test_a_system_that_does_not_say_has_no_room(tmp_path):
+    assert cache_room(tmp_path) == 0
+
+
+@pytest.mark.parametrize(
+    ("queries", "room", "whole"), [(500, 1 << 30, True), (500, 1 << 20, False), (5, 1 << 30, False)]
+)
+def test_a_run_is_read_whole_once_for_many_queries(queries, room, whole, tmp_path, monkeypatch):
+    signed = sign(template_pages(1, 3000, shared=0, own=20), Settings())
+    with closing(Index.create(Settings(), folder=tmp_path)) as index:
+        index.insert(signed, range(len(signed)))
+        index.save("saved")
+    (run,) = tmp_path.glob("bands-*")
+    reads = []
+    monkeypatch.setattr(band_table, "cache_room", lambda: room)
+    monkeypatch.setattr(Region, "prefetch", lambda _, start, stop: reads.append(stop - start))
+    with closing(Index.open(tmp_path)) as index:
+        for _ in range(2):
+            assert index.search(signed.take(range(queries))).twin.tolist() == list(range(queries))
+    assert sum(reads) == run.stat().st_size if whole else 0 < sum(reads) < run.stat().st_size / 4
