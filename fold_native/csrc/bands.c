@@ -28,15 +28,17 @@ fold_status fold_live_find(const fold_live_part *live, uint32_t key, fold_list *
 static fold_status clear_part(void *context, size_t part, size_t worker) {
     (void)worker;
     static const uint64_t zeros[CLEARED_AT_ONCE];
-    const fold_live_part *live = (const fold_live_part *)context + part;
+    fold_live_part *live = (fold_live_part *)context + part;
     size_t used = live->count ? live->home + live->count : 0;
     for (size_t at = 0; at < used; at += CLEARED_AT_ONCE) {
         size_t bytes = sizeof *zeros * (used - at < CLEARED_AT_ONCE ? used - at : CLEARED_AT_ONCE);
         if (memcmp(live->slots + at, zeros, bytes)) memset(live->slots + at, 0, bytes);
     }
+    live->count = 0;
     return FOLD_OK;
 }
 
-fold_status fold_bands_clear(const fold_bands *table, size_t threads) {
-    return fold_parallel(threads, table->parts, clear_part, table->live);
+void fold_bands_clear(fold_bands *table, size_t threads) {
+    if (fold_parallel(threads, table->parts, clear_part, table->live) == FOLD_OK) return;
+    for (size_t part = 0; part < table->parts; part++) clear_part(table->live, part, 0);
 }

@@ -44,8 +44,8 @@ void fold_band_keys(const fold_batch *batch, size_t bands, size_t width, uint32_
    but `count` is set and whose lines are zeros. FOLD_BAD_ARGUMENT if a `size` is too small. */
 fold_status fold_bands_merge(const fold_bands *table, size_t first, fold_run_part *out,
                              size_t threads);
-/* Leaves the live table's slots as zeros. Pages that hold no entry are not written to. */
-fold_status fold_bands_clear(const fold_bands *table, size_t threads);
+/* Empties the live table, and cannot fail. Pages that hold no entry are not written to. */
+void fold_bands_clear(fold_bands *table, size_t threads);
 fold_status fold_bands_check(const fold_bands *table);
 /* cffi: end */
 

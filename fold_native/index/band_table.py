@@ -175,7 +175,7 @@ class BandTable:
             self._publish()
             for run in merged:
                 self._discard(run)
-            check(lib.fold_bands_clear(ffi.addressof(self._table), threads))
+            lib.fold_bands_clear(ffi.addressof(self._table), threads)
         for number in range(len(self._live)):
             self._live[number] = (ffi.NULL, 0, 0, 0)
         return first
