@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -31,33 +32,43 @@ SHAPES = {
 }
 
 
-def _measure(bench: Bench, shape: Shape, size: int) -> Row:
-    shards, twins = bench.fresh("shape"), shape.twins(np.arange(size))
-    generators.write(shape.texts, range(size), shards / "all.parquet")
-    engine, pipeline = [], []
-    for _ in range(bench.runs):
-        folder = bench.fresh("tool")
-        out, store = folder / "out", folder / "store"
-        engine.append(program(sys.executable, "deduplicator", shards, out).said["deciding"])
-        pipeline.append(stores.command(store, "ingest", shards).seconds)
+def _once(bench: Bench, shape: Shape, shards: Path, size: int) -> Row:
+    folder, twins = bench.fresh("tool"), shape.twins(np.arange(size))
+    out, store = folder / "out", folder / "store"
+    engine = program(sys.executable, "deduplicator", shards, out).said["deciding"]
+    pipeline = stores.command(store, "ingest", shards).seconds
     both = (~survivors(out, size, "id"), stores.dropped(store, range(size)))
     return {
         "documents": size,
-        "Deduplicator, s": median(engine),
-        "ingest, s": median(pipeline),
+        "Deduplicator, s": engine,
+        "ingest, s": pipeline,
         "floor, s": floor(bench, shards, ~twins).seconds,
         "recall": min(float(dropped[twins].mean()) for dropped in both) if twins.any() else 1.0,
         "wrongly dropped": max(int(dropped[~twins].sum()) for dropped in both),
     }
 
 
+def _measure(bench: Bench, shape: Shape, sizes: tuple[int, int]) -> list[Row]:
+    """The sizes take turns, so that a change in the machine's speed meets both."""
+    folder = bench.fresh("shape")
+    for size in sizes:
+        generators.write(shape.texts, range(size), folder / str(size) / "all.parquet")
+    turns = [
+        [_once(bench, shape, folder / str(size), size) for size in sizes] for _ in range(bench.runs)
+    ]
+    return [
+        runs[0] | {key: median(run[key] for run in runs) for key in runs[0] if key.endswith(", s")}
+        for runs in zip(*turns, strict=True)
+    ]
+
+
 def run(bench: Bench) -> Report:
     report = Report()
     for name, shape in SHAPES.items():
         tenth = bench.scaled(shape.documents // 10)
-        for size in (tenth, 10 * tenth):
-            report.add("Shapes", {"shape": name} | _measure(bench, shape, size))
-        small, large = report.tables["Shapes"][-2:]
+        small, large = _measure(bench, shape, (tenth, 10 * tenth))
+        for row in (small, large):
+            report.add("Shapes", {"shape": name} | row)
         for tool in ("Deduplicator", "ingest"):
             longer = large[f"{tool}, s"] / small[f"{tool}, s"]
             report.bars.append(Bar(f"{name}, {tool}: time for 10 ×", longer, 15, at_most=True))
