@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from fold_assets.cluster.reading import ReadAhead
@@ -151,6 +152,8 @@ class Intake:
         drafts, cutter.ended = cutter.ended, []
         last = drafts[-1].number
         segments = cutter.segments.hand_over(last)
+        # Arrow keeps the buffers of reading, which the cycles have no use for.
+        pa.default_memory_pool().release_unused()
         sources = [source for source in self._unregistered if source.cycle <= last]
         del self._unregistered[: len(sources)]
         seconds = time.perf_counter() - started

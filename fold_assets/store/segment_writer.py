@@ -20,6 +20,8 @@ ROW_GROUP_BYTES = 2 << 20
 # Purging one document rewrites its segment.
 SEGMENT_BYTES = 128 << 20
 WRITES_IN_FLIGHT = 2
+# Of documents between two syncs of a segment, so that the last one is short.
+SYNCED_BYTES = 24 << 20
 
 
 class _Draft:
@@ -28,6 +30,7 @@ class _Draft:
     def __init__(self, path: Path, cycle: int, first_doc: int, schema: pa.Schema) -> None:
         self.path, self.cycle, self.first_doc, self.schema = path, cycle, first_doc, schema
         self.documents = self.bytes = 0
+        self.syncs: list[Future[None]] = []
         self.file = pq.ParquetWriter(path, schema, **PARQUET_OPTIONS)
 
     def write(self, tables: list[pa.Table], size: int) -> None:
@@ -36,7 +39,8 @@ class _Draft:
         self.file.write_table(table, row_group_size=-(-len(table) // groups))
 
     def seal(self, closed: Future[None]) -> Segment:
-        closed.result()
+        for step in (*self.syncs, closed):
+            step.result()
         sha256 = hashing.sha256(self.path)
         sync(self.path)
         size = self.path.stat().st_size
@@ -76,6 +80,8 @@ class SegmentWriter:
         self._waiting_bytes += size
         if self._waiting_bytes >= ROW_GROUP_BYTES:
             self._flush(self._draft)
+        if self._draft.bytes >= SYNCED_BYTES * (len(self._draft.syncs) + 1):
+            self._draft.syncs.append(self._sealing.submit(sync, self._draft.path))
 
     def end_segment(self) -> None:
         if draft := self._draft:

@@ -1,3 +1,4 @@
+import errno
 import json
 import random
 
@@ -5,7 +6,7 @@ import pytest
 from stores import decisions, ingest_files, make_texts, register, write_jsonl
 
 from fold_assets.readers import InputError, ReadOptions, limits
-from fold_assets.store import admission, cycles, ledger, registration, status
+from fold_assets.store import admission, cycles, ledger, registration, segment_writer, status
 from fold_assets.store.store import Store
 from fold_assets.store.writer import Writer
 
@@ -58,6 +59,20 @@ def test_a_cycle_also_ends_at_its_limit_of_text(store, tmp_path, monkeypatch):
     monkeypatch.setattr(registration, "CYCLE_BYTES", 25)
     register(store, write_jsonl(tmp_path / "a.jsonl", ["ten bytes."] * 7))
     assert sizes(store) == [3, 3, 1]
+
+
+def test_an_early_sync_that_fails_is_not_hidden_by_a_later_one(store, tmp_path, monkeypatch):
+    failures = [OSError(errno.EIO, "the disk failed")]
+
+    def sync(path):
+        if failures:
+            raise failures.pop()
+
+    monkeypatch.setattr(segment_writer, "SYNCED_BYTES", 1000)
+    monkeypatch.setattr(segment_writer, "sync", sync)
+    with pytest.raises(OSError, match="the disk failed"):
+        ingest_files(store, write_jsonl(tmp_path / "a.jsonl", make_texts(100)))
+    assert (sizes(store), list(store.segments_dir.iterdir())) == ([], [])
 
 
 def test_a_file_with_too_many_bad_records_leaves_nothing(store, tmp_path):
