@@ -22,8 +22,9 @@ def sign_documents(
 ) -> None:
     """Append the signatures of `docs` (ascending). Purged ones come from their kept shingles."""
     tables = segments.stream(store, docs, ["text"])
+    # Arrow keeps one step's buffers, which would add to the next step's memory.
+    pa.default_memory_pool().release_unused()
     sign_tables(tables, docs, kept_shingles(store, docs), into, threads, advance)
-    # Arrow keeps the buffers of decoding, which the next step has no use for.
     pa.default_memory_pool().release_unused()
 
 
