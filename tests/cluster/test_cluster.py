@@ -203,7 +203,10 @@ def test_with_no_node_left_the_cycle_fails_uncommitted_and_is_resumed(
     monkeypatch.setenv("FOLD_RAY_TIMEOUT", "5")
     with pytest.raises(ClusterError, match="no node with a CPU for 5 s"):
         run(store, paths, 1, nodes.address, during({"Cycle 2: admitting": kill_all}))
-    assert [cycle.committed for cycle in cycles.registered(store)] == [True, False, False]
+    # Until Ray knows that the nodes are dead, it may move the shard to the head, which then sees
+    # cycle 2 through. Cycle 3 needs a CPU to sign on.
+    committed = [cycle.committed for cycle in cycles.registered(store)]
+    assert committed in ([True, False, False], [True, True, False])
     run(store)
     assert decisions(store) == decisions(undisturbed)
     assert_sound(store)
