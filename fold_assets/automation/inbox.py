@@ -19,7 +19,7 @@ from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.work import Cluster
 from fold_assets.errors import SourceChangedError, StoreError
 from fold_assets.readers import Input, InputError, discover
-from fold_assets.readers.formats import format_by_name
+from fold_assets.readers.formats.identify import format_by_name
 from fold_assets.readers.inputs import storable_name
 from fold_assets.store import cycles, scratch
 from fold_assets.store.cycles import Cycle

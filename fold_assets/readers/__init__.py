@@ -1,4 +1,4 @@
-"""Turns the files that people have into chunks of documents. One module a format."""
+"""Turns the files that people have into chunks of documents."""
 
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.discovery import Discovery, discover

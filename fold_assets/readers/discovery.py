@@ -10,10 +10,10 @@ from pathlib import Path
 
 from fold_assets.readers import remote
 from fold_assets.readers.errors import BadFileError, InputError
-from fold_assets.readers.formats import NotDataError, format_by_name, identify, suffix_of
+from fold_assets.readers.formats.identify import NotDataError, format_by_name, identify, suffix_of
 from fold_assets.readers.inputs import Input, local_input, piped_input, storable_name
+from fold_assets.readers.open_file import OpenFile
 from fold_assets.readers.options import ReadOptions
-from fold_assets.readers.source import Source
 
 # What Hadoop, Spark, Delta and archivers leave beside the data.
 _MARKER = re.compile(
@@ -149,7 +149,7 @@ def _why_not(file: Input) -> str | None:
     if file.path is None:
         return unknown
     try:
-        with Source(file.path, file.name, ReadOptions(), file.spool) as source:
+        with OpenFile(file.path, file.name, ReadOptions(), file.spool) as source:
             return unknown if identify(source) == "text" else None
     except NotDataError as error:
         return str(error).removeprefix("is ")

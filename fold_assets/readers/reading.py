@@ -9,10 +9,10 @@ import pyarrow as pa
 from fold_assets.columns import conform, unify
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadFileError, InputError
-from fold_assets.readers.formats import MODULES, identify
+from fold_assets.readers.formats.identify import MODULES, identify
 from fold_assets.readers.inputs import Input
+from fold_assets.readers.open_file import OpenFile
 from fold_assets.readers.options import ReadOptions
-from fold_assets.readers.source import Source
 from fold_assets.terminal import printable
 
 _ALWAYS_ALLOWED = 10
@@ -59,10 +59,10 @@ class Reading:
 
     def _chunks(self) -> Iterator[Chunk]:
         file = self._input
-        with Source(file.local(), file.name, self._options, file.spool) as source:
+        with OpenFile(file.local(), file.name, self._options, file.spool) as source:
             self.format = identify(source)
             self.whole_file = self.format == "text" and not self._options.lines
-            reader = import_module(f"{__package__}.{MODULES[self.format]}")
+            reader = import_module(f"{__package__}.formats.{MODULES[self.format]}")
             for chunk in reader.chunks(source):
                 self.text_field = ".".join(source.fields.text) or None
                 self.id_field = ".".join(source.fields.id) or None

@@ -9,7 +9,7 @@ from readers.samples import CODECS, FORMATS, jsonl, load, parquet, read_input, r
 
 from fold_assets.readers import InputError, discover, limits
 from fold_assets.readers.errors import BadRecordError
-from fold_assets.readers.json_record import parse
+from fold_assets.readers.formats.json_record import parse
 
 GOOD = b'{"text": "good"}\n'
 RECORDS = [{"id": f"d{n}", "text": f"page {n * n} of many"} for n in range(60)]
@@ -172,7 +172,7 @@ def test_an_endless_line_is_refused_before_its_end(tmp_path, monkeypatch, name, 
 
 
 def test_repeated_large_texts_in_parquet_arrive_in_small_chunks(tmp_path, monkeypatch):
-    from fold_assets.readers import parquet as reader
+    from fold_assets.readers.formats import parquet as reader
 
     monkeypatch.setattr(limits, "CHUNK_BYTES", 100_000)
     sizes, chunks = [], reader.table_chunks

@@ -6,7 +6,8 @@ import random
 import pytest
 from readers.samples import load
 
-from fold_assets.readers import json_lines, limits
+from fold_assets.readers import limits
+from fold_assets.readers.formats import json_lines
 from fold_native.json_text import lift
 
 IN_STRINGS = [

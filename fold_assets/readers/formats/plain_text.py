@@ -10,15 +10,15 @@ from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected, assemble, only_rejected
 from fold_assets.readers.encodings import invalid_bytes
 from fold_assets.readers.errors import BadFileError
-from fold_assets.readers.records import batched
-from fold_assets.readers.source import Source
+from fold_assets.readers.formats.records import batched
+from fold_assets.readers.open_file import OpenFile
 
 
-def chunks(source: Source) -> Iterator[Chunk]:
+def chunks(source: OpenFile) -> Iterator[Chunk]:
     return _line_chunks(source) if source.options.lines else _whole(source)
 
 
-def _whole(source: Source) -> Iterator[Chunk]:
+def _whole(source: OpenFile) -> Iterator[Chunk]:
     content = bytearray()
     for block in source.blocks:
         content += block
@@ -33,7 +33,7 @@ def _whole(source: Source) -> Iterator[Chunk]:
     return assemble(source.name, pa.array([1]), pa.array([source.name]), texts, {}, [])
 
 
-def _line_chunks(source: Source) -> Iterator[Chunk]:
+def _line_chunks(source: OpenFile) -> Iterator[Chunk]:
     for batch in batched(_lines(source)):
         if batch.rows:
             rows, texts = pa.array(batch.rows), pa.array(batch.values, pa.large_string())
@@ -42,7 +42,7 @@ def _line_chunks(source: Source) -> Iterator[Chunk]:
             yield from only_rejected(batch.rejected)
 
 
-def _lines(source: Source) -> Iterator[tuple[int, Any, int] | Rejected]:
+def _lines(source: OpenFile) -> Iterator[tuple[int, Any, int] | Rejected]:
     batches = source.lines(bare_return=source.ends_lines_with_return)
     for row, line in enumerate(chain.from_iterable(batches), 1):
         if len(text := line.rstrip(b"\r\n")) > limits.MAX_DOCUMENT:

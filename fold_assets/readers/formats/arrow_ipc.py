@@ -6,17 +6,17 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from fold_assets.readers.chunks import Chunk
-from fold_assets.readers.source import Source
-from fold_assets.readers.tables import failing_as, table_chunks
+from fold_assets.readers.formats.tables import failing_as, table_chunks
+from fold_assets.readers.open_file import OpenFile
 
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
-def chunks(source: Source) -> Iterator[Chunk]:
+def chunks(source: OpenFile) -> Iterator[Chunk]:
     return table_chunks(_batches(source), source.label, source.fields)
 
 
-def _batches(source: Source) -> Iterator[pa.RecordBatch]:
+def _batches(source: OpenFile) -> Iterator[pa.RecordBatch]:
     content = source.seekable()
     with failing_as("Arrow"):
         # Mapped, since some writers put a whole table into one batch.

@@ -10,18 +10,18 @@ import pyarrow.parquet as pq
 from fold_assets.columns.types import leaf_arrays
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk
-from fold_assets.readers.source import Source
-from fold_assets.readers.tables import failing_as, table_chunks
+from fold_assets.readers.formats.tables import failing_as, table_chunks
+from fold_assets.readers.open_file import OpenFile
 
 _MOST_ROWS = 4096
 _GROWTH = 4
 
 
-def chunks(source: Source) -> Iterator[Chunk]:
+def chunks(source: OpenFile) -> Iterator[Chunk]:
     return table_chunks(_batches(source), source.label, source.fields)
 
 
-def _batches(source: Source) -> Iterator[pa.RecordBatch]:
+def _batches(source: OpenFile) -> Iterator[pa.RecordBatch]:
     content = source.seekable()
     with failing_as("Parquet"):
         file = _open(content, "us" if _beyond_nanoseconds(content) else "ns")

@@ -9,15 +9,15 @@ from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadRecordError
 from fold_assets.readers.fields import FieldPath
-from fold_assets.readers.json_record import (
+from fold_assets.readers.formats.json_record import (
     SMALL,
     STRICT_ERRORS,
     BrokenJsonError,
     parse,
     parse_strictly,
 )
-from fold_assets.readers.records import STAND_IN, Lifted, Records, pick, record_chunks
-from fold_assets.readers.source import Source, split_lines
+from fold_assets.readers.formats.records import STAND_IN, Lifted, Records, pick, record_chunks
+from fold_assets.readers.open_file import OpenFile, split_lines
 from fold_native.json_text import lift
 
 # White space, a byte-order mark, and the end-of-file mark of DOS.
@@ -26,11 +26,11 @@ _NOTHING = b" \t\r\n\xef\xbb\xbf\x1a"
 _MOST_LIFTED = 32 * limits.MB
 
 
-def chunks(source: Source) -> Iterator[Chunk]:
+def chunks(source: OpenFile) -> Iterator[Chunk]:
     return record_chunks(_batches(source), source.label, source.fields)
 
 
-def _batches(source: Source) -> Iterator[Records]:
+def _batches(source: OpenFile) -> Iterator[Records]:
     held: list[bytes] = []
     done = size = 0
     for lines in split_lines(source.blocks, bare_return=source.ends_lines_with_return):
@@ -45,7 +45,7 @@ def _batches(source: Source) -> Iterator[Records]:
         yield _parse(held, done + 1, size, source)
 
 
-def _parse(lines: list[bytes], first: int, size: int, source: Source) -> Records:
+def _parse(lines: list[bytes], first: int, size: int, source: OpenFile) -> Records:
     """Takes the lines out of their list. The quick ways only spare `parse` the sound ones."""
     rows = range(first, first + len(lines))
     batch = Records()

@@ -10,8 +10,8 @@ from warcio.statusandheaders import StatusAndHeadersParser, StatusAndHeadersPars
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadFileError
-from fold_assets.readers.records import batched, record_chunks
-from fold_assets.readers.source import Source
+from fold_assets.readers.formats.records import batched, record_chunks
+from fold_assets.readers.open_file import OpenFile
 
 _PARSER = StatusAndHeadersParser(["WARC/1.1", "WARC/1.0", "WARC/0.18", "WARC/0.17"])
 _COLUMNS = {
@@ -30,7 +30,7 @@ _NEXT_RECORD = re.compile(rb"\n\nWARC/\d\.\d+\n(?=(WARC|Content)-)")
 _LOOKAHEAD = 256
 
 
-def chunks(source: Source) -> Iterator[Chunk]:
+def chunks(source: OpenFile) -> Iterator[Chunk]:
     return record_chunks(batched(_records(_Framing(source.blocks))), source.label, source.fields)
 
 

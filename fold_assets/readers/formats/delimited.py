@@ -9,15 +9,15 @@ from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.encodings import invalid_bytes
 from fold_assets.readers.errors import BadFileError
-from fold_assets.readers.header import Header, find_header, first_names
-from fold_assets.readers.records import batched, record_chunks
-from fold_assets.readers.source import Source
+from fold_assets.readers.formats.header import Header, find_header, first_names
+from fold_assets.readers.formats.records import batched, record_chunks
+from fold_assets.readers.open_file import OpenFile
 
 # More delimiters than any text within the limit has; as cells they would fill the memory.
 _MOST_CELLS = limits.MAX_DOCUMENT // 4
 
 
-def chunks(source: Source) -> Iterator[Chunk]:
+def chunks(source: OpenFile) -> Iterator[Chunk]:
     if not source.head.strip() and len(source.head) < limits.BLOCK:
         return iter(())
     # The setting belongs to the whole process, so it is only ever raised.
@@ -33,7 +33,7 @@ def chunks(source: Source) -> Iterator[Chunk]:
 class _Lines:
     """Decodes lines for the parser, and remembers what the current record has held."""
 
-    def __init__(self, source: Source, delimiter: str) -> None:
+    def __init__(self, source: OpenFile, delimiter: str) -> None:
         self._source = source
         self._delimiter = delimiter.encode()
         self.size = 0
@@ -53,7 +53,7 @@ class _Lines:
                 yield line.decode(errors="replace")
 
 
-def _records(source: Source, header: Header) -> Iterator[tuple[int, Any, int] | Rejected]:
+def _records(source: OpenFile, header: Header) -> Iterator[tuple[int, Any, int] | Rejected]:
     lines = _Lines(source, header.delimiter)
     feed = iter(lines)
     for _ in range(header.lines):

@@ -19,7 +19,7 @@ from fold_assets.readers.options import ReadOptions
 _MAX_LAYERS = 3
 
 
-class Source(ExitStack):
+class OpenFile(ExitStack):
     """A file's content, decompressed. `head` is its start; `blocks` streams all of it, once."""
 
     def __init__(self, path: Path, name: str, options: ReadOptions, spool: Path) -> None:

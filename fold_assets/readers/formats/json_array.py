@@ -7,9 +7,9 @@ from typing import Any
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadFileError, BadRecordError
-from fold_assets.readers.json_record import STRING, BrokenJsonError, parse
-from fold_assets.readers.records import batched, record_chunks
-from fold_assets.readers.source import Source
+from fold_assets.readers.formats.json_record import STRING, BrokenJsonError, parse
+from fold_assets.readers.formats.records import batched, record_chunks
+from fold_assets.readers.open_file import OpenFile
 
 _NOT_SPACE = re.compile(rb"[^ \t\r\n]")
 _UP_TO_A_BRACKET = re.compile(rb'(?:[^"\[\]{}]++|%b)*+' % STRING)
@@ -18,11 +18,11 @@ _SCALAR = re.compile(rb'(?:[^",\[\]{}]++|%b)*+' % STRING)
 _HOPELESS_DEPTH = 100_000
 
 
-def chunks(source: Source) -> Iterator[Chunk]:
+def chunks(source: OpenFile) -> Iterator[Chunk]:
     return record_chunks(batched(_records(source)), source.label, source.fields)
 
 
-def _records(source: Source) -> Iterator[tuple[int, Any, int] | Rejected]:
+def _records(source: OpenFile) -> Iterator[tuple[int, Any, int] | Rejected]:
     for row, record in enumerate(_Splitter(source.blocks), 1):
         try:
             yield row, parse(record, source.encoding), len(record)

@@ -7,8 +7,8 @@ from pathlib import PurePosixPath
 from fold_assets.readers import limits
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import locate, text_names
-from fold_assets.readers.header import find_header
-from fold_assets.readers.source import Source
+from fold_assets.readers.formats.header import find_header
+from fold_assets.readers.open_file import OpenFile
 
 # Each format's name, and the module that reads it.
 MODULES = {
@@ -62,7 +62,7 @@ def format_by_name(name: str) -> str | None:
     return next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
 
 
-def identify(source: Source) -> str:
+def identify(source: OpenFile) -> str:
     """Opens the source and names its format. A source of text is left decoded."""
     source.open()
     for kind, magic in _MAGIC.items():
@@ -90,7 +90,7 @@ def identify(source: Source) -> str:
     return "jsonl" if not source.head and not named else "text"
 
 
-def _holds_json(source: Source, named: str | None) -> bool:
+def _holds_json(source: OpenFile, named: str | None) -> bool:
     """Under a name that says otherwise, only a whole first record with a text field convinces."""
     if named == "text" and source.options.lines:
         return False
@@ -114,7 +114,7 @@ def _json_layout(head: bytes, named: str | None) -> str:
     return "json" if indented else "jsonl"
 
 
-def _holds_a_table(source: Source, named: str | None) -> bool:
+def _holds_a_table(source: OpenFile, named: str | None) -> bool:
     """Whether the first line is a header. Excel saves tab-separated text as .txt."""
     header = find_header(source.head[: limits.BLOCK // 16], source.options)
     if header is None or header.lines > 1:
