@@ -36,7 +36,7 @@ native: $(ENGINE)
 bytecode:
 	$(BIN)/python -m compileall -q fold_assets fold_native
 
-$(ENGINE): $(wildcard fold_native/csrc/*) fold_native/_build.py
+$(ENGINE): $(wildcard fold_native/csrc/*/*) fold_native/_build.py
 	$(BIN)/python setup.py -q build_ext --inplace --force
 	@touch $@
 

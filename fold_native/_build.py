@@ -8,7 +8,7 @@ from cffi import FFI
 # Relative, as setuptools requires of the files that it puts into an sdist.
 CSRC = Path("fold_native/csrc")
 EXPORTED = re.compile(r"/\* cffi: begin \*/(.*?)/\* cffi: end \*/", re.DOTALL)
-INCLUDED = re.compile(r'#include "(\w+\.h)"')
+INCLUDED = re.compile(r'#include "([\w/]+\.h)"')
 
 
 def _in_include_order(names: list[str], seen: set[str]) -> list[Path]:
@@ -24,15 +24,16 @@ def _in_include_order(names: list[str], seen: set[str]) -> list[Path]:
 
 
 def builder() -> FFI:
-    headers = _in_include_order(sorted(path.name for path in CSRC.glob("*.h")), set())
+    names = sorted(path.relative_to(CSRC).as_posix() for path in CSRC.glob("*/*.h"))
+    headers = _in_include_order(names, set())
     exports = {header: EXPORTED.findall(header.read_text("utf-8")) for header in headers}
     ffi = FFI()
     ffi.cdef("".join(block for blocks in exports.values() for block in blocks))
     ffi.set_source(
         "fold_native._engine",
-        "\n".join(f'#include "{header.name}"' for header in headers if exports[header]),
-        sources=sorted(str(path) for path in CSRC.glob("*.c")),
-        depends=sorted(str(path) for path in CSRC.iterdir()),
+        "\n".join(f'#include "{path.relative_to(CSRC)}"' for path in headers if exports[path]),
+        sources=sorted(str(path) for path in CSRC.glob("*/*.c")),
+        depends=sorted(str(path) for path in CSRC.glob("*/*")),
         include_dirs=[str(CSRC)],
         # Fused multiply-adds would let distances, and so the graph, differ between machines.
         extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off", "-fvisibility=hidden"],

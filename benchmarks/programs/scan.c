@@ -1,5 +1,5 @@
 /* Each query's least distance to the held bitmaps, by the kernel that the graph calls. */
-#include "kernels.h"
+#include "kernels/kernels.h"
 
 void scan(const fold_kernels *kernels, const uint64_t *queries, size_t query_count,
           const uint64_t *held, size_t held_count, float *least) {

@@ -1,4 +1,4 @@
-"""One call's admission or insertion (csrc/admit.h), in pieces for which room is made first."""
+"""One call's admission or insertion (csrc/index/admit.h), in pieces for which room is made first."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""The memory and the files of the band table, whose logic is in csrc/bands.h."""
+"""The memory and the files of the band table, whose logic is in csrc/index/bands.h."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager

@@ -1,4 +1,4 @@
-"""The memory and the files of the graph: nodes, sketches, evidence and links (csrc/index.h)."""
+"""The memory and the files of the graph: nodes, sketches, evidence and links (csrc/index/index.h)."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor

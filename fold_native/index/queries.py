@@ -1,4 +1,4 @@
-"""Searches that leave the index as it is (csrc/search.h)."""
+"""Searches that leave the index as it is (csrc/index/search.h)."""
 
 import resource
 from collections.abc import Callable

@@ -16,7 +16,7 @@ QEMU ?= qemu-aarch64
 ONLY ?= *
 
 CSRC := ../../fold_native/csrc
-ENGINE := $(notdir $(basename $(wildcard $(CSRC)/*.c)))
+ENGINE := $(patsubst $(CSRC)/%.c,%,$(wildcard $(CSRC)/*/*.c))
 TESTS := $(basename $(wildcard test_$(ONLY).c))
 FUZZERS := $(basename $(wildcard fuzz_$(ONLY).c))
 COMMON := -std=c11 -g -Wall -Wextra -Werror -ffp-contract=off -pthread -I$(CSRC)
@@ -64,4 +64,4 @@ $(BUILD)/fuzz/%.fuzz: $(BUILD)/fuzz/% FORCE
 		|| { tail -n 80 $<.log; exit 1; }
 	@grep -E 'DONE|^stat::' $<.log
 
--include $(wildcard $(BUILD)/*/*.d)
+-include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d)

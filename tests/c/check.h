@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "hash.h"
+#include "system/hash.h"
 
 #define CHECK(condition)                                                             \
     do {                                                                             \

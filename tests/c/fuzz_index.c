@@ -3,7 +3,7 @@
    An input is a mode, then edits of 8 bytes each: an array, a place and a value. If the checksums
    are left as they were, every answer must also be right or refused. Or else they are made to fit
    the damage, which takes the fuzzer past them to the checks behind. */
-#include "checksum.h"
+#include "system/checksum.h"
 #include "small_index.h"
 
 enum { SAVED = 48, ROWS = 64, FORGED = 1, PAPER = 2 };

@@ -1,7 +1,7 @@
 /* Any bytes as lines of JSON, into buffers of exactly the promised size. */
 #include <stdlib.h>
 
-#include "json_text.h"
+#include "text/json_text.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     const fold_json_field field = {(const uint8_t *)"\"t\"", 3, (const uint8_t *)"\"here\"", 6};

@@ -2,9 +2,9 @@
 #ifndef FOLD_TESTS_SMALL_INDEX_H
 #define FOLD_TESTS_SMALL_INDEX_H
 
-#include "admit.h"
+#include "index/admit.h"
 #include "check.h"
-#include "shingle.h"
+#include "sign/shingle.h"
 
 enum { SHINGLES = 40, SHARED = 28, M = 4, STRIDE = 2 * M + 1, BANDS = 28, WIDTH = 4 };
 enum { PARTS = 1 + BANDS + FOLD_LANE_PARTS, MOST_RUNS = 2 };

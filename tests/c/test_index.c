@@ -1,6 +1,6 @@
 /* Admission against brute force, and the same on every kernel and any number of threads. */
-#include "batch.h"
-#include "checksum.h"
+#include "index/batch.h"
+#include "system/checksum.h"
 #include "small_index.h"
 
 enum { ROWS = 400 };

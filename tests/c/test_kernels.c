@@ -1,8 +1,8 @@
 /* The bitmap, lane and MinHash kernels of this CPU against the plainest statement of each. */
-#include "bitmap.h"
+#include "kernels/bitmap.h"
 #include "check.h"
-#include "minhash.h"
-#include "shingle.h"
+#include "kernels/minhash.h"
+#include "sign/shingle.h"
 
 static uint32_t bits_of(uint64_t word) {
     uint32_t bits = 0;

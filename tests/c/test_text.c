@@ -1,5 +1,5 @@
 /* Text to shingles, on every kernel of this CPU and on several threads. */
-#include "sign.h"
+#include "sign/sign.h"
 #include "text_oracle.h"
 
 #define COUNT(array) (sizeof(array) / sizeof *(array))

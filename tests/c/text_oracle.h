@@ -4,8 +4,8 @@
 #define FOLD_TESTS_TEXT_ORACLE_H
 
 #include "check.h"
-#include "shingle.h"
-#include "unicode.h"
+#include "sign/shingle.h"
+#include "text/unicode.h"
 
 typedef struct {
     uint64_t *items;

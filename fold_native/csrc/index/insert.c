@@ -1,0 +1,155 @@
+/* The second half of admission: a block's admitted documents become nodes, keys and links. */
+#include "index/admit.h"
+
+/* A document has keys for its single lanes if this many band buckets turned it away. */
+enum { MEMBERS_A_TASK = 8, CROWDED = 2 };
+
+static void place_node(fold_index *index, fold_member *member, int64_t doc) {
+    member->node = (uint32_t)index->count++;
+    member->refusals = 0;
+    index->nodes[member->node] = (fold_node){
+        .doc = doc,
+        .packed = index->shingle_count << 20 | member->level << 16 | member->subject.point.popcount,
+        .size = (uint32_t)member->subject.set.size,
+        .slot = (uint32_t)index->slot_count,
+    };
+    index->shingle_count += member->subject.set.size;
+    index->slot_count += member->level + 1;
+    if (!member->node || member->level > fold_node_level(&index->nodes[index->entry]))
+        index->entry = member->node;
+}
+
+/* The lonely keys wait for the survey's end. */
+static void add_band_keys(const fold_block *block, fold_walker *walker, size_t part) {
+    const fold_index *index = block->index;
+    for (size_t i = 0; i < block->admitted_count; i++) {
+        if (!(block->shared_keys[i] >> part & 1)) continue;
+        fold_member *member = block->admitted[i];
+        size_t first_run = member->subject.stored_keys >> part & 1 ? 0 : index->bands.runs;
+        uint32_t key = member->subject.keys[part];
+        walker->found.count = 0;
+        fold_bucket(walker, first_run, part, key, &walker->found);
+        if (fold_holders(index, &walker->found, 0) >= index->bucket_size)
+            __atomic_fetch_add(&member->refusals, 1, __ATOMIC_RELAXED);
+        else fold_live_add(&index->bands.live[part], key, member->node);
+    }
+}
+
+static void add_lane_keys(const fold_block *block, fold_walker *walker, size_t first_lane) {
+    const fold_bands *table = &block->index->bands;
+    fold_live_part *live = &table->live[fold_lane_part(table, first_lane)];
+    for (size_t i = 0; i < block->admitted_count; i++) {
+        const fold_member *member = block->admitted[i];
+        if (!block->shared_keys[i] || member->refusals < CROWDED) continue;
+        uint8_t lanes[FOLD_LANES];
+        size_t count = fold_open_lanes(walker, &member->subject, first_lane, FOLD_LANE_PARTS, lanes);
+        for (const uint8_t *lane = lanes; lane < lanes + count; lane++) {
+            walker->found.count = 0;
+            if (fold_lane_bucket(walker, &member->subject, *lane))
+                fold_live_add(live, member->subject.lanes[*lane], member->node);
+        }
+    }
+}
+
+/* Its candidates are those from its walk, and the block's earlier nodes, which no walk saw. */
+static void link_member(const fold_block *block, fold_walker *walker, size_t number) {
+    const fold_index *index = block->index;
+    const fold_member *member = block->admitted[number];
+    const uint64_t *beam = member->beams.items;
+    fold_list *candidates = &walker->crowd;
+    for (uint32_t layer = member->level + 1; layer--; beam += 1 + beam[0]) {
+        candidates->count = 0;
+        if (!fold_walker_room(walker, candidates, beam[0] + member->near.count)) return;
+        memcpy(candidates->items, beam + 1, beam[0] * sizeof *beam);
+        candidates->count = beam[0];
+        for (size_t i = 0; i < member->near.count; i++) {
+            const fold_member *other = &block->members[fold_rank_node(member->near.items[i])];
+            float distance = fold_rank_distance(member->near.items[i]);
+            if (other->open && other->level >= layer)
+                candidates->items[candidates->count++] = fold_rank(distance, other->node);
+        }
+        if (candidates->count > beam[0]) fold_list_sort(candidates);
+        if (candidates->count > index->ef_construction) candidates->count = index->ef_construction;
+        if (candidates->count) fold_link_forward(walker, member->node, layer, candidates);
+    }
+}
+
+static size_t member_tasks(const fold_block *block) {
+    return (block->admitted_count + MEMBERS_A_TASK - 1) / MEMBERS_A_TASK;
+}
+
+static fold_status fill_and_add_bands(void *context, size_t task, size_t worker) {
+    const fold_block *block = context;
+    fold_walker *walker = &block->walkers[worker];
+    if (task >= member_tasks(block)) add_band_keys(block, walker, task - member_tasks(block));
+    for (size_t i = task * MEMBERS_A_TASK;
+         i < (task + 1) * MEMBERS_A_TASK && i < block->admitted_count; i++) {
+        const fold_member *member = block->admitted[i];
+        fold_node_fill(block->index, member->node, member->subject.sketch, member->subject.set);
+    }
+    return walker->status;
+}
+
+static fold_status link_and_add_lanes(void *context, size_t task, size_t worker) {
+    const fold_block *block = context;
+    fold_walker *walker = &block->walkers[worker];
+    if (task >= member_tasks(block)) add_lane_keys(block, walker, task - member_tasks(block));
+    for (size_t i = task * MEMBERS_A_TASK;
+         i < (task + 1) * MEMBERS_A_TASK && i < block->admitted_count; i++)
+        link_member(block, walker, i);
+    return walker->status;
+}
+
+/* A link back, as target << 32 | layer << 16 | the number of the admitted member. */
+typedef struct {
+    const fold_block *block;
+    fold_list links;
+    size_t tasks;
+} returns;
+
+static fold_status link_back(void *context, size_t task, size_t worker) {
+    const returns *job = context;
+    fold_walker *walker = &job->block->walkers[worker];
+    for (size_t i = 0; i < job->links.count && !walker->status; i++) {
+        uint64_t link = job->links.items[i];
+        if ((link >> 32 & (job->tasks - 1)) == task)
+            fold_link_back(walker, (uint32_t)(link >> 32), link >> 16 & 0xFFFF,
+                           job->block->admitted[link & 0xFFFF]->node);
+    }
+    return walker->status;
+}
+
+/* The links are listed first, since linking back changes the new nodes' own links too. */
+static fold_status link_all_back(const fold_block *block) {
+    const fold_index *index = block->index;
+    returns job = {block, {0}, 1};
+    bool listed = true;
+    for (size_t number = 0; number < block->admitted_count; number++)
+        for (uint32_t layer = 0; layer <= block->admitted[number]->level; layer++) {
+            const uint32_t *links = fold_links(index, block->admitted[number]->node, layer);
+            for (size_t i = 0; i < index->m && links[i] != FOLD_NO_NODE; i++)
+                listed &= fold_list_push(&job.links, (uint64_t)links[i] << 32 | layer << 16 | number);
+        }
+    while (job.tasks < 4 * fold_pool_size(block->pool) && 32 * job.tasks < job.links.count)
+        job.tasks *= 2;
+    fold_status status = listed ? fold_pool_run(block->pool, job.tasks, link_back, &job)
+                                : FOLD_NO_MEMORY;
+    free(job.links.items);
+    return status;
+}
+
+fold_status fold_insert_block(fold_block *block) {
+    fold_index *index = block->index;
+    if (index->count && !fold_node_sound(index, index->entry)) return FOLD_CORRUPT;
+    for (size_t i = 0; i < block->admitted_count; i++) {
+        fold_member *member = block->admitted[i];
+        place_node(index, member, block->admission->docs[member->row]);
+        block->shared_keys[i] = member->subject.shared_keys;
+        block->survey.nodes[member->row - block->survey.first] = member->node + 1;
+    }
+    size_t bands = index->bands.parts ? 1 + index->bands.bands : 0;
+    size_t tasks = member_tasks(block), lane_parts = index->bands.parts - bands;
+    fold_status status = fold_pool_run(block->pool, tasks + bands, fill_and_add_bands, block);
+    if (!status) status = fold_pool_run(block->pool, tasks + lane_parts, link_and_add_lanes, block);
+    return status ? status : link_all_back(block);
+}

@@ -1,0 +1,232 @@
+#include "index/search.h"
+
+enum { PAPER_K = 4, ROWS_A_TASK = 16, SHINGLES_AHEAD = 192 };
+
+void fold_subject_init(const fold_index *index, const fold_survey *survey, size_t row,
+                       fold_subject *subject) {
+    subject->lanes = survey->batch->lanes + row * FOLD_LANES;
+    subject->set = fold_row_set(survey->batch, row);
+    subject->stored_keys = 0;
+    subject->shared_keys = fold_survey_keys(survey, row, subject->keys);
+    bool all_runs = survey->scopes[row - survey->first] == FOLD_IN_ALL_RUNS;
+    subject->first_run = all_runs ? 0 : survey->first_new_run;
+    for (uint64_t left = subject->shared_keys; left; left &= left - 1) {
+        size_t part = (size_t)__builtin_ctzll(left);
+        fold_bands_prefetch(&index->bands, subject->first_run, part, subject->keys[part]);
+    }
+    subject->point.popcount = fold_make_sketch(index, subject->lanes, subject->sketch);
+    subject->point.sketch = subject->sketch;
+}
+
+bool fold_bucket(fold_walker *walker, size_t first_run, size_t part, uint32_t key,
+                 fold_list *nodes) {
+    const fold_index *index = walker->index;
+    size_t start = nodes->count;
+    fold_status status = FOLD_OK;
+    if (first_run < index->bands.runs)
+        status = fold_runs_find(&index->bands, first_run, part, key, nodes);
+    bool stored = nodes->count > start;
+    if (!status) status = fold_live_find(&index->bands.live[part], key, nodes);
+    for (size_t i = start; i < nodes->count; i++)
+        if (nodes->items[i] >= index->count) status = FOLD_CORRUPT;
+    if (status) {
+        nodes->count = start;
+        fold_walker_fail(walker, status);
+    }
+    return stored;
+}
+
+size_t fold_holders(const fold_index *index, const fold_list *nodes, size_t start) {
+    size_t holders = 0;
+    for (size_t i = start; i < nodes->count; i++)
+        holders += !(fold_flags(index, (uint32_t)nodes->items[i]) & FOLD_EXCLUDED);
+    return holders;
+}
+
+/* A template's lanes come up again and again, and a bucket stays full while a walker lives. */
+static uint64_t lane_name(const fold_walker *walker, const fold_subject *subject, size_t lane) {
+    return (uint64_t)fold_lane_part(&walker->index->bands, lane) << 32 | subject->lanes[lane];
+}
+
+static size_t place_of(uint64_t name) { return (name * FOLD_GOLDEN >> 32) % FOLD_FULL_LANES; }
+
+size_t fold_open_lanes(const fold_walker *walker, const fold_subject *subject, size_t first,
+                       size_t step, uint8_t *lanes) {
+    const fold_bands *table = &walker->index->bands;
+    size_t count = 0;
+    for (size_t lane = first; lane < FOLD_LANES; lane += step) {
+        uint64_t name = lane_name(walker, subject, lane);
+        lanes[count] = (uint8_t)lane;
+        count += walker->full_lanes[place_of(name)] != name;
+    }
+    for (size_t i = 0; i < count; i++)
+        fold_bands_prefetch(table, 0, fold_lane_part(table, lanes[i]), subject->lanes[lanes[i]]);
+    return count;
+}
+
+bool fold_lane_bucket(fold_walker *walker, const fold_subject *subject, size_t lane) {
+    const fold_index *index = walker->index;
+    size_t start = walker->found.count;
+    fold_bucket(walker, 0, fold_lane_part(&index->bands, lane), subject->lanes[lane], &walker->found);
+    if (fold_holders(index, &walker->found, start) < fold_lane_bucket_size(index)) return true;
+    uint64_t name = lane_name(walker, subject, lane);
+    walker->full_lanes[place_of(name)] = name;
+    walker->found.count = start;
+    return false;
+}
+
+/* Where a template fills the buckets, what sets a page apart shows in single lanes: a twin shares
+   some of those even when no whole band is free of the template. */
+static void find_by_rare_lanes(fold_walker *walker, const fold_subject *subject) {
+    uint8_t lanes[FOLD_LANES];
+    size_t count = fold_open_lanes(walker, subject, 0, 1, lanes);
+    for (size_t i = 0; i < count; i++) fold_lane_bucket(walker, subject, lanes[i]);
+}
+
+/* Returns whether some bucket is or once was full, and so may have turned a twin away. */
+static bool enter_by_bands(fold_walker *walker, fold_subject *subject, fold_effort effort) {
+    const fold_index *index = walker->index;
+    fold_list *found = &walker->found, *crowd = &walker->crowd;
+    found->count = crowd->count = 0;
+    for (uint64_t left = subject->shared_keys; left; left &= left - 1) {
+        size_t part = (size_t)__builtin_ctzll(left), start = found->count;
+        if (part > effort.bands) break;
+        bool stored = fold_bucket(walker, subject->first_run, part, subject->keys[part], found);
+        subject->stored_keys |= (uint64_t)stored << part;
+        size_t held = found->count - start;
+        if (!part || held < index->bucket_size || !fold_walker_room(walker, crowd, held)) continue;
+        memcpy(crowd->items + crowd->count, found->items + start, held * sizeof *found->items);
+        crowd->count += held;
+        if (fold_holders(index, found, start) >= index->bucket_size) found->count = start;
+    }
+    if (crowd->count && effort.bands >= index->bands.bands) find_by_rare_lanes(walker, subject);
+    fold_walk_enter(walker, found->items, found->count);
+    walker->sure = walker->scored.count;
+    fold_walk_enter(walker, crowd->items, crowd->count);
+    return crowd->count > 0;
+}
+
+void fold_probe(fold_walker *walker, fold_subject *subject, fold_effort effort) {
+    const fold_index *index = walker->index;
+    fold_walk_begin(walker, subject->point);
+    bool follow = true;
+    if (index->bands.parts) {
+        bool crowded = enter_by_bands(walker, subject, effort);
+        follow = effort.follow == FOLD_IN_A_CROWD ? crowded : effort.follow == FOLD_ALWAYS;
+    } else if (index->count) {
+        fold_walk_enter(walker, &(uint64_t){index->entry}, 1);
+    }
+    fold_walk(walker, effort.ef, effort.level, follow, effort.beams);
+}
+
+static void add_candidates(fold_walker *walker, const uint64_t *ranks, size_t count) {
+    if (!fold_walker_room(walker, &walker->found, count)) return;
+    for (size_t i = 0; i < count; i++)
+        if (fold_rank_distance(ranks[i]) <= walker->index->gate)
+            walker->found.items[walker->found.count++] = fold_rank_node(ranks[i]);
+}
+
+/* Only the start of a long set: the processor takes over from there. */
+static void prefetch_evidence(const fold_index *index, uint32_t node) {
+    const fold_node *record = &index->nodes[node];
+    for (size_t i = 0; i < record->size && i < SHINGLES_AHEAD; i += 8)
+        __builtin_prefetch(index->evidence + (record->packed >> 20) + i);
+}
+
+size_t fold_twins(fold_walker *walker, const fold_subject *subject, uint64_t first_node,
+                  int64_t before_doc, size_t most, int64_t *docs, double *similarities) {
+    const fold_index *index = walker->index;
+    fold_list *candidates = &walker->found;
+    candidates->count = 0;
+    if (!walker->scored.count) return 0;
+    if (index->verified) {
+        add_candidates(walker, walker->beam.items, walker->beam.count);
+        add_candidates(walker, walker->scored.items, walker->sure);
+        fold_list_sort(candidates);
+    } else {
+        size_t k = most > PAPER_K ? most : PAPER_K;
+        add_candidates(walker, walker->beam.items, k < walker->beam.count ? k : walker->beam.count);
+    }
+
+    double threshold = index->verified ? index->threshold : 0;
+    size_t eligible = 0, count = 0;
+    for (size_t i = 0; i < candidates->count; i++) {
+        uint32_t node = (uint32_t)candidates->items[i];
+        const fold_node *record = &index->nodes[node];
+        if ((eligible && node == candidates->items[eligible - 1]) || node < first_node ||
+            record->doc >= before_doc || fold_flags(index, node) & FOLD_EXCLUDED ||
+            !fold_sizes_allow(record->size, subject->set.size, threshold))
+            continue;
+        candidates->items[eligible++] = node;
+    }
+
+    fold_verifier_begin(&walker->verifier, subject->set);
+    for (size_t i = 0; i < eligible && count < most; i++) {
+        if (i + 1 < eligible) prefetch_evidence(index, (uint32_t)candidates->items[i + 1]);
+        uint32_t node = (uint32_t)candidates->items[i];
+        fold_set theirs = fold_node_set(index, node);
+        if (!theirs.shingles) return fold_walker_fail(walker, FOLD_CORRUPT);
+        double similarity = fold_verify(&walker->verifier, theirs, threshold);
+        if (similarity < threshold) continue;
+        docs[count] = index->nodes[node].doc;
+        similarities[count++] = similarity;
+    }
+    return count;
+}
+
+static void list_nearest(const fold_walker *walker, size_t most, int64_t *docs, double *scores) {
+    for (size_t i = 0, count = 0; i < walker->beam.count && count < most; i++) {
+        uint32_t node = fold_rank_node(walker->beam.items[i]);
+        if (fold_flags(walker->index, node) & FOLD_EXCLUDED) continue;
+        docs[count] = walker->index->nodes[node].doc;
+        scores[count++] = 1 - (double)fold_rank_distance(walker->beam.items[i]);
+    }
+}
+
+typedef struct {
+    const fold_query *query;
+    fold_walker *walkers;
+    fold_survey survey;
+} search;
+
+static fold_status search_rows(void *context, size_t task, size_t worker) {
+    const search *job = context;
+    const fold_query *query = job->query;
+    fold_walker *walker = &job->walkers[worker];
+    fold_effort effort = fold_effort_of(query->ef);
+    if (query->nearest) effort.follow = FOLD_ALWAYS;
+    for (size_t row = task * ROWS_A_TASK; row < (task + 1) * ROWS_A_TASK; row++) {
+        if (row >= query->batch->count || fold_walker_status(walker)) break;
+        if (!job->survey.scopes[row]) continue;
+        fold_subject subject;
+        fold_subject_init(walker->index, &job->survey, row, &subject);
+        fold_probe(walker, &subject, effort);
+        if (query->unknown) query->unknown[row] = !subject.shared_keys;
+        int64_t *docs = query->docs + row * query->most;
+        double *scores = query->scores + row * query->most;
+        if (query->nearest) list_nearest(walker, query->most, docs, scores);
+        else fold_twins(walker, &subject, 0, INT64_MAX, query->most, docs, scores);
+    }
+    return fold_walker_status(walker);
+}
+
+fold_status fold_search(fold_index *index, const fold_query *query) {
+    if (!query->ef || !query->threads) return FOLD_BAD_ARGUMENT;
+    size_t tasks = (query->batch->count + ROWS_A_TASK - 1) / ROWS_A_TASK;
+    if (!tasks || !index->count) return FOLD_OK;
+    size_t threads = query->threads < tasks ? query->threads : tasks;
+    fold_survey survey = {.table = &index->bands, .batch = query->batch};
+    survey.count = query->batch->count;
+    search job = {query, fold_walkers_create(index, threads, index->count), survey};
+    fold_pool *pool = fold_pool_create(threads);
+    fold_status status = job.walkers && pool ? fold_survey_allocate(&job.survey) : FOLD_NO_MEMORY;
+    for (size_t row = 0; !status && row < survey.count; row++)
+        if (query->wanted[row] && fold_row_set(query->batch, row).size)
+            job.survey.scopes[row] = FOLD_IN_ALL_RUNS;
+    if (!status) status = fold_survey_run(&job.survey, pool);
+    if (!status) status = fold_pool_run(pool, tasks, search_rows, &job);
+    fold_survey_free(&job.survey);
+    fold_pool_destroy(pool);
+    fold_walkers_destroy(job.walkers, threads);
+    return status;
+}

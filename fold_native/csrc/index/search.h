@@ -1,0 +1,77 @@
+/* Finding a document's twins in the index: band hits, a walk where they crowd, then proof. */
+#ifndef FOLD_SEARCH_H
+#define FOLD_SEARCH_H
+
+#include "index/graph.h"
+#include "index/survey.h"
+
+/* cffi: begin */
+typedef struct {
+    const fold_batch *batch;
+    const uint8_t *wanted; /* a row: whether to search for it */
+    size_t ef, threads;
+    bool nearest;     /* rank by the sketch and verify nothing, instead of finding twins */
+    size_t most;      /* answers a row */
+    int64_t *docs;    /* `most` a row; places beyond its answers are left as they are */
+    double *scores;   /* likewise */
+    uint8_t *unknown; /* a row, or NULL: set if the band table holds none of its keys */
+} fold_query;
+
+fold_status fold_search(fold_index *index, const fold_query *query);
+/* cffi: end */
+
+/* A document on its way through the index. */
+typedef struct {
+    alignas(64) uint64_t sketch[FOLD_BITMAP_WORDS];
+    fold_point point;
+    const uint32_t *lanes;
+    fold_set set;
+    uint32_t keys[1 + FOLD_MOST_BANDS];
+    uint64_t shared_keys; /* a bit for each of `keys` that is not lonely; the rest are not set */
+    size_t first_run;     /* the runs before this one are known to hold none of its keys */
+    uint64_t stored_keys; /* a bit for each of `keys` that the last probe found in a run */
+} fold_subject;
+
+void fold_subject_init(const fold_index *index, const fold_survey *survey, size_t row,
+                       fold_subject *subject);
+
+typedef struct {
+    size_t ef, bands; /* the beam's width, and how many bands give entry points */
+    uint32_t level;
+    enum { FOLD_IN_A_CROWD, FOLD_ALWAYS, FOLD_NEVER } follow;
+    fold_list *beams;
+} fold_effort;
+
+/* A search budget of half the most bands, or more, uses them all. */
+static inline fold_effort fold_effort_of(size_t ef) {
+    return (fold_effort){.ef = ef, .bands = 2 * ef};
+}
+
+/* Leaves the subject's surroundings in the walker. */
+void fold_probe(fold_walker *walker, fold_subject *subject, fold_effort effort);
+
+/* After a probe: up to `most` twins among the nodes from `first_node` on whose document is below
+   `before_doc`. They come in order of admission, or if unverified, nearest first. */
+size_t fold_twins(fold_walker *walker, const fold_subject *subject, uint64_t first_node,
+                  int64_t before_doc, size_t most, int64_t *docs, double *similarities);
+
+/* Appends the nodes under a key to `nodes`. Returns whether any run holds the key. */
+bool fold_bucket(fold_walker *walker, size_t first_run, size_t part, uint32_t key, fold_list *nodes);
+
+/* How many of the nodes from `start` on take up room in a bucket: the excluded do not. */
+size_t fold_holders(const fold_index *index, const fold_list *nodes, size_t start);
+
+/* A lane is worth a key only while it is rare, so its bucket is small. */
+static inline size_t fold_lane_bucket_size(const fold_index *index) {
+    return (index->bucket_size + 3) / 4;
+}
+
+/* Lists the subject's lanes from `first` on, every `step`th, whose buckets are not known to be
+   full, and asks for their memory. Returns how many. */
+size_t fold_open_lanes(const fold_walker *walker, const fold_subject *subject, size_t first,
+                       size_t step, uint8_t *lanes);
+
+/* Appends the nodes under a lane to the walker's `found`, or returns false if its bucket is full. */
+bool fold_lane_bucket(fold_walker *walker, const fold_subject *subject, size_t lane);
+
+#endif

@@ -1,0 +1,19 @@
+/* Full normalisation of one stretch of text: format characters out, NFKC, then case folding. */
+#ifndef FOLD_NORMALISE_H
+#define FOLD_NORMALISE_H
+
+#include "system/scratch.h"
+
+/* All zeros is ready for use. */
+typedef struct {
+    fold_scratch working, result; /* of uint32_t */
+    size_t count;                 /* code points in `result` */
+} fold_normaliser;
+
+/* Normalises from `*at`, which is before `end`, and moves it to the next starter, in linear time.
+   FOLD_BAD_ARGUMENT if it meets invalid UTF-8. */
+fold_status fold_normalise(fold_normaliser *self, const uint8_t **at, const uint8_t *end);
+
+void fold_normaliser_release(fold_normaliser *self);
+
+#endif
