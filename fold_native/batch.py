@@ -35,7 +35,7 @@ class Matches:
         copies: NDArray[np.bool_] = (self.twin >= 0) & (self.similarity == 1)
         return copies
 
-    def pass_to_copies(self, provisional: Self) -> None:
+    def pass_to_copies(self, provisional: "Matches") -> None:
         """Give each exact copy of an earlier row what that row has here."""
         copies = provisional.copies
         for part in windows(len(copies)):

@@ -24,6 +24,13 @@ STAMP = "Deduplicator "
 
 
 class Result(NamedTuple):
+    """The decision on one text. `twin` and `similarity` are None unless it is a duplicate.
+
+    Example:
+        >>> Deduplicator().add(["a text", "A text!"])[1]
+        Result(decision='duplicate', twin=0, similarity=1.0)
+    """
+
     decision: str
     twin: int | None
     similarity: float | None
@@ -31,24 +38,33 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """One place for each text. Index or iterate it for a `Result`, or use the arrays."""
+    """One place for each text. Index or iterate it for a `Result`, or use the arrays.
+
+    Example:
+        >>> Deduplicator().add(["a text", "A text!", ""]).admitted.tolist()
+        [True, False, False]
+    """
 
     twin: NDArray[np.int64]
     """The number of the admitted text that this one duplicates, or -1."""
     similarity: NDArray[np.float64]
     """Their exact Jaccard similarity, or NaN."""
     blank: NDArray[np.bool_]
+    """A mask of the texts that hold nothing but white space."""
 
     @property
     def duplicate(self) -> NDArray[np.bool_]:
+        """A mask of the texts that have a twin."""
         return self.twin >= 0
 
     @property
     def admitted(self) -> NDArray[np.bool_]:
+        """A mask of the texts to keep."""
         return ~(self.duplicate | self.blank)
 
     @property
     def decision(self) -> NDArray[np.str_]:
+        """For each text: "admitted", "duplicate" or "blank"."""
         return np.array(NAMES).take(self.duplicate + 2 * self.blank)
 
     def __len__(self) -> int:
@@ -72,7 +88,23 @@ class Deduplicator:
     """Judges each text against all that it admitted before.
 
     Texts are numbered from 0 in the order in which they are added, whatever their decision.
-    Threads may share one, and take turns.
+    Threads may share one, and take turns. Processes cannot: a pickled or forked one is a copy,
+    which never learns what the others admit.
+
+    Args:
+        threshold: The least Jaccard similarity of twins, from 0.5 to 1.
+        preset: "verified" proves every drop; "paper" decides by the bitmaps, as the paper does.
+        tokenizer: "words", "whitespace" or "character".
+        shingle_size: Tokens in a shingle, from 1 to 64.
+        threads: By default, every core that the process may use. It never changes a result.
+
+    Raises:
+        FoldError: If an argument is out of range.
+
+    Example:
+        >>> dedup = Deduplicator(threshold=0.8)
+        >>> dedup.add(["The cat sat on the mat.", "the CAT sat on the mat"]).twin.tolist()
+        [-1, 0]
     """
 
     def __init__(
@@ -84,13 +116,14 @@ class Deduplicator:
         shingle_size: int = 5,
         threads: int | None = None,
     ) -> None:
-        self._threads = thread_count(threads)
+        self._asked_threads, self._threads = threads, thread_count(threads)
         self._index = Index.create(Settings(threshold, preset, tokenizer, shingle_size))
         self._seen = self._admitted = 0
         self._lock = threading.Lock()
 
     @property
     def settings(self) -> Settings:
+        """`threshold`, `preset`, `tokenizer` and `shingle_size`, as attributes."""
         return self._index.settings
 
     @property
@@ -103,9 +136,18 @@ class Deduplicator:
         return self._admitted
 
     def add(self, texts: Any) -> Results:
-        """Judge a list of strings, a Polars series or an Arrow array. None is blank.
+        """Judge the texts in order, and keep the admitted ones.
 
         A call that fails or is interrupted adds nothing.
+
+        Args:
+            texts: Strings in a list, a Polars or pandas series or an Arrow array. None is blank.
+
+        Returns:
+            The decision on each text.
+
+        Raises:
+            FoldError: If a text is not a string, or not valid Unicode.
         """
         with self._lock:
             nodes = len(self._index)
@@ -127,7 +169,10 @@ class Deduplicator:
         return self._index.admit(signatures, docs, provisional, threads=self._threads)
 
     def query(self, texts: Any) -> Results:
-        """Return what `add` would for each text if it came alone, and change nothing."""
+        """Return what `add` would for each text if it came alone, and change nothing.
+
+        It takes and raises what `add` does.
+        """
         with self._lock:
             return self._judge(
                 texts, lambda signatures, _: self._index.search(signatures, threads=self._threads)
@@ -144,7 +189,11 @@ class Deduplicator:
         return Results(twin, np.where(twin >= 0, similarity, np.nan), blank)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write everything to `folder`. An earlier save there lasts until this one is whole."""
+        """Write everything to `folder`. An earlier save there lasts until this one is whole.
+
+        Raises:
+            FoldError: If the folder holds a store's index.
+        """
         path = Path(folder)
         path.mkdir(parents=True, exist_ok=True)
         with suppress(CorruptIndexError):
@@ -154,7 +203,19 @@ class Deduplicator:
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str], *, threads: int | None = None) -> Self:
-        """Read what `save` wrote into memory, checking every byte."""
+        """Read what `save` wrote into memory, checking every byte.
+
+        Args:
+            folder: Where it was saved.
+            threads: As for a new one.
+
+        Returns:
+            A deduplicator that goes on where the saved one stopped.
+
+        Raises:
+            CorruptIndexError: If the save is missing or damaged.
+            FoldError: If the folder holds a store's index, or a later version wrote it.
+        """
         self = cls(threads=threads)
         with closing(Index.open(Path(folder), readonly=True)) as saved:
             _require_own(Path(folder), saved.stamp)
@@ -162,3 +223,15 @@ class Deduplicator:
             self._index = saved.copy()
             self._seen, self._admitted = map(int, saved.stamp.removeprefix(STAMP).split())
         return self
+
+    def __getstate__(self) -> tuple[object, int, int, int | None]:
+        with self._lock:
+            return self._index.__getstate__(), self._seen, self._admitted, self._asked_threads
+
+    def __setstate__(self, state: tuple[Any, int, int, int | None]) -> None:
+        index, self._seen, self._admitted, self._asked_threads = state
+        self._index = Index.__new__(Index)
+        self._index.__setstate__(index)
+        # The default is that of the machine on which it wakes.
+        self._threads = thread_count(self._asked_threads)
+        self._lock = threading.Lock()

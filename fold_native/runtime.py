@@ -6,6 +6,7 @@ from itertools import count, takewhile
 from typing import Any
 
 from fold_native.errors import CorruptIndexError, FoldError
+from fold_native.machine import cores
 
 try:
     from fold_native._engine import ffi, lib
@@ -59,9 +60,7 @@ def kernels(name: str | None = None) -> Any:
 def thread_count(threads: int | None) -> int:
     """Return `threads`, or the number of cores that this process may use."""
     if threads is None:
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return min(cores(), MOST_THREADS)
     if not isinstance(threads, int) or not 1 <= threads <= MOST_THREADS:
         raise FoldError(f"threads must be a whole number from 1 to {MOST_THREADS}, not {threads!r}")
     return threads

@@ -32,7 +32,8 @@ def test_the_readme_lists_every_page():
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python-api.md"])
 def test_a_python_example_prints_what_its_comments_say(page, tmp_path):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    text = (ROOT / page).read_text("utf-8")
+    code = "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     said = re.findall(r"print\(.*\)  # (.*)", code)
     assert said

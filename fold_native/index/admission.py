@@ -1,4 +1,4 @@
-"""One call's admission or insertion (csrc/index/admit.h), in pieces for which room is made first."""
+"""One admission or insertion (csrc/index/admit.h), in pieces for which room is made first."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fold_native.batch import Matches
 from fold_native.index.band_table import BandTable
 from fold_native.index.nodes import Nodes, Piece
-from fold_native.index.queries import Searched, rows_a_call
+from fold_native.index.queries import Found, rows_a_call
 from fold_native.runtime import check, ffi, lib, pointer
 from fold_native.signatures import Signatures
 
@@ -38,9 +38,7 @@ class Admission:
             "similarities": pointer("double", self.result.similarity),
         }
 
-    def judge(
-        self, provisional: Matches | None, found: Matches | None, searched: Searched | None
-    ) -> None:
+    def judge(self, provisional: Matches | None, found: Matches | None) -> None:
         self._fields["judge"] = True
         if provisional is not None:
             hints = Matches.none(self._signatures)
@@ -52,8 +50,8 @@ class Admission:
         self.result.twin[:], self.result.similarity[:] = found.twin, found.similarity
         if self._core.verified:
             self._fields["searched"] = self._core.count
-        if searched is not None and searched.is_of(self._signatures):
-            self._fields["unknown"] = pointer("uint8_t", searched.unknown)
+        if isinstance(found, Found):
+            self._fields["unknown"] = pointer("uint8_t", found.unknown)
             self._fields["searched_runs"] = self._core.bands.runs
 
     def run(self, nodes: Nodes, bands: BandTable, progress: Callable[[int], object] | None) -> None:

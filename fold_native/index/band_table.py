@@ -8,7 +8,7 @@ from mmap import PAGESIZE
 from typing import Any
 
 from fold_native.index.files import HEADER, Files, Name
-from fold_native.memory import cache_room
+from fold_native.machine import cache_room
 from fold_native.region import Region
 from fold_native.runtime import check, ffi, lib
 

@@ -40,6 +40,14 @@ def _header(name: Name, generation: int) -> bytes:
     return _sealed(_FIELDS.pack(MAGIC, FORMAT, name.kind.encode(), generation, name.serial))
 
 
+def require_readable(version: int, what: str) -> None:
+    if version > FORMAT:
+        raise FoldError(
+            f"{what} has format {version}, and this version of fold-dedup reads "
+            f"up to {FORMAT}; upgrade fold-dedup"
+        )
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     try:
@@ -49,11 +57,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     body = content[: -_CHECKSUM.size]
     if not content.startswith(MAGIC) or len(body) < HEADER or content != _sealed(body):
         raise CorruptIndexError(f"{path} does not match its checksum")
-    if (version := _FIELDS.unpack_from(body)[1]) > FORMAT:
-        raise FoldError(
-            f"the index in {folder} has format {version}, and this version of fold-dedup reads "
-            f"up to {FORMAT}; upgrade fold-dedup"
-        )
+    require_readable(_FIELDS.unpack_from(body)[1], f"the index in {folder}")
     manifest: dict[str, Any] = json.loads(body[HEADER:])
     return manifest
 
@@ -125,3 +129,16 @@ class Files:
         for path in self.folder.iterdir():
             if OURS.fullmatch(path.name) and path not in paths:
                 path.unlink(missing_ok=True)
+
+
+class Unpickled(Files):
+    """A generation whose files came as bytes."""
+
+    def __init__(self, generation: int, contents: dict[Name, bytes]) -> None:
+        super().__init__(None, generation)
+        self._contents = contents
+
+    def open(self, name: Name, size: int) -> Region:
+        region = self.create(name, size)
+        region.view("u1", HEADER + size).data[:] = self._contents[name]
+        return region

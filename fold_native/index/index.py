@@ -13,7 +13,16 @@ from fold_native.batch import Matches
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.index import admission, queries
 from fold_native.index.band_table import BandTable
-from fold_native.index.files import MANIFEST, Files, read_manifest
+from fold_native.index.files import (
+    FORMAT,
+    HEADER,
+    MANIFEST,
+    Files,
+    Name,
+    Unpickled,
+    read_manifest,
+    require_readable,
+)
 from fold_native.index.nodes import Nodes
 from fold_native.index.shape import Shape
 from fold_native.runtime import ffi, kernels, thread_count
@@ -52,7 +61,6 @@ class Index:
         )
         self._nodes = Nodes(self._core, files)
         self._bands = BandTable(self._core.bands, files, shape.bands, shape.width)
-        self._searched: queries.Searched | None = None
         self._closed = False
 
     @classmethod
@@ -77,7 +85,7 @@ class Index:
         manifest = read_manifest(folder)
         while True:
             try:
-                return cls._open(folder, manifest, readonly)
+                return cls._open(Files(folder, manifest["generation"], readonly=readonly), manifest)
             except (CorruptIndexError, FileNotFoundError) as error:
                 # A writer may have saved meanwhile, and deleted what that made obsolete.
                 manifest, before = read_manifest(folder), manifest
@@ -85,12 +93,12 @@ class Index:
                     raise CorruptIndexError(str(error)) from None
 
     @classmethod
-    def _open(cls, folder: Path, manifest: dict[str, Any], readonly: bool) -> Self:
+    def _open(cls, files: Files, manifest: dict[str, Any]) -> Self:
         self = cls(
             Settings(**manifest["settings"]),
             GraphSettings(**manifest["graph"]),
             Shape(**manifest["shape"]),
-            Files(folder, manifest["generation"], readonly=readonly),
+            files,
         )
         with self._closing_on_failure():
             self._nodes.load(manifest["nodes"])
@@ -101,7 +109,6 @@ class Index:
     def copy(self, folder: Path | None = None) -> Self:
         """Return a copy. One in a folder replaces the index there only when it is saved."""
         self._ready(changing=False)
-        self._searched = None
         self._bands.flush(thread_count(None))
         other = type(self)(self.settings, self.graph, self._shape, Files(folder))
         with other._closing_on_failure():
@@ -137,11 +144,10 @@ class Index:
         ef: int | None = None,
         threads: int | None = None,
         progress: Progress | None = None,
-    ) -> Matches:
+    ) -> queries.Found:
         """Return each row's twin in the index. `provisional` saves searches for copies."""
         query = self._query(signatures, ef, threads, progress)
-        found, self._searched = query.first_twins(provisional)
-        return found
+        return query.first_twins(provisional, self._state)
 
     def all_twins(
         self, signatures: Signatures, *, ef: int | None = None, threads: int | None = None
@@ -168,11 +174,13 @@ class Index:
     ) -> Matches:
         """Judge the rows in order, insert those that have no twin, and return the twins.
 
-        `docs` ascend. `found` is what `search` gave for these rows on the index as it is now.
+        `docs` ascend. `found` is what `search` gave for these rows. If the index has changed since,
+        they are searched for again. Plain `Matches` are trusted to be of the index as it is now.
         """
         work = self._admission(signatures, docs, ef, threads)
-        searched, self._searched = self._searched, None
-        work.judge(provisional, found, searched)
+        if isinstance(found, queries.Found) and not found.is_true_of(signatures, self._state):
+            found = self.search(signatures, provisional, ef=ef, threads=threads)
+        work.judge(provisional, found)
         return self._run(work, progress)
 
     def insert(
@@ -185,13 +193,11 @@ class Index:
         progress: Progress | None = None,
     ) -> None:
         """Insert without judging. Given what `admit` admitted, this builds the same index."""
-        self._searched = None
         self._run(self._admission(signatures, docs, ef, threads), progress)
 
     def exclude(self, docs: ArrayLike) -> None:
         """Make these nobody's twin from now on. Their nodes stay, and still carry walks."""
         self._ready(changing=True)
-        self._searched = None
         self._nodes.exclude(self._nodes.find(np.asarray(docs, np.int64)))
 
     def bitmaps(self, start: int, stop: int) -> NDArray[np.uint64]:
@@ -231,7 +237,6 @@ class Index:
         """Let the disk work while the caller does something else. This commits nothing."""
         self._ready(changing=True)
         if self._files.folder is not None:
-            self._searched = None
             with self._closing_on_failure():
                 self._bands.flush(thread_count(threads))
                 self._bands.begin_sync()
@@ -242,19 +247,11 @@ class Index:
         self._ready(changing=True)
         if self._files.folder is None:
             raise ValueError("an index in memory is saved through a copy in a folder")
-        self._searched = None
         with self._closing_on_failure():
             self._bands.flush(thread_count(threads))
             self._bands.sync()
             names = self._nodes.sync() + [run.name for run in self._bands.runs]
-            manifest = {
-                "stamp": stamp,
-                "settings": asdict(self.settings),
-                "graph": asdict(self.graph),
-                "shape": asdict(self._shape),
-                "nodes": self._nodes.state(),
-                "bands": self._bands.state(),
-            }
+            manifest = self._manifest(stamp)
             # From here on the manifest may name the new runs, so closing must not delete them.
             self._bands.mark_saved()
             self._files.commit(manifest, names)
@@ -266,6 +263,41 @@ class Index:
         self._closed = True
         self._nodes.close()
         self._bands.close()
+
+    def __getstate__(self) -> tuple[dict[str, Any], dict[Name, bytes]]:
+        """The manifest and the content of each file. The index that they make is in memory."""
+        if self._files.folder is not None:
+            return self.copy().__getstate__()
+        self._ready(changing=False)
+        self._bands.flush(thread_count(None))
+        self._nodes.seal()
+        contents = {
+            name: region.view("u1", HEADER + size).tobytes()
+            for name, region, size in self._nodes.contents() + self._bands.contents()
+        }
+        return {**self._manifest(self.stamp), "generation": self._files.generation}, contents
+
+    def __setstate__(self, state: tuple[dict[str, Any], dict[Name, bytes]]) -> None:
+        manifest, contents = state
+        require_readable(manifest["format"], "the pickled index")
+        loaded = self._open(Unpickled(manifest["generation"], contents), manifest)
+        self.__dict__.update(loaded.copy().__dict__)
+
+    @property
+    def _state(self) -> tuple[int, ...]:
+        """Differs whenever a search could give another answer."""
+        return self._files.generation, *self._nodes.version()
+
+    def _manifest(self, stamp: str) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "stamp": stamp,
+            "settings": asdict(self.settings),
+            "graph": asdict(self.graph),
+            "shape": asdict(self._shape),
+            "nodes": self._nodes.state(),
+            "bands": self._bands.state(),
+        }
 
     @contextmanager
     def _closing_on_failure(self) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""The memory and the files of the graph: nodes, sketches, evidence and links (csrc/index/index.h)."""
+"""The memory and the files of the graph, whose logic is in csrc/index/index.h."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -84,7 +84,7 @@ class Nodes:
     def copy_from(self, other: "Nodes") -> None:
         """Take copies of another's arrays, with its patches applied."""
         self._restore(other.state())
-        lib.fold_index_seal(other._core)
+        other.seal()
         for name, region, length in other.contents():
             self._regions[name.kind] = self._files.copy(name, region, length)
         slots, links = other._patches
@@ -107,6 +107,13 @@ class Nodes:
             "journal": self._journal.serial,
             "patches": self._core.patch_count,
         }
+
+    def version(self) -> tuple[int, ...]:
+        """The last record tells apart two histories of the same length."""
+        return self._core.count, self._excluded, checksum(self.records[-1:].view(np.uint8))
+
+    def seal(self) -> None:
+        lib.fold_index_seal(self._core)
 
     def contents(self) -> list[tuple[Name, Region, int]]:
         return [(Name(kind), self._regions[kind], size) for kind, size in self._lengths().items()]
@@ -260,13 +267,13 @@ class Nodes:
         return np.array(links[links < self._core.count], np.int64)
 
     def begin_sync(self) -> None:
-        lib.fold_index_seal(self._core)
+        self.seal()
         for _, region, length in self.contents():
             region.write_back(HEADER + length)
 
     def sync(self) -> list[Name]:
         """Put everything on disk but leave the saved links alone. Returns the files' names."""
-        lib.fold_index_seal(self._core)
+        self.seal()
         try:
             for _, region, length in self.contents():
                 region.trim(HEADER + length)

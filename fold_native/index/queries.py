@@ -31,14 +31,18 @@ def rows_a_call(core: Any) -> int:
 
 
 @dataclass(frozen=True)
-class Searched:
-    """The rows that had no key in the band table, which admission then need not look up again."""
+class Found(Matches):
+    """What a search found, with what spares admission a second look at most rows."""
 
-    fingerprints: int
     unknown: NDArray[np.uint8]
+    """The rows that had no key in the band table."""
+    rows: int
+    """A checksum of the rows that were searched for."""
+    state: tuple[int, ...]
+    """Of the index that was searched."""
 
-    def is_of(self, signatures: Signatures) -> bool:
-        return self.fingerprints == checksum(signatures.fingerprints)
+    def is_true_of(self, signatures: Signatures, state: tuple[int, ...]) -> bool:
+        return (self.rows, self.state) == (checksum(signatures.fingerprints), state)
 
 
 @dataclass(frozen=True)
@@ -49,17 +53,18 @@ class Query:
     threads: int
     progress: Callable[[int], object] | None = None
 
-    def first_twins(self, provisional: Matches | None) -> tuple[Matches, Searched]:
+    def first_twins(self, provisional: Matches | None, state: tuple[int, ...]) -> Found:
         count = len(self.signatures)
         wanted, unknown = np.ones(count, np.bool_), np.zeros(count, np.uint8)
         if provisional is not None:
             # As in the paper, whose every search is costly. Admission's own walk covers these rows.
             wanted = ~provisional.copies if self.core.verified else provisional.twin < 0
         docs, scores = self._run(wanted, 1, unknown=unknown)
-        found = Matches(docs.ravel(), scores.ravel())
+        rows = checksum(self.signatures.fingerprints)
+        found = Found(docs.ravel(), scores.ravel(), unknown, rows, state)
         if provisional is not None:
             found.pass_to_copies(provisional)
-        return found, Searched(checksum(self.signatures.fingerprints), unknown)
+        return found
 
     def all_twins(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
         rows, query, most, parts = np.arange(len(self.signatures)), self, FIRST_GUESS, []

@@ -8,7 +8,7 @@ import pytest
 from families import families, template_pages, with_new_ending
 
 from fold_native import batch
-from fold_native.batch import batch_duplicates
+from fold_native.batch import Matches, batch_duplicates
 from fold_native.index import Index, band_table, queries
 from fold_native.settings import GraphSettings, Settings
 from fold_native.signatures import sign
@@ -151,3 +151,22 @@ def test_all_twins_lists_more_than_its_first_guess():
 def test_document_numbers_must_ascend(docs):
     with pytest.raises(ValueError, match="ascend"):
         Index.create(SETTINGS).insert(sign(["a", "b"], SETTINGS), docs)
+
+
+@pytest.mark.parametrize("kept", [lambda found: found, lambda f: Matches(f.twin, f.similarity)])
+def test_admission_takes_what_a_search_found_or_its_plain_matches(kept):
+    pages, index = template_pages(1, 300, shared=0, own=30), Index.create(SETTINGS)
+    index.insert(sign(pages[:100], SETTINGS), range(100))
+    later = sign(pages[50:] + pages[-1:], SETTINGS)
+    final = index.admit(later, range(100, 351), None, kept(index.search(later)))
+    assert final.twin.tolist() == [*range(50, 100), *[-1] * 200, 349]
+
+
+def test_a_search_that_the_index_has_outgrown_is_made_again():
+    pages, index = template_pages(1, 3, shared=0, own=30), Index.create(SETTINGS)
+    index.insert(sign(pages[:1], SETTINGS), [0])
+    later = sign(pages, SETTINGS)
+    found = index.search(later)
+    index.insert(sign(pages[1:2], SETTINGS), [1])
+    index.exclude([0])
+    assert index.admit(later, [2, 3, 4], None, found).twin.tolist() == [-1, 1, -1]

@@ -1,12 +1,13 @@
-"""The band table is read in bulk only where that pays, and only into memory that can hold it."""
+"""We use no more of the machine than our share, and read in bulk only where that pays."""
 
+import os
 from contextlib import closing
 
 import pytest
 from families import template_pages
 
 from fold_native.index import Index, band_table
-from fold_native.memory import cache_room
+from fold_native.machine import cache_room, cores
 from fold_native.region import Region
 from fold_native.settings import Settings
 from fold_native.signatures import sign
@@ -32,6 +33,35 @@ def test_the_room_is_the_least_of_the_machine_and_our_groups(groups, limits, roo
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert cache_room(tmp_path) == room
+
+
+@pytest.mark.parametrize(
+    ("groups", "limits", "expected"),
+    [
+        (V2, {"a/b/cpu.max": "max 100000"}, 64),
+        (V2, {"a/b/cpu.max": "400000 100000"}, 4),
+        (V2, {"a/b/cpu.max": "800000 100000", "a/cpu.max": "125000 50000"}, 3),
+        (V2, {"cpu.max": "5000 100000"}, 1),
+        (V2, {"a/b/cpu.max": "9900000 100000", "c/cpu.max": "100000 100000"}, 64),
+        (V1, {"cpu/c/cpu.cfs_quota_us": "-1", "cpu/c/cpu.cfs_period_us": "100000"}, 64),
+        (V1, {"cpu/c/cpu.cfs_quota_us": "200000", "cpu/c/cpu.cfs_period_us": "100000"}, 2),
+        (
+            "3:cpu,cpuacct:/docker/x\n",
+            {"cpu,cpuacct/cpu.cfs_quota_us": "600", "cpu,cpuacct/cpu.cfs_period_us": "100"},
+            6,
+        ),
+        (None, {}, 64),
+    ],
+)
+def test_the_cores_are_no_more_than_a_quota_pays_for(
+    groups, limits, expected, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
+    files = {f"sys/fs/cgroup/{name}": f"{limit}\n" for name, limit in limits.items()}
+    for name, text in (files | ({"proc/self/cgroup": groups} if groups else {})).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert cores(tmp_path) == expected
 
 
 def test_a_system_that_does_not_say_has_no_room(tmp_path):
