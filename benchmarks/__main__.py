@@ -13,7 +13,7 @@ from benchmarks.bench import Bench
 from benchmarks.corpus import name_of
 from benchmarks.processes import ROOT, BenchError
 from benchmarks.report import Report
-from fold_assets.evaluation.hardware import hardware
+from fold_assets.comparison.hardware import hardware
 from fold_native.errors import FoldError
 
 SUITES = (

@@ -26,18 +26,18 @@ import psutil
 
 from fold_assets.cluster.private import PrivateCluster, kill_node
 from fold_assets.cluster.work import Cluster
-from fold_assets.ingestion import ingest
+from fold_assets.cycle.ingestion import ingest
+from fold_assets.cycle.intake import IntakeOptions
+from fold_assets.index.shards import layout, scatter
+from fold_assets.index.shards.index import ShardedIndex
+from fold_assets.index.shards.moving import reshard
+from fold_assets.index.shards.shard import Shard
+from fold_assets.index.writer import Writer
+from fold_assets.insight import status
 from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
-from fold_assets.runs import find_job
-from fold_assets.store import status
-from fold_assets.store.intake import IntakeOptions
-from fold_assets.store.sharding import layout, scatter
-from fold_assets.store.sharding.index import ShardedIndex
-from fold_assets.store.sharding.moving import reshard
-from fold_assets.store.sharding.shard import Shard
+from fold_assets.runs.jobs import find_job
 from fold_assets.store.store import Store
-from fold_assets.store.writer import Writer
 from fold_native.index import Index
 
 CYCLE_SIZE = 40_000
@@ -84,7 +84,7 @@ def disk(folder: Path, pattern: str = "**/*") -> int:
 
 def warm_up() -> None:
     import fold_assets.cluster.reading
-    import fold_assets.store.sharding.signing  # noqa: F401
+    import fold_assets.index.shards.signing  # noqa: F401
 
     time.sleep(1)
 

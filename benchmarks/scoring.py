@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from benchmarks.corpus import NUMBER
 from benchmarks.generators import Kind, Numbers, stream_kinds
 from benchmarks.processes import BenchError
-from fold_assets.evaluation.truth import Truth
+from fold_assets.comparison.truth import Truth
 from fold_native.runtime import thread_count
 from fold_native.settings import Settings
 from fold_native.signatures import sign

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks import generators
 from benchmarks.processes import Run, run
 from benchmarks.scoring import Mask
-from fold_assets.store import status
+from fold_assets.insight import status
 from fold_assets.store.store import Store
 from fold_native.index import Index
 

@@ -8,12 +8,12 @@ import dagster as dg
 from fold_assets.assets.checks import CYCLE_CHECKS
 from fold_assets.assets.dataset_release import dataset_release, release_job
 from fold_assets.assets.evaluate_job import evaluate
+from fold_assets.assets.io.index import index_io_manager
+from fold_assets.assets.io.rows import RowsIOManager, StoreDuckDB
 from fold_assets.assets.jobs import CYCLE_ASSETS, ingest_cycle
 from fold_assets.assets.resources import RayResource, StoreResource, writer_resource
 from fold_assets.automation.job import ingest_inbox, register_inbox
 from fold_assets.automation.triggers import inbox_schedule, inbox_sensor
-from fold_assets.store.index_io_manager import index_io_manager
-from fold_assets.store.rows_io_manager import RowsIOManager, StoreDuckDB
 from fold_assets.store.store import DEFAULT_ROOT, Store
 
 

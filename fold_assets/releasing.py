@@ -2,20 +2,20 @@
 
 from dataclasses import asdict, replace
 
-from fold_assets.releases.cut import Outcome, head_start
+from fold_assets.common.progress import Progress, silent
+from fold_assets.index.writer import Writer
+from fold_assets.releases.cut import Released, head_start
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.request import Request, plan
 from fold_assets.store import releases
-from fold_assets.store.progress import Progress, silent
 from fold_assets.store.store import Store
-from fold_assets.store.writer import Writer
 from fold_assets.warm_dagster import WarmDagster
 from fold_native.runtime import thread_count
 
 
 def release(
     store: Store, request: Request, *, threads: int | None = None, progress: Progress = silent
-) -> Outcome:
+) -> Released:
     with Writer(store, threads, progress):
         with store.connect():
             destination = Destination(store, plan(store, request))
@@ -36,6 +36,6 @@ def release(
                 partition_key=request.name,
                 run_config={"ops": {"dataset_release": {"config": config}}},
             )
-        return Outcome(
+        return Released(
             releases.manifest_of(store, request.name), location, not destination.holds_it
         )

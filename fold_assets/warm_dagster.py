@@ -74,14 +74,14 @@ class WarmDagster:
     def run(self, **options: Any) -> "dg.ExecuteInProcessResult":
         """Run the job, with the options of `runs.run_job`."""
         instance = self.instance()
-        from fold_assets.runs import run_job
+        from fold_assets.runs.jobs import run_job
 
         return run_job(self._store, self._job, instance=instance, **options)
 
     def _start(self) -> "dg.DagsterInstance":
         with _quick_imports():
-            from fold_assets.instance import open_instance
-            from fold_assets.runs import find_job
+            from fold_assets.runs.instance import open_instance
+            from fold_assets.runs.jobs import find_job
 
             find_job(self._store.root, self._job)
         return open_instance(self._store)

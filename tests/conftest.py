@@ -19,7 +19,7 @@ def store(tmp_path):
 @pytest.fixture
 def one_turn(store):
     """Keep one writer open throughout, which spares each step the opening of the database."""
-    from fold_assets.store.writer import Writer
+    from fold_assets.index.writer import Writer
 
     with Writer(store):
         yield

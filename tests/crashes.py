@@ -32,14 +32,14 @@ import psutil
 import released
 from stores import make_texts, write_jsonl
 
-from fold_assets import dagster_storage
 from fold_assets.assets.jobs import CYCLE_ASSETS
 from fold_assets.cli.main import WithoutPandas, main
-from fold_assets.instance import open_instance
-from fold_assets.runs import find_job
+from fold_assets.insight.verification import verify_store
+from fold_assets.runs import quick_storage
+from fold_assets.runs.instance import open_instance
+from fold_assets.runs.jobs import find_job
 from fold_assets.store import cycles, database, ledger, segments
 from fold_assets.store.store import Store
-from fold_assets.store.verification import verify_store
 
 PATIENCE_SECONDS = 300
 FILE_EVENTS = ("os.rename", "os.truncate", "shutil.rmtree")
@@ -194,7 +194,7 @@ class Trials:
         self.inputs = [first, second]
 
         find_job(self.root, "ingest_cycle")
-        dagster_storage._latest_revision()
+        quick_storage._latest_revision()
         self.steps, modules, self.seconds = Child(list_steps, self.root, self.inputs).result()
         for name in modules:
             import_module(name)

@@ -4,7 +4,7 @@ from contextlib import closing
 
 from stores import decisions, ingest_texts
 
-from fold_assets.store.verification import verify_store
+from fold_assets.insight.verification import verify_store
 from fold_native.index import Index
 
 

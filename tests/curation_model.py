@@ -20,7 +20,7 @@ class Document:
 
 
 @dataclass
-class Corpus:
+class SignedCorpus:
     documents: list[Document] = field(default_factory=list)
 
     def where(self, condition):

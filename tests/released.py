@@ -5,10 +5,10 @@ import json
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fold_assets.index.writer import Writer
 from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
 from fold_assets.store import ledger
-from fold_assets.store.writer import Writer
 
 
 def cut(store, name="v1", threads=None, **asked):

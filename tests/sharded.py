@@ -5,13 +5,14 @@ from contextlib import closing, contextmanager
 from families import families, template_pages, with_new_ending
 from stores import write_jsonl
 
+from fold_assets.common.progress import silent
+from fold_assets.cycle import admission
+from fold_assets.cycle.intake import Intake, IntakeOptions
+from fold_assets.index.shards import layout
+from fold_assets.index.shards.moving import reshard
+from fold_assets.index.writer import Writer
 from fold_assets.readers import discover
-from fold_assets.store import admission, cycles, scratch
-from fold_assets.store.intake import Intake, IntakeOptions
-from fold_assets.store.progress import silent
-from fold_assets.store.sharding import layout
-from fold_assets.store.sharding.moving import reshard
-from fold_assets.store.writer import Writer
+from fold_assets.store import cycles, scratch
 from fold_native.index import Index
 
 

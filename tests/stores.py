@@ -5,10 +5,11 @@ import random
 from dataclasses import fields
 from itertools import count
 
+from fold_assets.cycle import admission
+from fold_assets.cycle.intake import Intake, IntakeOptions
+from fold_assets.index.writer import Writer
 from fold_assets.readers import discover
-from fold_assets.store import admission, scratch
-from fold_assets.store.intake import Intake, IntakeOptions
-from fold_assets.store.writer import Writer
+from fold_assets.store import scratch
 from fold_native.settings import Settings
 
 

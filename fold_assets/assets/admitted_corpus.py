@@ -1,11 +1,12 @@
 import dagster as dg
 
 from fold_assets.assets.cycle_asset import CYCLE, DOC, SIMILARITY, cycle_asset
+from fold_assets.assets.io import previews
+from fold_assets.assets.metadata import preview
 from fold_assets.assets.partitions import cycle_of
-from fold_assets.store import admission, previews
-from fold_assets.store.dagster_metadata import preview
+from fold_assets.cycle import admission
+from fold_assets.index.writer import Writer
 from fold_assets.store.stage_rows import StageRows
-from fold_assets.store.writer import Writer
 
 
 @cycle_asset(

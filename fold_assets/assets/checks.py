@@ -10,10 +10,11 @@ from dagster._core.definitions.asset_checks.asset_check_evaluation import (
 )
 
 from fold_assets.assets.partitions import cycle_partitions
+from fold_assets.cycle import cycle_checks
 from fold_assets.errors import OrderError
-from fold_assets.store import cycle_checks, cycles, invariants
+from fold_assets.index.writer import Writer
+from fold_assets.store import cycles, invariants
 from fold_assets.store.cycles import Cycle
-from fold_assets.store.writer import Writer
 
 Report = dg.AssetCheckResult | dg.AssetCheckEvaluation
 

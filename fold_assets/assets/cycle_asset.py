@@ -5,9 +5,9 @@ from typing import Any
 
 import dagster as dg
 
+from fold_assets.assets.metadata import column_schema
 from fold_assets.assets.partitions import cycle_partitions
-from fold_assets.store import stages
-from fold_assets.store.dagster_metadata import column_schema
+from fold_assets.cycle import stages
 from fold_assets.store.stage_rows import StageRows
 from fold_assets.store.store import Store
 

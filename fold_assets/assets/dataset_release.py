@@ -1,11 +1,11 @@
 import dagster as dg
 from pydantic import Field
 
+from fold_assets.assets.metadata import column_schema, preview
+from fold_assets.index.writer import Writer
 from fold_assets.releases.cut import cut_release
 from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN
 from fold_assets.releases.request import Request
-from fold_assets.store.dagster_metadata import column_schema, preview
-from fold_assets.store.writer import Writer
 
 RELEASE_PARTITIONS = "release"
 SHOWN_FILES = 10

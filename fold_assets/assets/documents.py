@@ -2,9 +2,9 @@ import dagster as dg
 
 from fold_assets.assets.cycle_asset import CYCLE, DOC, cycle_asset, rows_result
 from fold_assets.assets.partitions import cycle_of
-from fold_assets.store import stages
+from fold_assets.cycle import stages
+from fold_assets.index.writer import Writer
 from fold_assets.store.stage_rows import StageRows
-from fold_assets.store.writer import Writer
 
 
 @cycle_asset(

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import dagster as dg
 
 from fold_assets.assets.cycle_asset import CYCLE, cycle_asset
+from fold_assets.assets.io.index import LiveIndex
+from fold_assets.assets.metadata import preview
 from fold_assets.assets.partitions import cycle_of, cycle_partitions
-from fold_assets.evaluation.cycle.metrics import metrics_of, shortfall
-from fold_assets.store import admission, evaluations, stage_rows
-from fold_assets.store.dagster_metadata import preview
-from fold_assets.store.index_io_manager import LiveIndex
-from fold_assets.store.writer import Writer
+from fold_assets.cycle import admission
+from fold_assets.cycle.recall.metrics import metrics_of, shortfall
+from fold_assets.index.writer import Writer
+from fold_assets.store import evaluations, stage_rows
 
 with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
     RECALL_HOLDS = dg.AssetCheckSpec(

@@ -9,14 +9,14 @@ import dagster as dg
 from pydantic import Field
 
 from fold_assets.assets.resources import StoreResource
-from fold_assets.evaluation import comparison
-from fold_assets.evaluation.comparison import DEFAULT_BULK, DEFAULT_TIMED, Comparison
-from fold_assets.evaluation.corpus import Source
-from fold_assets.evaluation.methods import LABELS
-from fold_assets.evaluation.tables import comparison_text
+from fold_assets.common.progress import Progress, silent
+from fold_assets.comparison import comparison
+from fold_assets.comparison.comparison import DEFAULT_BULK, DEFAULT_TIMED, Comparison
+from fold_assets.comparison.corpus import Sample
+from fold_assets.comparison.methods import LABELS
+from fold_assets.comparison.tables import comparison_text
 from fold_assets.readers import ReadOptions
-from fold_assets.store.liveness import alive
-from fold_assets.store.progress import Progress, silent
+from fold_assets.runs.liveness import alive
 from fold_native.settings import Settings
 
 
@@ -57,7 +57,7 @@ def compare_methods(
     given = caller.get(Caller(config.paths, silent))
     options = ReadOptions(config.text_field, config.id_field, config.encoding, config.lines)
     asked = Comparison(
-        Source(given.paths, options, config.limit),
+        Sample(given.paths, options, config.limit),
         config.methods,
         Settings(config.threshold, tokenizer=config.tokenizer, shingle_size=config.shingle_size),
         config.bulk,

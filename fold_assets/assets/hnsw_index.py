@@ -1,11 +1,11 @@
 import dagster as dg
 
 from fold_assets.assets.cycle_asset import cycle_asset
+from fold_assets.assets.io.index import LiveIndex
+from fold_assets.assets.metadata import preview
 from fold_assets.assets.partitions import cycle_of
-from fold_assets.store import admission
-from fold_assets.store.dagster_metadata import preview
-from fold_assets.store.index_io_manager import LiveIndex
-from fold_assets.store.writer import Writer
+from fold_assets.cycle import admission
+from fold_assets.index.writer import Writer
 
 COLUMNS = {
     "nodes": ("BIGINT", "Documents in the graph."),

@@ -2,7 +2,8 @@
 
 import dagster as dg
 
-from fold_assets.store import cycles, stages
+from fold_assets.cycle import stages
+from fold_assets.store import cycles
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.store import Store
 

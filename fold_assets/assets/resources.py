@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from fold_assets.store.liveness import alive
-from fold_assets.store.sharding.moving import reshard
+from fold_assets.index.shards.moving import reshard
+from fold_assets.index.writer import Writer
+from fold_assets.runs.liveness import alive
 from fold_assets.store.store import Store
-from fold_assets.store.writer import Writer
 
 
 class StoreResource(dg.ConfigurableResource):  # type: ignore[type-arg]

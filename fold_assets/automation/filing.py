@@ -13,7 +13,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from fold_assets.store.files import replace_text
+from fold_assets.common.files import replace_text
 from fold_native.disk import sync
 
 DONE, SET_ASIDE = "done", "set-aside"
@@ -23,7 +23,7 @@ _READING = ".reading-"
 WATCHED = timedelta(days=1)
 
 
-class Outcome(NamedTuple):
+class Note(NamedTuple):
     """What became of a file, and its size when it was read."""
 
     size: int
@@ -67,12 +67,12 @@ class Claim:
     def names(self) -> list[Path]:
         return [path.relative_to(self.folder) for path in files_under(self.folder)]
 
-    def set_aside(self, name: Path, outcome: Outcome) -> None:
+    def set_aside(self, name: Path, outcome: Note) -> None:
         folder = _new_folder(self.inbox / SET_ASIDE)
         _write_note(folder, {name: outcome})
         _move(self.folder / name, folder / name)
 
-    def close(self, outcomes: Mapping[Path, Outcome]) -> None:
+    def close(self, outcomes: Mapping[Path, Note]) -> None:
         if outcomes:
             _write_note(self.folder, outcomes)
         for folder, _, _ in os.walk(self.folder, topdown=False):
@@ -122,7 +122,7 @@ def _new_folder(parent: Path) -> Path:
     return folder
 
 
-def _write_note(folder: Path, outcomes: Mapping[Path, Outcome]) -> None:
+def _write_note(folder: Path, outcomes: Mapping[Path, Note]) -> None:
     lines = [
         {"file": str(name), "bytes": size, "outcome": words}
         for name, (size, words) in outcomes.items()

@@ -13,19 +13,19 @@ from dagster import DagsterExecutionInterruptedError
 
 from fold_assets.automation import arrivals, filing
 from fold_assets.automation.arrivals import Arrival
-from fold_assets.automation.filing import Claim, Outcome
+from fold_assets.automation.filing import Claim, Note
 from fold_assets.automation.settings import InboxSettings
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.work import Cluster
+from fold_assets.common.terminal import printable
+from fold_assets.cycle.intake import Intake
 from fold_assets.errors import SourceChangedError, StoreError
 from fold_assets.readers import Input, InputError, discover
 from fold_assets.readers.formats.identify import format_by_name
 from fold_assets.readers.inputs import storable_name
 from fold_assets.store import cycles, scratch
 from fold_assets.store.cycles import Cycle
-from fold_assets.store.intake import Intake
 from fold_assets.store.store import Store
-from fold_assets.terminal import printable
 
 MOST_ATTEMPTS = 3
 # Files of plain text are one document each, and so many of them share a cycle.
@@ -34,7 +34,7 @@ INTERRUPTIONS = (KeyboardInterrupt, DagsterExecutionInterruptedError)
 NOT_THE_FILES_FAULT = (*INTERRUPTIONS, OSError, MemoryError, StoreError, ClusterError, duckdb.Error)
 
 
-class Emptying:
+class InboxProcessor:
     """One pass over the inbox, inside a `Writer`. Without `run_cycle`, the cycles stay pending."""
 
     def __init__(
@@ -95,7 +95,7 @@ class Emptying:
         sizes = {name: filing.size_of(claim.folder / name) for name in claim.names()}
 
         def refuse(name: Path, reason: str) -> None:
-            claim.set_aside(name, Outcome(sizes.pop(name), reason))
+            claim.set_aside(name, Note(sizes.pop(name), reason))
             self.counts["set_aside"] += 1
             self._say(logging.WARNING, name, f"was set aside: {reason}")
 
@@ -115,7 +115,7 @@ class Emptying:
             raise
         finally:
             scratch.remove_spool(self._store)
-        claim.close({name: Outcome(sizes[name], words) for name, words in outcomes.items()})
+        claim.close({name: Note(sizes[name], words) for name, words in outcomes.items()})
         for name, words in outcomes.items():
             self._say(logging.INFO, name, words)
 

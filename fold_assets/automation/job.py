@@ -4,11 +4,11 @@ import dagster as dg
 from dagster._core.storage.tags import SCHEDULE_NAME_TAG, SENSOR_NAME_TAG
 
 from fold_assets.automation import settings
-from fold_assets.automation.inbox import Emptying
-from fold_assets.instance import sync_partitions
-from fold_assets.runs import run_job
+from fold_assets.automation.inbox import InboxProcessor
+from fold_assets.index.writer import Writer
+from fold_assets.runs.instance import sync_partitions
+from fold_assets.runs.jobs import run_job
 from fold_assets.store.cycles import Cycle
-from fold_assets.store.writer import Writer
 
 INHERITED_TAGS = (SENSOR_NAME_TAG, SCHEDULE_NAME_TAG)
 
@@ -29,7 +29,7 @@ def empty_inbox(
         )
         context.log.info(f"Cycle {cycle.number} is committed, by run {result.run_id}")
 
-    emptying = Emptying(store, settings.load(store), run_cycle, context.log, writer.cluster)
+    emptying = InboxProcessor(store, settings.load(store), run_cycle, context.log, writer.cluster)
     emptying.run()
     return dg.Output(None, metadata=dict(emptying.counts))
 
@@ -45,7 +45,7 @@ def register_files(
     context: dg.OpExecutionContext, writer: dg.ResourceParam[Writer]
 ) -> dg.Output[None]:
     """Reads each settled file into the store, and gives its cycles their partitions."""
-    emptying = Emptying(
+    emptying = InboxProcessor(
         writer.store, settings.load(writer.store), None, context.log, writer.cluster
     )
     try:

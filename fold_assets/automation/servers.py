@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from fold_assets.errors import StoreBusyError, StoreError
-from fold_assets.instance import open_instance, sync_partitions
+from fold_assets.runs.instance import open_instance, sync_partitions
 from fold_assets.store import locks
 from fold_assets.store.store import Store
 

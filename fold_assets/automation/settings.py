@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 
 from dagster._utils.schedules import is_valid_cron_string
 
+from fold_assets.common.files import replace_text
+from fold_assets.cycle.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
 from fold_assets.errors import StoreError
 from fold_assets.readers import ReadOptions
-from fold_assets.store.files import replace_text
-from fold_assets.store.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
 from fold_native.settings import Settings

@@ -11,13 +11,13 @@ from fold_assets.automation import arrivals, filing, settings
 from fold_assets.automation.filing import Claim
 from fold_assets.automation.job import ingest_inbox
 from fold_assets.automation.settings import InboxSettings
+from fold_assets.common.terminal import printable
 from fold_assets.errors import StoreBusyError, StoreError
-from fold_assets.instance import close_dead_runs, sync_partitions
 from fold_assets.readers.inputs import storable_name
-from fold_assets.runs import QUIET
+from fold_assets.runs.instance import close_dead_runs, sync_partitions
+from fold_assets.runs.jobs import QUIET
 from fold_assets.store import cycles
 from fold_assets.store.store import Store
-from fold_assets.terminal import printable
 
 Status = dg.DagsterRunStatus
 WAITING = [Status.QUEUED, Status.NOT_STARTED, Status.STARTING]

@@ -15,8 +15,8 @@ import click
 from fold_assets import __version__
 from fold_assets.cli.address_space import spare_if_capped
 from fold_assets.cli.wording import notify
+from fold_assets.common.terminal import printable
 from fold_assets.frames import with_room
-from fold_assets.terminal import printable
 from fold_native.errors import FoldError
 
 # Each is `command` in the module of its name, which is imported only when it is used.
@@ -79,12 +79,12 @@ class Notices(logging.Handler):
 
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if find_spec(f"fold_assets.cli.{name}")]
+        return [name for name in COMMANDS if find_spec(f"fold_assets.cli.commands.{name}")]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        command: click.Command = import_module(f"fold_assets.cli.{cmd_name}").command
+        command: click.Command = import_module(f"fold_assets.cli.commands.{cmd_name}").command
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from fold_assets.store.progress import Advance, Progress, silent
+from fold_assets.common.progress import Advance, Progress, silent
 
 
 @contextmanager

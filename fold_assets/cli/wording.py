@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fold_assets.terminal import printable
+from fold_assets.common.terminal import printable
 
 
 def notify(line: str) -> None:

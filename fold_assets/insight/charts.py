@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from fold_assets.insight.explanations import Record
 from fold_assets.insight.wording import in_bytes, share, short
-from fold_assets.store.explanations import Record
 
 MOST_LABELS = 10
 # Exact copies often outnumber all else. Past this factor their bar is broken off.

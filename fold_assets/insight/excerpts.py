@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import asdict
 
 from fold_assets.insight.difference import difference
+from fold_assets.insight.explanations import Record
 from fold_assets.store import segments
-from fold_assets.store.explanations import Record
 from fold_assets.store.store import Store
 
 EXCERPT_CHARACTERS = 240

@@ -1,8 +1,9 @@
 """Why a document was kept or dropped."""
 
+from fold_assets.insight import explanations
 from fold_assets.insight.excerpts import compared, excerpt, texts_of
-from fold_assets.store import cycles, explanations, releases
-from fold_assets.store.explanations import Record
+from fold_assets.insight.explanations import Record
+from fold_assets.store import cycles, releases
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
 

@@ -8,12 +8,14 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from fold_assets.index import replay
+from fold_assets.index.signing import sign_documents
+from fold_assets.insight import explanations
 from fold_assets.insight.excerpts import compared, texts_of
+from fold_assets.insight.explanations import Record
 from fold_assets.readers import ReadOptions, limits
 from fold_assets.readers.encodings import encoding_of, invalid_bytes, to_utf8
-from fold_assets.store import explanations, ledger, releases, replay
-from fold_assets.store.explanations import Record
-from fold_assets.store.signing import sign_documents
+from fold_assets.store import ledger, releases
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.index import Index

@@ -7,13 +7,13 @@ from pathlib import Path
 import jinja2
 
 from fold_assets import __version__
+from fold_assets.common import files
+from fold_assets.common.terminal import printable
 from fold_assets.insight import charts, wording
 from fold_assets.insight.excerpts import clipped
-from fold_assets.store import files
+from fold_assets.insight.explanations import Record
 from fold_assets.store.database import now
-from fold_assets.store.explanations import Record
 from fold_assets.store.store import Store
-from fold_assets.terminal import printable
 from fold_native.errors import FoldError
 
 NAME_CHARACTERS = 160

@@ -2,9 +2,9 @@
 
 import math
 
+from fold_assets.insight import explanations, figures, status
 from fold_assets.insight.excerpts import compared, excerpt, texts_of
-from fold_assets.store import explanations, figures, status
-from fold_assets.store.explanations import Record
+from fold_assets.insight.explanations import Record
 from fold_assets.store.store import Store
 
 MOST_BARS = 100

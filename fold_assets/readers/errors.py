@@ -1,6 +1,6 @@
 """Why an input cannot be read."""
 
-from fold_assets.terminal import printable
+from fold_assets.common.terminal import printable
 from fold_native.errors import FoldError
 
 

@@ -10,7 +10,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fold_assets import hashing
+from fold_assets.common import hashing
 from fold_assets.readers import limits
 from fold_assets.readers.errors import InputError
 

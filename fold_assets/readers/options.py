@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-from fold_assets.terminal import printable
+from fold_assets.common.terminal import printable
 from fold_native.errors import FoldError
 
 

@@ -7,13 +7,13 @@ from importlib import import_module
 import pyarrow as pa
 
 from fold_assets.columns import conform, unify
+from fold_assets.common.terminal import printable
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadFileError, InputError
 from fold_assets.readers.formats.identify import MODULES, identify
 from fold_assets.readers.inputs import Input
 from fold_assets.readers.open_file import OpenFile
 from fold_assets.readers.options import ReadOptions
-from fold_assets.terminal import printable
 
 _ALWAYS_ALLOWED = 10
 # A share of the file is known only at its end; this spares the wait when nothing is readable.

@@ -6,9 +6,9 @@ from typing import Any
 import pyarrow as pa
 import yaml
 
+from fold_assets.common.terminal import printable
 from fold_assets.releases.features import features
 from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN, Manifest
-from fold_assets.terminal import printable
 
 MOST_LISTED = 50
 MEANINGS = {

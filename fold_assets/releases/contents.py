@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from fold_assets.columns import conform, release_names, unify
 from fold_assets.errors import StoreError
+from fold_assets.releases import release_rows
 from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN
 from fold_assets.releases.shards import MOST_WRITERS, Rows, in_order
-from fold_assets.store import cycles, release_rows, segments
+from fold_assets.store import cycles, segments
 from fold_assets.store.releases import Scope
 from fold_assets.store.segments import Segment
 from fold_assets.store.store import Store

@@ -10,7 +10,8 @@ from typing import Any
 import pyarrow as pa
 
 from fold_assets import __version__
-from fold_assets.releases import contents
+from fold_assets.common.progress import Progress, silent
+from fold_assets.releases import contents, release_rows
 from fold_assets.releases.card import card
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.draft import Draft
@@ -19,9 +20,8 @@ from fold_assets.releases.manifest import CARD, DATA, ListedFile, Manifest, list
 from fold_assets.releases.request import Plan, Request, plan
 from fold_assets.releases.shards import shard_path, write_shards
 from fold_assets.releases.verification import verify_release
-from fold_assets.store import cycles, release_rows, releases
+from fold_assets.store import cycles, releases
 from fold_assets.store.database import now
-from fold_assets.store.progress import Progress, silent
 from fold_assets.store.releases import Release
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
@@ -35,7 +35,7 @@ Schemas = dict[str, pa.Schema]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Released:
     manifest: Manifest
     location: str
     written: bool
@@ -49,7 +49,7 @@ def cut_release(
     threads: int | None = None,
     run_id: str | None = None,
     progress: Progress = silent,
-) -> Outcome:
+) -> Released:
     with store.lock():
         with store.connect():
             planned = plan(store, request)
@@ -78,7 +78,7 @@ def cut_release(
             draft.publish(card(manifest, schemas), manifest)
         if not (planned.recorded and planned.recorded.published):
             releases.mark_published(store, request.name, location)
-    return Outcome(manifest, location, written=not destination.holds_it)
+    return Released(manifest, location, written=not destination.holds_it)
 
 
 class _EnoughError(Exception):

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Protocol
 
-from fold_assets import hashing
+from fold_assets.common import hashing
 from fold_assets.readers.remote import explained, filesystem, is_remote, redact
 from fold_native.disk import sync
 from fold_native.errors import FoldError

@@ -1,1 +1,1 @@
-"""The store: the ledger, the text, the index and all SQL."""
+"""What is on disk: the database with its ledger, the text's segments, and the locks."""

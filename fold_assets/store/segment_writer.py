@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fold_assets import hashing
+from fold_assets.common import hashing
 from fold_assets.store.cycles import partition_key
 from fold_assets.store.segments import PARQUET_OPTIONS, Segment
 from fold_assets.store.store import Store

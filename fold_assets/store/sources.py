@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from fold_assets import hashing
+from fold_assets.common import hashing
 from fold_assets.errors import SourceChangedError
 from fold_assets.store.database import records
 from fold_assets.store.ledger import canonical

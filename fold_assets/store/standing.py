@@ -15,7 +15,7 @@ NOW = "decisions_at(2147483647)"
 GIVEN = "(SELECT doc FROM given)"
 
 
-def about(store: Store, docs: Docs, query: str, *parameters: object) -> pa.Table:
+def query_for_docs(store: Store, docs: Docs, query: str, *parameters: object) -> pa.Table:
     """Run a query in which the table `given` holds `docs`."""
     with store.connect() as connection:
         connection.register("given", pa.table({"doc": pa.array(docs, pa.int64())}))
@@ -27,7 +27,7 @@ def about(store: Store, docs: Docs, query: str, *parameters: object) -> pa.Table
 def select(store: Store, docs: Docs, query: str, *parameters: object) -> Docs:
     """The same for a query that gives documents."""
     query = f"SELECT DISTINCT doc FROM ({query}) ORDER BY doc"
-    return np.asarray(about(store, docs, query, *parameters)["doc"].to_numpy(), np.int64)
+    return np.asarray(query_for_docs(store, docs, query, *parameters)["doc"].to_numpy(), np.int64)
 
 
 def decided(store: Store, docs: Docs, decision: str) -> Docs:
@@ -79,4 +79,4 @@ def with_shingles(store: Store, docs: Docs) -> Docs:
 def described(store: Store, docs: Docs) -> list[dict[str, Any]]:
     query = f"""SELECT id, d.cycle, name AS source, row FROM documents d JOIN sources USING (source)
                 WHERE doc IN {GIVEN} ORDER BY doc"""
-    return list(about(store, docs, query).to_pylist())
+    return list(query_for_docs(store, docs, query).to_pylist())

@@ -8,8 +8,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
+from fold_assets.common import files
 from fold_assets.errors import StoreError
-from fold_assets.store import database, files, locks, migrations
+from fold_assets.store import database, locks, migrations
 from fold_assets.store.database import Connection
 from fold_native.settings import GraphSettings, Settings
 

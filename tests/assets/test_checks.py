@@ -3,11 +3,12 @@ import pytest
 from stores import ingest_texts, make_texts, write_jsonl
 
 from fold_assets.assets.checks import CYCLE_CHECKS
+from fold_assets.cycle import cycle_checks
 from fold_assets.errors import StoreError
-from fold_assets.instance import open_instance
-from fold_assets.runs import QUIET, find_job, run_job
-from fold_assets.store import cycle_checks, cycles
-from fold_assets.store.writer import Writer
+from fold_assets.index.writer import Writer
+from fold_assets.runs.instance import open_instance
+from fold_assets.runs.jobs import QUIET, find_job, run_job
+from fold_assets.store import cycles
 
 FIRST, SECOND = make_texts(2, twins=0)
 # Documents 0 and 2 are admitted; 1 and 3 are duplicates of 0.

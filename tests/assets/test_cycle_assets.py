@@ -4,8 +4,8 @@ from stores import decisions, ingest_files, make_texts, register, write_jsonl
 
 from fold_assets.assets.jobs import CYCLE_ASSETS
 from fold_assets.errors import OrderError
-from fold_assets.instance import open_instance
-from fold_assets.runs import run_job
+from fold_assets.runs.instance import open_instance
+from fold_assets.runs.jobs import run_job
 from fold_assets.store import ledger
 from fold_assets.store.store import Store
 

@@ -7,11 +7,12 @@ import pytest
 from stores import decisions, ingest_files, make_texts, register, write_jsonl
 
 from fold_assets.automation import filing, settings
-from fold_assets.automation.inbox import MOST_ATTEMPTS, Emptying
+from fold_assets.automation.inbox import MOST_ATTEMPTS, InboxProcessor
+from fold_assets.cycle import admission, intake
 from fold_assets.errors import StoreError
-from fold_assets.store import admission, cycles, intake
+from fold_assets.index.writer import Writer
+from fold_assets.store import cycles
 from fold_assets.store.store import Store
-from fold_assets.store.writer import Writer
 
 
 def empty(store, *lines):
@@ -22,7 +23,9 @@ def empty(store, *lines):
             admission.run_cycle(writer, cycle.number)
             admission.finish_stage(writer, cycle, "eval_metrics", 0.0)
 
-        emptying = Emptying(store, settings.load(store), run_cycle, logging.getLogger(__name__))
+        emptying = InboxProcessor(
+            store, settings.load(store), run_cycle, logging.getLogger(__name__)
+        )
         emptying.run()
     return emptying.counts
 

@@ -12,7 +12,7 @@ from stores import decisions, make_texts, register, write_jsonl
 from fold_assets.assets.jobs import CYCLE_ASSETS
 from fold_assets.automation import filing, settings
 from fold_assets.cli.main import cli
-from fold_assets.instance import open_instance, sync_partitions
+from fold_assets.runs.instance import open_instance, sync_partitions
 from fold_assets.store import cycles, ledger
 from fold_assets.store.store import Store
 

@@ -7,7 +7,7 @@ import fold_assets
 from fold_assets.automation import settings
 from fold_assets.definitions import build_definitions
 from fold_assets.errors import StoreError
-from fold_assets.instance import open_instance
+from fold_assets.runs.instance import open_instance
 from fold_assets.store.store import Store
 
 
@@ -58,7 +58,10 @@ def test_a_mistake_does_not_keep_the_definitions_from_loading(store):
 
 def test_the_checkout_s_dagster_yaml_is_the_one_that_stores_get():
     checkout = Path(__file__).parents[2] / "dagster_home/dagster.yaml"
-    assert checkout.read_text() == Path(fold_assets.__file__).with_name("dagster.yaml").read_text()
+    assert (
+        checkout.read_text()
+        == Path(fold_assets.__file__).with_name("runs").joinpath("dagster.yaml").read_text()
+    )
 
 
 @pytest.mark.parametrize("name", ["plain", "runs [2026]", "a*"])

@@ -12,8 +12,8 @@ from fold_assets.automation import settings
 from fold_assets.automation.job import ingest_inbox
 from fold_assets.automation.triggers import next_run
 from fold_assets.errors import SourceChangedError
-from fold_assets.instance import open_instance
-from fold_assets.runs import run_job
+from fold_assets.runs.instance import open_instance
+from fold_assets.runs.jobs import run_job
 from fold_assets.store import cycles
 
 Status = dg.DagsterRunStatus
@@ -126,7 +126,7 @@ def test_a_failed_cycle_stops_those_behind_it_and_is_tried_again_later(
 
 KILLED_IN_A_CYCLE = """
 import os, sys
-from fold_assets.runs import run_job
+from fold_assets.runs.jobs import run_job
 from fold_assets.store import admission
 from fold_assets.store.store import Store
 

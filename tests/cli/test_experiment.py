@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from stores import make_texts, write_jsonl
 
-from fold_assets.evaluation.experiments.neighbours import recovered
+from fold_assets.comparison.experiments.neighbours import recovered
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from released import ids, manifest
 from stores import ingest_texts, make_texts, write_jsonl
 
 from fold_assets.definitions import build_definitions
-from fold_assets.instance import open_instance
-from fold_assets.runs import without_dagster_warnings
+from fold_assets.runs.instance import open_instance
+from fold_assets.runs.jobs import without_dagster_warnings
 
 A, B = make_texts(2, twins=0)
 

@@ -22,11 +22,12 @@ from fold_assets.cluster.driver import joined
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.private import kill_node
 from fold_assets.cluster.work import Cluster
+from fold_assets.index import signing
+from fold_assets.index import writer as writing
+from fold_assets.index.shards import signing as signing_tasks
 from fold_assets.readers import InputError, ReadOptions, discover, read
-from fold_assets.runs import run_job
-from fold_assets.store import cycles, ledger, signing
-from fold_assets.store import writer as writing
-from fold_assets.store.sharding import signing as signing_tasks
+from fold_assets.runs.jobs import run_job
+from fold_assets.store import cycles, ledger
 from fold_assets.store.store import Store
 
 ray = pytest.importorskip("ray")

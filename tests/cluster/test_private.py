@@ -15,7 +15,7 @@ pytest.importorskip("ray")
 PAUSING = """
 import sys
 from fold_assets.cli.main import main
-from fold_assets.store.sharding.index import ShardedIndex
+from fold_assets.index.shards.index import ShardedIndex
 
 admit = ShardedIndex.admit
 

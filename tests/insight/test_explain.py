@@ -8,8 +8,8 @@ from curated import add, passage
 from released import cut
 from stores import ingest_texts, register, write_jsonl
 
-from fold_assets.store import stages
-from fold_assets.store.writer import Writer
+from fold_assets.cycle import stages
+from fold_assets.index.writer import Writer
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ from curated import add, passage
 from released import contents
 from stores import decisions, ingest_texts, make_texts
 
+from fold_assets.index.writer import Writer
 from fold_assets.insight.lookup import look_up
-from fold_assets.store.writer import Writer
 
 
 def found(store, text):

@@ -14,8 +14,8 @@ from readers.samples import CODECS, ENCODINGS, FORMATS, TEXT_FORMATS, jsonl, par
 from readers.servers import web_server
 from stores import decisions, ingest_files, make_texts
 
+from fold_assets.insight import status
 from fold_assets.readers import ReadOptions, limits
-from fold_assets.store import status
 from fold_assets.store.store import Store
 
 TEXTS = ["NA", "null", "007", "7", "na", " ", '"Café", he said;\tyes', *make_texts(30, seed=1)]

@@ -10,10 +10,10 @@ from stores import decisions, ingest_files, ingest_texts, make_texts, register, 
 
 from fold_assets import __version__
 from fold_assets.releases import contents as release_contents
-from fold_assets.releases import formats
+from fold_assets.releases import formats, release_rows
 from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
-from fold_assets.store import ledger, release_rows, releases, segment_writer
+from fold_assets.store import ledger, releases, segment_writer
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
 

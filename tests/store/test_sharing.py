@@ -5,9 +5,9 @@ import json
 from processes import command, finish, python
 from stores import decisions, ingest_texts, make_texts, write_jsonl
 
+from fold_assets.index.writer import Writer
 from fold_assets.store import cycles
 from fold_assets.store.store import Store
-from fold_assets.store.writer import Writer
 
 SHELL = """if True:
     import duckdb, sys

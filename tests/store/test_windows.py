@@ -5,9 +5,10 @@ from contextlib import closing
 import pytest
 from stores import decisions, ingest_files, make_texts, write_jsonl
 
-from fold_assets.store import cycle_checks, cycles, invariants, stages
+from fold_assets.cycle import cycle_checks, stages
+from fold_assets.insight.verification import verify_store
+from fold_assets.store import cycles, invariants
 from fold_assets.store.store import Store
-from fold_assets.store.verification import verify_store
 from fold_native import region, windows
 from fold_native.index import Index, admission
 

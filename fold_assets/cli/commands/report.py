@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import click
+
+from fold_assets.cli.options import json_option, print_json, store_option
+from fold_assets.cli.wording import decision_counts
+from fold_assets.common.terminal import printable
+from fold_assets.insight.page import write_page
+from fold_assets.insight.report import gather
+from fold_assets.store.store import Store
+
+
+@click.command("report")
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    default="fold-report.html",
+    show_default=True,
+    metavar="FILE",
+    help="The page to write.",
+)
+@store_option
+@json_option
+def command(out: Path, store_path: Path, as_json: bool) -> None:
+    """Write one page, which works offline, on what was kept and dropped."""
+    store = Store.open(store_path)
+    report = gather(store)
+    write_page(store, report, out)
+    if as_json:
+        print_json({"out": str(out.absolute()), **report})
+    else:
+        click.echo(decision_counts(report["totals"]))
+        click.echo(printable(f"Written to {out}"))

@@ -1,0 +1,68 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fold_assets.cli.options import json_option, print_json, store_option
+from fold_assets.cli.wording import counted, decision_counts, rejection
+from fold_assets.common.terminal import printable
+from fold_assets.insight import status
+from fold_assets.store.store import Store
+from fold_native.runtime import kernel
+
+LATEST_CYCLES = 20
+FIGURES = ("documents", "admitted", "duplicates", "blank", "rejected")
+
+
+@click.command("status")
+@click.option("--rejected", is_flag=True, help="List the rejected records, with their reasons.")
+@click.option("--all", "every", is_flag=True, help=f"List more than {LATEST_CYCLES} cycles.")
+@store_option
+@json_option
+def command(rejected: bool, every: bool, store_path: Path, as_json: bool) -> None:
+    """Show the store's cycles and totals."""
+    store = Store.open(store_path)
+    report = {**status.summary(store), "kernel": kernel()}
+    if as_json:
+        if rejected:
+            report["rejected_records"] = list(status.rejected_records(store))
+        print_json(report)
+    elif rejected:
+        count = 0
+        for record in status.rejected_records(store):
+            click.echo(rejection(record))
+            count += 1
+        click.echo(f"{counted(count, 'record')} rejected", err=True)
+    else:
+        _print_cycles(report["by_cycle"], every)
+        _print_totals(report)
+
+
+def _print_cycles(cycles: list[dict[str, Any]], every: bool) -> None:
+    if not cycles:
+        return
+    shown = cycles if every else cycles[-LATEST_CYCLES:]
+    click.echo(f"{'cycle':>6}{''.join(f'{name:>12}' for name in FIGURES)}  input")
+    if len(shown) < len(cycles):
+        click.echo(f"{'...':>6}  {counted(len(cycles) - len(shown), 'earlier cycle')}; see --all")
+    for cycle in shown:
+        cells = ("-" if cycle[name] is None else f"{cycle[name]:,}" for name in FIGURES)
+        more = f" and {cycle['sources'] - 1:,} more" if cycle["sources"] > 1 else ""
+        state = " (reference)" if cycle["reference"] else "" if cycle["committed"] else " (pending)"
+        source = printable(cycle["first_source"]) + more + state
+        click.echo(f"{cycle['cycle']:>6}{''.join(f'{cell:>12}' for cell in cells)}  {source}")
+    click.echo()
+
+
+def _print_totals(report: dict[str, Any]) -> None:
+    click.echo(f"{counted(report['cycles'], 'cycle')}, {decision_counts(report)}")
+    if report["pending_cycles"]:
+        pending = counted(report["pending_cycles"], "cycle")
+        click.echo(f"Pending: {pending}, which the running or the next ingest finishes")
+    if report["releases"]:
+        click.echo(printable(f"Releases: {', '.join(report['releases'])}"))
+    settings = {**(report["settings"] or {}), "kernel": report["kernel"]}
+    if report["shards"]:
+        settings["shards"] = report["shards"]
+    described = ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in settings.items())
+    click.echo(printable(f"Store: {report['store']} ({described})"))

@@ -1,0 +1,110 @@
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import click
+
+from fold_assets.cli.options import json_option, print_json, store_option, threads_option
+from fold_assets.cli.progress import progress_bars
+from fold_assets.cli.wording import counted, past_releases, some
+from fold_assets.common.terminal import printable
+from fold_assets.curation.takedown import withdraw
+from fold_assets.store.store import Store
+from fold_native.errors import FoldError
+
+
+@click.command("withdraw")
+@click.argument("ids", nargs=-1, metavar="[ID]...")
+@click.option(
+    "--from",
+    "lists",
+    type=click.File("rb"),
+    multiple=True,
+    metavar="FILE",
+    help="A file of ids, one a line; - is standard input.",
+)
+@click.option(
+    "--source",
+    "sources",
+    multiple=True,
+    metavar="PATH",
+    help="A whole input file or folder; with ids, only those in it.",
+)
+@click.option(
+    "--with-duplicates", is_flag=True, help="Withdraw their duplicates too, and keep twins out."
+)
+@click.option("--purge", is_flag=True, help="Remove their text from the store, for good.")
+@click.option("--skip-unknown", is_flag=True, help="Pass over ids that no document has.")
+@threads_option
+@store_option
+@json_option
+def command(
+    ids: tuple[str, ...],
+    lists: tuple[BinaryIO, ...],
+    sources: tuple[str, ...],
+    store_path: Path,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Take documents out of the index and of every later release.
+
+    Documents that were dropped for them are judged again. Past releases do not change.
+    """
+    if not (ids or lists or sources):
+        raise click.UsageError("Name the documents: ID..., --from FILE or --source PATH.")
+    store = Store.open(store_path)
+    # An empty list names nothing; it must not widen to the whole source.
+    wanted = [*ids, *(id_ for file in lists for id_ in _read_ids(file))] if ids or lists else None
+    with progress_bars() as progress:
+        report = withdraw(store, wanted, sources, progress=progress, **flags)
+    if as_json:
+        print_json(report)
+    else:
+        for line in _summary(report, flags["purge"]):
+            click.echo(printable(line))
+
+
+def _read_ids(file: BinaryIO) -> list[str]:
+    content = file.read()
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        name = getattr(file, "name", "standard input")
+        raise FoldError(f"{name} is not text in UTF-8 or UTF-16 with one id a line") from None
+    return [line for line in re.split(r"\r?\n", text) if line]
+
+
+def _summary(report: dict[str, Any], purge: bool) -> Iterator[str]:
+    if unknown := report["unknown_ids"]:
+        yield f"Passed over {counted(len(unknown), 'unknown id')}: {some(unknown)}"
+    if repeated := [f"{id_} ({count:,})" for id_, count in report["repeated_ids"].items()]:
+        yield f"Ids that name several documents: {some(repeated)}"
+    total = report["withdrawn"] + report["already_withdrawn"]
+    line = f"Withdrew {counted(report['withdrawn'], 'document')}"
+    if total > report["named"]:
+        line += f" ({report['named']:,} named, {counted(total - report['named'], 'duplicate')})"
+    if report["already_withdrawn"]:
+        line += f"; {report['already_withdrawn']:,} withdrawn earlier"
+    yield line
+    if references := report["references"]:
+        yield f"Twins of {counted(references, 'reference document')} are no longer kept out"
+    if report["judged_again"]:
+        back = [row["id"] for row in report["readmitted"]]
+        outcome = f"{len(back):,} readmitted" + (f" ({some(back)})" if back else "")
+        yield f"Judged {counted(report['judged_again'], 'duplicate')} again: {outcome}"
+    if report["keeping_twins_out"]:
+        yield f"Later twins of {counted(report['keeping_twins_out'], 'document')} are kept out"
+    if twins := [row["id"] for row in report["admitted_twins"]]:
+        yield f"Twins of theirs that stay admitted: {some(twins)}"
+    if report["releases"]:
+        yield past_releases(report["releases"])
+    if total and purge:
+        yield f"Purged {counted(report['purged'], 'document')} from the store"
+        if report["deleted_files"]:
+            yield f"Deleted from the inbox: {some(report['deleted_files'])}"
+        yield f"They were read from {some(report['inputs'])}; files outside the store are untouched"
+    elif total:
+        yield "Text that is not purged stays in the store; --purge removes it"

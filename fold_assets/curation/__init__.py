@@ -1,0 +1,1 @@
+"""Changing a corpus after the fact: references, withdrawal, purge, rewind and reindex."""

@@ -1,0 +1,86 @@
+"""Judging again the duplicates of documents that leave the index.
+
+The index is only tried out here, and then discarded. It changes for good as the new entry records,
+so the index that goes on is the one that a rebuild gives.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fold_assets.index.writer import Writer
+from fold_assets.store import ledger
+from fold_assets.store.ledger import REVISIONS
+from fold_assets.store.standing import Docs
+from fold_native.batch import Matches, batch_duplicates
+from fold_native.index import Index
+from fold_native.signatures import Signatures
+
+# Duplicates lie where the corpus is densest, and a search is likeliest to miss.
+LEAST_EF = 128
+
+
+@contextmanager
+def trial(writer: Writer) -> Iterator[None]:
+    """Whatever is done to the index inside is forgotten."""
+    writer.level()
+    try:
+        yield
+    finally:
+        writer.discard_index()
+
+
+def revisions(
+    docs: Docs, decision: str, index_change: str | None = None, matches: Matches | None = None
+) -> pa.Table:
+    count = len(docs)
+    twin, similarity = (matches.twin, matches.similarity) if matches else (pa.nulls(count),) * 2
+    columns = [docs, pa.repeat(decision, count), twin, similarity, pa.repeat(index_change, count)]
+    return pa.table(columns, names=REVISIONS.names).cast(REVISIONS)
+
+
+def judge_again(
+    writer: Writer, docs: Docs, leaving: Docs, entering: Docs, signed: Signatures | None = None
+) -> pa.Table:
+    """The revisions of `docs`, judged in order once `leaving` have left and `entering` entered.
+
+    Each meets the whole index, later documents too. Were it readmitted beside a later twin, that
+    one would have to go, and one withdrawal could run on through the corpus. `signed` holds the
+    signatures of `entering`, if they are at hand.
+    """
+    if not len(docs):
+        return REVISIONS.empty_table()
+    ef, threads = max(ledger.search_budget(writer.store), LEAST_EF), writer.threads
+    with trial(writer), ExitStack() as stack:
+        signatures = stack.enter_context(writer.signed(docs, "Signing the duplicates"))
+        if signed is None and len(entering):
+            signed = stack.enter_context(writer.signed(entering))
+        provisional = batch_duplicates(signatures, threads)
+
+        def judge(index: Index) -> Matches:
+            index.exclude(leaving)
+            if signed is not None:
+                index.insert(signed, entering, ef=ef, threads=threads)
+            found = index.search(signatures, provisional, ef=ef, threads=threads)
+            with writer.progress("Judging again", len(docs)) as advance:
+                return index.admit(
+                    signatures, docs, provisional, found, ef=ef, threads=threads, progress=advance
+                )
+
+        final = writer.with_index(judge)
+    alone = final.twin < 0
+    twins = Matches(final.twin[~alone], final.similarity[~alone])
+    return pa.concat_tables(
+        [
+            revisions(docs[alone], "admitted", "insert"),
+            revisions(docs[~alone], "duplicate", None, twins),
+        ]
+    )
+
+
+def changed(revised: pa.Table, index_change: str) -> Docs:
+    chosen = pc.equal(revised["index_change"], index_change)
+    return np.asarray(revised["doc"].filter(chosen), np.int64)

@@ -1,0 +1,78 @@
+"""Returning the store to the state after an earlier cycle."""
+
+from dataclasses import dataclass
+
+from fold_assets.cycle.repeats import MARK_PREFIX
+from fold_assets.errors import OrderError, StoreError
+from fold_assets.index.writer import Writer
+from fold_assets.store import cycles, ledger, scratch
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.database import records, scalar
+from fold_assets.store.ledger import Entry
+from fold_assets.store.store import Store
+
+
+@dataclass(frozen=True)
+class Rewind:
+    """The last cycle and the last entry that stay, and those that go."""
+
+    cycle: int
+    entry: int
+    cycles: list[Cycle]
+    entries: list[Entry]
+
+
+def plan(store: Store, cycle: int | None) -> Rewind:
+    """With None, only the pending cycles go. With 0, everything does."""
+    with store.connect():
+        registered, entries = cycles.registered(store), ledger.entries(store)
+        kept_entries: int | None = len(entries)
+        if cycle is None:
+            cycle = sum(each.committed for each in registered)
+        elif cycle > len(registered):
+            raise OrderError(f"there is no cycle {cycle}; the last is {len(registered)}")
+        else:
+            kept_entries = registered[cycle - 1].entry if cycle else 0
+        entry = len(entries) if kept_entries is None else kept_entries
+        _require_reversible(store, cycle, entry, registered[cycle - 1].stop_doc if cycle else 0)
+    return Rewind(cycle, entry, registered[cycle:], entries[entry:])
+
+
+def _require_reversible(store: Store, cycle: int, entry: int, stop_doc: int) -> None:
+    with store.connect() as connection:
+        query = "SELECT name FROM releases WHERE entry > ? ORDER BY entry DESC, number LIMIT 1"
+        if name := scalar(connection, query, entry):
+            raise StoreError(
+                f"cannot rewind to cycle {cycle}: the release {name} rests on what came after it"
+            )
+        query = "SELECT max(entry) FROM purged WHERE entry > ? AND doc < ?"
+        if purge := scalar(connection, query, entry, stop_doc):
+            raise StoreError(
+                f"cannot rewind to cycle {cycle}: ledger entry {purge} purged text that the "
+                "store held then"
+            )
+
+
+def apply(writer: Writer, rewind: Rewind) -> None:
+    """One transaction rewinds the store. The files follow it, here or in the next writer."""
+    store = writer.store
+    writer.drop_signatures()
+    with store.transaction() as connection:
+        last = {"cycle": rewind.cycle, "entry": rewind.entry}
+        for column in records(
+            connection,
+            """SELECT table_name, column_name
+               FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (database_oid, table_oid)
+               WHERE schema_name = 'main' AND column_name IN ('cycle', 'entry')""",
+        ):
+            table, name = column["table_name"].replace('"', '""'), column["column_name"]
+            connection.execute(f'DELETE FROM "{table}" WHERE {name} > {last[name]}')
+        connection.execute(
+            """DELETE FROM meta WHERE starts_with(key, ?)
+               AND TRY_CAST(value AS INTEGER) > (SELECT coalesce(max(source), 0) FROM sources)""",
+            [MARK_PREFIX],
+        )
+        if rewind.cycle == 0:
+            store.unfix_settings()
+    scratch.sweep(store)
+    writer.level()

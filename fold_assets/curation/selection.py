@@ -1,0 +1,99 @@
+"""From the ids and the inputs that a user names to the store's documents."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fold_assets.common import hashing
+from fold_assets.errors import OrderError, StoreError
+from fold_assets.readers.inputs import storable_name
+from fold_assets.store import cycles, segments, sources
+from fold_assets.store.database import records
+from fold_assets.store.standing import Docs
+from fold_assets.store.store import Store
+
+
+@dataclass(frozen=True)
+class Selection:
+    docs: Docs
+    unknown: list[str]
+    """The ids that no document has."""
+    repeated: dict[str, int]
+    """The ids that several documents have, and how many."""
+
+
+def select(store: Store, ids: Sequence[str] | None, paths: Sequence[str] = ()) -> Selection:
+    """The documents that have any of `ids` (None for any id) in any of `paths` (or anywhere)."""
+    within = sorted({source for path in paths for source in sources_at(store, path)})
+    wanted = pa.array(dict.fromkeys(map(storable_name, ids or ())).keys(), pa.string())
+    _refuse_pending(store, None if ids is None else wanted, within)
+    conditions = ["cycle IN (SELECT cycle FROM ledger)"]
+    if ids is not None:
+        conditions.append("id IN (SELECT id FROM wanted)")
+    if within:
+        conditions.append("source IN (SELECT source FROM chosen)")
+    rows = f"(SELECT doc, id FROM documents WHERE {' AND '.join(conditions)})"
+    counts: dict[str, int] = {}
+    with store.connect() as connection:
+        connection.register("wanted", pa.table({"id": wanted}))
+        connection.register("chosen", pa.table({"source": pa.array(within, pa.int32())}))
+        docs = connection.execute(f"SELECT doc FROM {rows}").fetchnumpy()["doc"]
+        if ids is not None:
+            query = f"SELECT id, count(*) FROM {rows} GROUP BY id ORDER BY min(doc)"
+            counts = dict(connection.execute(query).fetchall())
+    return Selection(
+        np.sort(np.asarray(docs, np.int64)),
+        [id_ for id_ in wanted.to_pylist() if id_ not in counts],
+        {id_: count for id_, count in counts.items() if count > 1},
+    )
+
+
+def sources_at(store: Store, path: str) -> list[int]:
+    """The inputs read from that file, URL or folder; else with its content; else of that name."""
+    if not path:
+        raise StoreError("an empty path names no input")
+    given = storable_name(path)
+    local = Path(os.path.abspath(os.path.expanduser(path.removeprefix("file://"))))  # noqa: PTH100, PTH111
+    places = [given.rstrip("/"), storable_name(str(local)), storable_name(os.path.realpath(local))]
+    query = """
+        SELECT DISTINCT source FROM sources, (SELECT unnest(?) AS place)
+        WHERE place <> '' AND (location = place OR starts_with(location, place || '/'))"""
+    with store.connect() as connection:
+        if found := records(connection, query, places):
+            return [row["source"] for row in found]
+        named = records(connection, "SELECT source, location FROM sources WHERE name = ?", given)
+    if local.is_file() and (alike := sources.with_sizes(store, [local.stat().st_size])):
+        sha256 = hashing.sha256(local)
+        if same := [source.source for source, _ in alike if source.sha256 == sha256]:
+            return same
+    locations = sorted({row["location"] for row in named})
+    if len(locations) > 1:
+        raise StoreError(
+            f"{len(locations)} inputs are called {given}, such as {locations[0]} and "
+            f"{locations[1]}; give the whole path"
+        )
+    if not named:
+        raise StoreError(f"{given} is not an input of this store; `fold-dedup status` lists them")
+    return [row["source"] for row in named]
+
+
+def _refuse_pending(store: Store, ids: pa.Array | None, within: list[int]) -> None:
+    """A document that is not judged yet would be admitted after its withdrawal."""
+    pending = cycles.pending(store)
+    for segment in segments.of_cycles(store, pending[0].number) if pending else ():
+        for rows in segment.read(["source", "id"]):
+            if within:
+                rows = rows.filter(pc.is_in(rows["source"], pa.array(within, pa.int32())))
+            if ids is not None:
+                rows = rows.filter(pc.is_in(rows["id"].cast(pa.string()), ids))
+            if len(rows):
+                raise OrderError(
+                    f"document {str(rows['id'][0].as_py())!r} is in cycle {segment.cycle}, which "
+                    "is pending; `fold-dedup ingest` commits it, and `fold-dedup rewind --pending` "
+                    "drops it"
+                )

@@ -1,0 +1,100 @@
+"""Taking documents out of the corpus, as one entry in the ledger."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from fold_assets.curation import crowds, rejudging
+from fold_assets.curation.rejudging import revisions
+from fold_assets.index.writer import Writer
+from fold_assets.store import ledger, standing
+from fold_assets.store.ledger import Entry
+from fold_assets.store.standing import NO_DOCS, Docs
+
+log = logging.getLogger("fold_dedup")
+
+
+@dataclass(frozen=True)
+class Withdrawal:
+    entry: Entry | None
+    """None if there was nothing left to do."""
+    docs: Docs
+    """All that was asked for, with duplicates if those were, whether withdrawn now or earlier."""
+    withdrawn: Docs
+    """Those of them that were not withdrawn before."""
+    judged_again: Docs
+    readmitted: Docs
+    references: Docs
+    """The reference documents that left the index, so that their twins are no longer kept out."""
+    admitted_twins: Docs
+    """Twins of the named documents that were admitted and stay so."""
+
+
+def withdraw(writer: Writer, named: Docs, *, with_duplicates: bool = False) -> Withdrawal:
+    """Withdraw committed documents, given in ascending order. Doing it again changes nothing.
+
+    With `with_duplicates`, the named ones stay in the index or enter it, to keep their twins out.
+    Their duplicates do not: a twin of a duplicate need not resemble anything that was named.
+    """
+    store = writer.store
+    with store.connect():
+        docs, barring = named, NO_DOCS
+        if with_duplicates:
+            docs = np.union1d(named, standing.ever_dropped_for(store, named))
+            barring = standing.with_shingles(store, named)
+            _warn_of_purged(writer, _without(named, barring))
+        withdrawn = _without(docs, standing.decided(store, docs, "withdrawn"))
+        indexed = standing.indexed(store, docs)
+        entering = _without(barring, indexed)
+        leaving = _without(np.intersect1d(withdrawn, indexed), barring)
+        orphans = _without(standing.duplicates_of(store, leaving), docs)
+        references = standing.decided(store, leaving, "reference")
+        # An admitted document has no admitted twin, but any other may.
+        unchecked = _without(barring, standing.decided(store, barring, "admitted"))
+
+    # These leave and enter again, to take the places of those that they were reached through.
+    stranded = crowds.stranded_references(writer, leaving)
+    judged = rejudging.judge_again(
+        writer, orphans, np.union1d(leaving, stranded), np.union1d(entering, stranded)
+    )
+    readmitted = rejudging.changed(judged, "insert")
+    revised = pa.concat_tables(
+        [
+            revisions(leaving, "withdrawn", "exclude"),
+            revisions(entering, "withdrawn", "insert"),
+            revisions(_without(_without(withdrawn, leaving), entering), "withdrawn"),
+            revisions(stranded, "reference", "exclude"),
+            judged,
+        ]
+    )
+    entry = None
+    if len(revised):
+        details = {
+            "withdrawn": len(withdrawn),
+            "readmitted": len(readmitted),
+            "with_duplicates": with_duplicates,
+        }
+        with store.transaction():
+            entry = ledger.append(store, "withdrawal", details, revisions=revised)
+            if len(stranded):
+                again = revisions(stranded, "reference", "insert")
+                ledger.append(store, "relink", {"references": len(stranded)}, revisions=again)
+    if len(docs):
+        writer.level()
+    found = (np.unique(twins) for _, twins, _ in crowds.searched(writer, unchecked))
+    twins = np.unique(np.concatenate([standing.ever_twins_of(store, named), *found]))
+    admitted_twins = standing.decided(store, twins, "admitted")
+    return Withdrawal(entry, docs, withdrawn, orphans, readmitted, references, admitted_twins)
+
+
+def _without(docs: Docs, others: Docs) -> Docs:
+    return np.setdiff1d(docs, others, assume_unique=True)
+
+
+def _warn_of_purged(writer: Writer, unsigned: Docs) -> None:
+    query = f"""SELECT doc FROM purged JOIN judgements USING (doc)
+                WHERE doc IN {standing.GIVEN} AND decision <> 'blank'"""
+    if count := len(standing.select(writer.store, unsigned, query)):
+        log.warning("Twins of purged documents cannot be kept out (%d named)", count)

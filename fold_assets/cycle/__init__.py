@@ -1,0 +1,1 @@
+"""One cycle, a file a step: from reading its input to its commit."""

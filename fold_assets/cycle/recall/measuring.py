@@ -1,0 +1,93 @@
+"""Measures a cycle between its admission and its commit, and chooses the next search budget."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fold_assets.cycle.recall import costs, sampling
+from fold_assets.cycle.recall.measurement import Measurement
+from fold_assets.cycle.recall.policy import Policy
+from fold_assets.cycle.recall.probes import make_probes
+from fold_native.batch import Matches
+from fold_native.index import Index
+from fold_native.signatures import Signatures
+
+NEIGHBOURS = 4
+# A sample is a share of the cycle between these bounds, or less if the budget says so.
+FEWEST, MOST, SHARE = 300, 2_000, 0.02
+FEWEST_AUDITED, MOST_AUDITED = 10, 10_000
+MOST_ADAPTED_EF = 1024
+MOST_RETRIED = 32
+
+
+def measure(
+    index: Index,
+    signatures: Signatures,
+    first_doc: int,
+    final: Matches,
+    *,
+    ef: int,
+    policy: Policy,
+    threads: int | None = None,
+) -> tuple[Measurement, int]:
+    """`index` holds the cycle's admitted documents. Returns the counts, and the next `ef`."""
+    marks = (final.twin < 0) & ~signatures.blank
+    documents, admitted = len(signatures), int(np.count_nonzero(marks))
+    budget = int(policy.measure_share * costs.cycle(index, ef, documents, len(signatures.shingles)))
+    most = min(max(int(SHARE * documents), FEWEST), MOST)
+    seed = 4 * first_doc
+    counts = Measurement(policy.recall_floor)
+
+    probes = make_probes(index, seed, most, budget // 2, ef)
+    missed = np.zeros(0, np.bool_)
+    if len(probes):
+        missed = index.search(probes, ef=ef, threads=threads).twin < 0
+        counts = replace(counts, probes=len(probes), probes_found=int((~missed).sum()))
+        budget -= int((costs.PROBE + _query_costs(index, ef, probes.sizes)).sum())
+
+    sample = sampling.marked_rows(seed + 2, marks, MOST_AUDITED)
+    sizes = signatures.sizes_of(sample)
+    spent = np.cumsum(_query_costs(index, ef, sizes[: most // 2]))
+    if len(rows := sample[: np.searchsorted(spent, budget // 4, side="right")]):
+        nearest, _ = index.nearest(signatures.take(rows), NEIGHBOURS, ef=ef, threads=threads)
+        found = (nearest == (first_doc + rows)[:, None]).any(axis=1)
+        counts = replace(counts, self_searched=len(rows), self_found=int(found.sum()))
+        budget -= int(spent[len(rows) - 1])
+
+    # Two thirds of what is left pay for the scan, and one for verifying its candidates.
+    budget = (budget - costs.AUDIT_NODE * len(index)) // 3
+    spent = np.cumsum(costs.AUDIT_PAIR * len(index) + costs.AUDIT_SHINGLE * sizes)
+    rows = sample[: np.searchsorted(spent, 2 * budget, side="right")]
+    if len(rows) and len(rows) >= min(FEWEST_AUDITED, admitted):
+        # Imported this late so that commands which judge nothing do not load FAISS.
+        from fold_assets.cycle.recall.audit import audit
+
+        leaked = audit(index, signatures.take(rows), first_doc + rows, budget, threads)
+        counts = replace(counts, audited=len(leaked), audit_leaked=int(leaked.sum()))
+
+    # `paper` is a fixed operating point, and its misses come from its cut, not its search.
+    if index.settings.preset == "paper":
+        return counts, ef
+    wanted = ef
+    if counts.probes_fall_short():
+        retried = np.flatnonzero(missed)[:MOST_RETRIED]
+        wanted = _budget_that_finds(index, probes.take(retried), ef, threads)
+    if counts.audit_ceiling(admitted, int(np.count_nonzero(final.twin >= 0))) < counts.floor:
+        wanted = max(wanted, 2 * ef)
+    return counts, max(ef, min(wanted, MOST_ADAPTED_EF))
+
+
+def _query_costs(index: Index, ef: int, sizes: NDArray[np.int64]) -> NDArray[np.int64]:
+    return costs.query(index, ef) + costs.QUERY_SHINGLE * sizes
+
+
+def _budget_that_finds(index: Index, missed: Signatures, ef: int, threads: int | None) -> int:
+    """Twice the last doubling that found a missed probe, or `ef` if searching harder is no help."""
+    wanted = trial = ef
+    while len(missed) and trial < MOST_ADAPTED_EF:
+        trial = min(2 * trial, MOST_ADAPTED_EF)
+        still = index.search(missed, ef=trial, threads=threads).twin < 0
+        if not still.all():
+            wanted, missed = 2 * trial, missed.take(still)
+    return wanted

@@ -1,0 +1,84 @@
+"""A committed cycle's metrics, from its entry in the ledger and the times of its steps."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fold_assets.cycle.recall.intervals import Rate
+from fold_assets.cycle.recall.measurement import Measurement
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.ledger import Entry
+
+
+def measurement_of(entry: Entry) -> Measurement | None:
+    recorded = entry.details.get("recall")
+    return Measurement(**recorded) if recorded else None
+
+
+def metrics_of(
+    cycle: Cycle, entry: Entry, seconds: Mapping[str, float], run_seconds: float
+) -> dict[str, Any]:
+    """The cycle's row of the table `eval_metrics`.
+
+    The run's time includes Dagster's own, but not the reading, nor steps that an earlier run took.
+    """
+    total = max(sum(seconds.values()), cycle.read_seconds + run_seconds)
+    measured = measurement_of(entry)
+    counts = measured or Measurement(0)
+    return {
+        "cycle": cycle.number,
+        "documents": cycle.documents,
+        "admitted": entry.admitted,
+        "duplicates": entry.duplicates,
+        "duplicate_rate": entry.duplicates / max(cycle.documents, 1),
+        "seconds": total,
+        "measuring_seconds": seconds.get("measuring", 0.0),
+        "documents_per_second": cycle.documents / total,
+        "search_budget": entry.ef,
+        "next_search_budget": entry.next_ef,
+        "recall_floor": measured.floor if measured else None,
+        **_columns("self_search", "rate", counts.self_search),
+        **_columns("probe", "recall", counts.probe_recall),
+        **_columns("audit", "leak_rate", counts.leak_rate),
+        "note": _note(entry, measured),
+    }
+
+
+def _columns(prefix: str, name: str, rate: Rate) -> dict[str, float | None]:
+    figures = (rate.value, rate.low, rate.high) if rate.sample else (None, None, None)
+    names = (f"{prefix}_{name}", f"{prefix}_low", f"{prefix}_high")
+    return {f"{prefix}_sample": rate.sample, **dict(zip(names, figures, strict=True))}
+
+
+def _note(entry: Entry, measured: Measurement | None) -> str | None:
+    if measured is None:
+        return "Not measured: the cycle judged no document against the corpus."
+    if not entry.admitted:
+        return "No self-search and no audit: the cycle admitted nothing."
+    samples = {
+        "probes": measured.probes,
+        "self-search": measured.self_searched,
+        "audit": measured.audited,
+    }
+    if left_out := [name for name, size in samples.items() if not size]:
+        return f"The budget allowed no {', no '.join(left_out)}; --measure-share raises it."
+    return None
+
+
+def shortfall(entry: Entry) -> str | None:
+    """How the cycle's measured recall is below its floor and what follows, or None if it is not."""
+    measured = measurement_of(entry)
+    if measured is None:
+        return None
+    if measured.probes_fall_short():
+        recall = f"{measured.probe_recall.value:.3f} on {measured.probes:,} probes"
+    elif (ceiling := measured.audit_ceiling(entry.admitted, entry.duplicates)) < measured.floor:
+        recall = f"at most {ceiling:.3f} by an audit of {measured.audited:,} documents"
+    else:
+        return None
+    if entry.next_ef > entry.ef:
+        remedy = f"the search budget rises from {entry.ef} to {entry.next_ef}"
+    elif entry.details["settings"]["preset"] == "paper":
+        remedy = "the preset paper misses twins near the threshold, and verified does not"
+    else:
+        remedy = "a larger search budget is no help, and `fold-dedup reindex` may be"
+    return f"recall is {recall}, below the floor of {measured.floor:g}; {remedy}"

@@ -1,0 +1,188 @@
+"""Checking a whole store against its hashes, its checksums and its invariants."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fold_assets.common import hashing
+from fold_assets.common.progress import Progress, silent
+from fold_assets.curation import purge
+from fold_assets.index import replay
+from fold_assets.index.shards import layout
+from fold_assets.index.shards.routes import Routes
+from fold_assets.store import cycles, invariants, ledger, segments, sources
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.database import scalar
+from fold_assets.store.ledger import GENESIS, Entry
+from fold_assets.store.segments import Segment
+from fold_assets.store.store import Store
+from fold_native.errors import CorruptIndexError
+from fold_native.index import Index
+
+
+@dataclass(frozen=True)
+class StoreCheck:
+    entries: int
+    documents: int
+    segments: int
+    ledger_hash: str | None
+    problems: list[str]
+    """Damage to what only a backup can restore."""
+    index_problem: str | None
+    """Damage to the index, which can be rebuilt."""
+
+
+def verify_store(store: Store, progress: Progress = silent) -> StoreCheck:
+    with store.lock():
+        with store.connect():
+            entries, registered = ledger.entries(store), cycles.registered(store)
+            stored = segments.of_cycles(store)
+        problems = [
+            *_chain(store, entries, progress),
+            *_cycles(store, entries, registered, progress),
+            *purge.problems(store),
+            *_coverage(registered, stored),
+            *_text(stored, progress),
+        ]
+        return StoreCheck(
+            entries=len(entries),
+            documents=sum(cycle.documents for cycle in registered if cycle.committed),
+            segments=len(stored),
+            ledger_hash=entries[-1].hash if entries else None,
+            problems=problems,
+            index_problem=_index(store, entries),
+        )
+
+
+def _chain(store: Store, entries: list[Entry], progress: Progress) -> Iterator[str]:
+    parent = GENESIS
+    with progress("Checking the ledger", len(entries)) as advance:
+        for number, entry in enumerate(entries, 1):
+            name = f"ledger entry {entry.entry}"
+            if (entry.entry, entry.parent) != (number, parent):
+                yield f"{name} does not follow from the entry before it"
+            if ledger.entry_hash(entry) != entry.hash:
+                yield f"{name} does not match its hash"
+            judged, revised = ledger.decisions_of(store, entry.entry)
+            counts = (entry.admitted, entry.duplicates, entry.blank, entry.reference)
+            found = (pc.equal(judged["decision"], word) for word in ledger.DECISIONS[:4])
+            if ledger.decisions_hash(judged, revised) != entry.decisions_sha256:
+                yield f"the decisions of {name} do not match their hash"
+            elif counts != tuple(pc.sum(same, min_count=0).as_py() for same in found):
+                yield f"the counts of {name} do not match its decisions"
+            parent = entry.hash
+            advance(1)
+    with store.connect() as connection:
+        for table in ("judgements", "revisions", "releases"):
+            query = f"SELECT min(entry) FROM {table} ANTI JOIN ledger USING (entry)"
+            if (lost := scalar(connection, query)) is not None:
+                yield f"the ledger has no entry {lost}, which the table {table} names"
+
+
+def _cycles(
+    store: Store, entries: list[Entry], registered: list[Cycle], progress: Progress
+) -> Iterator[str]:
+    of_cycles = [entry for entry in entries if entry.cycle is not None]
+    numbers = list(range(1, len(of_cycles) + 1))
+    if [entry.cycle for entry in of_cycles] != numbers or numbers != [
+        cycle.number for cycle in registered[: len(numbers)]
+    ]:
+        yield "the ledger does not hold the registered cycles once each and in order"
+        return
+    with progress("Checking the decisions", len(of_cycles)) as advance:
+        for entry, cycle in zip(of_cycles, registered, strict=False):
+            with store.connect():
+                recorded = {
+                    "settings": asdict(store.settings),
+                    "inputs_sha256": sources.inputs_hash(store, cycle.number),
+                    "documents": cycle.documents,
+                    "rejected": cycle.rejected,
+                }
+                problems = invariants.decided_once(store, cycle)
+                problems += invariants.twins_hold(store, cycle)
+            for name, value in recorded.items():
+                if entry.details.get(name) != value:
+                    yield f"cycle {cycle.number} and its ledger entry differ in {name}"
+            yield from problems
+            advance(1)
+    yield from invariants.twins_stand(store)
+
+
+def _coverage(registered: list[Cycle], stored: list[Segment]) -> Iterator[str]:
+    stops = [0, *(segment.first_doc + segment.documents for segment in stored)]
+    starts = [*(segment.first_doc for segment in stored), sum(c.documents for c in registered)]
+    if starts != stops:
+        yield "the segments do not hold each registered document once"
+
+
+def _text(stored: list[Segment], progress: Progress) -> Iterator[str]:
+    def problem(segment: Segment) -> str | None:
+        name = f"segments/{segment.path.name}, which holds text of cycle {segment.cycle},"
+        try:
+            return None if hashing.sha256(segment.path) == segment.sha256 else f"{name} has changed"
+        except FileNotFoundError:
+            return f"{name} is missing"
+        except OSError as error:
+            return f"{name} cannot be read: {error.strerror}"
+
+    with (
+        progress("Checking the text", sum(segment.size for segment in stored)) as advance,
+        ThreadPoolExecutor(4) as pool,
+    ):
+        for segment, found in zip(stored, pool.map(problem, stored), strict=True):
+            advance(segment.size)
+            if found:
+                yield found
+
+
+def _index(store: Store, entries: list[Entry]) -> str | None:
+    """An index that is merely behind the ledger, as after a crash, is sound."""
+    if not entries:
+        return None
+    count = layout.shard_count(store)
+    for shard, folder in enumerate(layout.folders(store, count)):
+        if problem := _part(store, entries, folder, shard, count):
+            return f"{folder.name}: {problem}"
+    return None if count else _part(store, entries, store.index_dir, 0, 0)
+
+
+def _part(store: Store, entries: list[Entry], folder: Path, shard: int, count: int) -> str | None:
+    """One of `count` shards, or with a count of 0 the embedded index."""
+
+    def own(docs: NDArray[np.int64]) -> NDArray[np.int64]:
+        return docs[layout.shard_of(docs, count) == shard] if count else docs
+
+    try:
+        with closing(Index.open(folder, readonly=True)) as index:
+            index.verify()
+            stamp, docs = index.stamp, np.array(index.docs)
+            excluded = np.array(index.excluded)
+        if count:
+            Routes.open(layout.routes_folder(folder), stamp).verify()
+    except CorruptIndexError as error:
+        return str(error)
+    if stamp not in ("", GENESIS, *(entry.hash for entry in entries)):
+        return "the index was saved for an entry that the ledger does not hold"
+    held = ledger.with_hash(store, stamp)
+    reindex = ledger.last_reindex(store)
+    if held is None or (reindex and held.entry < reindex.entry):
+        return None
+    inserted, gone = [np.empty(0, np.int64)], np.empty(0, np.int64)
+    for change in replay.changes(store):
+        if change.entry.entry > held.entry:
+            break
+        inserted.append(own(change.inserted))
+        # A document that left the index may enter it again.
+        gone = np.append(gone, own(change.excluded))
+        gone = gone[~np.isin(gone, change.inserted)]
+    if not np.array_equal(np.sort(np.concatenate(inserted)), np.sort(docs)) or len(
+        np.setxor1d(gone, excluded)
+    ):
+        return "the index does not hold the documents that the ledger admitted"
+    return None

@@ -1,0 +1,165 @@
+"""Seeded random histories of a store, step by step against a plain Python model."""
+
+import random
+import shutil
+from collections import Counter
+from contextlib import ExitStack
+from copy import deepcopy
+from dataclasses import dataclass
+from itertools import count
+
+import pyarrow.parquet as pq
+import pytest
+from curated import assert_sound, index_content, passage
+from curation_model import Corpus
+from stores import ingest_files, write_jsonl
+
+from fold_assets.curation import rewind
+from fold_assets.curation.takedown import withdraw
+from fold_assets.errors import StoreError
+from fold_assets.index.writer import Writer
+from fold_assets.releases.cut import cut_release
+from fold_assets.releases.request import Request
+from fold_assets.releases.verification import verify_release
+from fold_assets.store import segments
+from fold_assets.store.store import Store
+
+# Each history takes these steps, in an order of its own.
+STEPS = Counter(ingest=6, reference=3, withdraw=9, rewind=3, release=3, reopen=3, lose_index=1)
+
+
+@dataclass
+class Released:
+    corpus: list[int]
+    """What it holds together with the releases that it adds to."""
+    held: list[int]
+
+
+@dataclass
+class Checkpoint:
+    corpus: Corpus
+    path: str
+    first_doc: int
+    reachable: bool = True
+
+
+class History:
+    """One writer stays open across steps, as within a command, until a step reopens the store."""
+
+    def __init__(self, root, seed, exits):
+        self.root, self.random, self.exits, self.numbers = root, random.Random(seed), exits, count()
+        self.model, self.cycles, self.releases = Corpus(), [], {}
+        self.reopen()
+
+    def reopen(self):
+        self.exits.close()
+        self.store = Store.open(self.root / "store", create=True)
+        self.writer = self.exits.enter_context(Writer(self.store))
+
+    def lose_index(self):
+        self.exits.close()
+        before = index_content(self.store)
+        shutil.rmtree(self.store.index_dir)
+        self.reopen()
+        self.writer.level()
+        assert index_content(self.store) == before
+
+    def ingest(self, reference=False):
+        pick = self.random.choice
+        texts = [
+            passage(pick("abc"), 7 * pick(range(12))) if pick(range(15)) else " "
+            for _ in range(pick([1, 2] if reference else [1, 6, 14]))
+        ]
+        ids = [f"id{next(self.numbers)}" for _ in texts]
+        if self.model.documents and pick([True, False]):
+            ids[-1] = pick(self.model.documents).id
+        path = write_jsonl(self.root / f"input{next(self.numbers)}.jsonl", texts, ids)
+        ingest_files(self.store, path, reference=reference, force=True)
+        first_doc = len(self.model.documents)
+        self.model.ingest(ids, texts, reference)
+        self.compare()
+        self.cycles.append(Checkpoint(deepcopy(self.model), str(path), first_doc))
+
+    def reference(self):
+        self.ingest(reference=True)
+
+    def withdraw(self):
+        documents, chance = self.model.documents, self.random.random
+        flags = {"with_duplicates": chance() < 0.25, "purge": chance() < 0.2}
+        if chance() < 0.15:
+            cycle = self.random.choice(self.cycles)
+            ids, sources = None, [cycle.path]
+            named = range(cycle.first_doc, len(cycle.corpus.documents))
+        else:
+            twins = [documents[d.twin] for d in documents if d.twin is not None]
+            ids, sources = [d.id for d in self.random.choices(documents + twins * 2, k=2)], []
+            named = self.model.where(lambda document: document.id in ids)
+        before = deepcopy(self.model)
+        report = withdraw(self.store, ids, sources, **flags)
+        docs = self.model.withdraw(named, **flags)
+
+        holding = {name: len(docs.intersection(r.held)) for name, r in self.releases.items()}
+        assert report["releases"] == {name: held for name, held in holding.items() if held}
+        back = sorted(set(self.model.admitted()) - set(before.admitted()))
+        assert [row["id"] for row in report["readmitted"]] == [documents[doc].id for doc in back]
+        purged = [doc for doc in docs if flags["purge"] and not before.documents[doc].purged]
+        for cycle in self.cycles:
+            cycle.reachable &= not any(doc < len(cycle.corpus.documents) for doc in purged)
+
+    def rewind(self):
+        number = self.random.randint(max(1, len(self.cycles) - 2), len(self.cycles))
+        target = self.cycles[number - 1]
+        if not target.reachable:
+            with pytest.raises(StoreError, match=r"release|purged"):
+                rewind.plan(self.store, number)
+            return
+        rewind.apply(self.writer, rewind.plan(self.store, number))
+        self.model, self.cycles = deepcopy(target.corpus), self.cycles[:number]
+
+    def release(self):
+        name, since = f"r{next(self.numbers)}", self.random.choice([None, *self.releases])
+        folder = self.root / name
+        cut_release(self.store, Request(name, str(folder), since=since))
+        now, base = self.model.admitted(), self.releases[since].corpus if since else []
+        held = [doc for doc in now if doc not in base]
+        documents = self.model.documents
+
+        def rows(table, *columns):
+            files = sorted((folder / table).glob("*.parquet"))
+            found = (row for file in files for row in pq.read_table(file).to_pylist())
+            return [tuple(row[column] for column in columns) for row in found]
+
+        assert rows("data", "id", "text") == [(documents[d].id, documents[d].text) for d in held]
+        assert rows("withdrawn", "id") == [(documents[d].id,) for d in base if d not in now]
+        assert not verify_release(str(folder)).problems
+        self.releases[name] = Released(now, held)
+
+        # The release rests on every cycle, and on any decision made since the last.
+        def decided(corpus):
+            return [(d.decision, d.twin, d.indexed) for d in corpus.documents]
+
+        for cycle in self.cycles:
+            cycle.reachable &= decided(cycle.corpus) == decided(self.model)
+
+    def compare(self):
+        with self.store.connect() as connection:
+            query = "SELECT decision, twin, similarity FROM decisions_at(2147483647) ORDER BY doc"
+            self.model.agree_with(connection.execute(query).fetchall())
+        self.model.check_promises()
+
+    def finish(self):
+        documents = self.model.documents
+        texts = segments.texts(self.store, range(len(documents)))
+        assert texts == [None if document.purged else document.text for document in documents]
+        self.exits.close()
+        assert_sound(self.store)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_store_follows_the_model_through_any_history(tmp_path, seed):
+    with ExitStack() as exits:
+        history = History(tmp_path, seed, exits)
+        for step in ["ingest", *history.random.sample([*STEPS.elements()], STEPS.total())]:
+            getattr(history, step)()
+            history.compare()
+        history.finish()
