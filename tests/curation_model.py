@@ -20,7 +20,7 @@ class Document:
 
 
 @dataclass
-class SignedCorpus:
+class Corpus:
     documents: list[Document] = field(default_factory=list)
 
     def where(self, condition):
