@@ -26,7 +26,9 @@ class Input:
     spool: Path
     # A local file has a path. Anything else has a way to write itself into a copy.
     path: Path | None = None
-    fetch: Callable[[Path], None] | None = field(default=None, repr=False)
+    fetch: Callable[[Path], str | None] | None = field(default=None, repr=False)
+    version: str | None = None
+    """Stands for a remote file's content, if its server tags it. `fetch` returns what it got."""
     _digest: str | None = field(default=None, repr=False)
 
     def local(self) -> Path:
@@ -38,7 +40,7 @@ class Input:
             os.close(handle)
             copy = Path(name)
             try:
-                self.fetch(copy)
+                self.version = self.fetch(copy)
             except BaseException:
                 copy.unlink(missing_ok=True)
                 raise

@@ -1,7 +1,6 @@
 """The folder of a release, on a local disk or behind fsspec. Paths in it are relative."""
 
 import os
-import re
 import shutil
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from fold_assets.common import hashing
-from fold_assets.readers.remote import explained, filesystem, is_remote, redact
+from fold_assets.readers.remote import Url, explained, filesystem, is_remote, is_web
 from fold_native.disk import sync
 from fold_native.errors import FoldError
 from fold_native.region import MOST_WRITTEN
@@ -92,10 +91,11 @@ class LocalFolder:
 class RemoteFolder:
     def __init__(self, url: str) -> None:
         # A release's location is kept in the store and in Dagster's record of the run.
-        if re.search(r"://[^/]*:[^/]*@", url):
-            raise FoldError(f"{redact(url)}: give credentials in the environment, not in the URL")
-        if url.lower().startswith(("http://", "https://")):
-            raise FoldError(f"{redact(url)} is a web address, which cannot be listed or written to")
+        parsed = Url.parse(url)
+        if ":" in parsed.credentials or parsed.query:
+            raise FoldError(f"{parsed}: give credentials in the environment, not in the URL")
+        if is_web(url):
+            raise FoldError(f"{parsed} is a web address, which cannot be listed or written to")
         self.location = url.rstrip("/")
         self._system, root = filesystem(self.location)
         self._root = root.rstrip("/")

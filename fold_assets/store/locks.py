@@ -3,6 +3,7 @@
 import fcntl
 import logging
 import os
+import re
 import threading
 import time
 from collections.abc import Iterator
@@ -14,6 +15,9 @@ from fold_assets.errors import StoreBusyError
 log = logging.getLogger("fold_dedup")
 
 POLL_SECONDS = 0.02
+_PROGRAM = re.compile(r"-m|[\w./][\w./+ -]*")
+# Words of a command line after which the next still names what runs.
+_LAUNCHER = re.compile(r"[Pp]ython[\d.]*|-m|fold-dedup|fold_assets\.cli|dagster")
 
 
 class _Held(threading.local):
@@ -25,13 +29,22 @@ _held = _Held()
 
 
 def describe_process(pid: int) -> str:
+    """Its number and its program. Its arguments are left out, since they may hold credentials."""
     import psutil
 
     try:
-        command = " ".join(" ".join(psutil.Process(pid).cmdline()).split())
+        words = psutil.Process(pid).cmdline()
     except psutil.Error:
         return f"process {pid}"
-    return f"process {pid} ({command[:160]})"
+    names = []
+    for word in words:
+        name = word.rpartition("/")[2]
+        if not _PROGRAM.fullmatch(word):
+            break
+        names.append(name)
+        if not _LAUNCHER.fullmatch(name):
+            break
+    return f"process {pid} ({' '.join(names)})" if names else f"process {pid}"
 
 
 def _holder(descriptor: int) -> str:

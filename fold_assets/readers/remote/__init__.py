@@ -1,0 +1,17 @@
+"""Files on other machines. Credentials in a URL are used, and never shown or stored."""
+
+from fold_assets.readers.remote.file_systems import explained, filesystem, list_inputs, object_input
+from fold_assets.readers.remote.urls import Url, is_remote, is_web, redact
+from fold_assets.readers.remote.web import web_inputs
+
+__all__ = [
+    "Url",
+    "explained",
+    "filesystem",
+    "is_remote",
+    "is_web",
+    "list_inputs",
+    "object_input",
+    "redact",
+    "web_inputs",
+]
