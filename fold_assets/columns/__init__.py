@@ -2,6 +2,7 @@
 
 from fold_assets.columns.convert import conform, json_values
 from fold_assets.columns.names import EXTRA, release_names
+from fold_assets.columns.shapes import SHAPE
 from fold_assets.columns.types import is_json, unify
 
-__all__ = ["EXTRA", "conform", "is_json", "json_values", "release_names", "unify"]
+__all__ = ["EXTRA", "SHAPE", "conform", "is_json", "json_values", "release_names", "unify"]

@@ -9,6 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from fold_assets.columns import labels
+
 JSON = pa.json_(pa.large_string())
 # Parquet cannot hold a struct without fields. Objects that are all empty are JSON of another
 # storage type, so that they still join the structs of later chunks.
@@ -77,20 +79,23 @@ def leaf_arrays(values: pa.Array) -> Iterator[pa.Array]:
 
 def unify(schemas: Iterable[pa.Schema]) -> pa.Schema:
     """A schema to which each of these conforms without loss; columns in order of appearance."""
-    kinds: dict[str, list[pa.DataType]] = {}
-    notes: dict[str, dict[bytes, bytes]] = {}
+    namesakes: dict[str, list[pa.Field]] = {}
     for schema in schemas:
         for field in schema:
-            seen = kinds.setdefault(field.name, [])
-            if field.type not in seen:
-                seen.append(field.type)
-            notes.setdefault(field.name, {}).update(field.metadata or {})
+            namesakes.setdefault(field.name, []).append(field)
     fields = []
-    for name, seen in kinds.items():
-        kind = _common(seen, notes[name])
+    for name, seen in namesakes.items():
+        notes = {key: note for field in seen for key, note in (field.metadata or {}).items()}
+        if notes.pop(labels.NOTE, None):
+            notes |= labels.agreed_note(seen)
+        kinds: list[pa.DataType] = []
+        for field in seen:
+            if field.type not in kinds:
+                kinds.append(field.type)
+        kind = _common(kinds, notes)
         if name == "id" and not (types.is_integer(kind) or is_string(kind)):
             kind = pa.string()
-        fields.append(pa.field(name, kind, metadata=dict(sorted(notes[name].items())) or None))
+        fields.append(pa.field(name, kind, metadata=dict(sorted(notes.items())) or None))
     return pa.schema(fields)
 
 

@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fold_assets.columns.convert import json_text
+from fold_assets.columns.labels import Labels, with_labels
 from fold_assets.columns.names import EXTRA
+from fold_assets.columns.shapes import SHAPE
 from fold_assets.columns.types import EXACT_IN_FLOAT, describe, is_string
 from fold_assets.readers import limits
 from fold_assets.readers.values import integers
@@ -24,7 +26,10 @@ class Rejected(NamedTuple):
 
 @dataclass(frozen=True)
 class Chunk:
-    """Consecutive records: `row`, `id`, `text`, then the other columns as `extra.NAME`."""
+    """Consecutive records: `row`, `id`, `text`, then the other columns as `extra.NAME`.
+
+    Records of JSON also have the column of their shapes.
+    """
 
     table: pa.Table
     rejected: list[Rejected]
@@ -37,12 +42,19 @@ def assemble(
     texts: pa.Array,
     extras: Mapping[str, pa.Array],
     rejected: list[Rejected],
+    *,
+    shapes: pa.Array | None = None,
+    labels: Mapping[str, Labels] | None = None,
 ) -> Iterator[Chunk]:
     """Chunks of bounded size from the columns of readable records. `name` begins derived ids."""
     columns = {"row": rows, "id": _complete(ids, name, rows), "text": texts}
-    columns |= {EXTRA + key: values for key, values in extras.items()}
-    schema = pa.schema([describe(key, values) for key, values in columns.items()])
-    table = pa.Table.from_arrays(list(columns.values()), schema=schema)
+    if shapes is not None:
+        columns[SHAPE] = shapes
+    fields = [describe(key, values) for key, values in columns.items()] + [
+        with_labels(describe(EXTRA + key, values), values, (labels or {}).get(key, {}))
+        for key, values in extras.items()
+    ]
+    table = pa.Table.from_arrays([*columns.values(), *extras.values()], schema=pa.schema(fields))
     if texts.nbytes <= 4 * limits.CHUNK_BYTES:
         yield Chunk(table, sorted(rejected))
         return

@@ -39,6 +39,13 @@ def retyped(kind: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> 
     return change(kind)
 
 
+def row_sizes(table: pa.Table) -> NDArray[np.int64]:
+    sizes = np.zeros(len(table), np.int64)
+    for column in table.columns if len(table) else ():
+        sizes += np.concatenate([value_sizes(chunk) for chunk in column.chunks])
+    return sizes
+
+
 def value_sizes(array: pa.Array) -> NDArray[np.int64]:
     """Return the bytes of each value, whatever the layout of the array that holds it."""
     kind = array.type

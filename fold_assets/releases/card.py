@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow as pa
 import yaml
 
+from fold_assets.columns.labels import labels_of
 from fold_assets.common.terminal import printable
 from fold_assets.releases.features import features
 from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN, Manifest
@@ -69,11 +70,15 @@ def _header(manifest: Manifest, schemas: dict[str, pa.Schema]) -> dict[str, Any]
             "config_name": "default" if table == DATA else table,
             "data_files": [{"split": "train", "path": f"{table}/*.{manifest['format']}"}],
         }
+        # `datasets` caches by the folder's name and this header, so it must differ with the rows.
+        # The first releases have no such hash, and a copy of one must get the card that it had.
+        if "content_hash" in manifest:
+            config["description"] = f"{MEANINGS[table]} Content {manifest['content_hash']}."
         known = features(schema, manifest["format"])
-        # Parquet files state their own types, unless `datasets` cannot load one of them.
-        if manifest["format"] == "jsonl":
+        # Parquet files state their own types, but not their labels, nor which columns to skip.
+        if manifest["format"] == "jsonl" or any(map(labels_of, schema)):
             config["features"] = known
-        elif len(known) < len(schema):
+        if manifest["format"] == "parquet" and len(known) < len(schema):
             config |= {"features": known, "columns": [feature["name"] for feature in known]}
         configs.append(config)
     return {"pretty_name": manifest["name"], "tags": ["deduplicated"], "configs": configs}

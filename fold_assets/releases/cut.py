@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,13 +13,24 @@ from fold_assets import __version__
 from fold_assets.common.progress import Progress, silent
 from fold_assets.releases import contents, release_rows
 from fold_assets.releases.card import card
+from fold_assets.releases.contents import Contents
 from fold_assets.releases.destination import Destination
+from fold_assets.releases.documents import DataColumns
 from fold_assets.releases.draft import Draft
 from fold_assets.releases.folders import LocalFolder
-from fold_assets.releases.manifest import CARD, DATA, ListedFile, Manifest, listed, seal
+from fold_assets.releases.manifest import (
+    CARD,
+    DATA,
+    ListedFile,
+    Manifest,
+    content_hash,
+    listed,
+    seal,
+)
 from fold_assets.releases.request import Plan, Request, plan
-from fold_assets.releases.shards import shard_path, write_shards
+from fold_assets.releases.shards import Shard, cut_shards
 from fold_assets.releases.verification import verify_release
+from fold_assets.releases.workers import in_order
 from fold_assets.store import cycles, releases
 from fold_assets.store.database import now
 from fold_assets.store.releases import Release
@@ -122,35 +133,34 @@ def _require_intact(location: str) -> None:
 def _write(
     store: Store, planned: Plan, draft: Draft, threads: int, progress: Progress
 ) -> tuple[Schemas, list[dict[str, Any]]]:
+    """This thread asks the database and cuts the shards. One worker does all the rest of each."""
     scope = planned.scope
     with store.connect():
-        tables = contents.tables(store, scope, threads)
-        total = release_rows.count(store, scope)
+        columns = DataColumns.through(store, scope.through)
+        tables = contents.tables(store, scope, columns, threads)
+        total = release_rows.count(store, scope, threads)
         state = releases.entry_hash(store, scope.entry)
     base = scope.since and scope.since.hash
     draft.begin(json.dumps([state, scope.through, base, scope.format, SOFTWARE]))
-    files: list[ListedFile] = []
-    with progress(f"Release {planned.name}", total) as advance:
 
-        def write(file: ListedFile, content: memoryview) -> None:
-            draft.write(file, content)
+    def write(job: tuple[Contents, Shard]) -> ListedFile:
+        table, shard = job
+        return draft.finished(shard.path) or draft.write(shard, table.encode(shard.groups()))
+
+    jobs = (
+        (table, shard)
+        for name, table in tables.items()
+        for shard in cut_shards(name, table.rows, scope.format)
+    )
+    files = []
+    with (
+        progress(f"Release {planned.name}", total) as advance,
+        closing(in_order(write, jobs, threads)) as written,
+    ):
+        for file in written:
+            files.append(asdict(file))
             advance(file.rows)
-
-        for name, table in tables.items():
-            kept: list[ListedFile] = []
-            while file := draft.finished(shard_path(name, len(kept), scope.format)):
-                kept.append(file)
-                advance(file.rows)
-            files += kept + write_shards(
-                name,
-                table.schema,
-                table.rows(sum(file.rows for file in kept)),
-                first=len(kept),
-                format=scope.format,
-                write=write,
-                threads=threads,
-            )
-    return {name: table.schema for name, table in tables.items()}, list(map(asdict, files))
+    return {name: table.schema for name, table in tables.items()} | {DATA: columns.noted}, files
 
 
 def _manifest(
@@ -177,6 +187,7 @@ def _manifest(
             for table in schemas
         },
         "columns": [{"name": field.name, "type": str(field.type)} for field in schemas[DATA]],
+        "content_hash": content_hash(files),
         "files": files,
         **lineage,
     }

@@ -3,11 +3,13 @@
 import hashlib
 import json
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import asdict
 
 from fold_assets.releases.folders import Folder, LocalFolder
 from fold_assets.releases.manifest import CARD, MANIFEST, TABLES, ListedFile, Manifest, dump
+from fold_assets.releases.shards import Shard
 from fold_native.errors import FoldError
 
 UNFINISHED = ".unfinished-"
@@ -47,7 +49,7 @@ class Draft:
             self._leftovers = {p for p in leftovers if p.startswith(self._prefix) and p != CARD}
         for path in leftovers - self._leftovers:
             self._folder.remove(path)
-        self._folder.write(self._marker, recipe.encode())
+        self._folder.write(self._marker, [recipe.encode()])
 
     def finished(self, path: str) -> ListedFile | None:
         """The shard, if an earlier try wrote all of it."""
@@ -58,13 +60,25 @@ class Draft:
                     return file
         return None
 
-    def write(self, file: ListedFile, content: memoryview) -> None:
-        self._folder.write(self._prefix + file.path, content)
-        self._folder.write(self._receipt(file.path), json.dumps(asdict(file)).encode(), sync=False)
+    def write(self, shard: Shard, blocks: Iterable[bytes]) -> ListedFile:
+        """Write a shard and hash it, both as its bytes come."""
+        digest, sizes = hashlib.sha256(), []
+
+        def hashed() -> Iterator[bytes]:
+            for block in blocks:
+                digest.update(block)
+                sizes.append(len(block))
+                yield block
+
+        self._folder.write(self._prefix + shard.path, hashed())
+        file = ListedFile(shard.path, digest.hexdigest(), sum(sizes), shard.rows, shard.cycles)
+        receipt = json.dumps(asdict(file)).encode()
+        self._folder.write(self._receipt(file.path), [receipt], sync=False)
+        return file
 
     def publish(self, card: bytes, manifest: Manifest) -> None:
-        self._folder.write(self._prefix + CARD, card)
-        self._folder.write(self._prefix + MANIFEST, dump(manifest))
+        self._folder.write(self._prefix + CARD, [card])
+        self._folder.write(self._prefix + MANIFEST, [dump(manifest)])
         if isinstance(self._folder, LocalFolder):
             entries = sorted({file["path"].partition("/")[0] for file in manifest["files"]})
             for entry in [*entries, MANIFEST]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from fold_assets.columns.labels import Labels, labels_of
 from fold_assets.releases.arrow_types import is_binary, is_list, is_string, retyped
 
 
@@ -18,7 +19,7 @@ def features(schema: pa.Schema, format: str) -> list[dict[str, Any]]:
     for field in schema:
         with suppress(_UnknownTypeError):
             kind = retyped(field.type, _as_in_json if format == "jsonl" else lambda leaf: leaf)
-            described.append({"name": field.name, **_feature(kind, format)})
+            described.append({"name": field.name, **_feature(kind, format, labels_of(field))})
     return described
 
 
@@ -33,9 +34,16 @@ def _as_in_json(leaf: pa.DataType) -> pa.DataType:
     return leaf if any(test(leaf) for test in plain) else pa.string()
 
 
-def _feature(kind: pa.DataType, format: str) -> dict[str, Any]:
+def _feature(kind: pa.DataType, format: str, labels: Labels) -> dict[str, Any]:
     if pa.types.is_struct(kind):
-        return {"struct": [{"name": f.name, **_feature(f.type, format)} for f in kind]}
+        members = []
+        for field in kind:
+            own = {path[1:]: names for path, names in labels.items() if path[:1] == (field.name,)}
+            members.append({"name": field.name, **_feature(field.type, format, own)})
+        return {"struct": members}
+    if pa.types.is_integer(kind) and () in labels:
+        names = {str(number): name for number, name in enumerate(labels[()])}
+        return {"dtype": {"class_label": {"names": names}}}
     if isinstance(kind, pa.JsonType):
         return {"dtype": "json"}
     if pa.types.is_map(kind):
@@ -43,7 +51,7 @@ def _feature(kind: pa.DataType, format: str) -> dict[str, Any]:
             return {"dtype": "json"}
         raise _UnknownTypeError
     if is_list(kind):
-        return {"list": _feature(kind.value_type, format)}
+        return {"list": _feature(kind.value_type, format, labels)}
     return {"dtype": _dtype(kind)}
 
 

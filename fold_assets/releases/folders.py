@@ -1,8 +1,9 @@
 """The folder of a release, on a local disk or behind fsspec. Paths in it are relative."""
 
+import io
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Protocol
@@ -25,7 +26,7 @@ class Folder(Protocol):
 
     def sha256(self, path: str) -> str: ...
 
-    def write(self, path: str, content: bytes | memoryview, *, sync: bool = True) -> None: ...
+    def write(self, path: str, blocks: Iterable[bytes], *, sync: bool = True) -> None: ...
 
     def remove(self, path: str) -> None: ...
 
@@ -63,12 +64,13 @@ class LocalFolder:
     def sha256(self, path: str) -> str:
         return hashing.sha256(self.root / path)
 
-    def write(self, path: str, content: bytes | memoryview, *, sync: bool = True) -> None:
+    def write(self, path: str, blocks: Iterable[bytes], *, sync: bool = True) -> None:
         target = self.root / path
         target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("wb") as file:
-            for start in range(0, len(content), MOST_WRITTEN):
-                file.write(content[start : start + MOST_WRITTEN])
+            for block in blocks:
+                for start in range(0, len(block), MOST_WRITTEN):
+                    file.write(memoryview(block)[start : start + MOST_WRITTEN])
             if sync:
                 file.flush()
                 os.fsync(file.fileno())
@@ -113,14 +115,17 @@ class RemoteFolder:
         with self._plain_errors(), self._system.open(f"{self._root}/{path}", "rb") as file:
             return hashing.sha256_of(file)
 
-    def write(self, path: str, content: bytes | memoryview, *, sync: bool = True) -> None:
+    def write(self, path: str, blocks: Iterable[bytes], *, sync: bool = True) -> None:
         target = f"{self._root}/{path}"
         parent = target.rpartition("/")[0]
+        # In one request, so that a failure leaves no unfinished upload behind.
+        content = io.BytesIO()
+        content.writelines(blocks)
         with self._plain_errors():
             # Object stores have no folders, and asking one for a folder would create a bucket.
             if not self._system.async_impl:
                 self._system.makedirs(parent, exist_ok=True)
-            self._system.pipe_file(target, bytes(content))
+            self._system.pipe_file(target, content.getvalue())
 
     def remove(self, path: str) -> None:
         with self._plain_errors():

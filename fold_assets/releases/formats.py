@@ -1,41 +1,70 @@
-"""The bytes of one shard, as Parquet or as JSON Lines."""
+"""The bytes of one shard, as Parquet or as JSON Lines, a few megabytes at a time."""
 
-from collections.abc import Callable, Iterable
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import lru_cache, partial
+from typing import Any
 
 import msgspec
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fold_assets.columns import json_values
+from fold_assets.columns.shapes import record_builder
 from fold_assets.releases.arrow_types import retyped
 
-Encoder = Callable[[pa.Schema, Iterable[pa.Table]], memoryview]
+Encoder = Callable[[pa.Schema, Iterable[pa.Table]], Iterator[bytes]]
 
 JSON_ROWS = 1024
 # A page ends only after a batch, and is compressed faster while it fits the cache.
 BATCH_ROWS = 64
+BLOCK_BYTES = 2 << 20
 
 
-def parquet(schema: pa.Schema, groups: Iterable[pa.Table]) -> memoryview:
+class _Blocks(io.RawIOBase):
+    """A file that keeps what is written to it until that is taken."""
+
+    def __init__(self) -> None:
+        self._held: list[bytes] = []
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, block: Any) -> int:
+        self._held.append(bytes(block))
+        return len(block)
+
+    def take(self) -> list[bytes]:
+        taken, self._held = self._held, []
+        return taken
+
+
+def parquet(schema: pa.Schema, groups: Iterable[pa.Table]) -> Iterator[bytes]:
     """Write one row group a table."""
-    sink = pa.BufferOutputStream()
+    blocks = _Blocks()
+    # Arrow needs Python's lock for each write that reaches `blocks`, so those must be few.
+    sink = pa.BufferedOutputStream(pa.PythonFile(blocks, "w"), BLOCK_BYTES)
     # Released text never repeats, and nobody filters by its range.
     others = [column.path for column in _leaves(schema) if column.path != "text"]
-    with pq.ParquetWriter(
+    with (
         sink,
-        schema,
-        compression="zstd",
-        compression_level=1,
-        write_batch_size=BATCH_ROWS,
-        use_dictionary=[path for path in others if path != "id"],
-        write_statistics=others,
-    ) as writer:
+        pq.ParquetWriter(
+            sink,
+            schema,
+            compression="zstd",
+            compression_level=1,
+            write_batch_size=BATCH_ROWS,
+            use_dictionary=[path for path in others if path != "id"],
+            write_statistics=others,
+        ) as writer,
+    ):
         for group in groups:
             # Pages end where chunks do, so the bytes would otherwise depend on how rows were read.
             columns = [_own_values(column.combine_chunks()) for column in group.columns]
             table = pa.Table.from_arrays(columns, schema=schema)
             writer.write_table(table, row_group_size=len(group))
-    return memoryview(sink.getvalue())
+            yield from blocks.take()
+    yield from blocks.take()
 
 
 def _leaves(schema: pa.Schema) -> pq.ParquetSchema:
@@ -50,14 +79,23 @@ def _own_values(column: pa.Array) -> pa.Array:
     return column if plain == column.type else column.cast(plain).cast(column.type)
 
 
-def jsonl(schema: pa.Schema, groups: Iterable[pa.Table]) -> memoryview:
-    """Write one object a line. JSON has no NaN or infinity, so those become null."""
-    out, names, encoder = bytearray(), schema.names, msgspec.json.Encoder()
+def jsonl(
+    schema: pa.Schema, groups: Iterable[pa.Table], positions: Mapping[str, int] | None = None
+) -> Iterator[bytes]:
+    """Write one object a line. JSON has no NaN or infinity, so those become null.
+
+    With `positions`, a last column has the shapes of the rows that came as JSON.
+    """
+    encoder = msgspec.json.Encoder()
+    builder = lru_cache(JSON_ROWS)(
+        partial(record_builder, names=schema.names, positions=positions or {})
+    )
     for group in groups:
         for batch in group.to_batches(JSON_ROWS):
-            rows = zip(*map(json_values, batch.columns), strict=True)
-            out += encoder.encode_lines([dict(zip(names, row, strict=True)) for row in rows])
-    return memoryview(out)
+            columns = list(map(json_values, batch.columns))
+            shapes = [None] * len(batch) if positions is None else columns.pop()
+            rows = zip(map(builder, shapes), zip(*columns, strict=True), strict=True)
+            yield encoder.encode_lines([build(row) for build, row in rows])
 
 
 FORMATS: dict[str, Encoder] = {"parquet": parquet, "jsonl": jsonl}

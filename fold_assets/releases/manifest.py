@@ -26,10 +26,14 @@ class ListedFile:
     cycles: list[int] = field(default_factory=list)
 
 
-def listed(
-    path: str, content: bytes | memoryview, rows: int = 0, cycles: list[int] | None = None
-) -> ListedFile:
-    return ListedFile(path, hashlib.sha256(content).hexdigest(), len(content), rows, cycles or [])
+def listed(path: str, content: bytes) -> ListedFile:
+    return ListedFile(path, hashlib.sha256(content).hexdigest(), len(content))
+
+
+def content_hash(shards: list[dict[str, Any]]) -> str:
+    """Return the SHA-256 of what `sha256sum` prints for the shards."""
+    listing = "".join(f"{shard['sha256']}  {shard['path']}\n" for shard in shards)
+    return hashlib.sha256(listing.encode()).hexdigest()
 
 
 def own_hash(manifest: Manifest) -> str:

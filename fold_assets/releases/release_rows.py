@@ -1,18 +1,37 @@
 """The rows that a release's scope selects, in arrival order and in bounded memory."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import duckdb
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from fold_assets.store.database import records
+from fold_assets.store.database import CONFIG, Connection, records, scalar
 from fold_assets.store.releases import Scope
 from fold_assets.store.store import Store
 
 # Documents a query. Between queries the database is free, and each query's result is small.
 WINDOW = 1 << 21
+# Each of DuckDB's threads needs buffers of its own, which cannot spill to disk.
+MEMORY_MB, MEMORY_MB_A_THREAD = 1000, 128
+
+
+@contextmanager
+def _connect(store: Store, threads: int) -> Iterator[Connection]:
+    """A connection with these threads, and memory to suit them. The old settings come back."""
+    setting = "SET threads = {:d}; SET memory_limit = '{}'"
+    with store.connect() as connection:
+        before = scalar(connection, "SELECT current_setting('threads')")
+        connection.execute(setting.format(threads, f"{MEMORY_MB + MEMORY_MB_A_THREAD * threads}MB"))
+        try:
+            yield connection
+        finally:
+            # After a fatal error the database is opened again, with its own settings.
+            with suppress(duckdb.Error):
+                connection.execute(setting.format(before, CONFIG["memory_limit"]))
 
 
 def _state(scope: Scope | None, decision: str, start: int = 0, stop: int = 2**62) -> str:
@@ -43,38 +62,34 @@ def _gone(scope: Scope, *window: int) -> str:
 
 def _windows(store: Store, scope: Scope) -> list[tuple[int, int]]:
     query = "SELECT first_doc + documents FROM registered_cycles WHERE cycle = ?"
-    [(stop,)] = _fetch(store, query, scope.through)
+    with store.connect() as connection:
+        stop = scalar(connection, query, scope.through)
     return [(start, start + WINDOW) for start in range(0, stop, WINDOW)]
 
 
-def _fetch(store: Store, query: str, *parameters: object) -> list[tuple[Any, ...]]:
-    with store.connect() as connection:
-        return connection.execute(query, parameters).fetchall()
-
-
-def _table(store: Store, query: str) -> pa.Table:
-    with store.connect() as connection:
+def _table(store: Store, query: str, threads: int) -> pa.Table:
+    with _connect(store, threads) as connection:
         return connection.sql(query).to_arrow_table()
 
 
-def count(store: Store, scope: Scope) -> int:
+def count(store: Store, scope: Scope, threads: int) -> int:
     """The rows of all three tables."""
     counts = (f"(SELECT count(*) FROM {rows(scope)})" for rows in (_held, _dropped, _gone))
-    return int(_fetch(store, f"SELECT {' + '.join(counts)}")[0][0])
+    return int(_table(store, f"SELECT {' + '.join(counts)}", threads)[0][0].as_py())
 
 
-def admitted(store: Store, scope: Scope) -> Iterator[NDArray[np.int64]]:
+def admitted(store: Store, scope: Scope, threads: int) -> Iterator[NDArray[np.int64]]:
     for window in _windows(store, scope):
         query = f"SELECT doc FROM {_held(scope, *window)} ORDER BY doc"
-        yield _table(store, query)["doc"].to_numpy()
+        yield _table(store, query, threads)["doc"].to_numpy()
 
 
-def twin_cycles(store: Store, scope: Scope) -> set[int]:
+def twin_cycles(store: Store, scope: Scope, threads: int) -> set[int]:
     query = f"SELECT DISTINCT t.cycle FROM {_dropped(scope)} d JOIN documents t ON t.doc = d.twin"
-    return {cycle for (cycle,) in _fetch(store, query)}
+    return set(_table(store, query, threads)["cycle"].to_pylist())
 
 
-def duplicates(store: Store, scope: Scope) -> Iterator[pa.Table]:
+def duplicates(store: Store, scope: Scope, threads: int) -> Iterator[pa.Table]:
     for start, stop in _windows(store, scope):
         query = f"""
             SELECT own.id, t.id AS twin_id, d.similarity,
@@ -86,10 +101,10 @@ def duplicates(store: Store, scope: Scope) -> Iterator[pa.Table]:
             JOIN documents t ON t.doc = d.twin JOIN sources ts ON ts.source = t.source
             JOIN decisions_at({scope.entry:d}) td ON td.doc = d.twin
             ORDER BY d.doc"""
-        yield _table(store, query)
+        yield _table(store, query, threads)
 
 
-def withdrawn(store: Store, scope: Scope) -> Iterator[pa.Table]:
+def withdrawn(store: Store, scope: Scope, threads: int) -> Iterator[pa.Table]:
     """What the base release held and this one would not, each with its place in a release."""
     chain, release = [], scope.since
     while release:
@@ -107,12 +122,12 @@ def withdrawn(store: Store, scope: Scope) -> Iterator[pa.Table]:
             WHERE g.doc >= {start:d} AND g.doc < {stop:d}
             ORDER BY g.doc"""
         with store.connect():
-            rows = _table(store, query)
+            rows = _table(store, query, threads)
             docs = rows["doc"].to_numpy()
             names, positions = np.empty(len(docs), object), np.zeros(len(docs), np.int64)
             for release in reversed(chain):
                 query = f"SELECT doc FROM {_held(release.scope, *window)} ORDER BY doc"
-                held = _table(store, query)["doc"].to_numpy()
+                held = _table(store, query, threads)["doc"].to_numpy()
                 here = np.isin(docs, held)
                 names[here] = release.name
                 positions[here] = passed[release.name] + np.searchsorted(held, docs[here])

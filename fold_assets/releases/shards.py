@@ -1,84 +1,74 @@
-"""Cut a stream of rows into files of bounded size, and encode several at once.
+"""Cut a table into files of bounded size, each of which one worker can write by itself.
 
 Cuts depend on the rows' values alone: not on threads, and not on how the store groups them.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
-from itertools import count as count_from
-from itertools import repeat
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from itertools import count, repeat
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
-
-from fold_assets.releases.arrow_types import value_sizes
-from fold_assets.releases.formats import FORMATS
-from fold_assets.releases.manifest import ListedFile, listed
 
 # Before compression. The first shards are smaller, so that a small release uses every core too.
 FIRST_SHARD_BYTES = 32 << 20
 SHARD_BYTES = 128 << 20
 SHARDS_A_SIZE = 32
 GROUP_BYTES = 9 << 20
-# Each writer holds a whole shard, so this bounds the memory on a machine with many cores.
-MOST_WRITERS = 8
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows to release, with the cycle and the size in bytes of each."""
+    """Rows to release, not read yet: the number, the cycle and the size in bytes of each."""
 
-    table: pa.Table
+    numbers: NDArray[np.int64]
     cycles: NDArray[np.int64]
     sizes: NDArray[np.int64]
+    read: Callable[[NDArray[np.int64]], Iterable[pa.Table]]
+    """Gives the rows of some consecutive `numbers`."""
 
-    @classmethod
-    def of(cls, table: pa.Table, cycles: NDArray[np.int64]) -> "Rows":
-        sizes = np.zeros(len(table), np.int64)
-        for column in table.columns if len(table) else ():
-            sizes += np.concatenate([value_sizes(chunk) for chunk in column.chunks])
-        return cls(table, cycles, sizes)
+    def __len__(self) -> int:
+        return len(self.numbers)
 
     def __getitem__(self, rows: slice) -> "Rows":
-        return Rows(self.table[rows], self.cycles[rows], self.sizes[rows])
+        return replace(
+            self, numbers=self.numbers[rows], cycles=self.cycles[rows], sizes=self.sizes[rows]
+        )
 
 
-def shard_path(table: str, number: int, format: str) -> str:
-    return f"{table}/part-{number:06}.{format}"
+@dataclass(frozen=True)
+class Shard:
+    path: str
+    parts: list[Rows]
+
+    @property
+    def rows(self) -> int:
+        return sum(map(len, self.parts))
+
+    @property
+    def cycles(self) -> list[int]:
+        return sorted({cycle for part in self.parts for cycle in np.unique(part.cycles).tolist()})
+
+    def groups(self) -> Iterator[pa.Table]:
+        """Read the rows, and give them a row group at a time."""
+        tables = (table for part in self.parts for table in part.read(part.numbers))
+        held: list[pa.Table] = []
+        for group in _cut(self.parts, repeat(GROUP_BYTES)):
+            rows = sum(map(len, group))
+            while sum(map(len, held)) < rows:
+                held.append(next(tables))
+            together = pa.concat_tables(held)
+            held = [together[rows:]]
+            yield together[:rows]
 
 
-def write_shards(
-    table: str,
-    schema: pa.Schema,
-    stream: Iterable[Rows],
-    *,
-    first: int,
-    format: str,
-    write: Callable[[ListedFile, memoryview], None],
-    threads: int,
-) -> list[ListedFile]:
-    """Write the shards from number `first` on. A table without rows gets one, for its schema."""
-
-    def write_one(numbered: tuple[int, list[Rows]]) -> ListedFile:
-        number, shard = numbered
-        groups = _cut(shard, repeat(GROUP_BYTES))
-        content = FORMATS[format](schema, (pa.concat_tables(r.table for r in g) for g in groups))
-        count = sum(len(rows.table) for rows in shard)
-        cycles = {cycle for rows in shard for cycle in np.unique(rows.cycles).tolist()}
-        file = listed(shard_path(table, number, format), content, count, sorted(cycles))
-        write(file, content)
-        return file
-
-    shards = enumerate(_cut(stream, map(_shard_bytes, count_from(first))), first)
-    written = list(in_order(write_one, shards, min(threads, MOST_WRITERS)))
-    return written if written or first else [write_one((0, []))]
+def cut_shards(table: str, stream: Iterable[Rows], format: str) -> Iterator[Shard]:
+    """A table without rows gets one shard, for its schema."""
+    cuts = _cut(stream, map(_shard_bytes, count()))
+    yield Shard(f"{table}/part-000000.{format}", next(cuts, []))
+    for number, parts in enumerate(cuts, 1):
+        yield Shard(f"{table}/part-{number:06}.{format}", parts)
 
 
 def _shard_bytes(number: int) -> int:
@@ -90,31 +80,16 @@ def _cut(stream: Iterable[Rows], limits: Iterator[int]) -> Iterator[list[Rows]]:
     group: list[Rows] = []
     room = next(limits)
     for rows in stream:
-        while len(rows.sizes):
-            fit = int(np.searchsorted(np.cumsum(rows.sizes), room, side="right"))
-            if fit := fit if group else max(fit, 1):
-                group.append(rows[:fit])
-                room -= int(rows.sizes[:fit].sum())
-                rows = rows[fit:]
-            if len(rows.sizes):
+        ends = np.cumsum(rows.sizes)
+        start = before = 0
+        while start < len(rows):
+            fitting = int(ends.searchsorted(before + room, side="right"))
+            if (stop := max(fitting, start if group else start + 1)) > start:
+                group.append(rows[start:stop])
+                room -= int(ends[stop - 1]) - before
+                start, before = stop, int(ends[stop - 1])
+            if start < len(rows):
                 yield group
                 group, room = [], next(limits)
     if group:
         yield group
-
-
-def in_order(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int
-) -> Iterator[Result]:
-    """Map on threads. Unlike `Executor.map`, this draws an item only when there is room for it."""
-    if threads == 1:
-        yield from map(work, items)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        running: deque[Future[Result]] = deque()
-        for item in items:
-            if len(running) > threads:
-                yield running.popleft().result()
-            running.append(pool.submit(work, item))
-        while running:
-            yield running.popleft().result()

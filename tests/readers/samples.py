@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from fold_assets.columns import conform, json_values, release_names, unify
+from fold_assets.columns import SHAPE, conform, json_values, release_names, unify
 from fold_assets.readers import InputError, ReadOptions, discover, read
 
 if sys.version_info >= (3, 14):
@@ -130,7 +130,7 @@ def read_input(file, **options):
     schema = unify([t.schema for t in tables] or [pa.schema({"id": "string", "text": "string"})])
     table = pa.concat_tables([conform(t, schema) for t in tables] or [schema.empty_table()])
     rows = [row for t in tables for row in t["row"].to_pylist()]
-    table = table.select([name for name in schema.names if name != "row"])
+    table = table.select([name for name in schema.names if name not in ("row", SHAPE)])
     rejected = [tuple(record) for chunk in chunks for record in chunk.rejected]
     return Result(table.rename_columns(release_names(table.schema)), rows, rejected, reading)
 

@@ -1,6 +1,10 @@
 import hashlib
 import json
 import shutil
+import tarfile
+import threading
+from contextlib import contextmanager
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -9,11 +13,11 @@ from released import contents, cut, ids, manifest, revise, table
 from stores import decisions, ingest_files, ingest_texts, make_texts, register, write_jsonl
 
 from fold_assets import __version__
-from fold_assets.releases import contents as release_contents
-from fold_assets.releases import formats, release_rows
-from fold_assets.releases.cut import cut_release
+from fold_assets.releases import documents, formats, release_rows, shards
+from fold_assets.releases.cut import SOFTWARE, cut_release
 from fold_assets.releases.request import Request
 from fold_assets.store import ledger, releases, segment_writer
+from fold_assets.store.releases import Scope
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
 
@@ -55,7 +59,7 @@ def test_bytes_depend_on_neither_threads_nor_the_stores_layout(
     ingest_files(one, path)
     expected = contents(cut(one, threads=1, format=format))
     monkeypatch.setattr(segment_writer, "ROW_GROUP_BYTES", 3000)
-    monkeypatch.setattr(release_contents, "READ_BYTES", 5000)
+    monkeypatch.setattr(documents, "READ_BYTES", 5000)
     monkeypatch.setattr(release_rows, "WINDOW", 50)
     ingest_files(other, path)
     assert contents(cut(other, threads=4, format=format)) == expected
@@ -65,9 +69,9 @@ def test_bytes_depend_on_neither_threads_nor_the_stores_layout(
 def test_shards_are_bounded_but_a_longer_document_still_fits(store, small_shards):
     texts = [*make_texts(40, twins=0), " ".join(make_texts(30, seed=1, twins=0)), A[::-1]]
     ingest_texts(store, texts)
-    shards = [pq.read_table(p)["text"].to_pylist() for p in sorted(cut(store).glob("data/*"))]
-    assert [text for shard in shards for text in shard] == texts
-    assert all(len("".join(shard)) <= 4000 or len(shard) == 1 for shard in shards)
+    found = [pq.read_table(p)["text"].to_pylist() for p in sorted(cut(store).glob("data/*"))]
+    assert [text for shard in found for text in shard] == texts
+    assert all(len("".join(shard)) <= 4000 or len(shard) == 1 for shard in found)
 
 
 def test_the_manifest_leads_from_each_file_to_its_inputs(filled, small_shards):
@@ -173,7 +177,8 @@ def test_a_bare_name_means_the_recorded_release_but_never_rewrites_withdrawn_tex
 def test_pages_end_at_the_same_rows_however_the_rows_are_chunked():
     whole = pa.table({"id": range(3000), "text": [f"{n} " * 200 for n in range(3000)]})
     chunked = pa.Table.from_batches(whole.to_batches(77))
-    assert formats.parquet(whole.schema, [chunked]) == formats.parquet(whole.schema, [whole])
+    first, second = (b"".join(formats.parquet(whole.schema, [t])) for t in (whole, chunked))
+    assert first == second
 
 
 @pytest.mark.parametrize("held", ["notes.txt", "data/part-000000.parquet", "manifest.json"])
@@ -201,3 +206,52 @@ def test_any_name_stays_inside_the_stores_releases_and_moves_with_it(filled, tmp
     outcome = cut_release(moved, Request(name))
     (folder,) = (moved.root / "releases").iterdir()
     assert (outcome.written, outcome.location) == (False, str(folder))
+
+
+def test_a_release_of_the_first_version_is_recognised_and_copied_byte_for_byte(cli, tmp_path):
+    with tarfile.open(Path(__file__).parents[1] / "fixtures/store-format-1.tar.xz") as archive:
+        archive.extractall(tmp_path / "old", filter="data")
+    store = Store.open(tmp_path / "old" / "store")
+    original = store.root / "releases" / "first"
+    assert not cut_release(store, Request("first")).written
+    if manifest(original)["software"] != SOFTWARE:
+        pytest.skip("a copy needs the same versions")
+    assert cli("rewind", 3, "--yes", "--store", store.root).exit_code == 0
+    assert contents(cut(store, "first"), "**/*") == contents(original, "**/*")
+
+
+def test_the_database_works_with_the_threads_of_the_release_and_memory_to_suit(filled, monkeypatch):
+    def settings(connection):
+        asked = "SELECT current_setting('threads'), current_setting('memory_limit')"
+        return connection.execute(asked).fetchall()[0]
+
+    seen, connect = set(), release_rows._connect
+
+    @contextmanager
+    def watched(*given):
+        with connect(*given) as connection:
+            seen.add(settings(connection))
+            yield connection
+
+    monkeypatch.setattr(release_rows, "_connect", watched)
+    with filled.connect() as connection:
+        before = settings(connection)
+        release_rows.count(filled, Scope(2, 2, None, "parquet"), 24)
+        assert settings(connection) == before
+    cut(filled, threads=24)
+    assert seen == {(24, "3.7 GiB")}
+
+
+def test_shards_are_read_and_written_side_by_side(filled, small_shards, monkeypatch):
+    together, read, waited = threading.Barrier(12, timeout=30), documents.DataColumns.read, set()
+
+    def meet(*given, **options):
+        if (me := threading.get_ident()) not in waited:
+            waited.add(me)
+            together.wait()
+        return read(*given, **options)
+
+    monkeypatch.setattr(shards, "SHARD_BYTES", 1000)
+    monkeypatch.setattr(documents.DataColumns, "read", meet)
+    cut(filled, threads=12)
+    assert len(waited) == 12

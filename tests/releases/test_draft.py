@@ -17,10 +17,8 @@ from fold_native.errors import FoldError
 
 KILLED_AT = """
 import os, signal, sys
-from fold_assets.cli.main import WithoutPandas
-sys.meta_path.insert(0, WithoutPandas())
 from fold_assets.releases import cut, folders, request
-from fold_assets.store import releases, store, writer
+from fold_assets.store import releases, store
 
 root, out, step, turn = sys.argv[1:]
 owner = releases if hasattr(releases, step) else folders.LocalFolder
@@ -32,8 +30,7 @@ def doomed(*arguments, **options):
     real(*arguments, **options)
 
 setattr(owner, step, doomed)
-with writer.Writer(store.Store.open(root)) as held:
-    cut.cut_release(held.store, request.Request("v1", out))
+cut.cut_release(store.Store.open(root), request.Request("v1", out))
 """
 STEPS = [("write", 3), ("claim", 1), ("move", 1), ("move", 4), ("mark_published", 1)]
 
@@ -73,8 +70,8 @@ def written(monkeypatch):
         if file.path == paths.doomed:
             paths.doomed = None
             raise paths.failure
-        write(draft, file, content)
         paths.append(file.path)
+        return write(draft, file, content)
 
     monkeypatch.setattr(Draft, "write", record)
     return paths

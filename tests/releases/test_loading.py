@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import shutil
 from decimal import Decimal
 
 import duckdb
@@ -13,6 +14,8 @@ import yaml
 from markdown_it import MarkdownIt
 from released import cut, revise, table
 from stores import decisions, ingest_files, ingest_texts, make_texts, write_jsonl
+
+from fold_assets.store.store import Store
 
 A, B, C = make_texts(3, twins=0)
 FORMATS = ["parquet", "jsonl"]
@@ -143,3 +146,69 @@ def test_names_stay_text_in_the_card(store, tmp_path, load):
     assert "<img" not in page
     assert "<a " not in page
     assert load(out) == [{"id": "a", "text": A, name: 1}]
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_datasets_does_not_mistake_one_release_for_another_of_its_name(tmp_path, load, format):
+    for owner, text in [("a", A), ("b", B)]:
+        store = Store.open(tmp_path / f"store-{owner}", create=True)
+        ingest_texts(store, [text, text], ids=[1, f"{owner}2"])
+        out = cut(store, out=tmp_path / owner / "v1", format=format)
+        assert load(out) == [{"id": "1", "text": text}]
+        assert [row["id"] for row in load(out, "duplicates")] == [f"{owner}2"]
+
+
+def test_datasets_does_not_bring_back_what_was_taken_down(store, load):
+    ingest_texts(store, [A, B], ids=[1, 2])
+    out = cut(store)
+    assert len(load(out)) == 2
+    shutil.rmtree(out)
+    revise(store, (0, "withdrawn", None, None, "exclude"))
+    assert load(cut(store, "v2", out=out)) == [{"id": 2, "text": B}]
+
+
+def test_json_rows_with_absent_keys_and_mixed_numbers_load(store, tmp_path, load):
+    rows = [
+        {"id": 1, "text": A, "args": {"n": 3}},
+        {"id": 2, "text": B, "args": {"x": "y", "n": 0.5}},
+    ]
+    (tmp_path / "a.json").write_text(json.dumps(rows))
+    ingest_files(store, tmp_path / "a.json")
+    loaded = load(cut(store, format="jsonl"))
+    assert [row["args"] for row in loaded] == [{"n": 3, "x": None}, {"n": 0.5, "x": "y"}]
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_class_labels_load_with_their_names_where_the_inputs_agree(store, tmp_path, load, format):
+    from datasets import ClassLabel, Dataset, Features, List, Value, load_dataset
+
+    def write(name, text, topics):
+        features = {
+            "text": Value("string"),
+            "label": ClassLabel(names=["no", "yes"]),
+            "tags": List({"tag": ClassLabel(names=["O", "null", "1"]), "at": Value("int64")}),
+            "topic": ClassLabel(names=topics),
+        }
+        row = {"text": text, "label": 1, "tags": [{"tag": 2, "at": 9}], "topic": 0}
+        dataset = Dataset.from_list([row], Features(features))
+        if name == "a.parquet":
+            dataset.to_parquet(tmp_path / name)
+        else:
+            dataset.save_to_disk(tmp_path / name)
+        return features
+
+    features = write("a.parquet", A, ["sea", "land"])
+    write("b", B, ["land", "sea"])
+    ingest_files(store, tmp_path / "a.parquet", *(tmp_path / "b").glob("*.arrow"))
+    out = cut(store, format=format)
+    loaded = load_dataset(str(out), split="train", cache_dir=str(tmp_path / "cache"))
+    assert loaded.features == features | {"id": Value("string"), "topic": Value("int64")}
+    assert list(loaded["label"]) == [1, 1]
+
+
+def test_names_that_do_not_cover_a_columns_values_are_left_out(store, tmp_path, load):
+    stale = {"info": {"features": {"label": {"_type": "ClassLabel", "names": ["only"]}}}}
+    rows = pa.table({"text": [A], "label": [5]}, metadata={"huggingface": json.dumps(stale)})
+    pq.write_table(rows, tmp_path / "a.parquet")
+    ingest_files(store, tmp_path / "a.parquet")
+    assert [row["label"] for row in load(cut(store))] == [5]

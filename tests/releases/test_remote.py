@@ -62,11 +62,11 @@ def test_an_interrupted_upload_has_no_manifest_and_is_finished_later(filled, buc
         written.append(file.path)
         if len(written) == 2:
             raise KeyboardInterrupt
-        write(draft, file, content)
+        return write(draft, file, content)
 
     monkeypatch.setattr(Draft, "write", cut_off)
     with pytest.raises(KeyboardInterrupt):
-        cut(filled, out=bucket)
+        cut(filled, out=bucket, threads=1)
     with pytest.raises(FoldError, match="not a finished release"):
         verify_release(bucket)
     cut(filled, out=bucket)

@@ -19,7 +19,7 @@ _HOPELESS_DEPTH = 100_000
 
 
 def chunks(source: OpenFile) -> Iterator[Chunk]:
-    return record_chunks(batched(_records(source)), source.label, source.fields)
+    return record_chunks(batched(_records(source)), source.label, source.fields, from_json=True)
 
 
 def _records(source: OpenFile) -> Iterator[tuple[int, Any, int] | Rejected]:

@@ -27,7 +27,7 @@ _MOST_LIFTED = 32 * limits.MB
 
 
 def chunks(source: OpenFile) -> Iterator[Chunk]:
-    return record_chunks(_batches(source), source.label, source.fields)
+    return record_chunks(_batches(source), source.label, source.fields, from_json=True)
 
 
 def _batches(source: OpenFile) -> Iterator[Records]:

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets.columns.shapes import ID, TEXT, Shapes, object_shapes, shapes_of
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected, assemble, id_array, only_rejected
 from fold_assets.readers.errors import BadFileError
@@ -91,7 +92,10 @@ def batched(records: Iterable[tuple[int, Any, int] | Rejected]) -> Iterator[Reco
         yield batch
 
 
-def record_chunks(batches: Iterable[Records], name: str, fields: Fields) -> Iterator[Chunk]:
+def record_chunks(
+    batches: Iterable[Records], name: str, fields: Fields, *, from_json: bool = False
+) -> Iterator[Chunk]:
+    """Records that came as JSON keep their shapes, so that they can leave as they came."""
     keys: dict[str, None] = {}
     for batch in batches:
         if set(map(type, batch.values)) - {dict}:
@@ -105,15 +109,17 @@ def record_chunks(batches: Iterable[Records], name: str, fields: Fields) -> Iter
         # The last record stands for all the keys so far, so that a rare id is noticed too.
         fields.choose([*batch.values[:_SAMPLE], keys])
         try:
-            chunks = _convert(batch, name, fields, keys)
+            chunks = _convert(batch, name, fields, keys, from_json)
         except TooDeepError:
             batch.reject(limits.TOO_DEEP if too_deep([each], 0) else None for each in batch.values)
-            chunks = _convert(batch, name, fields, keys)
+            chunks = _convert(batch, name, fields, keys, from_json)
         batch.values.clear()
         yield from chunks
 
 
-def _convert(batch: Records, name: str, fields: Fields, keys: Iterable[str]) -> Iterator[Chunk]:
+def _convert(
+    batch: Records, name: str, fields: Fields, keys: Iterable[str], from_json: bool
+) -> Iterator[Chunk]:
     texts = pick(batch.values, fields.text, _MISSING)
     if set(map(type, texts)) - {str, type(None)}:
         batch.reject(_not_a_text(text, fields.text) for text in texts)
@@ -127,6 +133,8 @@ def _convert(batch: Records, name: str, fields: Fields, keys: Iterable[str]) -> 
             raise TooDeepError
         ids = id_array(given)
     extras = {}
+    members: dict[str, Shapes] = dict.fromkeys(fields.id[:1], ID)
+    members[fields.text[0]] = TEXT
     for key in keys:
         if (key,) not in (fields.text, fields.id):
             values = pick(batch.values, (key,), None)
@@ -135,11 +143,27 @@ def _convert(batch: Records, name: str, fields: Fields, keys: Iterable[str]) -> 
                 if not any(values):
                     continue
             extras[key] = column(values)
+            if from_json:
+                members[key] = _shapes(values, extras[key].type, around_text=key == fields.text[0])
     rows = pa.array(batch.rows, pa.int64())
     array = (
         batch.lifted.restore(rows, texts) if batch.lifted else pa.array(texts, pa.large_string())
     )
-    return assemble(name, rows, ids, array, extras, batch.rejected)
+    shapes = _spread(object_shapes(batch.values, members), len(rows)) if from_json else None
+    return assemble(name, rows, ids, array, extras, batch.rejected, shapes=shapes)
+
+
+def _shapes(values: list[Any], kind: pa.DataType, *, around_text: bool) -> Shapes:
+    shapes = shapes_of(values, kind)
+    if not around_text:
+        return shapes
+    # An object that held nothing but the text is gone with it.
+    each = repeat(shapes) if isinstance(shapes, str) else shapes
+    return [shape if value else TEXT for value, shape in zip(values, each, strict=False)]
+
+
+def _spread(shapes: Shapes, count: int) -> pa.Array:
+    return pa.repeat(shapes, count) if isinstance(shapes, str) else pa.array(shapes, pa.string())
 
 
 def pick(records: list[Any], path: FieldPath, absent: object) -> list[Any]:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from pyarrow import types
 
 from fold_assets.columns.convert import convert, json_values
+from fold_assets.columns.labels import Labels, declared_labels
 from fold_assets.columns.names import distinct
 from fold_assets.columns.types import JSON, element, is_binary, is_json, is_list, is_string
 from fold_assets.readers import limits
@@ -27,7 +28,7 @@ def table_chunks(batches: Iterable[pa.RecordBatch], name: str, fields: Fields) -
             fields.choose([{key: _outline(values.type) for key, values in columns.items()}])
         rows = pa.array(np.arange(done + 1, done + len(batch) + 1, dtype=np.int64))
         done += len(batch)
-        yield from _convert(columns, rows, name, fields)
+        yield from _convert(columns, rows, name, fields, declared_labels(batch.schema))
 
 
 @contextmanager
@@ -84,7 +85,8 @@ def _resized(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for start in range(0, len(whole), step):
             batch = whole.slice(start, step)
             arrays = [convert(values, storable(values.type)) for values in batch.columns]
-            held.append(pa.RecordBatch.from_arrays(arrays, names=batch.schema.names))
+            names, notes = batch.schema.names, batch.schema.metadata
+            held.append(pa.RecordBatch.from_arrays(arrays, names=names, metadata=notes))
             size, count = size + held[-1].nbytes, count + len(batch)
             if size * 2 >= limits.CHUNK_BYTES or count >= limits.CHUNK_ROWS:
                 yield held[0] if len(held) == 1 else pa.concat_batches(held)
@@ -93,7 +95,9 @@ def _resized(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         yield pa.concat_batches(held)
 
 
-def _convert(columns: Columns, rows: pa.Array, name: str, fields: Fields) -> Iterator[Chunk]:
+def _convert(
+    columns: Columns, rows: pa.Array, name: str, fields: Fields, labels: dict[str, Labels]
+) -> Iterator[Chunk]:
     texts = _pick(columns, fields.text)
     if not (is_string(texts.type) or is_binary(texts.type) or types.is_null(texts.type)):
         raise BadFileError(
@@ -124,7 +128,8 @@ def _convert(columns: Columns, rows: pa.Array, name: str, fields: Fields) -> Ite
         rows, texts = rows.filter(keep), texts.filter(keep)
         ids = None if ids is None else ids.filter(keep)
         extras = {key: values.filter(keep) for key, values in extras.items()}
-    return assemble(name, rows, None if ids is None else _ids(ids), texts, extras, rejected)
+    ids = None if ids is None else _ids(ids)
+    return assemble(name, rows, ids, texts, extras, rejected, labels=labels)
 
 
 def _invalid(values: pa.Array) -> list[int]:
