@@ -11,8 +11,8 @@ from pathlib import Path
 
 from fold_assets.automation.filing import DONE, SET_ASIDE
 from fold_assets.automation.settings import InboxSettings
-from fold_assets.readers.discovery import is_hidden
 from fold_assets.readers.formats.identify import format_by_name
+from fold_assets.readers.names import is_hidden
 
 _TEMPORARY = re.compile(
     r"(.+?)(\.(te?mp|part|partial|filepart|crdownload|download|incomplete|inprogress|aria2"

@@ -10,9 +10,12 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pyarrow as pa
+
 from fold_assets.common import hashing
 from fold_assets.readers import limits
 from fold_assets.readers.errors import InputError
+from fold_assets.readers.layouts.delta_file import DeltaFile
 
 
 @dataclass
@@ -29,6 +32,11 @@ class Input:
     fetch: Callable[[Path], str | None] | None = field(default=None, repr=False)
     version: str | None = None
     """Stands for a remote file's content, if its server tags it. `fetch` returns what it got."""
+    columns: dict[str, pa.Scalar] = field(default_factory=dict)
+    """What its Hive partition adds to each row."""
+    dataset: str | None = None
+    """The location of the dataset that lists it."""
+    delta: DeltaFile | None = field(default=None, repr=False)
     _digest: str | None = field(default=None, repr=False)
 
     def local(self) -> Path:

@@ -20,9 +20,14 @@ _MAX_LAYERS = 3
 
 
 class OpenFile(ExitStack):
-    """A file's content, decompressed. `head` is its start; `blocks` streams all of it, once."""
+    """A file's content, decompressed. `head` is its start; `blocks` streams all of it, once.
 
-    def __init__(self, path: Path, name: str, options: ReadOptions, spool: Path) -> None:
+    The file is a path, or the raw blocks of an archive's member.
+    """
+
+    def __init__(
+        self, path: Path | Iterator[bytes], name: str, options: ReadOptions, spool: Path
+    ) -> None:
         super().__init__()
         self.name = name
         self.label = name
@@ -39,8 +44,11 @@ class OpenFile(ExitStack):
         self.blocks: Iterator[bytes] = iter(())
 
     def open(self) -> None:
-        self.size = self._path.stat().st_size
-        self.head, self.blocks = peek(self._raw(self.enter_context(self._path.open("rb"))))
+        raw = self._path
+        if isinstance(raw, Path):
+            self.size = raw.stat().st_size
+            raw = self._raw(self.enter_context(raw.open("rb")))
+        self.head, self.blocks = peek(raw)
         for _ in range(_MAX_LAYERS):
             if not (codec := codec_of(self.head)):
                 break
@@ -73,7 +81,7 @@ class OpenFile(ExitStack):
 
     def seekable(self) -> IO[bytes]:
         """The content as a file, for formats that are read from their end."""
-        if not self.compressed:
+        if isinstance(self._path, Path) and not self.compressed:
             return self.enter_context(self._path.open("rb"))
         self._spool.mkdir(parents=True, exist_ok=True)
         copy = self.enter_context(tempfile.TemporaryFile(dir=self._spool))  # noqa: SIM115

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from fold_assets.common.terminal import printable
+from fold_assets.readers.names import covered
 from fold_native.errors import FoldError
 
 
@@ -17,8 +18,28 @@ class ReadOptions:
     lines: bool = False
     max_rejected: int | Fraction | None = None
     """A number of records, or a share of the file's."""
+    split: str | None = None
+    """The split to read from a folder that has several, or `all`."""
+    include: tuple[str, ...] = ()
+    """Globs. Of a folder, only what matches one is read, whatever its extension."""
+    exclude: tuple[str, ...] = ()
+    """Globs. What matches one is not read."""
+
+    def leaves_out(self, name: str, *, included: bool = False) -> str | None:
+        """Why the globs leave out the file with this path below the given folder, if they do."""
+        if covered(name, self.exclude):
+            return "matches --exclude"
+        if self.include and not (included or covered(name, self.include)):
+            return "does not match --include"
+        return None
 
     def __post_init__(self) -> None:
+        for name in ("include", "exclude"):
+            given = getattr(self, name) or ()
+            globs = (given,) if isinstance(given, str) else tuple(given)
+            if not all(isinstance(glob, str) and glob for glob in globs):
+                raise FoldError(f"--{name} takes globs, such as '*.py' or 'attributes/'")
+            object.__setattr__(self, name, globs)
         if self.max_rejected is not None and self.max_rejected < 0:
             raise FoldError("--max-rejected cannot be negative")
         if self.encoding is not None:

@@ -2,16 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from importlib import import_module
 
 import pyarrow as pa
 
 from fold_assets.columns import conform, unify
 from fold_assets.common.terminal import printable
+from fold_assets.readers.archives.reading import ArchiveReading
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadFileError, InputError
-from fold_assets.readers.formats.identify import MODULES, identify
+from fold_assets.readers.formats import parquet
+from fold_assets.readers.formats.identify import ARCHIVES, identify, reader_of
+from fold_assets.readers.formats.tables import table_chunks
 from fold_assets.readers.inputs import Input
+from fold_assets.readers.layouts import hive
+from fold_assets.readers.layouts.dataset import Layout
+from fold_assets.readers.layouts.delta_file import DeltaFile
 from fold_assets.readers.open_file import OpenFile
 from fold_assets.readers.options import ReadOptions
 
@@ -41,6 +46,10 @@ class Reading:
         self.text_field: str | None = None
         self.id_field: str | None = None
         self.whole_file = False
+        self.skipped: list[tuple[str, str]] = []
+        """The members of an archive that were passed over, each with its reason."""
+        self.layouts: list[Layout] = []
+        """Those found inside an archive."""
 
     def __iter__(self) -> Iterator[Chunk]:
         try:
@@ -62,11 +71,19 @@ class Reading:
         with OpenFile(file.local(), file.name, self._options, file.spool) as source:
             self.format = identify(source)
             self.whole_file = self.format == "text" and not self._options.lines
-            reader = import_module(f"{__package__}.formats.{MODULES[self.format]}")
-            for chunk in reader.chunks(source):
-                self.text_field = ".".join(source.fields.text) or None
-                self.id_field = ".".join(source.fields.id) or None
-                self._report(source.consumed)
+            reader: ArchiveReading | OpenFile = source
+            if self.format in ARCHIVES:
+                reader = ArchiveReading(file, self.format, self._options)
+                self.skipped, self.layouts = reader.skipped, reader.layouts
+                chunks = reader.chunks(source.label)
+            elif file.delta:
+                chunks = _delta_chunks(source, file.delta)
+            else:
+                chunks = reader_of(self.format)(source)
+            for chunk in hive.with_columns(chunks, file.columns):
+                self.text_field = ".".join(reader.fields.text) or None
+                self.id_field = ".".join(reader.fields.id) or None
+                self._report(reader.consumed)
                 yield chunk
             self._report(source.size)
         file.check_unchanged()
@@ -94,6 +111,11 @@ class Reading:
             raise BadFileError(f"no readable record ({bad:,} rejected; {first})")
         if bad > (allowed := _allowance(given, good + bad)):
             raise _too_many(bad, good, allowed, first)
+
+
+def _delta_chunks(source: OpenFile, delta: DeltaFile) -> Iterator[Chunk]:
+    batches = delta.as_in_table(parquet.batches(source))
+    return delta.without_deleted(table_chunks(batches, source.label, source.fields))
 
 
 def _allowance(given: int | Fraction | None, records: int) -> int:

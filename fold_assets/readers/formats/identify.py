@@ -2,16 +2,20 @@
 
 import json
 import re
+from collections.abc import Callable, Iterator
+from importlib import import_module
 from pathlib import PurePosixPath
 
 from fold_assets.readers import limits
+from fold_assets.readers.chunks import Chunk
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import locate, text_names
 from fold_assets.readers.formats.header import find_header
+from fold_assets.readers.names import is_archive
 from fold_assets.readers.open_file import OpenFile
 
 # Each format's name, and the module that reads it.
-MODULES = {
+_MODULES = {
     "parquet": "parquet",
     "arrow": "arrow_ipc",
     "wet": "wet",
@@ -36,10 +40,11 @@ _MAGIC = {
     "arrow": rb"ARROW1\0\0|\xff\xff\xff\xff",
     "wet": rb"\s*WARC/\d\.\d+\r?\n",
 }
+ARCHIVES = {"zip": rb"PK\x03\x04|PK\x05\x06", "tar": rb"(?s).{257}ustar(\x0000|  \0)"}
+_OFFICE = (".xlsx", ".xlsm", ".docx", ".pptx", ".ods", ".odt", ".epub")
+IS_OFFICE_FILE = "is an Office file or an e-book; save it as CSV or as text"
 _FOREIGN = {
-    rb"PK\x03\x04": "a ZIP archive or an Office file; unpack it, or save it as CSV",
     rb"\xd0\xcf\x11\xe0": "an old Office file; save it as CSV",
-    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it",
     rb"%PDF-": "a PDF; extract its text first",
     rb"\x04\x22\x4d\x18": "compressed with LZ4; decompress it first",
     rb"SQLite format 3\0": "a SQLite database; export the table as Parquet, JSON Lines or CSV",
@@ -62,15 +67,26 @@ def format_by_name(name: str) -> str | None:
     return next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
 
 
+def reader_of(kind: str) -> Callable[[OpenFile], Iterator[Chunk]]:
+    module = import_module(f"{__package__}.{_MODULES[kind]}")
+    read: Callable[[OpenFile], Iterator[Chunk]] = module.chunks
+    return read
+
+
 def identify(source: OpenFile) -> str:
     """Opens the source and names its format. A source of text is left decoded."""
     source.open()
-    for kind, magic in _MAGIC.items():
+    if re.match(ARCHIVES["zip"], source.head) and suffix_of(source.name) in _OFFICE:
+        raise NotDataError(IS_OFFICE_FILE)
+    for kind, magic in (_MAGIC | ARCHIVES).items():
         if re.match(magic, source.head):
             return kind
     for magic, what in _FOREIGN.items():
         if re.match(magic, source.head):
             raise NotDataError(f"is {what}")
+    if is_archive(source.name):
+        # The oldest kind of tar has no magic, and an empty one is all zeros.
+        return "zip" if source.name.lower().endswith(".zip") else "tar"
     named = format_by_name(source.name)
     source.decode()
     if re.match(_MAGIC["wet"], source.head):

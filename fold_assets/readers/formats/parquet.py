@@ -18,10 +18,10 @@ _GROWTH = 4
 
 
 def chunks(source: OpenFile) -> Iterator[Chunk]:
-    return table_chunks(_batches(source), source.label, source.fields)
+    return table_chunks(batches(source), source.label, source.fields)
 
 
-def _batches(source: OpenFile) -> Iterator[pa.RecordBatch]:
+def batches(source: OpenFile) -> Iterator[pa.RecordBatch]:
     content = source.seekable()
     with failing_as("Parquet"):
         file = _open(content, "us" if _beyond_nanoseconds(content) else "ns")

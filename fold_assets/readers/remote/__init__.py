@@ -1,6 +1,6 @@
 """Files on other machines. Credentials in a URL are used, and never shown or stored."""
 
-from fold_assets.readers.remote.file_systems import explained, filesystem, list_inputs, object_input
+from fold_assets.readers.remote.file_systems import explained, filesystem, object_input
 from fold_assets.readers.remote.urls import Url, is_remote, is_web, redact
 from fold_assets.readers.remote.web import web_inputs
 
@@ -10,7 +10,6 @@ __all__ = [
     "filesystem",
     "is_remote",
     "is_web",
-    "list_inputs",
     "object_input",
     "redact",
     "web_inputs",

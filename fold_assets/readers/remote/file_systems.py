@@ -1,8 +1,6 @@
 """Object stores and other remote file systems, through fsspec."""
 
 import errno
-import glob
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -13,8 +11,7 @@ from urllib.parse import unquote
 from fold_assets.readers.errors import InputError
 from fold_assets.readers.inputs import Input
 from fold_assets.readers.remote.retries import PassingError, retrying
-from fold_assets.readers.remote.urls import Url, is_web, redact
-from fold_assets.readers.remote.web import web_inputs
+from fold_assets.readers.remote.urls import Url, redact
 
 # Each scheme's extra, and the package that it brings.
 _EXTRAS = {
@@ -87,36 +84,3 @@ def _fetch(
 
     retrying(download)
     return version
-
-
-def list_inputs(url: str, spool: Path) -> tuple[list[Input], bool]:
-    """The files at a URL in sorted order, and whether they came from an unselective listing."""
-    if is_web(url):
-        return web_inputs([url], spool), False
-    system, path = filesystem(url)
-    with explained(url):
-        root, files, listed = _list(system, path)
-    prefix = redact(url).removesuffix("/").removesuffix(path.rstrip("/"))
-    inputs = []
-    for file in sorted(files, key=lambda each: each.split("/")):
-        if files[file]["type"] == "file" and not file.endswith("/"):
-            location = (
-                prefix + file if prefix.count("/") == 2 else redact(system.unstrip_protocol(file))
-            )
-            name = file.removeprefix(root).lstrip("/")
-            inputs.append(object_input(system, file, files[file], location, name, spool))
-    return inputs, listed
-
-
-def _list(system: Any, path: str) -> tuple[str, dict[str, Any], bool]:
-    try:
-        info = system.info(path)
-    except FileNotFoundError:
-        if not glob.has_magic(path) or not (files := system.glob(path, detail=True)):
-            raise
-        for folder in [name for name, info in files.items() if info["type"] == "directory"]:
-            files |= system.find(folder, detail=True)
-        return re.split(r"[*?\[]", path)[0].rpartition("/")[0], files, path.endswith("*")
-    if info["type"] == "directory":
-        return path, system.find(path, detail=True), True
-    return path.rpartition("/")[0], {path: info}, False

@@ -1,0 +1,189 @@
+"""Decides which files of a listing are read: by the user's globs, the layouts, and the split."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fold_assets.readers import names
+from fold_assets.readers.layouts import (
+    delta,
+    hive,
+    other_tables,
+    release,
+    repository,
+    saved,
+    splits,
+)
+from fold_assets.readers.layouts.dataset import Dataset, Layout, Recogniser
+from fold_assets.readers.layouts.delta_file import DeltaTable
+from fold_assets.readers.layouts.file_kinds import Kind, kind_of, looked_into
+from fold_assets.readers.options import ReadOptions
+from fold_assets.readers.trees.tree import Entry, Listing, Tree, folders_above, parent
+
+# Delta comes first, since such a table may keep Iceberg's metadata too.
+RECOGNISERS: tuple[Recogniser, ...] = (delta, other_tables, saved, release)
+_NUMBERED_TAR = re.compile(r".*\d\.tar")
+
+
+@dataclass(frozen=True)
+class Taken:
+    entry: Entry
+    kind: Kind
+    dataset: Dataset | None = None
+
+    def place(self, listing: Listing) -> hive.Place:
+        """For Hive columns. Inside a Delta table, the log has the last word on those."""
+        given, below = listing.root, parent(self.entry.name)
+        if self.dataset and self.dataset.table:
+            given = min(given, self.dataset.folder, key=len)
+            below = self.dataset.folder.removeprefix(given)
+        return hive.Place(listing.tree.location(given), below.strip("/"))
+
+
+@dataclass
+class Selection:
+    taken: list[Taken] = field(default_factory=list)
+    skipped: list[tuple[str, str]] = field(default_factory=list)
+    layouts: list[Layout] = field(default_factory=list)
+
+
+class Datasets:
+    """The dataset that each file of a tree belongs to. A folder is looked at once."""
+
+    def __init__(self, tree: Tree) -> None:
+        self._tree = tree
+        self._seen: dict[tuple[int, str], Dataset | None] = {}
+
+    def around(self, path: str, root: str) -> Dataset | None:
+        """A path that leads into a table must not get around its log, so `root` is no limit."""
+        for folder in folders_above(path):
+            for number, recogniser in enumerate(RECOGNISERS):
+                inside = len(folder) >= len(root)
+                if not (inside or path.endswith(recogniser.SUFFIXES)):
+                    continue
+                if (number, folder) not in self._seen:
+                    marked = recogniser.marks(self._tree, folder)
+                    found = recogniser.describe(self._tree, folder) if marked else None
+                    self._seen[number, folder] = found
+                if dataset := self._seen[number, folder]:
+                    return dataset
+        return None
+
+    def tables(self) -> list[DeltaTable]:
+        return [dataset.table for dataset in self._seen.values() if dataset and dataset.table]
+
+
+def select(listing: Listing, datasets: Datasets, options: ReadOptions, spool: Path) -> Selection:
+    """Raises InputError for a dataset that cannot be read rightly, or that needs --split."""
+    selection = Selection(skipped=list(listing.skipped))
+    if not (listing.entries or listing.one_file):
+        # A table may have lost every file.
+        datasets.around(f"{listing.root}/", listing.root)
+    for entry in listing.entries:
+        verdict = _judge(entry, listing, datasets, options, spool)
+        if isinstance(verdict, str):
+            selection.skipped.append((listing.tree.location(entry.path), verdict))
+        else:
+            selection.taken.append(verdict)
+    selection.layouts = list(dict.fromkeys(t.dataset.layout for t in selection.taken if t.dataset))
+    _leave_out_repository_files(selection, listing, options, spool)
+    _choose_split(selection, listing, options)
+    selection.taken = _in_order(selection.taken)
+    return selection
+
+
+def _judge(
+    entry: Entry, listing: Listing, datasets: Datasets, options: ReadOptions, spool: Path
+) -> Taken | str:
+    """The file to take, or the reason to skip it."""
+    # In an archive, --include is tried on the members.
+    included = listing.one_file or names.is_archive(entry.name)
+    if reason := options.leaves_out(entry.name, included=included):
+        return reason
+    # For a file that was named, the folder that it lies in was not given.
+    dataset = datasets.around(entry.path, entry.path if listing.one_file else listing.root)
+    if dataset:
+        return (
+            Taken(entry, Kind.RECORDS, dataset) if entry.path in dataset.files else dataset.others
+        )
+    if names.singled_out(entry.name, options.include):
+        entry = entry._replace(asked_for=True)
+    kind = kind_of(entry, listing.tree, spool)
+    return Taken(entry, kind) if isinstance(kind, Kind) else kind
+
+
+def _leave_out_repository_files(
+    selection: Selection, listing: Listing, options: ReadOptions, spool: Path
+) -> None:
+    # With --lines, text files are record files too.
+    if options.lines:
+        return
+    records = [
+        each.entry.name
+        for each in selection.taken
+        if each.kind is Kind.RECORDS or _NUMBERED_TAR.fullmatch(each.entry.name)
+    ]
+    texts = {
+        each.entry.name: each.entry
+        for each in selection.taken
+        if each.kind is Kind.TEXT and not each.entry.asked_for
+    }
+    beside = repository.bystanders(texts, records, [entry.name for entry in listing.entries])
+    reasons = {
+        texts[name]: repository.REASON
+        for name in beside
+        if looked_into(texts[name], listing.tree, spool) is not Kind.RECORDS
+    }
+    if reasons:
+        words = "record files, with text files beside them that are not data"
+        selection.layouts.append(Layout(listing.tree.location(listing.root), "repository", words))
+        _skip(selection, listing, reasons)
+
+
+def _choose_split(selection: Selection, listing: Listing, options: ReadOptions) -> None:
+    taken, wanted = selection.taken, options.split
+    documents = [t.entry.name for t in taken if t.kind is Kind.TEXT and not options.lines]
+    split_of = splits.by_name([each.entry.name for each in taken], documents)
+    for each in taken:
+        if each.dataset and each.dataset.splits:
+            split_of[each.entry.name] = each.dataset.splits[each.entry.path]
+    found = sorted(set(split_of.values()))
+    # The splits may be inside the archives.
+    if not found and (listing.one_file or all(each.kind is Kind.ARCHIVE for each in taken)):
+        return
+    location = listing.tree.location(listing.root)
+    if listing.one_file:
+        read = splits.matching(found, wanted)
+    else:
+        read = splits.chosen(split_of, wanted, location)
+    if wanted is None or not found:
+        return
+    words = f"the splits {', '.join(found)}, and read {', '.join(sorted(read))}"
+    if not listing.one_file:
+        selection.layouts.append(Layout(location, "splits", words))
+    if wanted != splits.ALL:
+        reasons = {
+            each.entry: f"in the split {split}" if split else "in no split"
+            for each in taken
+            if (split := split_of.get(each.entry.name)) not in read
+        }
+        _skip(selection, listing, reasons)
+
+
+def _skip(selection: Selection, listing: Listing, reasons: dict[Entry, str]) -> None:
+    selection.skipped += [
+        (listing.tree.location(each.entry.path), reasons[each.entry])
+        for each in selection.taken
+        if each.entry in reasons
+    ]
+    selection.taken = [each for each in selection.taken if each.entry not in reasons]
+
+
+def _in_order(taken: list[Taken]) -> list[Taken]:
+    """A dataset's files go together, in its own order, where the first of them was."""
+    ranks: dict[str, tuple[int, int]] = {}
+    for position, each in enumerate(taken):
+        if each.entry.path not in ranks:
+            paths = each.dataset.files if each.dataset else [each.entry.path]
+            ranks |= {path: (position, rank) for rank, path in enumerate(paths)}
+    return sorted(taken, key=lambda each: ranks[each.entry.path])

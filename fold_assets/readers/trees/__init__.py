@@ -1,0 +1,1 @@
+"""Lists the files that a path leads to, in one shape for a disk, a bucket and an archive."""
