@@ -94,6 +94,12 @@ class OpenFile(ExitStack):
         """Progress, from a reader that does not use `blocks`."""
         self.consumed = max(self.consumed, int(share * self.size))
 
+    def scratch_file(self) -> IO[bytes]:
+        """A file that lasts as long as this one is open, in memory while it is small."""
+        self._spool.mkdir(parents=True, exist_ok=True)
+        file = tempfile.SpooledTemporaryFile(limits.CHUNK_BYTES, dir=str(self._spool))  # noqa: SIM115
+        return self.enter_context(file)
+
 
 def peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     """The first block's worth of a stream, and the whole stream."""

@@ -128,3 +128,57 @@ def test_wet_whose_line_ends_were_converted_is_read_by_its_headers(tmp_path):
 )
 def test_what_cannot_be_read_is_refused_by_its_cause(tmp_path, name, content, cause):
     assert cause in refusal(tmp_path, name, content)
+
+
+@pytest.mark.parametrize("name", ["note.txt", "note.md", "note"])
+def test_a_text_that_begins_with_a_record_is_one_document(tmp_path, name):
+    content = '{"text": "an api reply"}\nThis is what the server sends back.\n'
+    result = load(tmp_path, name, content)
+    assert (result["text"], result.rejected) == ([content], [])
+
+
+def test_a_text_that_begins_with_a_header_is_one_document(tmp_path):
+    content = "id\ttext\n1\tan example\n\nThis is how the export looks.\n"
+    assert load(tmp_path, "note.txt", content)["text"] == [content]
+
+
+def test_records_in_a_text_file_stay_records_though_one_line_is_bad(tmp_path):
+    result = load(tmp_path, "a.txt", jsonl(RECORDS) + b"killed\n")
+    assert (len(result["text"]), len(result.rejected)) == (len(RECORDS), 1)
+
+
+def segment(number, body, origin="<a>", total=None):
+    kind, more = "conversion", f"WARC-Segment-Number: {number}"
+    if number > 1:
+        kind, more = "continuation", f"{more}\r\nWARC-Segment-Origin-ID: {origin}"
+    more += f"\r\nWARC-Segment-Total-Length: {total}" if total else ""
+    return warc_record(f"{kind}\r\n{more}", body, origin if number == 1 else f"<part{number}>")
+
+
+PAGE = warc_record("conversion", b"whole", "<b>")
+
+
+def test_a_text_in_several_warc_records_is_joined(tmp_path):
+    parts = [segment(1, b"caf\xc3"), segment(2, b"\xa9 au"), segment(3, b" lait", total=13)]
+    result = load(tmp_path, "a.wet", b"".join(parts) + PAGE)
+    assert result.table.to_pylist() == [
+        {"id": "<a>", "text": "café au lait"},
+        {"id": "<b>", "text": "whole"},
+    ]
+    assert (result.rows, result.rejected) == ([1, 2], [])
+
+
+@pytest.mark.parametrize(
+    ("parts", "rejected"),
+    [
+        ([PAGE, segment(1, b"half")], [2]),
+        ([segment(2, b"half", total=8), PAGE], [1]),
+        ([segment(1, b"ha"), segment(2, b"lf"), PAGE], [1]),
+        ([segment(1, b"ha"), segment(2, b"lf", total=9), PAGE], [1]),
+        ([segment(1, b"ha"), segment(3, b"lf", total=4), PAGE], [1, 2]),
+        ([segment(1, b"ha"), segment(2, b"lf", "<c>", total=4), PAGE], [1, 2]),
+    ],
+)
+def test_a_part_of_a_warc_text_is_rejected(tmp_path, parts, rejected):
+    result = load(tmp_path, "a.wet", b"".join(parts))
+    assert (result["text"], [row for row, _ in result.rejected]) == (["whole"], rejected)

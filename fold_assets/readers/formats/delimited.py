@@ -2,16 +2,18 @@
 
 import csv
 from collections.abc import Iterator
-from itertools import chain
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.encodings import invalid_bytes
 from fold_assets.readers.errors import BadFileError
+from fold_assets.readers.formats.backslashes import ESCAPES
 from fold_assets.readers.formats.header import Header, find_header, first_names
 from fold_assets.readers.formats.records import batched, record_chunks
-from fold_assets.readers.open_file import OpenFile
+from fold_assets.readers.open_file import OpenFile, split_lines
 
 # More delimiters than any text within the limit has; as cells they would fill the memory.
 _MOST_CELLS = limits.MAX_DOCUMENT // 4
@@ -33,14 +35,15 @@ def chunks(source: OpenFile) -> Iterator[Chunk]:
 class _Lines:
     """Decodes lines for the parser, and remembers what the current record has held."""
 
-    def __init__(self, source: OpenFile, delimiter: str) -> None:
+    def __init__(self, source: OpenFile, header: Header) -> None:
         self._source = source
-        self._delimiter = delimiter.encode()
+        self._header = header
+        self._delimiter = header.delimiter.encode()
         self.size = 0
         self.problem: str | None = None
 
     def __iter__(self) -> Iterator[str]:
-        for line in chain.from_iterable(self._source.lines(bare_return=True)):
+        for line in self._with_doubled_quotes():
             self.size += len(line)
             if self.size > limits.MAX_CSV_RECORD or (
                 len(line) > _MOST_CELLS and line.count(self._delimiter) > _MOST_CELLS
@@ -52,9 +55,35 @@ class _Lines:
                 self.problem = invalid_bytes(error, self._source.encoding)
                 yield line.decode(errors="replace")
 
+    def _with_doubled_quotes(self) -> Iterator[bytes]:
+        """How quotes are escaped is decided at the first line for which it matters."""
+        lines = chain.from_iterable(self._source.lines(bare_return=True))
+        yield from islice(lines, self._header.lines)
+        for line in lines:
+            if b"\\" in line and self._header.quoted and ESCAPES.search(line):
+                yield from self._decided(chain([line], lines))
+                return
+            yield line
+
+    def _decided(self, lines: Iterator[bytes]) -> Iterator[bytes]:
+        # The proof may come only at the file's end, so the lines up to it wait on disk.
+        quoting, waiting = self._header.quoting, self._source.scratch_file()
+
+        def kept() -> Iterator[bytes]:
+            for line in lines:
+                waiting.write(line)
+                yield line
+
+        # The parser asks for a second line of a record only inside quotes.
+        backslashes = quoting.uses_backslashes(kept(), in_quotes=self.size > 0)
+        waiting.seek(0)
+        again = split_lines(iter(partial(waiting.read, limits.BLOCK), b""), bare_return=True)
+        for line in chain(chain.from_iterable(again), lines):
+            yield quoting.doubled(line, in_quotes=self.size > 0) if backslashes else line
+
 
 def _records(source: OpenFile, header: Header) -> Iterator[tuple[int, Any, int] | Rejected]:
-    lines = _Lines(source, header.delimiter)
+    lines = _Lines(source, header)
     feed = iter(lines)
     for _ in range(header.lines):
         next(feed)

@@ -10,6 +10,7 @@ from typing import Any
 from fold_assets.columns.names import distinct
 from fold_assets.readers import limits
 from fold_assets.readers.fields import locate, text_names
+from fold_assets.readers.formats.backslashes import Quoting
 from fold_assets.readers.options import ReadOptions
 
 _DELIMITERS = ",\t;|"
@@ -38,6 +39,10 @@ class Header:
         )
 
     @cached_property
+    def quoting(self) -> Quoting:
+        return Quoting(self.delimiter, self.spaced)
+
+    @cached_property
     def names(self) -> list[str]:
         return distinct(cell.strip() or f"column_{n}" for n, cell in enumerate(self.cells, 1))
 
@@ -64,9 +69,21 @@ def find_header(head: bytes, options: ReadOptions) -> Header | None:
     if header.delimiter == "\t":
         # Spreadsheets quote in TSV and databases do not. Take the way that fits the lines.
         body, literal = lines[header.lines :], replace(header, quoted=False)
-        if _misfits(literal, body) < _misfits(header, body):
+        if _misfits(literal, body) < _misfits(header, body) and not _escaped(header, body):
             return literal
     return header
+
+
+def _escaped(header: Header, lines: list[str]) -> bool:
+    """Whether the quotes are those of Spark, which escapes them with backslashes."""
+    return header.quoting.uses_backslashes(map(str.encode, lines))
+
+
+def fits_its_rows(header: Header, head: bytes) -> bool:
+    """Whether at most a tenth of the lines below it lack the delimiter, as those of prose do."""
+    body = _lines(head)[header.lines :][:_SAMPLE_ROWS]
+    widths = [len(cells) for cells, _ in _rows(body, header.delimiter)]
+    return widths.count(1) * 10 <= len(widths)
 
 
 def first_names(head: bytes) -> list[str]:

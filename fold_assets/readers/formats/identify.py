@@ -10,7 +10,8 @@ from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import locate, text_names
-from fold_assets.readers.formats.header import find_header
+from fold_assets.readers.formats import json_tables
+from fold_assets.readers.formats.header import find_header, fits_its_rows
 from fold_assets.readers.names import is_archive
 from fold_assets.readers.open_file import OpenFile
 
@@ -50,6 +51,7 @@ _FOREIGN = {
     rb"SQLite format 3\0": "a SQLite database; export the table as Parquet, JSON Lines or CSV",
     rb"version https://git-lfs": "a Git LFS pointer, not the data; run git lfs pull",
 }
+_BEFORE_A_RECORD = b" \t\xef\xbb\xbf\x1a"
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -92,7 +94,7 @@ def identify(source: OpenFile) -> str:
     if re.match(_MAGIC["wet"], source.head):
         return "wet"
     if named == "jsonl" or named == "json" or _holds_json(source, named):
-        return _json_layout(source.head, named)
+        return "json" if _holds_a_json_table(source, named) else _json_layout(source.head, named)
     if named in _MAGIC:
         raise BadFileError(f"is named as {named} but is empty, corrupt or something else")
     if named == "csv":
@@ -107,16 +109,35 @@ def identify(source: OpenFile) -> str:
 
 
 def _holds_json(source: OpenFile, named: str | None) -> bool:
-    """Under a name that says otherwise, only a whole first record with a text field convinces."""
+    """Under a name that says otherwise, only whole records with a text field convince."""
     if named == "text" and source.options.lines:
         return False
-    if named is None and not source.options.lines:
-        return bool(re.match(rb'\s*(\[\s*\]\s*$|(\[\s*)?\{\s*")', source.head))
+    sniffed = named is None and not source.options.lines
+    if sniffed and not re.match(rb'\s*(\[\s*\]\s*$|(\[\s*)?\{\s*")', source.head):
+        return False
     try:
         first = json.loads(source.head.lstrip().partition(b"\n")[0])
     except (ValueError, RecursionError):
+        return sniffed
+    if _is_prose(source.head, named):
         return False
-    return isinstance(first, dict) and any(locate(first, n) for n in text_names(source.options))
+    names = text_names(source.options)
+    return sniffed or (isinstance(first, dict) and any(locate(first, name) for name in names))
+
+
+def _is_prose(head: bytes, named: str | None) -> bool:
+    """Whether a text merely begins like records. Its name decides how much doubt it takes."""
+    lines = [line for line in head.splitlines() if line.strip()]
+    others = sum(line.lstrip(_BEFORE_A_RECORD)[:1] not in b"{[" for line in lines)
+    return others * 10 > len(lines) if named else others * 2 >= len(lines)
+
+
+def _holds_a_json_table(source: OpenFile, named: str | None) -> bool:
+    outline = json_tables.outline(source.head)
+    if named == "jsonl" and not outline.whole:
+        return False
+    key = json_tables.key_of_records(outline, source.options)
+    return key is not None or json_tables.may_be_columns(outline, source.options)
 
 
 def _json_layout(head: bytes, named: str | None) -> str:
@@ -138,5 +159,5 @@ def _holds_a_table(source: OpenFile, named: str | None) -> bool:
     if header.needed == 1:
         return named is None and source.options.text_field is not None
     if named:
-        return header.delimiter == "\t"
+        return header.delimiter == "\t" and fits_its_rows(header, source.head)
     return not header.spaced and all(len(name) < 64 for name in header.names)

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from warcio.statusandheaders import StatusAndHeadersParser, StatusAndHeadersParserException
@@ -21,6 +22,8 @@ _COLUMNS = {
     "warc-identified-content-language": "language",
 }
 _FRAMING = {"warc-type", "content-length"}
+_OF_A_SEGMENT = {"warc-segment-number", "warc-block-digest"}
+_INCOMPLETE = "only a part of its text is here; a continuation record is missing"
 _RAW_TYPES = {"request", "response", "resource", "revisit"}
 
 _NOT_SPACE = re.compile(rb"\S")
@@ -36,6 +39,7 @@ def chunks(source: OpenFile) -> Iterator[Chunk]:
 
 def _records(warc: "_Framing") -> Iterator[tuple[int, Any, int] | Rejected]:
     others = False
+    begun: _Segmented | None = None
     while headers := warc.headers():
         kind = headers.get("warc-type")
         if kind in _RAW_TYPES:
@@ -44,12 +48,54 @@ def _records(warc: "_Framing") -> Iterator[tuple[int, Any, int] | Rejected]:
                 "(*.warc.wet.gz), or extract the text first"
             )
         body = warc.body(headers.get("content-length", ""))
-        if kind == "conversion":
+        if kind == "continuation" and begun and begun.continues(headers):
+            begun.add(body)
+            if (total := headers.get("warc-segment-total-length")) is not None:
+                yield begun.record(total)
+                begun = None
+        elif kind in ("conversion", "continuation"):
+            if begun:
+                yield Rejected(begun.row, _INCOMPLETE)
             warc.row += 1
-            yield _record(warc.row, headers, body)
+            begun = None
+            if kind == "continuation":
+                yield Rejected(warc.row, "a continuation that does not follow the rest of its text")
+            elif "warc-segment-number" in headers:
+                begun = _Segmented(warc.row, headers, body, len(body))
+            else:
+                yield _record(warc.row, headers, body)
         others |= kind not in ("conversion", "warcinfo")
+    if begun:
+        yield Rejected(begun.row, _INCOMPLETE)
     if others and not warc.row:
         raise BadFileError("is a WARC without text, such as a WAT file. Use the WET file instead")
+
+
+@dataclass
+class _Segmented:
+    """A text that goes on in `continuation` records."""
+
+    row: int
+    headers: dict[str, str]
+    body: bytearray
+    size: int
+    segments: int = 1
+
+    def continues(self, headers: dict[str, str]) -> bool:
+        place = headers.get("warc-segment-origin-id"), headers.get("warc-segment-number")
+        return place == (self.headers.get("warc-record-id"), str(self.segments + 1))
+
+    def add(self, body: bytearray) -> None:
+        self.segments += 1
+        self.size += len(body)
+        if len(self.body) <= limits.MAX_DOCUMENT:
+            self.body += body
+
+    def record(self, total: str) -> tuple[int, Any, int] | Rejected:
+        if total != str(self.size):
+            return Rejected(self.row, _INCOMPLETE)
+        whole = {name: value for name, value in self.headers.items() if name not in _OF_A_SEGMENT}
+        return _record(self.row, whole, self.body)
 
 
 def _record(row: int, headers: dict[str, str], body: bytearray) -> tuple[int, Any, int] | Rejected:
