@@ -89,7 +89,6 @@ class _Search:
             else:
                 file = local_input(Path(entry.path), entry.name, self._spool)
             if taken.dataset:
-                file.dataset = taken.dataset.layout.location
                 file.delta = taken.dataset.files[entry.path]
             self.found.inputs.append(file)
             self._places.append((file, taken.place(listing)))

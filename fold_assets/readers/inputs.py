@@ -34,8 +34,6 @@ class Input:
     """Stands for a remote file's content, if its server tags it. `fetch` returns what it got."""
     columns: dict[str, pa.Scalar] = field(default_factory=dict)
     """What its Hive partition adds to each row."""
-    dataset: str | None = None
-    """The location of the dataset that lists it."""
     delta: DeltaFile | None = field(default=None, repr=False)
     _digest: str | None = field(default=None, repr=False)
 

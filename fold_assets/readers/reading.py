@@ -32,6 +32,16 @@ def read(
     return Reading(input, options, progress)
 
 
+def members_sha256(archive: Input, kind: str, options: ReadOptions) -> str:
+    """What `Reading.members_sha256` would be, for the price of listing the archive."""
+    try:
+        return ArchiveReading(archive, kind, options).members_sha256
+    except BadFileError as error:
+        raise InputError(archive.location, str(error)) from None
+    except OSError as error:
+        raise archive.failure(error) from None
+
+
 class Reading:
     """The chunks of one input. Iterating raises InputError if it fails, perhaps only at its end."""
 
@@ -50,6 +60,8 @@ class Reading:
         """The members of an archive that were passed over, each with its reason."""
         self.layouts: list[Layout] = []
         """Those found inside an archive."""
+        self.members_sha256: str | None = None
+        """Stands for the members of an archive that are read."""
 
     def __iter__(self) -> Iterator[Chunk]:
         try:
@@ -75,6 +87,7 @@ class Reading:
             if self.format in ARCHIVES:
                 reader = ArchiveReading(file, self.format, self._options)
                 self.skipped, self.layouts = reader.skipped, reader.layouts
+                self.members_sha256 = reader.members_sha256
                 chunks = reader.chunks(source.label)
             elif file.delta:
                 chunks = _delta_chunks(source, file.delta)

@@ -89,3 +89,10 @@ def test_standard_input_is_read_like_a_file_and_leaves_no_copy(find, monkeypatch
     assert read_input(file)["text"] == ["t"]
     file.release()
     assert not list(file.spool.iterdir())
+
+
+def test_dots_behind_a_link_lead_where_the_system_takes_them(find):
+    make("far/away/x.jsonl", "far/a.jsonl")
+    Path("link").symlink_to("far/away")
+    (file,) = find("link/../a.jsonl").inputs
+    assert (file.location, read_input(file)["text"]) == (str(Path("far/a.jsonl").resolve()), ["t"])

@@ -1,5 +1,6 @@
 """Reads an archive as one input. Its rows run on from member to member."""
 
+import hashlib
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -27,6 +28,8 @@ _MEMBERS_A_CHUNK = 1024
 
 
 class ArchiveReading:
+    """Lists the archive and chooses its members at once; `chunks` then reads those."""
+
     def __init__(self, file: Input, kind: str, options: ReadOptions) -> None:
         self._file, self._kind, self._options = file, kind, _for_members(options, file.name)
         self._pass: OpenFile | None = None
@@ -34,15 +37,22 @@ class ArchiveReading:
         """Those of the last member with records."""
         self.skipped: list[tuple[str, str]] = []
         self.layouts: list[Layout] = []
+        self._archive = Archive(file.location, file.size, self._scan)
+        self._groups = self._samples(self._archive)
+        self._taken = self._select(self._archive)
+
+    @property
+    def members_sha256(self) -> str:
+        """Stands for the members that the options choose."""
+        paths = "\0".join(each.entry.path for each in self._taken)
+        return hashlib.sha256(paths.encode()).hexdigest()
 
     @property
     def consumed(self) -> int:
         return self._pass.consumed if self._pass else 0
 
     def chunks(self, label: str) -> Iterator[Chunk]:
-        archive = Archive(self._file.location, self._file.size, self._scan)
-        samples = self._samples(archive)
-        taken = self._select(archive)
+        archive, samples, taken = self._archive, self._groups, self._taken
         places = {each.entry.path: each.place(archive.listing) for each in taken}
         columns, layouts = hive.partitions(places.values())
         self.layouts += layouts

@@ -129,12 +129,12 @@ def _dataset(
         if len(gone) != (add.get("deletion_vector") or {}).get("cardinality", 0):
             raise ValueError(f"the deletion vector of {name} does not match the log")
         partition = {key: add["partition"][key] for key in keys}
-        files[f"{folder}/{name}"] = DeltaFile(schema, mapping, partition, gone)
+        files[f"{folder}/{name}"] = DeltaFile(metadata.id, name, schema, mapping, partition, gone)
         rows[name] = add["num_records"] and add["num_records"] - len(gone)
     return Dataset(
         Layout(location, "delta", f"a Delta table at version {table.version()}"),
         folder,
         files,
         "not in the Delta table's current version",
-        table=DeltaTable(str(metadata.id), location, rows),
+        table=DeltaTable(metadata.id, location, rows),
     )

@@ -23,6 +23,10 @@ class DeltaTable:
 
 @dataclass(frozen=True)
 class DeltaFile:
+    table: str
+    """The table's id."""
+    name: str
+    """Its path in the table."""
     schema: pa.Schema
     """The table's columns today. The file may be older, and have more, fewer or other names."""
     mapping: str

@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -52,7 +53,7 @@ def partitions(places: Iterable[Place]) -> tuple[dict[Place, Columns], list[Layo
     datasets: dict[str, dict[Place, Values]] = defaultdict(dict)
     for place in distinct:
         values = {k: v for k, v in _values(place.given).items() if len(above[k]) > 1}
-        if values := values | _values(place.below):
+        if values := {**values, **_values(place.below)}:
             datasets[_top(place, values)][place] = values
     columns: dict[Place, Columns] = {}
     layouts = []
@@ -96,7 +97,8 @@ def _all_equal(values: pa.ChunkedArray, value: pa.Scalar) -> bool:
     return False
 
 
-def _values(folders: str) -> Values:
+@lru_cache(maxsize=1 << 16)
+def _values(folders: str) -> Mapping[str, str | None]:
     pairs = (name.split("=", 1) for name in folders.split("/") if is_partition(name))
     return {_unescaped(key): None if value == _NULL else _unescaped(value) for key, value in pairs}
 

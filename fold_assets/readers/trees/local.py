@@ -52,9 +52,9 @@ def list_local(tree: LocalTree, path: Path, spool: Path) -> Listing:
 
 def _absolute(path: Path) -> str:
     # Links keep their names, but `..` behind a link leads up from where the link leads.
-    steps = path.absolute().parts
-    last = max((n + 1 for n, step in enumerate(steps) if step == ".."), default=1)
-    return str(Path(*steps[:last]).resolve().joinpath(*steps[last:])).rstrip("/")
+    before, up, after = f"{path.absolute()}/".rpartition("/../")
+    start = os.path.realpath(before + up).rstrip("/") + "/" if up else ""
+    return (start + after).rstrip("/")
 
 
 def _matches(pattern: str) -> tuple[Path, list[Path]]:

@@ -4,6 +4,7 @@ import pytest
 from readers.folders import SHAPES, record, sentence, write
 
 from fold_assets.readers import InputError, ReadOptions
+from fold_assets.readers.layouts.whole import is_dataset
 from fold_native.errors import FoldError
 
 SPLITS = SHAPES / "hf-splits-merged"
@@ -126,3 +127,21 @@ def test_one_glob_need_not_be_in_a_list_and_an_empty_one_is_refused():
 def test_a_glob_passes_over_hidden_and_temporary_folders(read, as_folder, tmp_path, glob, ids):
     names = ["a.jsonl", "_temporary/0/a.jsonl", ".old/a.jsonl", "b/.a.jsonl", "b/a.jsonl"]
     assert read(f"{as_folder(numbered(tmp_path, *names))}/{glob}")["id"] == ids
+
+
+@pytest.mark.parametrize(
+    ("names", "whole"),
+    [
+        (["a.jsonl", "more/b.jsonl"], False),
+        (["a.txt", "training notes.txt", "test.md"], False),
+        (["deeper/t/_delta_log/0.json"], False),
+        (["_delta_log/0.json"], True),
+        (["state.json", "data.arrow"], True),
+        (["lang=en/a.jsonl"], True),
+        (["test/a.txt", "train/a.txt"], True),
+        (["test.csv", "train.csv"], True),
+        (["CHANGELOG.md", "data/a.parquet"], True),
+    ],
+)
+def test_names_tell_whether_a_folder_must_be_read_whole(tmp_path, names, whole):
+    assert is_dataset(numbered(tmp_path, *names)) is whole
