@@ -7,7 +7,7 @@ ENGINE := fold_native/_engine.abi3.so
 .PHONY: demo test install setup lint test-c bench native bytecode pins
 
 demo: install
-	$(BIN)/fold-dedup demo
+	$(BIN)/fold-dedup demo --store fold-demo
 
 test: setup
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_OPTIONS)

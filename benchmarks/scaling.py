@@ -26,17 +26,19 @@ import psutil
 
 from fold_assets.cluster.private import PrivateCluster, kill_node
 from fold_assets.cluster.work import Cluster
+from fold_assets.corpus import Corpus
 from fold_assets.cycle.ingestion import ingest
 from fold_assets.cycle.intake import IntakeOptions
+from fold_assets.cycle.writer import writing
+from fold_assets.definitions import find_job
+from fold_assets.index.resharding import reshard
 from fold_assets.index.shards import layout, scatter
 from fold_assets.index.shards.index import ShardedIndex
-from fold_assets.index.shards.moving import reshard
 from fold_assets.index.shards.shard import Shard
-from fold_assets.index.writer import Writer
 from fold_assets.insight import status
 from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
-from fold_assets.runs.jobs import find_job
+from fold_assets.runs.jobs import running
 from fold_assets.store.store import Store
 from fold_native.index import Index
 
@@ -84,7 +86,7 @@ def disk(folder: Path, pattern: str = "**/*") -> int:
 
 def warm_up() -> None:
     import fold_assets.cluster.reading
-    import fold_assets.index.shards.signing  # noqa: F401
+    import fold_assets.index.signing  # noqa: F401
 
     time.sleep(1)
 
@@ -118,11 +120,12 @@ def run(corpus: str, folder: Path, name: str) -> dict[str, Any]:
             if arguments[1:3] == ("compute", "search"):
                 counts.update(searches=len(arguments[4]))
 
-        writer = stack.enter_context(Writer(store, None, progress, address))
-        reshard(writer, shards)
-        find_job(store.root, "ingest_cycle")
-        if cluster := writer.cluster:
-            writer.level()
+        writer = stack.enter_context(writing(store, None, progress, address))
+        reshard(writer.keeper, shards)
+        job = find_job(store.root, "ingest_cycle")
+        runner = stack.enter_context(running(store, job, {"writer": writer}))
+        if cluster := writer.workers.cluster:
+            writer.keeper.sync()
             list(cluster.results([cluster.submit(warm_up) for _ in range(2)], 2))
             stack.enter_context(watching(Cluster, "call", sent))
             stack.enter_context(watching(Cluster, "submit", sent))
@@ -132,10 +135,11 @@ def run(corpus: str, folder: Path, name: str) -> dict[str, Any]:
         in_order: list[float] = []
         stack.enter_context(watching(Index, "admit", lambda _, took, *__: in_order.append(took)))
         before, started = worker_seconds(keepers), time.process_time()
-        ingest(store, [corpus], IntakeOptions(cycle_size=CYCLE_SIZE))
+        options = IntakeOptions(cycle_size=CYCLE_SIZE)
+        ingest(writer, [corpus], options, None, lambda cycle: runner.run(cycle.key), lambda _: None)
         driver, workers = time.process_time() - started, worker_seconds(keepers) - before
         measured = dict(counts)
-        sizes = writer.with_index(lambda index: index.sizes())
+        sizes = writer.keeper.use(lambda index: index.sizes())
 
     totals, release = status.summary(store), folder / f"release-{name}"
     cut_release(store, Request("v1", out=str(release)))
@@ -196,7 +200,7 @@ def routing(corpus: str, folder: Path, shards: int) -> dict[str, Any]:
         return found
 
     with mock.patch.object(ShardedIndex, "search", both_ways):
-        ingest(store, [corpus], IntakeOptions(cycle_size=CYCLE_SIZE), shards=shards, threads=1)
+        Corpus(store.root, shards=shards, threads=1).ingest(corpus, cycle_size=CYCLE_SIZE)
     shutil.rmtree(store.root)
     return report
 

@@ -1,3 +1,22 @@
-"""The pipeline: readers, the store, the Dagster assets and the command line."""
+"""Deduplication with a store. The names here are its public surface: see docs/python-api.md."""
 
-__version__ = "0.1.0"
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from fold_assets.common.version import __version__
+from fold_native.errors import FoldError
+
+if TYPE_CHECKING:
+    from fold_assets.common.report import Report
+    from fold_assets.corpus import Corpus
+
+__all__ = ["Corpus", "FoldError", "Report", "__version__"]
+
+# Imported on first use: every module of the package, and each worker on a cluster, runs this file.
+_HOMES = {"Corpus": "corpus", "Report": "common.report"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

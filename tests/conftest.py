@@ -17,15 +17,6 @@ def store(tmp_path):
 
 
 @pytest.fixture
-def one_turn(store):
-    """Keep one writer open throughout, which spares each step the opening of the database."""
-    from fold_assets.index.writer import Writer
-
-    with Writer(store):
-        yield
-
-
-@pytest.fixture
 def cli(store):
     """Run a command on `store` in this process. A traceback fails the test."""
     from click.testing import CliRunner

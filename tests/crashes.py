@@ -33,12 +33,13 @@ import released
 from stores import make_texts, write_jsonl
 
 from fold_assets.assets.jobs import CYCLE_ASSETS
-from fold_assets.cli.main import WithoutPandas, main
+from fold_assets.cli.main import main
+from fold_assets.definitions import find_job
 from fold_assets.insight.verification import verify_store
 from fold_assets.runs import quick_storage
 from fold_assets.runs.instance import open_instance
-from fold_assets.runs.jobs import find_job
-from fold_assets.store import cycles, database, ledger, segments
+from fold_assets.store import cycles, ledger, segments
+from fold_assets.store.database import Database
 from fold_assets.store.store import Store
 
 PATIENCE_SECONDS = 300
@@ -94,20 +95,20 @@ def watch_steps(on_step):
         seen[site] += 1
         on_step((site, seen[site]))
 
-    real_fsync, real_transaction = os.fsync, database.transaction
+    real_fsync, real_transaction = os.fsync, Database.transaction
 
     def fsync(descriptor):
         step("fsync")
         real_fsync(descriptor)
 
     @contextmanager
-    def transaction(path):
-        with real_transaction(path) as connection:
+    def transaction(database):
+        with real_transaction(database) as connection:
             yield connection
             step("before a commit")
         step("after a commit")
 
-    os.fsync, database.transaction = fsync, transaction
+    os.fsync, Database.transaction = fsync, transaction
     sys.addaudithook(lambda event, _: step(event) if event in FILE_EVENTS else None)
 
 
@@ -158,8 +159,7 @@ def committed(root):
 def outcome(root):
     """All that must come out the same."""
     store = Store.open(root)
-    with store.lock(), database.kept_open(store.database):
-        return committed(root), _finished_release(store)
+    return committed(root), _finished_release(store)
 
 
 def _finished_release(store):
@@ -309,7 +309,6 @@ if __name__ == "__main__":
     parser.add_argument("--steps", choices=["kinds", "all"])
     for name in ("--kills", "--interrupts", "--full-disks"):
         parser.add_argument(name, type=int, default=0)
-    sys.meta_path.insert(0, WithoutPandas())
     with tempfile.TemporaryDirectory(prefix="crashes-") as scratch:
         report = run(parser.parse_args(), Path(scratch))
     print(json.dumps(report, indent=2))

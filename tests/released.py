@@ -5,18 +5,14 @@ import json
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fold_assets.index.writer import Writer
-from fold_assets.releases.cut import cut_release
-from fold_assets.releases.request import Request
+from fold_assets import Corpus
 from fold_assets.store import ledger
 
 
 def cut(store, name="v1", threads=None, **asked):
     """Release into a folder beside the store, unless `out` is given. Returns that folder."""
     out = asked.pop("out", store.root.parent / f"{store.root.name}-{name}")
-    request = Request(name, str(out), **{"format": "parquet", **asked})
-    with Writer(store):
-        cut_release(store, request, threads=threads)
+    Corpus(store.root, threads=threads).release(name, out=out, **asked)
     return out
 
 

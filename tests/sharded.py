@@ -5,14 +5,9 @@ from contextlib import closing, contextmanager
 from families import families, template_pages, with_new_ending
 from stores import write_jsonl
 
+from fold_assets import Corpus
 from fold_assets.common.progress import silent
-from fold_assets.cycle import admission
-from fold_assets.cycle.intake import Intake, IntakeOptions
 from fold_assets.index.shards import layout
-from fold_assets.index.shards.moving import reshard
-from fold_assets.index.writer import Writer
-from fold_assets.readers import discover
-from fold_assets.store import cycles, scratch
 from fold_native.index import Index
 
 
@@ -28,15 +23,7 @@ def corpus(folder, files=3, each=700):
 
 
 def run(store, paths=(), shards=None, ray=None, progress=silent, **options):
-    """What `ingest` does, without Dagster."""
-    with Writer(store, progress=progress, ray=ray) as writer:
-        intake = Intake(store, IntakeOptions(**options), progress, writer.cluster)
-        reshard(writer, shards)
-        inputs = discover([str(path) for path in paths], scratch.spool_dir(store)).inputs
-        list(intake.run(inputs))
-        for cycle in cycles.pending(store):
-            admission.run_cycle(writer, cycle.number)
-        writer.level()
+    Corpus(store.root, progress=progress, ray=ray, shards=shards).ingest(paths, **options)
 
 
 def shard_folders(store):

@@ -1,16 +1,20 @@
-"""Building and reading stores in tests, through the steps that the assets call but no Dagster."""
+"""Building and reading stores in tests, by the ways that users take."""
 
 import json
 import random
-from dataclasses import fields
+from contextlib import nullcontext
 from itertools import count
 
-from fold_assets.cycle import admission
-from fold_assets.cycle.intake import Intake, IntakeOptions
-from fold_assets.index.writer import Writer
-from fold_assets.readers import discover
-from fold_assets.store import scratch
-from fold_native.settings import Settings
+import dagster as dg
+
+from fold_assets import Corpus
+from fold_assets.cycle.intake import Intake
+from fold_assets.definitions import find_job
+from fold_assets.options import intake_options
+from fold_assets.readers.frames import discover_any
+from fold_assets.runs.instance import open_instance
+from fold_assets.runs.jobs import Runner
+from fold_assets.store import ledger, scratch
 
 
 def write_jsonl(path, texts, ids=None):
@@ -35,19 +39,31 @@ def make_texts(number, seed=0, twins=0.3, earlier=()):
 
 
 def register(store, *paths, **options):
-    """Register files as pending cycles. Options are fields of IntakeOptions or of Settings."""
-    settings = {f.name: options.pop(f.name) for f in fields(Settings) if f.name in options}
+    """Leave files as pending cycles, as `register_inbox` or a killed ingest does."""
+    options = intake_options(options)
     with store.lock():
-        inputs = discover([str(path) for path in paths], scratch.spool_dir(store)).inputs
-        intake = Intake(store, IntakeOptions(settings=settings, **options))
-        return [cycle for cycles in intake.run(inputs) for cycle in cycles]
+        inputs = discover_any(paths, scratch.spool_dir(store), options.read).inputs
+        return [cycle for cycles in Intake(store, options).run(inputs) for cycle in cycles]
 
 
 def ingest_files(store, *paths, **options):
-    """Register files and commit their cycles. Returns the ledger's new entries."""
-    with Writer(store) as writer:
-        cycles = register(store, *paths, **options)
-        return [admission.run_cycle(writer, cycle.number) for cycle in cycles]
+    """Returns the ledger's new entries."""
+    before = ledger.head(store)
+    Corpus(store.root).ingest(*paths, **options)
+    return ledger.entries(store, before.entry if before else 0)
+
+
+def withdraw(store, ids, source=(), **flags):
+    return Corpus(store.root).withdraw(ids, source=source, **flags)
+
+
+def run_job(store, name, partition_key=None, run_config=None, assets=None, instance=None):
+    """Run a job, or some of its assets, with its own resources, as Dagster's UI does."""
+    job = find_job(store.root, name)
+    if assets:
+        job = job.get_subset(asset_selection=set(map(dg.AssetKey, assets)))
+    with nullcontext(instance) if instance else open_instance(store) as opened:
+        return Runner(store, job, opened).run(partition_key, run_config)
 
 
 def ingest_texts(store, texts, ids=None, **options):

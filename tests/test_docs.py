@@ -26,8 +26,9 @@ def test_every_link_leads_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in prose(PAGES[0])] == []
+def test_the_index_lists_every_page():
+    index = prose(ROOT / "docs/README.md")
+    assert [page.name for page in PAGES if f"({page.name})" not in index] == ["README.md"] * 2
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python-api.md"])

@@ -1,12 +1,13 @@
 import dagster as dg
 
 from fold_assets.assets.cycle_asset import CYCLE, DOC, SIMILARITY, cycle_asset
-from fold_assets.assets.io import previews
-from fold_assets.assets.metadata import preview
 from fold_assets.assets.partitions import cycle_of
-from fold_assets.cycle import admission
-from fold_assets.index.writer import Writer
-from fold_assets.store.stage_rows import StageRows
+from fold_assets.cycle.admit import admit
+from fold_assets.cycle.outputs import Output
+from fold_assets.cycle.writer import Writer
+from fold_assets.store.ledger import Entry
+from fold_native.batch import Matches
+from fold_native.signatures import Signatures
 
 
 @cycle_asset(
@@ -23,19 +24,18 @@ from fold_assets.store.stage_rows import StageRows
 def admitted_corpus(
     context: dg.AssetExecutionContext,
     writer: dg.ResourceParam[Writer],
-    batch_duplicates: StageRows | None,
-    index_matches: StageRows | None,
-) -> dg.MaterializeResult[None]:
+    signatures: Signatures,
+    batch_duplicates: Matches,
+    index_matches: Matches,
+) -> dg.MaterializeResult[Output[Entry]]:
     """One final decision for each document, made in arrival order and committed to the ledger."""
-    cycle = cycle_of(context, writer.store)
-    entry = admission.admit(writer, cycle, batch_duplicates, index_matches, context.run.run_id)
-    with writer.store.connect() as connection:
-        rows = previews.first_rows(connection, "judgements", cycle.number)
+    cycle, run_id = cycle_of(context, writer.store), context.run.run_id
+    output = admit(writer.keeper, cycle, signatures, batch_duplicates, index_matches, run_id)
+    entry = output.value
     return dg.MaterializeResult(
+        value=output,
         data_version=dg.DataVersion(entry.hash),
         metadata={
-            "dagster/table_name": "judgements",
-            "dagster/partition_row_count": cycle.documents,
             "admitted": entry.admitted,
             "duplicates": entry.duplicates,
             "blank": entry.blank,
@@ -47,6 +47,5 @@ def admitted_corpus(
             ),
             "search_budget": entry.ef,
             "parent_hash": entry.parent,
-            "preview": preview(rows),
         },
     )

@@ -5,14 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
-from dagster._core.definitions.asset_checks.asset_check_evaluation import (
-    AssetCheckEvaluationTargetMaterializationData as Target,
-)
 
 from fold_assets.assets.partitions import cycle_partitions
-from fold_assets.cycle import cycle_checks
+from fold_assets.cycle import checks
+from fold_assets.cycle.writer import Writer
 from fold_assets.errors import OrderError
-from fold_assets.index.writer import Writer
+from fold_assets.runs.dagster_private import CheckTarget
 from fold_assets.store import cycles, invariants
 from fold_assets.store.cycles import Cycle
 
@@ -51,7 +49,7 @@ def _report(context: dg.AssetCheckExecutionContext, name: str, **verdict: Any) -
     (spec,) = (spec for spec in context.check_specs if spec.name == name)
     made = context.instance.fetch_materializations(spec.asset_key, limit=1).records
     targets = (
-        Target(storage_id=m.storage_id, run_id=m.run_id, timestamp=m.timestamp) for m in made
+        CheckTarget(storage_id=m.storage_id, run_id=m.run_id, timestamp=m.timestamp) for m in made
     )
     return dg.AssetCheckEvaluation(
         spec.asset_key,
@@ -94,7 +92,7 @@ def decision_checks(
             problems = [problem for cycle in checked for problem in invariant(store, cycle)]
             yield _invariant(context, name, problems)
     if "usual_duplicate_rate" in selected:
-        rate = cycle_checks.duplicate_rate(store, checked[-1])
+        rate = checks.duplicate_rate(store, checked[-1])
         yield _report(
             context,
             "usual_duplicate_rate",
@@ -114,7 +112,7 @@ def index_checks(
     context: dg.AssetCheckExecutionContext, writer: dg.ResourceParam[Writer]
 ) -> Iterator[Report]:
     checked = _checked(context, writer)
-    problems = writer.with_index(lambda i: cycle_checks.index_agrees(writer.store, i, checked))
+    problems = writer.keeper.use(lambda i: checks.index_agrees(writer.store, i, checked))
     yield _invariant(context, "agrees_with_ledger", problems)
 
 

@@ -2,12 +2,12 @@ import dagster as dg
 from pydantic import Field
 
 from fold_assets.assets.metadata import column_schema, preview
-from fold_assets.index.writer import Writer
+from fold_assets.cycle.writer import Writer
 from fold_assets.releases.cut import cut_release
 from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN
 from fold_assets.releases.request import Request
+from fold_assets.runs.instance import RELEASE_PARTITIONS
 
-RELEASE_PARTITIONS = "release"
 SHOWN_FILES = 10
 
 
@@ -36,9 +36,9 @@ def dataset_release(
     outcome = cut_release(
         writer.store,
         Request(context.partition_key, **config.model_dump()),
-        threads=writer.threads,
+        threads=writer.workers.threads,
         run_id=context.run.run_id,
-        progress=writer.progress,
+        progress=writer.workers.progress,
     )
     manifest = outcome.manifest
     columns = [dg.TableColumn(column["name"], column["type"]) for column in manifest["columns"]]

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import dagster as dg
 
 from fold_assets.assets.cycle_asset import CYCLE, cycle_asset
-from fold_assets.assets.io.index import LiveIndex
 from fold_assets.assets.metadata import preview
 from fold_assets.assets.partitions import cycle_of, cycle_partitions
-from fold_assets.cycle import admission
 from fold_assets.cycle.recall.metrics import metrics_of, shortfall
-from fold_assets.index.writer import Writer
+from fold_assets.cycle.writer import Writer
+from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import evaluations, stage_rows
+from fold_assets.store.ledger import Entry
 
 with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
     RECALL_HOLDS = dg.AssetCheckSpec(
@@ -56,17 +56,25 @@ COLUMNS = {
 }
 
 
-@cycle_asset(COLUMNS, deps=["admitted_corpus"], kinds={"duckdb"}, check_specs=[RECALL_HOLDS])
+@cycle_asset(
+    COLUMNS,
+    io_manager_key=None,
+    ins={"hnsw_index": dg.AssetIn(dagster_type=dg.Any)},
+    kinds={"duckdb"},
+    check_specs=[RECALL_HOLDS],
+)
 def eval_metrics(
-    context: dg.AssetExecutionContext, writer: dg.ResourceParam[Writer], hnsw_index: LiveIndex
+    context: dg.AssetExecutionContext,
+    writer: dg.ResourceParam[Writer],
+    admitted_corpus: Entry,
+    hnsw_index: SearchIndex,
 ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
     """The cycle's counts, its time and throughput by stage, and its measured recall."""
-    cycle = cycle_of(context, writer.store)
-    entry = admission.admit(writer, cycle, run_id=context.run.run_id)
+    cycle, entry = cycle_of(context, writer.store), admitted_corpus
     record = context.instance.get_run_record_by_id(context.run.run_id)
     elapsed = time.time() - record.start_time if record and record.start_time else 0.0
-    with writer.store.transaction() as connection:
-        seconds = stage_rows.seconds_by_stage(connection, cycle.number)
+    with writer.store.transaction():
+        seconds = stage_rows.seconds_by_stage(writer.store, cycle.number)
         row = evaluations.keep_metrics(writer.store, metrics_of(cycle, entry, seconds, elapsed))
     figures = {name: value for name, value in row.items() if value is not None and name != "cycle"}
     seconds.pop("eval_metrics", None)
@@ -75,7 +83,7 @@ def eval_metrics(
         metadata={
             **figures,
             **{f"{stage}_seconds": value for stage, value in seconds.items()},
-            "index_nodes": hnsw_index.nodes,
+            "index_nodes": len(hnsw_index),
             "dagster/table_name": "eval_metrics",
             "preview": preview([row]),
         },
@@ -89,4 +97,4 @@ def eval_metrics(
         metadata={name: value for name, value in figures.items() if name.startswith(shown)},
     )
     # Only once Dagster has recorded the above is the cycle finished, and left alone by ingests.
-    admission.finish_stage(writer, cycle, "eval_metrics", 0.0)
+    stage_rows.mark_done(writer.store, cycle.number, "eval_metrics", 0.0)

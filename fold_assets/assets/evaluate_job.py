@@ -1,7 +1,6 @@
 """The job that compares methods on a corpus. It reads no cycle and takes no turn at writing."""
 
 from collections.abc import Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,14 +21,11 @@ from fold_native.settings import Settings
 
 @dataclass(frozen=True)
 class Caller:
-    """What a command in this process hands to the run besides its config, which is stored."""
+    """A resource: what a command hands to the run besides its config, which is stored."""
 
-    paths: Sequence[str]
+    paths: Sequence[str] = ()
     """With any credentials that a URL holds."""
-    progress: Progress
-
-
-caller: ContextVar[Caller] = ContextVar("caller")
+    progress: Progress = silent
 
 
 class EvaluateConfig(dg.Config):
@@ -51,13 +47,15 @@ class EvaluateConfig(dg.Config):
 
 @dg.op
 def compare_methods(
-    context: dg.OpExecutionContext, config: EvaluateConfig, store: StoreResource
+    context: dg.OpExecutionContext,
+    config: EvaluateConfig,
+    store: StoreResource,
+    caller: dg.ResourceParam[Caller],
 ) -> int:
     """Streams the corpus through each method, and scores each by exact Jaccard similarity."""
-    given = caller.get(Caller(config.paths, silent))
     options = ReadOptions(config.text_field, config.id_field, config.encoding, config.lines)
     asked = Comparison(
-        Sample(given.paths, options, config.limit),
+        Sample(caller.paths or config.paths, options, config.limit),
         config.methods,
         Settings(config.threshold, tokenizer=config.tokenizer, shingle_size=config.shingle_size),
         config.bulk,
@@ -67,7 +65,7 @@ def compare_methods(
     opened, run_id = store.open(), context.run.run_id
     out = Path(config.out) if config.out else None
     with alive(opened, run_id):
-        number = comparison.compare(opened, asked, out, run_id=run_id, progress=given.progress)
+        number = comparison.compare(opened, asked, out, run_id=run_id, progress=caller.progress)
     context.add_output_metadata(
         {
             "evaluation": number,

@@ -1,11 +1,10 @@
 import dagster as dg
 
 from fold_assets.assets.cycle_asset import cycle_asset
-from fold_assets.assets.io.index import LiveIndex
 from fold_assets.assets.metadata import preview
-from fold_assets.assets.partitions import cycle_of
-from fold_assets.cycle import admission
-from fold_assets.index.writer import Writer
+from fold_assets.cycle.writer import Writer
+from fold_assets.index.protocol import SearchIndex
+from fold_assets.store.ledger import Entry
 
 COLUMNS = {
     "nodes": ("BIGINT", "Documents in the graph."),
@@ -15,16 +14,19 @@ COLUMNS = {
 }
 
 
-@cycle_asset(COLUMNS, deps=["admitted_corpus"], io_manager_key="index", kinds={"file"})
+@cycle_asset(COLUMNS, io_manager_key="index", kinds={"file"})
 def hnsw_index(
-    context: dg.AssetExecutionContext, writer: dg.ResourceParam[Writer]
-) -> dg.MaterializeResult[LiveIndex]:
+    writer: dg.ResourceParam[Writer], admitted_corpus: Entry
+) -> dg.MaterializeResult[SearchIndex]:
     """The graph of every admitted document's bitmap. It can always be rebuilt from the store."""
-    entry = admission.admit(writer, cycle_of(context, writer.store), run_id=context.run.run_id)
-    index = LiveIndex.of(writer)
-    figures = {name: getattr(index, name) for name in COLUMNS}
+    index, figures = writer.keeper.use(lambda index: (index, _figures(index)))
     return dg.MaterializeResult(
         value=index,
-        data_version=dg.DataVersion(entry.hash),
-        metadata={**figures, "parent_hash": entry.parent, "preview": preview([figures])},
+        data_version=dg.DataVersion(admitted_corpus.hash),
+        metadata={**figures, "parent_hash": admitted_corpus.parent, "preview": preview([figures])},
     )
+
+
+def _figures(index: SearchIndex) -> dict[str, int]:
+    sizes = {f"{part}_bytes": size for part, size in index.sizes().items()}
+    return {"nodes": len(index), "excluded": len(index.excluded), **sizes}

@@ -2,9 +2,11 @@ import dagster as dg
 
 from fold_assets.assets.cycle_asset import CYCLE, DOC, SIMILARITY, cycle_asset, rows_result
 from fold_assets.assets.partitions import cycle_of
-from fold_assets.cycle import stages
-from fold_assets.index.writer import Writer
-from fold_assets.store.stage_rows import StageRows
+from fold_assets.cycle.outputs import Output
+from fold_assets.cycle.search import search_corpus
+from fold_assets.cycle.writer import Writer
+from fold_native.batch import Matches
+from fold_native.signatures import Signatures
 
 
 @cycle_asset(
@@ -14,15 +16,15 @@ from fold_assets.store.stage_rows import StageRows
         "twin": ("BIGINT", "A document that an earlier cycle admitted."),
         "similarity": SIMILARITY,
     },
-    io_manager_key="rows",
     kinds={"duckdb"},
 )
 def index_matches(
     context: dg.AssetExecutionContext,
     writer: dg.ResourceParam[Writer],
-    batch_duplicates: StageRows | None,
-) -> dg.MaterializeResult[StageRows]:
+    signatures: Signatures,
+    batch_duplicates: Matches,
+) -> dg.MaterializeResult[Output[Matches]]:
     """Documents with a twin in the corpus, found in the index as the cycle before left it."""
     cycle = cycle_of(context, writer.store)
-    rows = stages.search_index(writer, cycle, batch_duplicates)
-    return rows_result(writer.store, rows, parent_hash=rows.basis)
+    found = search_corpus(writer.keeper, cycle, signatures, batch_duplicates)
+    return rows_result(writer.store, found, parent_hash=found.basis)

@@ -2,12 +2,11 @@
 
 import dagster as dg
 
-from fold_assets.cycle import stages
+from fold_assets.runs.instance import CYCLE_PARTITIONS
 from fold_assets.store import cycles
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.store import Store
 
-CYCLE_PARTITIONS = "cycle"
 cycle_partitions = dg.DynamicPartitionsDefinition(name=CYCLE_PARTITIONS)
 
 # These need the corpus as the cycle before left it. The assets above them need no other cycle.
@@ -21,5 +20,5 @@ def cycle_of(context: dg.AssetExecutionContext, store: Store) -> Cycle:
     with store.connect():
         cycle = cycles.get(store, cycles.number_of(context.partition_key))
         if ORDERED & context.job_def.asset_layer.selected_asset_keys:
-            stages.require_turn(store, cycle)
+            cycles.require_turn(store, cycle)
     return cycle

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from fold_assets.index.shards.moving import reshard
-from fold_assets.index.writer import Writer
+from fold_assets.cycle.writer import Writer, writing
+from fold_assets.index.resharding import reshard
 from fold_assets.runs.liveness import alive
 from fold_assets.store.store import Store
 
@@ -39,8 +39,8 @@ def writer_resource(context: dg.InitResourceContext) -> Iterator[Writer]:
     assert context.run is not None
     with (
         alive(store, context.run.run_id),
-        Writer(store, resource.threads, ray=ray.address) as writer,
+        writing(store, resource.threads, ray=ray.address) as writer,
     ):
         if ray.shards is not None:
-            reshard(writer, ray.shards)
+            reshard(writer.keeper, ray.shards)
         yield writer

@@ -2,10 +2,11 @@ import dagster as dg
 
 from fold_assets.assets.cycle_asset import CYCLE, DOC, cycle_asset, rows_result
 from fold_assets.assets.partitions import cycle_of
-from fold_assets.cycle import stages
-from fold_assets.index.writer import Writer
-from fold_assets.store.stage_rows import StageRows
+from fold_assets.cycle.outputs import Output
+from fold_assets.cycle.sign import sign_cycle
+from fold_assets.cycle.writer import Writer
 from fold_native.runtime import kernel
+from fold_native.signatures import Signatures
 
 
 @cycle_asset(
@@ -15,14 +16,13 @@ from fold_native.runtime import kernel
         "shingles": ("BIGINT", "How many shingles the text gave, with repeats; 0 if it is blank."),
     },
     deps=["documents"],
-    io_manager_key="rows",
     kinds={"duckdb"},
 )
 def signatures(
     context: dg.AssetExecutionContext, writer: dg.ResourceParam[Writer]
-) -> dg.MaterializeResult[StageRows]:
+) -> dg.MaterializeResult[Output[Signatures]]:
     """Each document's shingles and its 112 MinHashes, kept in mapped files until it is judged."""
     cycle = cycle_of(context, writer.store)
-    rows = stages.sign(writer, cycle)
-    speed = cycle.text_bytes / 1e6 / rows.seconds
-    return rows_result(writer.store, rows, megabytes_per_second=speed, kernel=kernel())
+    signed = sign_cycle(writer.store, cycle, writer.workers)
+    speed = cycle.text_bytes / 1e6 / signed.seconds
+    return rows_result(writer.store, signed, megabytes_per_second=speed, kernel=kernel())

@@ -35,7 +35,7 @@ NOT_THE_FILES_FAULT = (*INTERRUPTIONS, OSError, MemoryError, StoreError, Cluster
 
 
 class InboxProcessor:
-    """One pass over the inbox, inside a `Writer`. Without `run_cycle`, the cycles stay pending."""
+    """One pass over the inbox, in a writer's turn. Without `run_cycle`, the cycles stay pending."""
 
     def __init__(
         self,

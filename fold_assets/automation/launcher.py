@@ -2,7 +2,8 @@
 
 import dagster as dg
 import psutil
-from dagster._core.launcher import CheckRunHealthResult, WorkerStatus
+
+from fold_assets.runs.dagster_private import CheckRunHealthResult, WorkerStatus
 
 # A process's time of birth is worked out from the time of booting, which is inexact.
 SLACK_SECONDS = 10

@@ -1,7 +1,6 @@
 """Dagster's code server, web server and daemon for one store, as children of this process."""
 
 import errno
-import glob
 import json
 import os
 import signal
@@ -15,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from fold_assets.errors import StoreBusyError, StoreError
-from fold_assets.runs.instance import open_instance, sync_partitions
+from fold_assets.runs.instance import open_instance, plain_home, sync_partitions
 from fold_assets.store import locks
 from fold_assets.store.store import Store
 
@@ -111,7 +110,7 @@ def serving(store: Store, port: int) -> Iterator[Servers]:
         location = {"socket": str(code), "location_name": LOCATION}
         workspace.write_text(json.dumps({"load_from": [{"grpc_server": location}]}))
 
-        home = _plain_home(store, folder)
+        home = stack.enter_context(plain_home(store))
         watchdog = subprocess.Popen([*WATCHDOG, folder], stdin=subprocess.PIPE, process_group=0)
         servers = Servers(store, home, stack.enter_context(watchdog).pid, log.fileno())
         stack.callback(servers.stop)
@@ -123,14 +122,6 @@ def serving(store: Store, port: int) -> Iterator[Servers]:
         servers.start("daemon", "dagster._daemon", "run", "-w", workspace, "--log-level", "warning")
         servers.wait(until=lambda: _answers(port))
         yield servers
-
-
-def _plain_home(store: Store, folder: Path) -> Path:
-    """Dagster takes its home for a pattern, and would miss the settings under one with brackets."""
-    if not glob.has_magic(str(store.dagster_home)):
-        return store.dagster_home
-    (folder / "home").symlink_to(store.dagster_home)
-    return folder / "home"
 
 
 @contextmanager

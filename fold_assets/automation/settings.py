@@ -1,45 +1,29 @@
 """inbox.toml, in the store's folder: when the inbox is emptied, and how its files are read."""
 
 import tomllib
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from dagster._utils.schedules import is_valid_cron_string
+import dagster as dg
 
 from fold_assets.common.files import replace_text
-from fold_assets.cycle.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
+from fold_assets.cycle.intake import IntakeOptions
 from fold_assets.errors import StoreError
-from fold_assets.readers import ReadOptions
+from fold_assets.options import About, Options, checked, declared, fields_of, intake_options
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
-from fold_native.settings import Settings
 
 FILE_NAME = "inbox.toml"
-KINDS = {
-    "text": (str,),
-    "a number": (int, float),
-    "a whole number": (int,),
-    "true or false": (bool,),
+TIMING = {
+    "cron": (str, About("When the schedule ticks.")),
+    "timezone": (str, About("The time zone of `cron`.")),
+    "settle_seconds": (float, About("How long a file must not have changed.", least=0)),
+    "overtake_seconds": (float, About("How long a file waits for one before it.", least=0)),
 }
-KEYS = {
-    "cron": "text",
-    "timezone": "text",
-    "settle_seconds": "a number",
-    "overtake_seconds": "a number",
-    "text_field": "text",
-    "id_field": "text",
-    "encoding": "text",
-    "lines": "true or false",
-    "max_rejected": "a whole number",
-    "cycle_size": "a whole number",
-    "threshold": "a number",
-    "preset": "text",
-    "tokenizer": "text",
-    "shingle_size": "a whole number",
-}
+KEYS = {**TIMING, **{name: one for name, one in declared(Options).items() if one[1].inbox}}
 
 
 @dataclass(frozen=True)
@@ -71,24 +55,14 @@ def load(store: Store) -> InboxSettings:
 
 
 def _parse(values: dict[str, Any]) -> InboxSettings:
-    for key, value in values.items():
-        if key not in KEYS:
-            raise ValueError(f"unknown setting {key!r}; the settings are {', '.join(KEYS)}")
-        if type(value) not in KINDS[KEYS[key]]:
-            raise ValueError(f"{key} must be {KEYS[key]}, not {value!r}")
-        least = 1 if key == "cycle_size" else 0
-        if not isinstance(value, str) and not value >= least:
-            raise ValueError(f"{key} must be at least {least}, not {value!r}")
-
-    def take(kind: Any) -> dict[str, Any]:
-        return {f.name: values.pop(f.name) for f in fields(kind) if f.name in values}
-
-    read, asked = ReadOptions(**take(ReadOptions)), take(Settings)
-    Settings(**asked)
-    intake = IntakeOptions(read, values.pop("cycle_size", DEFAULT_CYCLE_SIZE), settings=asked)
-    settings = InboxSettings(intake=intake, **values)
-    if "cron" in values and not is_valid_cron_string(settings.cron):
-        raise ValueError(f'{settings.cron!r} is not a cron line, such as "*/15 * * * *"')
+    values = checked(values, KEYS)
+    settings = InboxSettings(intake=intake_options(values), **fields_of(InboxSettings, values))
+    if "cron" in values:
+        try:
+            dg.ScheduleDefinition(job_name="any", cron_schedule=settings.cron)
+        except dg.DagsterInvalidDefinitionError:
+            example = '"*/15 * * * *"'
+            raise ValueError(f"{settings.cron!r} is not a cron line, such as {example}") from None
     if "timezone" in values:
         try:
             ZoneInfo(settings.timezone)

@@ -4,16 +4,16 @@ import time
 from itertools import islice, takewhile
 
 import dagster as dg
-from dagster._core.execution.backfill import BulkActionsFilter, BulkActionStatus
 
 from fold_assets.assets.resources import StoreResource
 from fold_assets.automation import arrivals, filing, settings
 from fold_assets.automation.filing import Claim
-from fold_assets.automation.job import ingest_inbox
+from fold_assets.automation.job import INGEST_INBOX
 from fold_assets.automation.settings import InboxSettings
 from fold_assets.common.terminal import printable
 from fold_assets.errors import StoreBusyError, StoreError
 from fold_assets.readers.inputs import storable_name
+from fold_assets.runs.dagster_private import BulkActionsFilter, BulkActionStatus
 from fold_assets.runs.instance import close_dead_runs, sync_partitions
 from fold_assets.runs.jobs import QUIET
 from fold_assets.store import cycles
@@ -33,7 +33,7 @@ def next_run(
     now = time.time() if now is None else now
     close_dead_runs(instance, store)
     request = dg.RunRequest(run_config=QUIET)
-    if queued := instance.get_run_ids(dg.RunsFilter(job_name=ingest_inbox.name, statuses=WAITING)):
+    if queued := instance.get_run_ids(dg.RunsFilter(job_name=INGEST_INBOX, statuses=WAITING)):
         return dg.SkipReason(f"Run {queued[0][:8]} is about to take what is pending")
     if can_wait and (reason := _other_work(instance) or _recent_failure(instance, now)):
         return dg.SkipReason(reason)
@@ -68,7 +68,7 @@ def _other_work(instance: dg.DagsterInstance) -> str | None:
 
 def _recent_failure(instance: dg.DagsterInstance, now: float) -> str | None:
     """Each failure in a row doubles the pause, so that a full disk does not fill the run list."""
-    latest = instance.get_run_records(dg.RunsFilter(job_name=ingest_inbox.name), limit=10)
+    latest = instance.get_run_records(dg.RunsFilter(job_name=INGEST_INBOX), limit=10)
     failed = list(takewhile(lambda record: not record.dagster_run.is_success, latest))
     if not failed or failed[0].end_time is None:
         return None
@@ -80,7 +80,7 @@ def _recent_failure(instance: dg.DagsterInstance, now: float) -> str | None:
 
 # By name: given the job itself, Dagster copies the sensor and warns of a beta argument of its own.
 @dg.sensor(
-    job_name=ingest_inbox.name,
+    job_name=INGEST_INBOX,
     minimum_interval_seconds=5,
     default_status=dg.DefaultSensorStatus.RUNNING,
 )
@@ -100,7 +100,7 @@ def inbox_schedule(store: Store) -> dg.ScheduleDefinition:
 
     @dg.schedule(
         name="inbox_schedule",
-        job=ingest_inbox,
+        job_name=INGEST_INBOX,
         cron_schedule=chosen.cron,
         execution_timezone=chosen.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING,

@@ -19,7 +19,7 @@ LEAST_WORDS = 20
 
 def write_inputs(store: Store, progress: Progress) -> list[Path]:
     """One file a package, inside the store. They stay as they are, even after an upgrade."""
-    folder = store.root / "demo"
+    folder = store.demo_dir
     with store.lock():
         if not folder.exists() and cycles.count(store):
             raise StoreError(

@@ -1,22 +1,19 @@
 """The command group, and the one place where a failure becomes a line and an exit status."""
 
-import atexit
 import errno
-import gc
 import logging
 import os
 import sys
+from contextlib import redirect_stderr
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import click
 
-from fold_assets import __version__
-from fold_assets.cli.address_space import spare_if_capped
+from fold_assets.cli.allocators import configure_allocators
 from fold_assets.cli.wording import notify
 from fold_assets.common.terminal import printable
-from fold_assets.frames import with_room
+from fold_assets.common.version import __version__
 from fold_native.errors import FoldError
 
 # Each is `command` in the module of its name, which is imported only when it is used.
@@ -77,9 +74,23 @@ class Notices(logging.Handler):
         notify(record.getMessage())
 
 
+class WithoutEchoes:
+    """Standard error, less the failures that Dagster prints there before it raises them."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr
+
+    def write(self, text: str) -> int:
+        echo = text.startswith("Exception while writing logger call to event log")
+        return len(text) if echo else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if find_spec(f"fold_assets.cli.commands.{name}")]
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
@@ -91,7 +102,8 @@ class Commands(click.Group):
         log, notices = logging.getLogger("fold_dedup"), Notices(logging.WARNING)
         log.addHandler(notices)
         try:
-            return super().invoke(ctx)
+            with redirect_stderr(WithoutEchoes()):
+                return super().invoke(ctx)
         except (click.ClickException, BrokenPipeError):
             raise
         except (Exception, KeyboardInterrupt) as error:
@@ -109,41 +121,6 @@ def cli() -> None:
     """Online fuzzy deduplication for text corpora that keep growing."""
 
 
-class WithoutPandas:
-    """Arrow and DuckDB import pandas wherever it is installed, which takes as long as a cycle."""
-
-    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError("fold-dedup does not load pandas", name=name)
-
-
-def _leave_at_once(finished: list[bool]) -> None:
-    """After a success, and the libraries' exit handlers: save the 60 ms of unloading modules."""
-    if any(finished):
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(0)
-
-
 def main() -> None:
-    spare_if_capped()
-    if sys.argv[1:2] != ["ui"]:
-        sys.meta_path.insert(0, WithoutPandas())
-    # No command multiplies matrices, and the threads that NumPy starts for it spin for a while.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # As in the engine's regions: on a virtual machine, a fresh huge page can be very slow.
-    os.environ.setdefault("MIMALLOC_ALLOW_THP", "0")
-    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
-    # In milliseconds. Arrow would give back buffers that the next row group needs again.
-    os.environ.setdefault("MIMALLOC_PURGE_DELAY", "10000")
-    # Nearly all objects come from imports and live to the end, so looking for cycles is wasted.
-    gc.set_threshold(200_000, 20, 100)
-    finished: list[bool] = []
-    atexit.register(_leave_at_once, finished)
-    try:
-        with_room(lambda: cli(prog_name="fold-dedup"))
-    except SystemExit as ending:
-        finished.append(not ending.code)
-        raise
-    finally:
-        gc.freeze()
+    configure_allocators()
+    cli(prog_name="fold-dedup")

@@ -1,17 +1,25 @@
 """The options and the output that the commands share."""
 
 import json
-import re
-from fractions import Fraction
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import click
+
+from fold_assets.options import About, Allowance, IngestOptions, Names, checked, declared
+from fold_assets.store.store import DEFAULT_ROOT
+from fold_native.errors import FoldError
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+DECLARED = declared(IngestOptions)
 
 store_option = click.option(
     "--store",
     "store_path",
     type=click.Path(path_type=Path),
-    default="fold-store",
+    default=DEFAULT_ROOT,
     envvar="FOLD_STORE",
     show_default=True,
     show_envvar=True,
@@ -19,19 +27,49 @@ store_option = click.option(
     help="The store's folder.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
-threads_option = click.option(
-    "--threads", type=click.IntRange(min=1), help="Threads for the engine.  [default: all cores]"
-)
+
+
+def flags(*names: str) -> Callable[[Command], Command]:
+    """The flags of these options of an ingest."""
+
+    def decorate(command: Command) -> Command:
+        for name in reversed(names):
+            kind, about = DECLARED[name]
+            command = click.option(
+                f"--{name.replace('_', '-')}",
+                help=about.help,
+                metavar=about.metavar,
+                envvar=about.envvar,
+                show_envvar=bool(about.envvar),
+                **_parsing(name, kind, about),
+            )(command)
+        return command
+
+    return decorate
+
+
+def _parsing(name: str, kind: Any, about: About) -> dict[str, Any]:
+    def check(given: Any) -> Any:
+        try:
+            return checked({name: given}, DECLARED)[name]
+        except FoldError as error:
+            raise click.BadParameter(str(error)) from None
+
+    if kind is bool:
+        return {"is_flag": True}
+    if kind == Names:
+        return {"multiple": True, "callback": lambda _, __, given: given or None}
+    if kind in (int, float):
+        between: Any = click.IntRange if kind is int else click.FloatRange
+        return {"type": between(about.least, about.most)}
+    if about.choices:
+        return {"type": click.Choice(about.choices)}
+    return {"type": check} if kind == Allowance else {}
+
+
+threads_option = flags("threads")
 
 
 def print_json(report: object) -> None:
     """Escapes all but ASCII, so no control character reaches a terminal."""
     click.echo(json.dumps(report, indent=2, default=str))
-
-
-def number_or_share(given: str) -> int | Fraction:
-    if given.isdecimal():
-        return int(given)
-    if re.fullmatch(r"\d*\.?\d+%", given) and (share := Fraction(given[:-1]) / 100) <= 1:
-        return share
-    raise click.BadParameter("give a whole number, or a percentage such as 5%")

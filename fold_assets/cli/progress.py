@@ -3,8 +3,18 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from fold_assets.common.progress import Advance, Progress, silent
+from fold_assets.corpus import Corpus
+from fold_assets.options import Options
+
+
+@contextmanager
+def corpus_with_bars(store: Path, threads: int | None = None) -> Iterator[Corpus]:
+    with progress_bars() as progress:
+        options: Options = {"threads": threads} if threads else {}
+        yield Corpus(store, progress=progress, **options)
 
 
 @contextmanager
@@ -28,11 +38,15 @@ def progress_bars() -> Iterator[Progress]:
 
     @contextmanager
     def bar(label: str, total: int) -> Iterator[Advance]:
+        # Not before, since a question may be asked first.
+        bars.start()
         task = bars.add_task(label, total=total)
         try:
             yield lambda amount: bars.advance(task, amount)
         finally:
             bars.remove_task(task)
 
-    with bars:
+    try:
         yield bar
+    finally:
+        bars.stop()

@@ -7,9 +7,9 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
-from typing import Any
 
 from fold_assets.cluster import address as addresses
+from fold_assets.cluster import ray_private
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.private import LOOPBACK_ENVIRONMENT, PrivateCluster
 from fold_native.runtime import thread_count
@@ -48,19 +48,12 @@ def joined(address: str, patience: float) -> Iterator[str]:
 
 def _join(address: str, stack: ExitStack) -> None:
     import ray
-    from ray._private import ray_constants, worker
-    from ray._private.authentication_test_utils import reset_auth_token_state
 
     if ray.is_initialized():
         if (other := ray.get_runtime_context().gcs_address) != address:
             raise ClusterError(f"this program is connected to Ray at {other}, not at {address}")
         return
-    # Ray reads these settings once, and may have been imported before.
-    reset_auth_token_state()
-    if addresses.is_loopback(address):
-        stack.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
-    # Ray prints the death of a worker or a node to standard output, into the middle of a report.
-    stack.enter_context(_replaced(worker, "print_to_stdstream", lambda *_, **__: None))
+    stack.enter_context(ray_private.quiet_driver(loopback=addresses.is_loopback(address)))
     on_termination = signal.getsignal(signal.SIGTERM)
     stack.callback(ray.shutdown)
     try:
@@ -87,13 +80,3 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
-
-
-@contextmanager
-def _replaced(module: object, name: str, value: Any) -> Iterator[None]:
-    before = getattr(module, name)
-    setattr(module, name, value)
-    try:
-        yield
-    finally:
-        setattr(module, name, before)

@@ -16,6 +16,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
+from fold_assets.cluster import ray_private
 from fold_assets.cluster.errors import ClusterError
 
 LOOPBACK = "127.0.0.1"
@@ -111,18 +112,8 @@ def _kill_descendants(pid: int) -> None:
 def _keep(folder: str, cpus: str, head: str) -> None:
     answer = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
-    from ray._private.node import Node
-    from ray._private.parameter import RayParams
-
-    if not hasattr(Node, "start_api_server"):
-        sys.exit("this version of Ray has no known way to keep its dashboard from starting")
-
-    class QuietNode(Node):
-        def start_api_server(self, **_: Any) -> None:
-            """Ray starts this process even with the dashboard and usage statistics off, and it
-            then asks the clouds' metadata addresses where it is running."""
-
-    parameters = RayParams(
+    address = ray_private.start_node(
+        head=not head,
         node_ip_address=LOOPBACK,
         gcs_address=head or None,
         num_cpus=int(cpus),
@@ -132,20 +123,20 @@ def _keep(folder: str, cpus: str, head: str) -> None:
         object_store_memory=OBJECT_STORE_BYTES_A_CPU * (int(cpus) + 1),
         temp_dir=folder,
         include_dashboard=False,
-        include_log_monitor=False,  # type: ignore[arg-type]
+        include_log_monitor=False,
         no_monitor=True,
         min_worker_port=0,
         max_worker_port=0,
         _system_config=None if head else _SYSTEM_CONFIG,
     )
-    node = QuietNode(parameters, head=not head, shutdown_at_exit=True)
-    print(json.dumps(node.gcs_address), file=answer, flush=True)
+    print(json.dumps(address), file=answer, flush=True)
     # This ends only if the starter has died without stopping the node.
     sys.stdin.buffer.read()
     _kill_descendants(os.getpid())
     if not head:
         shutil.rmtree(folder, ignore_errors=True)
-    os._exit(0)
+    # Ray's handlers for the exit would wait for the processes that were just killed.
+    os.kill(os.getpid(), signal.SIGKILL)
 
 
 if __name__ == "__main__":

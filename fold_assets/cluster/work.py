@@ -10,10 +10,10 @@ from pathlib import Path
 from socket import gethostname
 from typing import Any, Self
 
-from fold_assets import __version__
 from fold_assets.cluster import address as addresses
 from fold_assets.cluster.driver import joined, last_line
 from fold_assets.cluster.errors import ClusterError, ShardLostError
+from fold_assets.common.version import __version__
 from fold_native.errors import FoldError
 
 Promise = Any

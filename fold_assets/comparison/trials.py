@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-import fold_assets
 from fold_assets.common.progress import Advance
 from fold_assets.comparison.corpus import SignedCorpus
 from fold_assets.comparison.methods import Contender
@@ -66,7 +65,7 @@ def run_trial(contender: Contender, corpus: SignedCorpus, threads: int, advance:
 
 def _environment(contender: Contender) -> dict[str, str]:
     # The worker must import this very package, also from a checkout that is not installed.
-    paths = [str(Path(fold_assets.__file__).parents[1]), os.environ.get("PYTHONPATH")]
+    paths = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]
     kernel = {"FOLD_KERNEL": contender.kernel} if contender.kernel else {}
     return {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, paths)), **kernel}
 

@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.common.progress import Advance
-from fold_assets.curation import rejudging
-from fold_assets.index.writer import Writer
+from fold_assets.index.keeper import IndexKeeper
+from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import ledger, standing
 from fold_assets.store.standing import NO_DOCS, Docs
-from fold_native.index import Index
 from fold_native.measures import bitmaps, gate, similarities
 from fold_native.signatures import LANES, Signatures
 
@@ -30,22 +29,22 @@ ROWS_AT_ONCE = 1 << 16
 NODES_AT_ONCE = 4096
 
 
-def searched(writer: Writer, docs: Docs) -> Iterator[Pairs]:
+def searched(keeper: IndexKeeper, docs: Docs) -> Iterator[Pairs]:
     """The twins of stored documents, with those in place of rows. One may be its own twin."""
-    ef = ledger.search_budget(writer.store)
+    ef = ledger.search_budget(keeper.store)
 
-    def search(signatures: Signatures, index: Index) -> Pairs:
-        return index.all_twins(signatures, ef=ef, threads=writer.threads)
+    def search(signatures: Signatures, index: SearchIndex) -> Pairs:
+        return index.all_twins(signatures, ef=ef, threads=keeper.workers.threads)
 
     for start in range(0, len(docs), ROWS_AT_ONCE):
         part = docs[start : start + ROWS_AT_ONCE]
-        with writer.signed(part) as signatures:
-            rows, twins, exact = writer.with_index(partial(search, signatures))
+        with keeper.signed(part) as signatures:
+            rows, twins, exact = keeper.use(partial(search, signatures))
         yield part[rows], twins, exact
 
 
 def scanned(
-    index: Index, signatures: Signatures, threads: int | None, advance: Advance
+    index: SearchIndex, signatures: Signatures, threads: int | None, advance: Advance
 ) -> Iterator[Pairs]:
     """The rows' twins, from a pass over every bitmap of the index."""
     import faiss
@@ -69,7 +68,7 @@ def scanned(
 
 
 def _verified(
-    index: Index, signatures: Signatures, rows: Docs, docs: Docs, threads: int | None
+    index: SearchIndex, signatures: Signatures, rows: Docs, docs: Docs, threads: int | None
 ) -> Pairs:
     distinct, places = np.unique(docs, return_inverse=True)
     with closing(Signatures(index.settings)) as theirs:
@@ -79,17 +78,17 @@ def _verified(
     return rows[twins], docs[twins], exact[twins]
 
 
-def stranded_references(writer: Writer, leaving: Docs) -> Docs:
+def stranded_references(keeper: IndexKeeper, leaving: Docs) -> Docs:
     """The references for which no search would find an equal, once `leaving` have left."""
-    store = writer.store
+    store = keeper.store
     sizes = (
         np.unique(docs, return_counts=True)[1].max(initial=0)
-        for docs, _, _ in searched(writer, standing.decided(store, leaving, "reference"))
+        for docs, _, _ in searched(keeper, standing.decided(store, leaving, "reference"))
     )
     if not any(size >= CROWD for size in sizes):
         return NO_DOCS
     staying = np.setdiff1d(standing.references(store), leaving, assume_unique=True)
-    with rejudging.trial(writer):
-        writer.with_index(lambda index: index.exclude(leaving))
-        reached = [np.unique(docs[exact == 1]) for docs, _, exact in searched(writer, staying)]
+    with keeper.trial():
+        keeper.use(lambda index: index.exclude(leaving))
+        reached = [np.unique(docs[exact == 1]) for docs, _, exact in searched(keeper, staying)]
     return np.setdiff1d(staying, np.concatenate([NO_DOCS, *reached]), assume_unique=True)

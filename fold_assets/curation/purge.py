@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from fold_assets.common import hashing
 from fold_assets.errors import StoreError
-from fold_assets.index.writer import Writer
+from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import ledger, scratch, segments, standing
 from fold_assets.store.cycles import partition_key
 from fold_assets.store.database import insert
@@ -40,34 +40,34 @@ class Purge:
     """The files of the inbox that held any of the documents."""
 
 
-def purge(writer: Writer, docs: Docs) -> Purge:
+def purge(keeper: IndexKeeper, docs: Docs) -> Purge:
     """Purge withdrawn documents, given in ascending order."""
-    store = writer.store
+    store = keeper.store
     if len(standing.decided(store, docs, "withdrawn")) != len(docs):
         raise StoreError("only withdrawn documents can be purged")
     fresh = standing.select(store, docs, f"{GIVEN} EXCEPT SELECT doc FROM purged")
     try:
         if len(fresh):
-            _replace_segments(writer, fresh)
+            _replace_segments(keeper, fresh)
     finally:
         scratch.sweep(store)
     sync(store.segments_dir)
     deleted = _clear_inbox(store, docs)
-    writer.level()
+    keeper.sync()
     return Purge(fresh, deleted)
 
 
-def _replace_segments(writer: Writer, docs: Docs) -> None:
-    store = writer.store
+def _replace_segments(keeper: IndexKeeper, docs: Docs) -> None:
+    store = keeper.store
     old = segments.holding(store, docs)
     new = []
-    with writer.progress("Purging", len(old)) as advance:
+    with keeper.workers.progress("Purging", len(old)) as advance:
         for segment in old:
             new.append(_rewritten(segment, docs))
             advance(1)
     sync(store.segments_dir)
     barring = standing.indexed(store, docs)
-    with writer.signed(barring) as signatures, store.transaction() as connection:
+    with keeper.signed(barring) as signatures, store.transaction() as connection:
         for before, after in zip(old, new, strict=True):
             paths = [str(segment.path.relative_to(store.root)) for segment in (after, before)]
             connection.execute(

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from fold_assets.curation import crowds, rejudging
 from fold_assets.curation.crowds import Pairs
-from fold_assets.index.writer import Writer
+from fold_assets.index.keeper import IndexKeeper
+from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import ledger, releases, standing
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import records, scalar
@@ -18,94 +19,96 @@ from fold_assets.store.ledger import REVISIONS, Entry
 from fold_assets.store.standing import NO_DOCS
 from fold_assets.store.store import Store
 from fold_native.batch import Matches
-from fold_native.index import Index
 from fold_native.signatures import Signatures
 
 # A row can have a search budget's worth of twins, and its shingles are copied.
 ROWS_AT_ONCE = 8192
 
 
-def take_in(writer: Writer, cycle: Cycle) -> tuple[pa.Table, dict[str, int]]:
+def take_in(
+    keeper: IndexKeeper, cycle: Cycle, signatures: Signatures
+) -> tuple[pa.Table, dict[str, int]]:
     """The revisions that the cycle's entry must carry, and their counts.
 
     The open index is left as that entry will describe it.
     """
-    revised = _displace(writer, cycle)
+    revised = _displace(keeper, cycle, signatures)
     displaced = rejudging.changed(revised, "exclude")
     readmitted = rejudging.changed(revised, "insert")
-    ef = ledger.search_budget(writer.store)
+    ef = ledger.search_budget(keeper.store)
     with ExitStack() as stack:
-        signatures, docs = writer.signatures(cycle), np.arange(cycle.first_doc, cycle.stop_doc)
+        docs = np.arange(cycle.first_doc, cycle.stop_doc)
         if len(readmitted):
             # A rebuild inserts all of an entry's documents in one call, and must give this index.
             docs = np.concatenate([readmitted, docs])
-            signatures = stack.enter_context(writer.signed(docs))
+            signatures = stack.enter_context(keeper.signed(docs))
 
-        def enter(index: Index) -> None:
+        def enter(index: SearchIndex) -> None:
             index.exclude(displaced)
-            with writer.progress(f"Cycle {cycle.number}: indexing", len(docs)) as advance:
-                index.insert(signatures, docs, ef=ef, threads=writer.threads, progress=advance)
+            with keeper.workers.progress(f"Cycle {cycle.number}: indexing", len(docs)) as advance:
+                index.insert(
+                    signatures, docs, ef=ef, threads=keeper.workers.threads, progress=advance
+                )
 
-        writer.with_index(enter)
+        keeper.use(enter)
     return revised, {"displaced": len(displaced), "readmitted": len(readmitted)}
 
 
-def _displace(writer: Writer, cycle: Cycle) -> pa.Table:
-    store = writer.store
+def _displace(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures) -> pa.Table:
+    store = keeper.store
     with store.connect() as connection:
         late = scalar(connection, "SELECT count(*) FROM ledger WHERE admitted + duplicates > 0")
     if not late:
         return REVISIONS.empty_table()
-    signatures = writer.signatures(cycle)
-    rows, displaced, exact = _admitted_twins(writer, cycle, signatures)
+    rows, displaced, exact = _admitted_twins(keeper, cycle, signatures)
     matches = Matches(cycle.first_doc + rows, exact)
     orphans = standing.duplicates_of(store, displaced)
     entering = np.arange(cycle.first_doc, cycle.stop_doc)
     return pa.concat_tables(
         [
             rejudging.revisions(displaced, "duplicate", "exclude", matches),
-            rejudging.judge_again(writer, orphans, displaced, entering, signatures),
+            rejudging.judge_again(keeper, orphans, displaced, entering, signatures),
         ]
     )
 
 
-def _admitted_twins(writer: Writer, cycle: Cycle, signatures: Signatures) -> Pairs:
+def _admitted_twins(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures) -> Pairs:
     """Every admitted document with a twin in the cycle, in order, and the earliest such row."""
-    store = writer.store
+    store = keeper.store
 
     def admitted(found: Pairs) -> Pairs:
         chosen = np.searchsorted(found[1], standing.decided(store, found[1], "admitted"))
         return found[0][chosen], found[1][chosen], found[2][chosen]
 
-    with rejudging.trial(writer):
-        found = admitted(writer.with_index(partial(_search, writer, cycle, signatures)))
+    with keeper.trial():
+        found = admitted(keeper.use(partial(_search, keeper, cycle, signatures)))
     crowded = np.flatnonzero(np.bincount(found[0]) >= crowds.CROWD)
 
-    def scan(index: Index) -> Pairs:
+    def scan(index: SearchIndex) -> Pairs:
         with (
             closing(signatures.take(crowded)) as part,
-            writer.progress(f"Cycle {cycle.number}: scanning", len(index)) as advance,
+            keeper.workers.progress(f"Cycle {cycle.number}: scanning", len(index)) as advance,
         ):
-            rest = crowds.scanned(index, part, writer.threads, advance)
+            rest = crowds.scanned(index, part, keeper.workers.threads, advance)
             return _earliest([found, *((crowded[r], docs, exact) for r, docs, exact in rest)])
 
     # The paper's rule is what its search finds, and an index of lanes has no bitmaps.
     exhaustive = (
         store.settings.preset == "verified" and ledger.graph_settings(store).metric != "lanes"
     )
-    return admitted(writer.with_index(scan)) if len(crowded) and exhaustive else found
+    return admitted(keeper.use(scan)) if len(crowded) and exhaustive else found
 
 
-def _search(writer: Writer, cycle: Cycle, signatures: Signatures, index: Index) -> Pairs:
+def _search(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures, index: SearchIndex) -> Pairs:
     """A search gives a bounded number of twins, so those found are excluded and it is repeated."""
-    ef, found = ledger.search_budget(writer.store), [(NO_DOCS, NO_DOCS, np.empty(0))]
-    with writer.progress(f"Cycle {cycle.number}: searching", cycle.documents) as advance:
+    ef, found = ledger.search_budget(keeper.store), [(NO_DOCS, NO_DOCS, np.empty(0))]
+    with keeper.workers.progress(f"Cycle {cycle.number}: searching", cycle.documents) as advance:
         for start in range(0, cycle.documents, ROWS_AT_ONCE):
             rows = np.arange(start, min(start + ROWS_AT_ONCE, cycle.documents))
             count = len(rows)
             while len(rows):
                 with closing(signatures.take(rows)) as part:
-                    hits, docs, exact = index.all_twins(part, ef=ef, threads=writer.threads)
+                    hits, docs, exact = index.all_twins(part, ef=ef, threads=keeper.workers.threads)
                 found.append(_earliest([(rows[hits], docs, exact)]))
                 index.exclude(found[-1][1])
                 rows = rows[np.unique(hits)]

@@ -4,33 +4,22 @@ The index is only tried out here, and then discarded. It changes for good as the
 so the index that goes on is the one that a rebuild gives.
 """
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fold_assets.index.writer import Writer
+from fold_assets.index.keeper import IndexKeeper
+from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import ledger
 from fold_assets.store.ledger import REVISIONS
 from fold_assets.store.standing import Docs
 from fold_native.batch import Matches, batch_duplicates
-from fold_native.index import Index
 from fold_native.signatures import Signatures
 
 # Duplicates lie where the corpus is densest, and a search is likeliest to miss.
 LEAST_EF = 128
-
-
-@contextmanager
-def trial(writer: Writer) -> Iterator[None]:
-    """Whatever is done to the index inside is forgotten."""
-    writer.level()
-    try:
-        yield
-    finally:
-        writer.discard_index()
 
 
 def revisions(
@@ -43,7 +32,7 @@ def revisions(
 
 
 def judge_again(
-    writer: Writer, docs: Docs, leaving: Docs, entering: Docs, signed: Signatures | None = None
+    keeper: IndexKeeper, docs: Docs, leaving: Docs, entering: Docs, signed: Signatures | None = None
 ) -> pa.Table:
     """The revisions of `docs`, judged in order once `leaving` have left and `entering` entered.
 
@@ -53,24 +42,24 @@ def judge_again(
     """
     if not len(docs):
         return REVISIONS.empty_table()
-    ef, threads = max(ledger.search_budget(writer.store), LEAST_EF), writer.threads
-    with trial(writer), ExitStack() as stack:
-        signatures = stack.enter_context(writer.signed(docs, "Signing the duplicates"))
+    ef, threads = max(ledger.search_budget(keeper.store), LEAST_EF), keeper.workers.threads
+    with keeper.trial(), ExitStack() as stack:
+        signatures = stack.enter_context(keeper.signed(docs, "Signing the duplicates"))
         if signed is None and len(entering):
-            signed = stack.enter_context(writer.signed(entering))
+            signed = stack.enter_context(keeper.signed(entering))
         provisional = batch_duplicates(signatures, threads)
 
-        def judge(index: Index) -> Matches:
+        def judge(index: SearchIndex) -> Matches:
             index.exclude(leaving)
             if signed is not None:
                 index.insert(signed, entering, ef=ef, threads=threads)
             found = index.search(signatures, provisional, ef=ef, threads=threads)
-            with writer.progress("Judging again", len(docs)) as advance:
+            with keeper.workers.progress("Judging again", len(docs)) as advance:
                 return index.admit(
                     signatures, docs, provisional, found, ef=ef, threads=threads, progress=advance
                 )
 
-        final = writer.with_index(judge)
+        final = keeper.use(judge)
     alone = final.twin < 0
     twins = Matches(final.twin[~alone], final.similarity[~alone])
     return pa.concat_tables(

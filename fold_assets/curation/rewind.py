@@ -1,14 +1,16 @@
 """Returning the store to the state after an earlier cycle."""
 
+from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
-from fold_assets.cycle.repeats import MARK_PREFIX
 from fold_assets.errors import OrderError, StoreError
-from fold_assets.index.writer import Writer
+from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import cycles, ledger, scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import records, scalar
 from fold_assets.store.ledger import Entry
+from fold_assets.store.sources import MARK_PREFIX
 from fold_assets.store.store import Store
 
 
@@ -20,6 +22,15 @@ class Rewind:
     entry: int
     cycles: list[Cycle]
     entries: list[Entry]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "cycle": self.cycle,
+            "removed_cycles": len(self.cycles),
+            "removed_documents": sum(cycle.documents for cycle in self.cycles),
+            "removed_entries": len(self.entries),
+            "other_entries": dict(Counter(e.kind for e in self.entries if e.cycle is None)),
+        }
 
 
 def plan(store: Store, cycle: int | None) -> Rewind:
@@ -53,10 +64,9 @@ def _require_reversible(store: Store, cycle: int, entry: int, stop_doc: int) -> 
             )
 
 
-def apply(writer: Writer, rewind: Rewind) -> None:
+def apply(keeper: IndexKeeper, rewind: Rewind) -> None:
     """One transaction rewinds the store. The files follow it, here or in the next writer."""
-    store = writer.store
-    writer.drop_signatures()
+    store = keeper.store
     with store.transaction() as connection:
         last = {"cycle": rewind.cycle, "entry": rewind.entry}
         for column in records(
@@ -75,4 +85,4 @@ def apply(writer: Writer, rewind: Rewind) -> None:
         if rewind.cycle == 0:
             store.unfix_settings()
     scratch.sweep(store)
-    writer.level()
+    keeper.sync()

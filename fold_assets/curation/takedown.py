@@ -3,55 +3,51 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fold_assets.common.progress import Progress, silent
 from fold_assets.curation import purge as purging
 from fold_assets.curation import selection, withdrawal
 from fold_assets.errors import StoreError
-from fold_assets.index.writer import Writer
+from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import releases, standing
-from fold_assets.store.store import Store
 
 EXAMPLES = 3
 
 
 def withdraw(
-    store: Store,
+    keeper: IndexKeeper,
     ids: Sequence[str] | None,
     sources: Sequence[str] = (),
     *,
     with_duplicates: bool = False,
     purge: bool = False,
     skip_unknown: bool = False,
-    threads: int | None = None,
-    progress: Progress = silent,
 ) -> dict[str, Any]:
     """Withdraw the documents with those ids (None for all) in those sources (or in any)."""
     if ids is None and not sources:
         raise StoreError("name the documents to withdraw, by id or by input")
-    with Writer(store, threads, progress) as writer:
-        named = selection.select(store, ids, sources)
-        if named.unknown and not skip_unknown:
-            raise StoreError(_unknown(named.unknown, bool(sources)))
-        done = withdrawal.withdraw(writer, named.docs, with_duplicates=with_duplicates)
-        purged = purging.purge(writer, done.docs) if purge and len(done.docs) else None
-        with store.connect():
-            return {
-                "entry": done.entry.entry if done.entry else None,
-                "named": len(named.docs),
-                "withdrawn": len(done.withdrawn),
-                "already_withdrawn": len(done.docs) - len(done.withdrawn),
-                "judged_again": len(done.judged_again),
-                "readmitted": standing.described(store, done.readmitted),
-                "admitted_twins": standing.described(store, done.admitted_twins),
-                "references": len(done.references),
-                "keeping_twins_out": len(standing.indexed(store, done.docs)),
-                "repeated_ids": named.repeated,
-                "unknown_ids": named.unknown,
-                "releases": releases.holding(store, done.docs),
-                "inputs": purging.inputs_of(store, done.docs),
-                "purged": len(purged.purged) if purged else 0,
-                "deleted_files": [str(path) for path in purged.deleted] if purged else [],
-            }
+    store = keeper.store
+    named = selection.select(store, ids, sources)
+    if named.unknown and not skip_unknown:
+        raise StoreError(_unknown(named.unknown, bool(sources)))
+    done = withdrawal.withdraw(keeper, named.docs, with_duplicates=with_duplicates)
+    purged = purging.purge(keeper, done.docs) if purge and len(done.docs) else None
+    with store.connect():
+        return {
+            "entry": done.entry.entry if done.entry else None,
+            "named": len(named.docs),
+            "withdrawn": len(done.withdrawn),
+            "already_withdrawn": len(done.docs) - len(done.withdrawn),
+            "judged_again": len(done.judged_again),
+            "readmitted": standing.described(store, done.readmitted),
+            "admitted_twins": standing.described(store, done.admitted_twins),
+            "references": len(done.references),
+            "keeping_twins_out": len(standing.indexed(store, done.docs)),
+            "repeated_ids": named.repeated,
+            "unknown_ids": named.unknown,
+            "releases": releases.holding(store, done.docs),
+            "inputs": purging.inputs_of(store, done.docs),
+            "purged": len(purged.purged) if purged else 0,
+            "deleted_files": [str(path) for path in purged.deleted] if purged else [],
+        }
 
 
 def _unknown(ids: list[str], narrowed: bool) -> str:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from fold_assets.curation import crowds, rejudging
 from fold_assets.curation.rejudging import revisions
-from fold_assets.index.writer import Writer
+from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import ledger, standing
 from fold_assets.store.ledger import Entry
 from fold_assets.store.standing import NO_DOCS, Docs
@@ -32,19 +32,19 @@ class Withdrawal:
     """Twins of the named documents that were admitted and stay so."""
 
 
-def withdraw(writer: Writer, named: Docs, *, with_duplicates: bool = False) -> Withdrawal:
+def withdraw(keeper: IndexKeeper, named: Docs, *, with_duplicates: bool = False) -> Withdrawal:
     """Withdraw committed documents, given in ascending order. Doing it again changes nothing.
 
     With `with_duplicates`, the named ones stay in the index or enter it, to keep their twins out.
     Their duplicates do not: a twin of a duplicate need not resemble anything that was named.
     """
-    store = writer.store
+    store = keeper.store
     with store.connect():
         docs, barring = named, NO_DOCS
         if with_duplicates:
             docs = np.union1d(named, standing.ever_dropped_for(store, named))
             barring = standing.with_shingles(store, named)
-            _warn_of_purged(writer, _without(named, barring))
+            _warn_of_purged(keeper, _without(named, barring))
         withdrawn = _without(docs, standing.decided(store, docs, "withdrawn"))
         indexed = standing.indexed(store, docs)
         entering = _without(barring, indexed)
@@ -55,9 +55,9 @@ def withdraw(writer: Writer, named: Docs, *, with_duplicates: bool = False) -> W
         unchecked = _without(barring, standing.decided(store, barring, "admitted"))
 
     # These leave and enter again, to take the places of those that they were reached through.
-    stranded = crowds.stranded_references(writer, leaving)
+    stranded = crowds.stranded_references(keeper, leaving)
     judged = rejudging.judge_again(
-        writer, orphans, np.union1d(leaving, stranded), np.union1d(entering, stranded)
+        keeper, orphans, np.union1d(leaving, stranded), np.union1d(entering, stranded)
     )
     readmitted = rejudging.changed(judged, "insert")
     revised = pa.concat_tables(
@@ -82,8 +82,8 @@ def withdraw(writer: Writer, named: Docs, *, with_duplicates: bool = False) -> W
                 again = revisions(stranded, "reference", "insert")
                 ledger.append(store, "relink", {"references": len(stranded)}, revisions=again)
     if len(docs):
-        writer.level()
-    found = (np.unique(twins) for _, twins, _ in crowds.searched(writer, unchecked))
+        keeper.sync()
+    found = (np.unique(twins) for _, twins, _ in crowds.searched(keeper, unchecked))
     twins = np.unique(np.concatenate([standing.ever_twins_of(store, named), *found]))
     admitted_twins = standing.decided(store, twins, "admitted")
     return Withdrawal(entry, docs, withdrawn, orphans, readmitted, references, admitted_twins)
@@ -93,8 +93,8 @@ def _without(docs: Docs, others: Docs) -> Docs:
     return np.setdiff1d(docs, others, assume_unique=True)
 
 
-def _warn_of_purged(writer: Writer, unsigned: Docs) -> None:
+def _warn_of_purged(keeper: IndexKeeper, unsigned: Docs) -> None:
     query = f"""SELECT doc FROM purged JOIN judgements USING (doc)
                 WHERE doc IN {standing.GIVEN} AND decision <> 'blank'"""
-    if count := len(standing.select(writer.store, unsigned, query)):
+    if count := len(standing.select(keeper.store, unsigned, query)):
         log.warning("Twins of purged documents cannot be kept out (%d named)", count)

@@ -1,74 +1,96 @@
-"""An ingest from end to end: files become cycles, and each cycle a Dagster run, file by file."""
+"""An ingest from end to end: inputs become cycles, which are run before the next input is read."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from fold_assets.common.progress import Progress, silent
-from fold_assets.cycle import stages
+from fold_assets.curation import references
 from fold_assets.cycle.intake import Intake, IntakeOptions
-from fold_assets.index.shards.moving import reshard
-from fold_assets.index.writer import Writer
-from fold_assets.readers import Input, discover
+from fold_assets.cycle.recall.metrics import shortfall
+from fold_assets.cycle.writer import Writer
+from fold_assets.index.resharding import reshard
+from fold_assets.readers import Discovery
+from fold_assets.readers.frames import discover_any
 from fold_assets.store import cycles, ledger, scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.ledger import Entry
-from fold_assets.store.sources import Source
-from fold_assets.store.store import Store
-from fold_assets.warm_dagster import WarmDagster
+from fold_native.runtime import kernel
 
+log = logging.getLogger("fold_dedup")
 
-@dataclass
-class Ingested:
-    cycles: list[tuple[Cycle, Entry]] = field(default_factory=list)
-    """Those that this ingest committed, including any that it found pending."""
-    sources: list[Source] = field(default_factory=list)
-    repeats: list[tuple[Input, Source]] = field(default_factory=list)
-    skipped: list[tuple[str, str]] = field(default_factory=list)
-    seconds: float = 0.0
+FIGURES = ("documents", "admitted", "duplicates", "blank", "reference", "rejected")
 
 
 def ingest(
-    store: Store,
-    paths: Sequence[str],
+    writer: Writer,
+    data: Sequence[object],
     options: IntakeOptions,
-    *,
-    threads: int | None = None,
-    ray: str | None = None,
-    shards: int | None = None,
-    progress: Progress = silent,
-    on_cycle: Callable[[Cycle, Entry], None] = lambda cycle, entry: None,
-) -> Ingested:
-    """Finish the cycles that are pending, then take in `paths`, all in one turn at the store."""
-    started = time.perf_counter()
+    shards: int | None,
+    run_cycle: Callable[[Cycle], object],
+    on_cycle: Callable[[dict[str, Any]], object],
+) -> dict[str, Any]:
+    """Finish the cycles that are pending, then take in the paths and frames. Returns the report."""
+    store, started = writer.store, time.perf_counter()
+    entries: list[Entry] = []
+    by_cycle: list[dict[str, Any]] = []
+
+    def run(batch: Iterable[Cycle]) -> None:
+        for cycle in batch:
+            run_cycle(cycle)
+            entry = ledger.of_cycle(store, cycle.number)
+            if entry and not cycle.committed:
+                values = {**vars(cycle), **vars(entry)}
+                entries.append(entry)
+                by_cycle.append({"cycle": cycle.number, **{name: values[name] for name in FIGURES}})
+                on_cycle(by_cycle[-1])
+                if problem := shortfall(entry):
+                    log.warning("Cycle %d: %s", cycle.number, problem)
+
     with ExitStack() as stack:
-        writer = stack.enter_context(Writer(store, threads, progress, ray))
         stack.callback(scratch.remove_spool, store)
-        intake = Intake(store, options, progress, writer.cluster)
-        found = discover(paths, scratch.spool_dir(store))
+        intake = Intake(store, options, writer.workers.progress, writer.workers.cluster)
+        found = discover_any(data, scratch.spool_dir(store), options.read)
         inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
-        result = Ingested([], intake.sources, intake.repeats, list(found.skipped))
-        dagster = stack.enter_context(WarmDagster(store, "ingest_cycle"))
-
-        def run(batch: Iterable[Cycle]) -> None:
-            for cycle in batch:
-                for step in (stages.list_documents, stages.sign, stages.find_batch_duplicates):
-                    # Work on while Dagster starts. Its steps then find these rows stored.
-                    if not (dagster.ready or cycle.committed):
-                        stages.made(step, writer, cycle)
-                dagster.run(partition_key=cycle.key)
-                entry = ledger.of_cycle(store, cycle.number)
-                if entry and not cycle.committed:
-                    result.cycles.append((cycle, entry))
-                    on_cycle(cycle, entry)
-
-        reshard(writer, shards)
+        if store.demo_dir.is_dir() and any(
+            Path(f.location).parent != store.demo_dir for f in inputs
+        ):
+            log.warning(
+                "%s is the demo's store, so its releases will hold the demo's docstrings too; "
+                "--store names another",
+                store.root,
+            )
+        reshard(writer.keeper, shards)
         run(cycles.unfinished(store))
         for batch in stack.enter_context(closing(intake.run(inputs))):
             run(batch)
-        if ledger.head(store):
-            writer.level()
-    result.seconds = time.perf_counter() - started
-    return result
+    if ledger.head(store):
+        writer.keeper.sync()
+    totals = {name: sum(cycle[name] for cycle in by_cycle) for name in FIGURES}
+    return {
+        "read": totals["documents"] + totals["rejected"],
+        **totals,
+        "cycles": len(by_cycle),
+        "seconds": round(time.perf_counter() - started, 3),
+        "kernel": kernel(),
+        "by_cycle": by_cycle,
+        **_inputs(intake, found),
+        **references.report(store, entries),
+    }
+
+
+def _inputs(intake: Intake, found: Discovery) -> dict[str, Any]:
+    described = ("format", "text_field", "id_field", "sha256", "documents", "rejected")
+    return {
+        "files": [
+            {"file": source.location, **{name: getattr(source, name) for name in described}}
+            for source in intake.sources
+        ],
+        "repeats": [
+            {"file": file.location, "same_as": source.location, "cycle": source.cycle}
+            for file, source in intake.repeats
+        ],
+        "skipped": [{"file": file, "reason": reason} for file, reason in found.skipped],
+    }

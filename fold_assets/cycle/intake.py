@@ -23,7 +23,6 @@ from fold_assets.store import scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.sources import Source
 from fold_assets.store.store import Store
-from fold_native.settings import GraphSettings
 
 DEFAULT_CYCLE_SIZE = 500_000
 # A smaller file is hashed faster than a thread is woken.
@@ -39,8 +38,6 @@ class IntakeOptions:
     reference: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The fields of `Settings` that were asked for; they fix a new store's, or must match."""
-    graph: GraphSettings | None = None
-    """For a new store only."""
 
 
 class Intake:
@@ -158,7 +155,7 @@ class Intake:
         del self._unregistered[: len(sources)]
         seconds = time.perf_counter() - started
         with self.store.transaction():
-            self.store.fix_settings(self.settings, self.options.graph)
+            self.store.fix_settings(self.settings)
             repeats.mark(sources)
             reference = self.options.reference
             return register(

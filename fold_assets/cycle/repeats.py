@@ -9,10 +9,8 @@ from fold_assets.readers import Input
 from fold_assets.store import cycles, sources
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import canonical
-from fold_assets.store.sources import Source
+from fold_assets.store.sources import MARK_PREFIX, Source
 from fold_assets.store.store import Store
-
-MARK_PREFIX = "unfinished:"
 
 
 @dataclass

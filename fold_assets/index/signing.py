@@ -1,24 +1,61 @@
-"""Signing stored documents."""
+"""Signing stored documents, on this machine or on a cluster."""
 
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from fold_assets.cluster.work import Cluster
+from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Advance
 from fold_assets.store import segments
+from fold_assets.store.segments import Segment
+from fold_assets.store.standing import Docs
 from fold_assets.store.store import Store
-from fold_native.signatures import Signatures
+from fold_native.settings import Settings
+from fold_native.signatures import LANES, Packed, Signatures
 
 # Enough text at a time to keep every thread busy.
 BATCH_BYTES = 16 << 20
+TASK_BYTES = 8 << 20
+# One process gathers what the tasks sign, and it cannot keep up with more.
+MOST_TASKS = 64
+
+
+def sign_into(folder: Path, store: Store, docs: Docs, workers: Workers, label: str) -> Signatures:
+    """The signatures of `docs` (ascending), in mapped files. A failure leaves no folder."""
+    with ExitStack() as undo, workers.progress(label, len(docs)) as advance:
+        undo.callback(shutil.rmtree, folder, ignore_errors=True)
+        signatures = undo.enter_context(closing(Signatures(store.settings, folder)))
+        if cluster := workers.cluster:
+            _sign_on_cluster(store, docs, signatures, cluster, advance)
+        else:
+            sign_documents(store, docs, signatures, workers.threads, advance)
+        undo.pop_all()
+    return signatures
+
+
+@contextmanager
+def signed(store: Store, docs: ArrayLike, workers: Workers, label: str) -> Iterator[Signatures]:
+    """The same in a temporary folder."""
+    store.scratch_dir.mkdir(exist_ok=True)
+    numbers = np.asarray(docs, np.int64)
+    with (
+        tempfile.TemporaryDirectory(prefix="signatures-", dir=store.scratch_dir) as folder,
+        closing(sign_into(Path(folder), store, numbers, workers, label)) as signatures,
+    ):
+        yield signatures
 
 
 def sign_documents(
-    store: Store, docs: NDArray[np.int64], into: Signatures, threads: int | None, advance: Advance
+    store: Store, docs: Docs, into: Signatures, threads: int | None, advance: Advance
 ) -> None:
     """Append the signatures of `docs` (ascending). Purged ones come from their kept shingles."""
     tables = segments.stream(store, docs, ["text"])
@@ -30,7 +67,7 @@ def sign_documents(
 
 def sign_tables(
     tables: Iterable[pa.Table],
-    docs: NDArray[np.int64],
+    docs: Docs,
     kept: dict[int, NDArray[np.uint64]],
     into: Signatures,
     threads: int | None,
@@ -51,7 +88,7 @@ def sign_tables(
         advance(len(texts))
 
 
-def kept_shingles(store: Store, docs: NDArray[np.int64]) -> dict[int, NDArray[np.uint64]]:
+def kept_shingles(store: Store, docs: Docs) -> dict[int, NDArray[np.uint64]]:
     if not len(docs):
         return {}
     with store.connect() as connection:
@@ -82,3 +119,38 @@ def _ahead(batches: Iterator[pa.ChunkedArray]) -> Iterator[pa.ChunkedArray]:
         while (batch := coming.result()) is not None:
             coming = pool.submit(next, batches, None)
             yield batch
+
+
+def _sign_on_cluster(
+    store: Store, docs: Docs, into: Signatures, cluster: Cluster, advance: Advance
+) -> None:
+    tasks = (
+        cluster.submit(_sign_part, into.settings, segment, part, kept_shingles(store, part))
+        for segment in segments.holding(store, docs)
+        for part in _parts(segment, docs)
+    )
+    for signed in cluster.results(tasks, min(2 * sum(cluster.nodes().values()), MOST_TASKS)):
+        into.extend(signed)
+        advance(len(signed))
+
+
+def _parts(segment: Segment, docs: Docs) -> Iterator[Docs]:
+    with segment.open() as file:
+        groups = [file.metadata.row_group(number) for number in range(file.num_row_groups)]
+    start = stop = segment.first_doc
+    size = 0
+    for group in groups:
+        stop += group.num_rows
+        size += group.total_byte_size + 4 * LANES * group.num_rows
+        if size >= TASK_BYTES or group is groups[-1]:
+            if len(part := docs[docs.searchsorted(start) : docs.searchsorted(stop)]):
+                yield part
+            start, size = stop, 0
+
+
+def _sign_part(
+    settings: Settings, segment: Segment, docs: Docs, kept: dict[int, NDArray[np.uint64]]
+) -> Packed:
+    signatures = Signatures(settings)
+    sign_tables(segment.read(["text"], docs), docs, kept, signatures, 1, lambda _: None)
+    return signatures.pack()

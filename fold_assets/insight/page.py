@@ -6,9 +6,9 @@ from pathlib import Path
 
 import jinja2
 
-from fold_assets import __version__
 from fold_assets.common import files
 from fold_assets.common.terminal import printable
+from fold_assets.common.version import __version__
 from fold_assets.insight import charts, wording
 from fold_assets.insight.excerpts import clipped
 from fold_assets.insight.explanations import Record

@@ -9,8 +9,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from fold_assets import __version__
 from fold_assets.common.progress import Progress, silent
+from fold_assets.common.version import __version__
 from fold_assets.releases import contents, release_rows
 from fold_assets.releases.card import card
 from fold_assets.releases.contents import Contents

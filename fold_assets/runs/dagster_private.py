@@ -1,16 +1,34 @@
-"""Deleting runs from Dagster's record, with the summaries that `delete_run` leaves behind."""
+"""What we need of Dagster that has no public name. pyproject.toml bounds its version.
+
+Beside this module, only `quick_storage` reaches inside Dagster, and we run without that one.
+"""
 
 from collections.abc import Iterable
 from typing import cast
 
 import dagster as dg
+from dagster._core.definitions.asset_checks.asset_check_evaluation import (
+    AssetCheckEvaluationTargetMaterializationData as CheckTarget,
+)
+from dagster._core.errors import DagsterAssetCheckFailedError
+from dagster._core.execution.backfill import BulkActionsFilter, BulkActionStatus
+from dagster._core.launcher import CheckRunHealthResult, WorkerStatus
 from dagster._core.storage.event_log import SqlEventLogStorage
 from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable, AssetKeyTable
-from dagster._serdes import serialize_value
+
+__all__ = [
+    "BulkActionStatus",
+    "BulkActionsFilter",
+    "CheckRunHealthResult",
+    "CheckTarget",
+    "DagsterAssetCheckFailedError",
+    "WorkerStatus",
+    "forget_runs",
+]
 
 
 def forget_runs(instance: dg.DagsterInstance, run_ids: Iterable[str]) -> None:
-    """Afterwards no asset shows them as its latest materialisation, and no check their results."""
+    """Delete runs, and the summaries of assets and checks that `delete_run` leaves behind."""
     events = cast(SqlEventLogStorage, instance.event_log_storage)
     checks, assets = AssetCheckExecutionsTable, AssetKeyTable
     for run_id in run_ids:
@@ -22,7 +40,7 @@ def forget_runs(instance: dg.DagsterInstance, run_ids: Iterable[str]) -> None:
     for key in instance.get_asset_keys():
         latest = next(iter(instance.fetch_materializations(key, limit=1).records), None)
         summary = assets.update().values(
-            last_materialization=latest and serialize_value(latest),
+            last_materialization=latest and dg.serialize_value(latest),
             last_run_id=latest and latest.run_id,
             cached_status_data=None,
         )

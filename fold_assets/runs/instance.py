@@ -1,20 +1,23 @@
 """The Dagster instance that lies in a store: its runs, its events and its partitions."""
 
+import glob
 import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import resources
+from pathlib import Path
 
 import dagster as dg
-import yaml
-from dagster._core.instance import InstanceRef, InstanceType
-from dagster._core.storage.tags import PARTITION_NAME_TAG
 
-from fold_assets.assets.partitions import CYCLE_PARTITIONS
 from fold_assets.common import files
-from fold_assets.runs import liveness, quick_storage
+from fold_assets.runs import liveness
 from fold_assets.runs.dagster_private import forget_runs
 from fold_assets.store import cycles, locks
 from fold_assets.store.store import Store
 
+CYCLE_PARTITIONS, RELEASE_PARTITIONS = "cycle", "release"
+PARTITION_TAG = "dagster/partition"
 # Capturing output would take the terminal away from the progress bars.
 NO_CAPTURE = {
     "compute_logs": {
@@ -24,46 +27,54 @@ NO_CAPTURE = {
 }
 
 
-def prepare_home(store: Store) -> None:
-    """Make the store's DAGSTER_HOME, each part whole or not at all. What is there stays."""
+@contextmanager
+def plain_home(store: Store) -> Iterator[Path]:
+    """The store's DAGSTER_HOME, by a link if Dagster would misread its path.
+
+    Dagster takes that path for a pattern when it looks for the settings, and for part of a URL
+    when it opens a database.
+    """
     home = store.dagster_home
+    home.mkdir(exist_ok=True)
+    if not (glob.has_magic(str(home)) or "%" in str(home)):
+        yield home
+        return
+    with tempfile.TemporaryDirectory(prefix="fold-home-") as folder:
+        (link := Path(folder) / "home").symlink_to(home)
+        yield link
+
+
+@contextmanager
+def open_instance(store: Store) -> Iterator[dg.DagsterInstance]:
+    with plain_home(store) as home:
+        _prepare(home)
+        with _open(home) as instance:
+            yield instance
+
+
+def _prepare(home: Path) -> None:
+    """Make each part whole or not at all. What is there stays."""
     if (home / "history").exists() and (home / "dagster.yaml").exists():
         return
-    home.mkdir(exist_ok=True)
     with locks.exclusive(home / "setup.lock"):
         if not (home / "dagster.yaml").exists():
-            defaults = (resources.files("fold_assets.runs") / "dagster.yaml").read_text("utf-8")
+            defaults = (resources.files(__package__) / "dagster.yaml").read_text("utf-8")
             files.replace_text(home / "dagster.yaml", defaults)
         if not (home / "history").exists():
             draft = home / "draft"
             shutil.rmtree(draft, ignore_errors=True)
-            quick_storage.create_history(draft)
+            draft.mkdir()
+            _open(draft).dispose()
             (draft / "history").replace(home / "history")
-            draft.rmdir()
+            shutil.rmtree(draft)
 
 
-def open_instance(store: Store) -> dg.DagsterInstance:
-    """A context manager."""
-    prepare_home(store)
-    home = store.dagster_home
-    # Dagster takes this file's path for a pattern, and finds nothing under one with brackets.
-    settings = yaml.safe_load((home / "dagster.yaml").read_bytes()) or {}
-    ref = InstanceRef.from_dir(str(home), overrides={**settings, **NO_CAPTURE})
-    if ref.storage_data != InstanceRef.config_defaults(str(home))["storage"]:
-        return dg.DagsterInstance.from_ref(ref)
-    return dg.DagsterInstance(
-        instance_type=InstanceType.PERSISTENT,
-        local_artifact_storage=ref.local_artifact_storage,
-        run_storage=quick_storage.Runs(home),
-        event_storage=quick_storage.Events(home),
-        schedule_storage=quick_storage.Schedules(home),
-        scheduler=ref.scheduler,
-        compute_log_manager=None,
-        run_coordinator=None,
-        run_launcher=None,
-        settings=ref.settings,
-        ref=ref,
-    )
+def _open(home: Path) -> dg.DagsterInstance:
+    try:
+        from fold_assets.runs.quick_storage import quick_instance
+    except ImportError:
+        return dg.DagsterInstance.local_temp(str(home), NO_CAPTURE)
+    return quick_instance(home, NO_CAPTURE)
 
 
 def sync_partitions(instance: dg.DagsterInstance, store: Store) -> None:
@@ -90,5 +101,5 @@ def forget_cycles(instance: dg.DagsterInstance, after: int) -> None:
     """
     keys = instance.get_dynamic_partitions(CYCLE_PARTITIONS)
     later = (key for key in keys if key > cycles.partition_key(after))
-    filters = (dg.RunsFilter(tags={PARTITION_NAME_TAG: key}) for key in later)
+    filters = (dg.RunsFilter(tags={PARTITION_TAG: key}) for key in later)
     forget_runs(instance, [run_id for each in filters for run_id in instance.get_run_ids(each)])

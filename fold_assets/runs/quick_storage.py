@@ -2,7 +2,7 @@
 
 Those make an engine, compile the statement and wait for the disk at every event, and load every
 migration script for every run: about a second a cycle. The files here are the same, so the UI
-and the daemon read them with the stock classes.
+and the daemon read them with the stock classes. So do we, if this module cannot be imported.
 """
 
 import sqlite3
@@ -12,14 +12,24 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import dagster as dg
 import sqlalchemy as sa
 from alembic.config import Config
 from alembic.script import ScriptDirectory
+from dagster._core.instance import InstanceRef, InstanceType
 from dagster._core.storage.event_log import SqlEventLogStorageMetadata, SqliteEventLogStorage
 from dagster._core.storage.runs import RunStorageSqlMetadata, SqliteRunStorage
 from dagster._core.storage.schedules import SqliteScheduleStorage
 from dagster._core.storage.sql import ALEMBIC_SCRIPTS_LOCATION
 from dagster._core.storage.sqlite import create_db_conn_string
+
+_OVERRIDDEN = {
+    SqliteEventLogStorage: ("_connect", "_initdb", "_has_asset_key_col_on_connection", "has_table"),
+    SqliteRunStorage: ("connect",),
+    SqliteScheduleStorage: ("connect", "from_local"),
+}
+if not all(hasattr(kind, name) for kind, names in _OVERRIDDEN.items() for name in names):
+    raise ImportError("Dagster's storage classes have changed")
 
 BUSY_SECONDS = 30
 _VERSION_TABLE = """CREATE TABLE alembic_version (
@@ -149,8 +159,29 @@ class Schedules(SqliteScheduleStorage):
             yield connection
 
 
-def create_history(home: Path) -> None:
-    """Make the files of runs and events in a home that nobody else can see yet."""
+def quick_instance(home: Path, overrides: dict[str, Any]) -> dg.DagsterInstance:
+    """Storage that the user chose in dagster.yaml stays as it is."""
+    ref = InstanceRef.from_dir(str(home), overrides=overrides)
+    if ref.storage_data != InstanceRef.config_defaults(str(home))["storage"]:
+        return dg.DagsterInstance.from_ref(ref)
+    if not (home / "history").exists():
+        _create_history(home)
+    return dg.DagsterInstance(
+        instance_type=InstanceType.PERSISTENT,
+        local_artifact_storage=ref.local_artifact_storage,
+        run_storage=Runs(home),
+        event_storage=Events(home),
+        schedule_storage=Schedules(home),
+        scheduler=ref.scheduler,
+        compute_log_manager=None,
+        run_coordinator=None,
+        run_launcher=None,
+        settings=ref.settings,
+        ref=ref,
+    )
+
+
+def _create_history(home: Path) -> None:
     _create_from(home / "history" / "runs.db", RunStorageSqlMetadata)
     _create_from(home / "history" / "runs" / "index.db", SqlEventLogStorageMetadata)
     runs, events = Runs(home), Events(home)

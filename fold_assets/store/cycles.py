@@ -83,3 +83,11 @@ def get(store: Store, number: int) -> Cycle:
     if not found:
         raise OrderError(f"cycle {number} has no input: it was rewound, or never registered")
     return found[0]
+
+
+def require_turn(store: Store, cycle: Cycle) -> None:
+    if cycle.number > 1 and not get(store, cycle.number - 1).committed:
+        raise OrderError(
+            f"cycle {cycle.number} must wait for cycle {cycle.number - 1}, which is not "
+            "committed; materialise the earlier cycles first, or run `fold-dedup ingest`"
+        )

@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,20 +17,12 @@ from duckdb import DuckDBPyConnection as Connection
 from fold_assets.errors import StoreBusyError, StoreError
 from fold_assets.store import locks
 from fold_assets.store.locks import POLL_SECONDS, describe_process
+from fold_native.runtime import thread_count
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-__all__ = [
-    "Connection",
-    "connect",
-    "insert",
-    "kept_open",
-    "now",
-    "records",
-    "scalar",
-    "transaction",
-]
+__all__ = ["Connection", "Database", "insert", "now", "records", "scalar"]
 
 log = logging.getLogger("fold_dedup")
 
@@ -42,6 +33,8 @@ QUERIED_DOCS = 1 << 18
 CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "memory_limit": "1GB",
+    # Each needs buffers that cannot spill to disk, so more would not fit into that memory.
+    "threads": min(thread_count(None), 8),
     # Or a large cycle's rows would wait in memory for their commit.
     "write_buffer_row_group_count": 1,
     # In DuckDB 2.0.1 it trusts the statistics of deleted rows, so that after a rewind
@@ -50,90 +43,84 @@ CONFIG: dict[str, Any] = {
 }
 
 
-@dataclass
-class _Slot:
-    """DuckDB cannot have a file open in two modes in one process, so threads take turns."""
-
-    turn: threading.RLock = field(default_factory=threading.RLock)
-    connection: Connection | None = None
-    writable: bool = False
-    keeping: bool = False
-    kept: Connection | None = None
-
-    def let_go(self) -> None:
-        kept, self.kept = self.kept, None
-        if kept is not None:
-            kept.close()
+# DuckDB's words for a file that another process has open, or this one in the other mode.
+_IN_USE = ("Could not set lock", "with a different configuration", "Unique file handle conflict")
 
 
-_slots: dict[Path, _Slot] = {}
+class Database:
+    """Threads that share this object take turns."""
 
+    def __init__(self, path: Path) -> None:
+        self._path, self._turn = path, threading.RLock()
+        self._connection: Connection | None = None
+        self._writable = self._keeping = False
+        self._kept: Connection | None = None
 
-@contextmanager
-def connect(path: Path, *, write: bool = False) -> Iterator[Connection]:
-    """Open the file. Inside another connection of this thread, that one is used again."""
-    slot = _slots.setdefault(path, _Slot())
-    with slot.turn:
-        if slot.connection is not None:
-            if write and not slot.writable:
-                raise RuntimeError("cannot write inside a read-only connection")
-            yield slot.connection
-            return
-        if slot.keeping and slot.kept is None:
-            slot.kept = _open(path, write=True)
-        connection = slot.kept.cursor() if slot.kept is not None else _open(path, write)
-        slot.connection, slot.writable = connection, write
-        try:
-            with closing(connection):
+    @contextmanager
+    def connect(self, *, write: bool = False) -> Iterator[Connection]:
+        """Open the file. Inside another connection of this thread, that one is used again."""
+        with self._turn:
+            if self._connection is not None:
+                if write and not self._writable:
+                    raise RuntimeError("cannot write inside a read-only connection")
+                yield self._connection
+                return
+            if self._keeping and self._kept is None:
+                self._kept = _open(self._path, write=True)
+            connection = self._kept.cursor() if self._kept is not None else _open(self._path, write)
+            self._connection, self._writable = connection, write
+            try:
+                with closing(connection):
+                    yield connection
+            except duckdb.Error:
+                # After a failed write, DuckDB refuses everything until the file is opened again.
+                self._let_go()
+                raise
+            finally:
+                self._connection = None
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        with self.connect(write=True) as connection:
+            connection.begin()
+            try:
                 yield connection
-        except duckdb.Error:
-            # After a failed write, DuckDB refuses everything until the file is opened again.
-            slot.let_go()
-            raise
+            except BaseException:
+                with suppress(duckdb.Error):
+                    connection.rollback()
+                raise
+            connection.commit()
+
+    @contextmanager
+    def keep_open(self) -> Iterator[None]:
+        done = threading.Event()
+        watcher = threading.Thread(None, self._give_way, "fold-give-way", [done], daemon=True)
+        # This makes the file that others ask by, before there is anything to ask for.
+        locks.is_asked_for(self._path)
+        self._keeping = True
+        watcher.start()
+        try:
+            yield
         finally:
-            slot.connection = None
+            done.set()
+            with self._turn:
+                self._keeping = False
+                self._let_go()
+            watcher.join()
 
-
-@contextmanager
-def kept_open(path: Path) -> Iterator[None]:
-    """Spare each connection the opening and the checkpoint, until another process asks."""
-    slot, done = _slots.setdefault(path, _Slot()), threading.Event()
-
-    def give_way() -> None:
+    def _give_way(self, done: threading.Event) -> None:
         while not done.wait(2 * POLL_SECONDS):
-            if slot.kept is not None and locks.is_asked_for(path):
-                with slot.turn:
-                    slot.let_go()
+            if self._kept is not None and locks.is_asked_for(self._path):
+                with self._turn:
+                    self._let_go()
                     deadline = time.monotonic() + GIVE_WAY_SECONDS
-                    while locks.is_asked_for(path) and time.monotonic() < deadline:
+                    while locks.is_asked_for(self._path) and time.monotonic() < deadline:
                         time.sleep(POLL_SECONDS)
 
-    watcher = threading.Thread(target=give_way, name="fold-give-way", daemon=True)
-    # This makes the file that others ask by, before there is anything to ask for.
-    locks.is_asked_for(path)
-    slot.keeping = True
-    watcher.start()
-    try:
-        yield
-    finally:
-        done.set()
-        with slot.turn:
-            slot.keeping = False
-            slot.let_go()
-        watcher.join()
-
-
-@contextmanager
-def transaction(path: Path) -> Iterator[Connection]:
-    with connect(path, write=True) as connection:
-        connection.begin()
-        try:
-            yield connection
-        except BaseException:
-            with suppress(duckdb.Error):
-                connection.rollback()
-            raise
-        connection.commit()
+    def _let_go(self) -> None:
+        kept, self._kept = self._kept, None
+        if kept is not None:
+            kept.close()
 
 
 def _patience() -> float:
@@ -152,7 +139,7 @@ def _open(path: Path, write: bool) -> Connection:
                 return duckdb.connect(str(path), read_only=not write, config=CONFIG)
             except duckdb.Error as error:
                 message = str(error)
-                if "Could not set lock" not in message:
+                if not any(words in message for words in _IN_USE):
                     raise StoreError(f"cannot open {path}: {message.splitlines()[0]}") from error
             waited = time.monotonic() - started
             if waited >= patience:
@@ -168,7 +155,7 @@ def _open(path: Path, write: bool) -> Connection:
 
 def _holder(message: str) -> str:
     found = re.search(r"PID (\d+)", message)
-    return describe_process(int(found[1])) if found else "another process"
+    return describe_process(int(found[1])) if found else "another connection of this process"
 
 
 def now() -> datetime:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from fold_assets import __version__
+from fold_assets.common.version import __version__
 from fold_assets.store.database import insert, now, records, scalar
 from fold_assets.store.store import Store
 

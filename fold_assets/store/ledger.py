@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fold_assets import __version__
+from fold_assets.common.version import __version__
 from fold_assets.store.database import insert, now, records
 from fold_assets.store.store import Store
 from fold_native.settings import GraphSettings

@@ -20,14 +20,6 @@ _PROGRAM = re.compile(r"-m|[\w./][\w./+ -]*")
 _LAUNCHER = re.compile(r"[Pp]ython[\d.]*|-m|fold-dedup|fold_assets\.cli|dagster")
 
 
-class _Held(threading.local):
-    def __init__(self) -> None:
-        self.paths: set[Path] = set()
-
-
-_held = _Held()
-
-
 def describe_process(pid: int) -> str:
     """Its number and its program. Its arguments are left out, since they may hold credentials."""
     import psutil
@@ -52,27 +44,37 @@ def _holder(descriptor: int) -> str:
     return describe_process(int(pid)) if pid.isdigit() else "another process"
 
 
-def is_held(path: Path) -> bool:
-    """Whether this thread holds the lock."""
-    return path in _held.paths
+class NestingLock:
+    """A lock that the thread which holds it may take again."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._holder: int | None = None
+
+    @contextmanager
+    def hold(self, timeout: float | None = None) -> Iterator[None]:
+        if self._holder == threading.get_ident():
+            yield
+            return
+        with exclusive(self._path, timeout):
+            self._holder = threading.get_ident()
+            try:
+                yield
+            finally:
+                self._holder = None
 
 
 @contextmanager
 def exclusive(path: Path, timeout: float | None = None) -> Iterator[None]:
-    """Hold the lock at `path`, waiting `timeout` seconds or without end. A thread may nest it."""
-    if path in _held.paths:
-        yield
-        return
+    """Hold the lock at `path`, waiting `timeout` seconds or without end."""
     descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
     try:
         _acquire(descriptor, path, timeout)
         # The number only improves a waiter's message, so a full disk is no reason to stop.
         with suppress(OSError):
             os.pwrite(descriptor, f"{os.getpid():<16}".encode(), 0)
-        _held.paths.add(path)
         yield
     finally:
-        _held.paths.discard(path)
         os.close(descriptor)
 
 

@@ -13,6 +13,9 @@ from fold_assets.store.database import records
 from fold_assets.store.ledger import canonical
 from fold_assets.store.store import Store
 
+MARK_PREFIX = "unfinished:"
+"""Of the keys in `meta` that give the first source of a command that has not ended."""
+
 
 @dataclass(frozen=True)
 class Source:

@@ -1,12 +1,12 @@
-"""The rows that a cycle's steps hand on to one another, and their tables."""
+"""The tables of a cycle's steps, and the record of which steps have run."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import pyarrow as pa
 
-from fold_assets.store.database import Connection, insert, records, scalar
+from fold_assets.store.database import insert
+from fold_assets.store.store import Store
 
 _MATCHES = pa.schema({"doc": pa.int64(), "twin": pa.int64(), "similarity": pa.float64()})
 SCHEMAS = {
@@ -26,53 +26,57 @@ SCHEMAS = {
 }
 
 
-@dataclass(frozen=True)
-class StageRows:
-    """What one step made of one cycle."""
-
-    stage: str
-    cycle: int
+class Stored(NamedTuple):
     seconds: float
-    basis: str = ""
-    """The hash of the ledger that the rows depend on, if they do."""
-    stream: Iterable[pa.RecordBatch] = ()
-    """The rows, until they are stored."""
-    stored: bool = False
+    basis: str
+    """The hash of the ledger's entry that the rows depend on, or ''."""
 
 
-def record_seconds(
-    connection: Connection, cycle: int, stage: str, seconds: float, basis: str = ""
-) -> None:
-    connection.execute("DELETE FROM stages WHERE cycle = ? AND stage = ?", [cycle, stage])
-    connection.execute("INSERT INTO stages VALUES (?, ?, ?, ?)", [cycle, stage, basis, seconds])
-
-
-def seconds_by_stage(connection: Connection, cycle: int) -> dict[str, float]:
-    query = "SELECT stage, seconds FROM stages WHERE cycle = ?"
-    return dict(connection.execute(query, [cycle]).fetchall())
-
-
-def find(connection: Connection, stage: str, cycle: int) -> StageRows | None:
-    """What is stored, or None if the step has not run."""
+def find(store: Store, cycle: int, stage: str) -> Stored | None:
+    """None if the step has not run."""
     query = "SELECT seconds, basis FROM stages WHERE cycle = ? AND stage = ?"
-    found: list[dict[str, Any]] = records(connection, query, cycle, stage)
-    return StageRows(stage, cycle, **found[0], stored=True) if found else None
+    with store.connect() as connection:
+        rows = connection.execute(query, [cycle, stage]).fetchall()
+    return Stored(*rows[0]) if rows else None
 
 
-def matches(connection: Connection, rows: StageRows, docs: slice) -> pa.Table:
-    """The stored matches of these documents."""
-    query = f"""SELECT doc, twin, similarity FROM {rows.stage}
-                WHERE cycle = {rows.cycle:d} AND doc >= {docs.start:d} AND doc < {docs.stop:d}"""
-    return connection.sql(query).to_arrow_table()
+def seconds_by_stage(store: Store, cycle: int) -> dict[str, float]:
+    query = "SELECT stage, seconds FROM stages WHERE cycle = ?"
+    with store.connect() as connection:
+        return dict(connection.execute(query, [cycle]).fetchall())
 
 
-def save(connection: Connection, rows: StageRows) -> None:
-    """Replace the cycle's rows. Call this inside a transaction."""
-    query = "SELECT count(*) FROM stages WHERE cycle = ? AND stage = ?"
-    if scalar(connection, query, rows.cycle, rows.stage):
-        connection.execute(f"DELETE FROM {rows.stage} WHERE cycle = ?", [rows.cycle])
-    for batch in rows.stream:
-        if len(batch):
-            table = pa.table(batch).cast(SCHEMAS[rows.stage])
-            insert(connection, rows.stage, table, cycle=rows.cycle)
-    record_seconds(connection, rows.cycle, rows.stage, rows.seconds, rows.basis)
+def read(store: Store, stage: str, docs: slice) -> pa.Table:
+    """The stage's rows for these documents."""
+    query = f"""SELECT {", ".join(SCHEMAS[stage].names)} FROM {stage}
+                WHERE doc >= {docs.start:d} AND doc < {docs.stop:d} ORDER BY doc"""
+    with store.connect() as connection:
+        return connection.sql(query).to_arrow_table()
+
+
+def save(
+    store: Store, cycle: int, stage: str, rows: Iterable[pa.RecordBatch], seconds: float, basis: str
+) -> None:
+    """Replace the cycle's rows, whole or not at all."""
+    schema = SCHEMAS[stage]
+    with store.transaction() as connection:
+        if find(store, cycle, stage):
+            connection.execute(f"DELETE FROM {stage} WHERE cycle = ?", [cycle])
+        for batch in filter(len, rows):
+            table = pa.table(batch).select(schema.names).cast(schema)
+            insert(connection, stage, table, cycle=cycle)
+        record_seconds(store, cycle, stage, seconds, basis)
+
+
+def record_seconds(store: Store, cycle: int, stage: str, seconds: float, basis: str = "") -> None:
+    """Call this inside a transaction."""
+    with store.connect(write=True) as connection:
+        connection.execute("DELETE FROM stages WHERE cycle = ? AND stage = ?", [cycle, stage])
+        connection.execute("INSERT INTO stages VALUES (?, ?, ?, ?)", [cycle, stage, basis, seconds])
+
+
+def mark_done(store: Store, cycle: int, stage: str, seconds: float) -> None:
+    """Record a step that follows the commit. Running it again does not change its time."""
+    with store.transaction():
+        if not find(store, cycle, stage):
+            record_seconds(store, cycle, stage, seconds)

@@ -11,7 +11,7 @@ from typing import Any, Self
 from fold_assets.common import files
 from fold_assets.errors import StoreError
 from fold_assets.store import database, locks, migrations
-from fold_assets.store.database import Connection
+from fold_assets.store.database import Connection, Database
 from fold_native.settings import GraphSettings, Settings
 
 DEFAULT_ROOT = "fold-store"
@@ -20,7 +20,10 @@ _HARMLESS = ("store.", "writer.lock", "inbox", "dagster", "lost+found", ".")
 
 
 class Store:
-    """Paths and connections. It holds nothing open, so it is cheap to make and to pass on."""
+    """Paths and connections. It holds nothing open between them, so it is cheap to make.
+
+    Locks and connections nest on one object. Two objects wait for each other, as two processes do.
+    """
 
     def __init__(self, root: str | os.PathLike[str]) -> None:
         self.root = Path(root).expanduser().resolve()
@@ -32,21 +35,30 @@ class Store:
         self.scratch_dir = self.root / "scratch"
         self.inbox_dir = self.root / "inbox"
         self.dagster_home = self.root / "dagster"
+        self.demo_dir = self.root / "demo"
+        self._database = Database(self.database)
+        self._lock = locks.NestingLock(self.lock_file)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Path]]:
+        return type(self), (self.root,)
 
     @classmethod
     def open(cls, root: str | os.PathLike[str], *, create: bool = False) -> Self:
-        store = cls(root)
-        if "?" in str(store.root):
-            raise StoreError(f"DuckDB cannot work under a path with '?' in it: {store.root}")
-        if not store.marker.exists():
+        return cls(root).checked(create=create)
+
+    def checked(self, *, create: bool = False) -> Self:
+        """This store, once it is known to exist and to have a format that we read."""
+        if "?" in str(self.root):
+            raise StoreError(f"DuckDB cannot work under a path with '?' in it: {self.root}")
+        if not self.marker.exists():
             if not create:
                 raise StoreError(
-                    f"there is no store at {store.root}; `fold-dedup ingest` makes one, "
+                    f"there is no store at {self.root}; `fold-dedup ingest` makes one, "
                     "and --store or FOLD_STORE names another"
                 )
-            store._create()
-        store._check_format()
-        return store
+            self._create()
+        self._check_format()
+        return self
 
     def owns(self, path: Path) -> bool:
         """Whether this is one of the store's own files, which a folder of inputs may enclose."""
@@ -56,14 +68,18 @@ class Store:
 
     def connect(self, *, write: bool = False) -> AbstractContextManager[Connection]:
         """A connection, read-only unless `write`. It blocks other processes: keep it short."""
-        return database.connect(self.database, write=write)
+        return self._database.connect(write=write)
 
     def transaction(self) -> AbstractContextManager[Connection]:
-        return database.transaction(self.database)
+        return self._database.transaction()
+
+    def keep_open(self) -> AbstractContextManager[None]:
+        """Spare each connection the opening and the checkpoint, until another process asks."""
+        return self._database.keep_open()
 
     def lock(self, timeout: float | None = None) -> AbstractContextManager[None]:
         """The writer's turn. Take it before connecting, never the other way round."""
-        return locks.exclusive(self.lock_file, timeout)
+        return self._lock.hold(timeout)
 
     def meta(self, key: str) -> Any:
         with self.connect() as connection:
@@ -100,13 +116,13 @@ class Store:
                 )
         return fixed
 
-    def fix_settings(self, settings: Settings, graph: GraphSettings | None = None) -> None:
+    def fix_settings(self, settings: Settings) -> None:
         """Fix a new store's settings, or check an old one's. Call this inside a transaction."""
         if self.meta("settings") is not None:
             self.resolve_settings(asdict(settings))
             return
         self.set_meta("settings", asdict(settings))
-        self.set_meta("graph", asdict(graph or GraphSettings.of(settings.preset)))
+        self.set_meta("graph", asdict(GraphSettings.of(settings.preset)))
 
     def unfix_settings(self) -> None:
         """For a store that holds no cycle any more. Call this inside a transaction."""
@@ -130,7 +146,7 @@ class Store:
                 draft = self.root / "store.draft"
                 for leftover in self.root.glob("store.draft*"):
                     leftover.unlink()
-                with database.connect(draft, write=True) as connection:
+                with Database(draft).connect(write=True) as connection:
                     connection.begin()
                     migrations.create_schema(connection)
                     connection.commit()

@@ -1,13 +1,14 @@
 import dagster as dg
 import pytest
-from stores import ingest_texts, make_texts, write_jsonl
+from stores import ingest_texts, make_texts, run_job, write_jsonl
 
 from fold_assets.assets.checks import CYCLE_CHECKS
-from fold_assets.cycle import cycle_checks
+from fold_assets.cycle import checks as cycle_checks
+from fold_assets.cycle.writer import writing
+from fold_assets.definitions import find_job
 from fold_assets.errors import StoreError
-from fold_assets.index.writer import Writer
 from fold_assets.runs.instance import open_instance
-from fold_assets.runs.jobs import QUIET, find_job, run_job
+from fold_assets.runs.jobs import QUIET
 from fold_assets.store import cycles
 
 FIRST, SECOND = make_texts(2, twins=0)
@@ -90,14 +91,14 @@ def test_checks_run_without_a_partition_cover_every_committed_cycle(store):
 @pytest.mark.parametrize("fault", ["one too many", "excluded"])
 def test_an_index_that_the_ledger_does_not_explain_disagrees(store, fault):
     ingest_texts(store, TEXTS)
-    with Writer(store) as writer, writer.signed([1]) as signatures:
+    with writing(store) as writer, writer.keeper.signed([1]) as signatures:
 
         def damaged(index):
             assert not cycle_checks.index_agrees(store, index, cycles.registered(store))
             index.exclude([2]) if fault == "excluded" else index.insert(signatures, [1])
             return cycle_checks.index_agrees(store, index, cycles.registered(store))
 
-        assert len(writer.with_index(damaged)) == 1
+        assert len(writer.keeper.use(damaged)) == 1
 
 
 def test_an_unusual_duplicate_rate_warns_and_blocks_nothing(store):

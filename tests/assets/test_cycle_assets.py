@@ -1,13 +1,19 @@
+import sys
+import types
+
 import dagster as dg
 import pytest
-from stores import decisions, ingest_files, make_texts, register, write_jsonl
+from stores import decisions, ingest_files, ingest_texts, make_texts, register, run_job, write_jsonl
 
 from fold_assets.assets.jobs import CYCLE_ASSETS
+from fold_assets.assets.partitions import cycle_partitions
+from fold_assets.definitions import build_definitions
 from fold_assets.errors import OrderError
-from fold_assets.runs.instance import open_instance
-from fold_assets.runs.jobs import run_job
+from fold_assets.runs.instance import open_instance, plain_home
+from fold_assets.runs.jobs import running
 from fold_assets.store import ledger
 from fold_assets.store.store import Store
+from fold_native.signatures import sign
 
 NAMES = [asset.key.path[-1] for asset in CYCLE_ASSETS]
 
@@ -81,3 +87,52 @@ def test_a_store_without_its_record_of_runs_gets_a_new_one(store):
     (store.dagster_home / "history").rename(store.root / "away")
     with open_instance(store) as instance:
         assert instance.get_runs() == []
+
+
+@pytest.mark.usefixtures("path")
+def test_the_io_managers_load_the_things_themselves(store):
+    seen = {}
+
+    @dg.asset(partitions_def=cycle_partitions)
+    def reader(documents, signatures, batch_duplicates, index_matches, admitted_corpus, hnsw_index):
+        seen.update(
+            ids=documents["id"].to_pylist(),
+            lanes=signatures.lanes.tolist(),
+            twins=(batch_duplicates.twin.tolist(), index_matches.twin.tolist()),
+            admitted=(admitted_corpus.cycle, hnsw_index.search(signatures).twin.min()),
+        )
+
+    for cycle in (1, 2):
+        materialise(store, cycle)
+    defs = dg.Definitions.merge(build_definitions(store.root), dg.Definitions(assets=[reader]))
+    job = defs.resolve_implicit_global_asset_job_def().get_subset(asset_selection={reader.key})
+    with running(store, job, {}) as runner:
+        runner.run("00000002")
+    stored = rows(store)
+    assert seen["ids"] == [f"in-{row}" for row in range(50, 100)]
+    assert seen["lanes"] == sign(make_texts(100)[50:], store.settings).lanes.tolist()
+    for twins, table, first in zip(seen["twins"], NAMES[2:4], (50, 0), strict=True):
+        found = [(50 + row, first + twin) for row, twin in enumerate(twins) if twin >= 0]
+        assert found == [row[1:3] for row in stored[table] if row[0] == 2] != []
+    assert seen["admitted"][0] == 2
+    assert seen["admitted"][1] >= 0
+
+
+def test_without_the_quick_storage_the_stock_classes_record_the_runs(store, monkeypatch):
+    monkeypatch.delitem(sys.modules, "fold_assets.runs.quick_storage", raising=False)
+    monkeypatch.setitem(sys.modules, "dagster._core.storage.sqlite", types.ModuleType("changed"))
+    (entry,) = ingest_texts(store, ["one"])
+    with open_instance(store) as instance:
+        assert type(instance.event_log_storage).__module__.startswith("dagster.")
+        assert instance.get_run_by_id(entry.run_id).is_success
+
+
+@pytest.mark.parametrize("name", ["a%20b", "a[1]"])
+def test_dagsters_record_stays_inside_a_store_of_any_name(tmp_path, name):
+    store = Store.open(tmp_path / name / "store", create=True)
+    (entry,) = ingest_texts(store, ["one"])
+    with plain_home(store) as home, dg.DagsterInstance.from_config(str(home)) as instance:
+        assert instance.get_run_by_id(entry.run_id).is_success
+        assert instance.all_instigator_state() == []
+        assert not instance.telemetry_enabled
+    assert [path.name for path in tmp_path.iterdir()] == [name]

@@ -1,33 +1,24 @@
 import errno
 import json
-import logging
 import os
+from collections import Counter
 
 import pytest
-from stores import decisions, ingest_files, make_texts, register, write_jsonl
+from stores import decisions, ingest_files, make_texts, register, run_job, write_jsonl
 
 from fold_assets.automation import filing, settings
-from fold_assets.automation.inbox import MOST_ATTEMPTS, InboxProcessor
-from fold_assets.cycle import admission, intake
+from fold_assets.automation.inbox import MOST_ATTEMPTS
+from fold_assets.cycle import intake
 from fold_assets.errors import StoreError
-from fold_assets.index.writer import Writer
 from fold_assets.store import cycles
 from fold_assets.store.store import Store
 
 
 def empty(store, *lines):
     settings.path_of(store).write_text("\n".join(["settle_seconds = 0", *lines]))
-    with Writer(store) as writer:
-
-        def run_cycle(cycle):
-            admission.run_cycle(writer, cycle.number)
-            admission.finish_stage(writer, cycle, "eval_metrics", 0.0)
-
-        emptying = InboxProcessor(
-            store, settings.load(store), run_cycle, logging.getLogger(__name__)
-        )
-        emptying.run()
-    return emptying.counts
+    result = run_job(store, "ingest_inbox")
+    (output,) = (event for event in result.all_events if event.is_successful_output)
+    return Counter({name: n.value for name, n in output.step_output_data.metadata.items()})
 
 
 def drop(store, name, seed, number=5):

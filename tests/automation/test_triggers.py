@@ -6,14 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 import dagster as dg
 import pytest
 from dagster._core.launcher import WorkerStatus
-from stores import make_texts, register, write_jsonl
+from stores import make_texts, register, run_job, write_jsonl
 
 from fold_assets.automation import settings
 from fold_assets.automation.job import ingest_inbox
 from fold_assets.automation.triggers import next_run
 from fold_assets.errors import SourceChangedError
 from fold_assets.runs.instance import open_instance
-from fold_assets.runs.jobs import run_job
 from fold_assets.store import cycles
 
 Status = dg.DagsterRunStatus
@@ -126,8 +125,9 @@ def test_a_failed_cycle_stops_those_behind_it_and_is_tried_again_later(
 
 KILLED_IN_A_CYCLE = """
 import os, sys
-from fold_assets.runs.jobs import run_job
-from fold_assets.store import admission
+from fold_assets.cycle import admit
+from fold_assets.definitions import find_job
+from fold_assets.runs.jobs import running
 from fold_assets.store.store import Store
 
 def wait_to_be_killed(*arguments):
@@ -135,8 +135,10 @@ def wait_to_be_killed(*arguments):
     sys.stdin.read()
     os._exit(1)
 
-admission.admit = wait_to_be_killed
-run_job(Store.open(sys.argv[1]), "ingest_inbox")
+admit._commit = wait_to_be_killed
+store = Store.open(sys.argv[1])
+with running(store, find_job(store.root, "ingest_inbox"), {}) as runner:
+    runner.run()
 """
 
 

@@ -3,11 +3,10 @@ import json
 import pyarrow.parquet as pq
 import pytest
 from definition import judge
-from stores import make_texts, write_jsonl
+from stores import make_texts, run_job, write_jsonl
 
 from fold_assets.comparison import trials
 from fold_assets.comparison.methods import LABELS
-from fold_assets.runs.jobs import run_job
 from fold_assets.store.database import records
 
 TEXTS = ["", *make_texts(349), " ", *make_texts(30, twins=0)]

@@ -15,7 +15,7 @@ from clusters import actors, bare_head, processes
 from curated import assert_sound
 from released import contents, cut
 from sharded import corpus, during, held, run
-from stores import decisions, register, write_jsonl
+from stores import decisions, register, run_job, write_jsonl
 
 from fold_assets.cluster import reading
 from fold_assets.cluster.driver import joined
@@ -23,10 +23,9 @@ from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.private import kill_node
 from fold_assets.cluster.work import Cluster
 from fold_assets.index import signing
-from fold_assets.index import writer as writing
+from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.shards import signing as signing_tasks
 from fold_assets.readers import InputError, ReadOptions, discover, read
-from fold_assets.runs.jobs import run_job
 from fold_assets.store import cycles, ledger
 from fold_assets.store.store import Store
 
@@ -107,10 +106,10 @@ def test_the_dagster_resource_chooses_the_cluster_and_the_shards(nodes, store, p
     before = set(actors(nodes.keepers))
     seen = []
     with pytest.MonkeyPatch.context() as patch:
-        holds = writing.Writer.holds
+        holds = IndexKeeper.mark_applied
         patch.setattr(
-            writing.Writer,
-            "holds",
+            IndexKeeper,
+            "mark_applied",
             lambda *given: (seen.extend(set(actors(nodes.keepers)) - before), holds(*given)),
         )
         run_job(store, "ingest_cycle", partition_key=cycle.key, run_config=config)
@@ -174,7 +173,7 @@ def test_a_killed_actor_and_a_killed_node_leave_the_same_release(
     def kill_an_actor():
         actors(nodes.keepers)[0].kill()
 
-    holds = writing.Writer.holds
+    holds = IndexKeeper.mark_applied
 
     def committed_and_not_saved(writer, entry):
         holds(writer, entry)
@@ -185,7 +184,7 @@ def test_a_killed_actor_and_a_killed_node_leave_the_same_release(
         "Cycle 2: admitting": kill_an_actor,
         "Cycle 3: searching": kill_a_node,
     }
-    monkeypatch.setattr(writing.Writer, "holds", committed_and_not_saved)
+    monkeypatch.setattr(IndexKeeper, "mark_applied", committed_and_not_saved)
     run(store, paths, 4, nodes.address, during(steps))
     assert not steps
     assert caplog.text.count("Starting the step again") >= 3

@@ -18,7 +18,6 @@ def withdrawn(store):
     return [id_ for id_, decision, *_ in decisions(store) if decision == "withdrawn"]
 
 
-@pytest.mark.usefixtures("one_turn")
 def test_withdraw_names_the_past_releases_and_later_ones_honour_it(store, cli):
     add(store, "a0", "a10", "b0")
     assert released(store, "v1") == ["a0", "b0"]
@@ -50,7 +49,6 @@ def test_ingest_reports_what_a_late_reference_displaces(store, cli, tmp_path):
     assert released(store, "v3", "withdrawn", since="v1") == ["a20"]
 
 
-@pytest.mark.usefixtures("one_turn")
 def test_withdraw_says_when_an_id_also_names_a_reference(store, cli):
     ingest_texts(store, [passage("a")], [1], reference=True)
     ingest_texts(store, [passage("b")], [1])
@@ -62,7 +60,6 @@ def test_withdraw_says_when_an_id_also_names_a_reference(store, cli):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.usefixtures("one_turn")
 def test_a_list_of_ids_is_read_as_windows_writes_it(store, cli, tmp_path, encoding):
     ids = ["007", "é '; DROP TABLE ledger; --", "7"]
     ingest_texts(store, [passage(topic) for topic in "abc"], ids)
@@ -79,7 +76,6 @@ def test_an_empty_list_withdraws_nothing_even_with_a_source(store, cli):
     assert standing(store) == {"a0": "admitted"}
 
 
-@pytest.mark.usefixtures("one_turn")
 def test_a_source_is_found_by_path_folder_or_content(store, cli, tmp_path, monkeypatch):
     paths = [tmp_path / name / "part.jsonl" for name in ("crawl", "crawl2", "news", "wiki")]
     for path in paths:

@@ -3,7 +3,6 @@
 import random
 import shutil
 from collections import Counter
-from contextlib import ExitStack
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import count
@@ -12,20 +11,16 @@ import pyarrow.parquet as pq
 import pytest
 from curated import assert_sound, index_content, passage
 from curation_model import Corpus
-from stores import ingest_files, write_jsonl
+from stores import withdraw, write_jsonl
 
-from fold_assets.curation import rewind
-from fold_assets.curation.takedown import withdraw
+import fold_assets
 from fold_assets.errors import StoreError
-from fold_assets.index.writer import Writer
-from fold_assets.releases.cut import cut_release
-from fold_assets.releases.request import Request
 from fold_assets.releases.verification import verify_release
 from fold_assets.store import segments
 from fold_assets.store.store import Store
 
 # Each history takes these steps, in an order of its own.
-STEPS = Counter(ingest=6, reference=3, withdraw=9, rewind=3, release=3, reopen=3, lose_index=1)
+STEPS = Counter(ingest=6, reference=3, withdraw=9, rewind=3, release=3, lose_index=1)
 
 
 @dataclass
@@ -44,24 +39,15 @@ class Checkpoint:
 
 
 class History:
-    """One writer stays open across steps, as within a command, until a step reopens the store."""
-
-    def __init__(self, root, seed, exits):
-        self.root, self.random, self.exits, self.numbers = root, random.Random(seed), exits, count()
+    def __init__(self, root, seed):
+        self.root, self.random, self.numbers = root, random.Random(seed), count()
         self.model, self.cycles, self.releases = Corpus(), [], {}
-        self.reopen()
-
-    def reopen(self):
-        self.exits.close()
-        self.store = Store.open(self.root / "store", create=True)
-        self.writer = self.exits.enter_context(Writer(self.store))
+        self.store, self.corpus = Store(root / "store"), fold_assets.Corpus(root / "store")
 
     def lose_index(self):
-        self.exits.close()
         before = index_content(self.store)
         shutil.rmtree(self.store.index_dir)
-        self.reopen()
-        self.writer.level()
+        self.corpus.ingest()
         assert index_content(self.store) == before
 
     def ingest(self, reference=False):
@@ -74,7 +60,7 @@ class History:
         if self.model.documents and pick([True, False]):
             ids[-1] = pick(self.model.documents).id
         path = write_jsonl(self.root / f"input{next(self.numbers)}.jsonl", texts, ids)
-        ingest_files(self.store, path, reference=reference, force=True)
+        self.corpus.ingest(path, reference=reference, force=True)
         first_doc = len(self.model.documents)
         self.model.ingest(ids, texts, reference)
         self.compare()
@@ -111,15 +97,15 @@ class History:
         target = self.cycles[number - 1]
         if not target.reachable:
             with pytest.raises(StoreError, match=r"release|purged"):
-                rewind.plan(self.store, number)
+                self.corpus.rewind(number)
             return
-        rewind.apply(self.writer, rewind.plan(self.store, number))
+        self.corpus.rewind(number)
         self.model, self.cycles = deepcopy(target.corpus), self.cycles[:number]
 
     def release(self):
         name, since = f"r{next(self.numbers)}", self.random.choice([None, *self.releases])
         folder = self.root / name
-        cut_release(self.store, Request(name, str(folder), since=since))
+        self.corpus.release(name, out=folder, since=since)
         now, base = self.model.admitted(), self.releases[since].corpus if since else []
         held = [doc for doc in now if doc not in base]
         documents = self.model.documents
@@ -151,15 +137,13 @@ class History:
         documents = self.model.documents
         texts = segments.texts(self.store, range(len(documents)))
         assert texts == [None if document.purged else document.text for document in documents]
-        self.exits.close()
         assert_sound(self.store)
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_store_follows_the_model_through_any_history(tmp_path, seed):
-    with ExitStack() as exits:
-        history = History(tmp_path, seed, exits)
-        for step in ["ingest", *history.random.sample([*STEPS.elements()], STEPS.total())]:
-            getattr(history, step)()
-            history.compare()
-        history.finish()
+    history = History(tmp_path, seed)
+    for step in ["ingest", *history.random.sample([*STEPS.elements()], STEPS.total())]:
+        getattr(history, step)()
+        history.compare()
+    history.finish()

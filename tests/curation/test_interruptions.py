@@ -5,12 +5,10 @@ from functools import wraps
 
 import pytest
 from curated import add, assert_sound, index_content, passage, standing
-from stores import register, write_jsonl
+from stores import ingest_files, register, withdraw, write_jsonl
 
 from fold_assets.curation import purge
-from fold_assets.curation.takedown import withdraw
-from fold_assets.cycle import admission
-from fold_assets.index.writer import Writer
+from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import ledger, scratch
 from fold_assets.store.store import Store
 from fold_native.index import Index
@@ -18,7 +16,7 @@ from fold_native.index import Index
 # Each is copied after; a ledger entry is then written but not committed.
 STEPS = [(Index, "admit"), (Index, "insert"), (Index, "save"), (ledger, "append")]
 # And each of these before; a ledger entry is then committed, and nothing has followed it.
-FOLLOWING = [(Writer, "level"), (scratch, "sweep"), (purge, "_clear_inbox")]
+FOLLOWING = [(IndexKeeper, "sync"), (scratch, "sweep"), (purge, "_clear_inbox")]
 
 
 def copies_during(command, store):
@@ -54,8 +52,7 @@ def purge_one(store):
 
 
 def commit_the_reference(store):
-    with Writer(store) as writer:
-        admission.run_cycle(writer, 2)
+    ingest_files(store)
 
 
 def outcome(store):
@@ -75,9 +72,8 @@ def test_a_killed_command_did_all_or_nothing_and_ends_alike_when_run_again(
     expected = outcome(store)
     seen = set()
     for copy in copies:
-        with Writer(copy):
-            seen.add(tuple(standing(copy).items()))
-            command(copy)
-            assert outcome(copy) == expected
+        seen.add(tuple(standing(copy).items()))
+        command(copy)
+        assert outcome(copy) == expected
     assert seen == {tuple(before.items()), tuple(expected[0].items())}
     assert_sound(copies[len(copies) // 2])

@@ -10,12 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from curated import add, assert_sound, index_content, passage, standing
-from stores import ingest_files, ingest_texts, write_jsonl
+from stores import ingest_files, ingest_texts, withdraw, write_jsonl
 
+from fold_assets import Corpus
 from fold_assets.curation import rewind
-from fold_assets.curation.takedown import withdraw
 from fold_assets.errors import StoreError
-from fold_assets.index.writer import Writer
 from fold_assets.insight.verification import verify_store
 from fold_assets.store import ledger, segment_writer, segments
 from fold_native.signatures import sign
@@ -119,8 +118,7 @@ def test_purged_documents_keep_their_twins_out_also_after_a_rebuild(store):
     assert folders_with(store, MARKER.encode()) == set()
     before = index_content(store)
     shutil.rmtree(store.index_dir)
-    with Writer(store) as writer:
-        writer.level()
+    ingest_files(store)
     assert index_content(store) == before
     ingest_texts(store, [passage(MARKER, 2)], ["s2"])
     assert standing(store)["s2"] == "s0"
@@ -130,7 +128,6 @@ def test_purged_documents_keep_their_twins_out_also_after_a_rebuild(store):
     assert_sound(store)
 
 
-@pytest.mark.usefixtures("one_turn")
 def test_only_a_purge_of_what_the_index_held_rebuilds_it(store):
     add(store, "a0", "a1", "b0")
     withdraw(store, ["a1"], purge=True)
@@ -141,7 +138,6 @@ def test_only_a_purge_of_what_the_index_held_rebuilds_it(store):
     assert index_content(store)[1:] == ([2], [])
 
 
-@pytest.mark.usefixtures("one_turn")
 def test_it_is_too_late_to_keep_out_the_twins_of_a_purged_document(store, caplog):
     add(store, "a0")
     withdraw(store, ["a0"], purge=True)
@@ -149,24 +145,20 @@ def test_it_is_too_late_to_keep_out_the_twins_of_a_purged_document(store, caplog
     assert "cannot be kept out" in caplog.text
 
 
-@pytest.mark.usefixtures("one_turn")
 def test_a_rewind_passes_a_purge_only_if_the_documents_go_too(store):
     add(store, "a0")
     add(store, "b0")
     withdraw(store, ["b0"], purge=True)
     with pytest.raises(StoreError, match="purged"):
         rewind.plan(store, 2)
-    with Writer(store) as writer:
-        rewind.apply(writer, rewind.plan(store, 1))
+    Corpus(store.root).rewind(1)
     assert_sound(store)
 
 
-@pytest.mark.usefixtures("one_turn")
 def test_an_inbox_file_stays_while_it_is_the_only_copy_of_other_documents(store, caplog):
     path = write_jsonl(store.inbox_dir / "two.jsonl", [passage("a"), passage("b")])
     ingest_files(store, path, cycle_size=1)
-    with Writer(store) as writer:
-        rewind.apply(writer, rewind.plan(store, 1))
+    Corpus(store.root).rewind(1)
     assert withdraw(store, ["two-0"], purge=True)["deleted_files"] == []
     assert path.exists()
     assert f"{path} still holds" in caplog.text
@@ -180,7 +172,6 @@ def test_an_inbox_file_stays_while_it_is_the_only_copy_of_other_documents(store,
         "INSERT INTO purged VALUES (1, 1, NULL)",
     ],
 )
-@pytest.mark.usefixtures("one_turn")
 def test_verify_notices_a_changed_record_of_a_purge(store, damage):
     add(store, "a0", "b0")
     withdraw(store, ["a0"], with_duplicates=True, purge=True)

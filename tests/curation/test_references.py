@@ -1,13 +1,10 @@
 import pytest
 from curated import add, assert_sound, passage, standing
 from sharded import run
-from stores import decisions, ingest_files, ingest_texts, write_jsonl
+from stores import decisions, ingest_files, ingest_texts, withdraw, write_jsonl
 
 from fold_assets.curation import crowds, references
-from fold_assets.curation.takedown import withdraw
-from fold_assets.index import writer
-
-pytestmark = pytest.mark.usefixtures("one_turn")
+from fold_assets.index import signing
 
 
 def test_references_that_resemble_each_other_all_keep_their_twins_out(store):
@@ -68,13 +65,13 @@ def test_the_last_of_many_equal_references_still_keeps_their_twins_out(store):
 
 def test_a_reference_is_signed_once(store, monkeypatch):
     add(store, "a0", "a1", "b0")
-    signed, sign = [], writer.sign_documents
+    signed, sign = [], signing.sign_documents
 
     def counting(store, docs, *arguments):
         signed.extend(docs.tolist())
         sign(store, docs, *arguments)
 
-    monkeypatch.setattr(writer, "sign_documents", counting)
+    monkeypatch.setattr(signing, "sign_documents", counting)
     ingest_texts(store, [passage("a", 2), " "], reference=True)
     assert signed == [3, 4, 1]
 

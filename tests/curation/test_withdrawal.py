@@ -2,16 +2,11 @@ import shutil
 
 import pytest
 from curated import add, assert_sound, index_content, passage, standing
-from stores import decisions, ingest_texts, register, write_jsonl
+from stores import decisions, ingest_files, ingest_texts, register, run_job, withdraw, write_jsonl
 
-from fold_assets.curation import rewind
-from fold_assets.curation.takedown import withdraw
-from fold_assets.cycle import admission, stages
+from fold_assets import Corpus
 from fold_assets.errors import OrderError, StoreError
-from fold_assets.index.writer import Writer
-from fold_assets.store import cycles, ledger
-
-pytestmark = pytest.mark.usefixtures("one_turn")
+from fold_assets.store import ledger, stage_rows
 
 
 def test_duplicates_are_judged_again_in_order_and_against_each_other(store):
@@ -127,16 +122,13 @@ def test_a_pending_cycle_is_judged_against_the_corpus_after_the_withdrawal(store
     add(store, "a0")
     late = write_jsonl(tmp_path / "late.jsonl", [passage("a", 1)], ["a1"])
     register(store, late)
-    with Writer(store) as writer:
-        cycle = cycles.get(store, 2)
-        found = stages.as_matches(writer, cycle, stages.made(stages.search_index, writer, cycle))
-        assert found.twin.tolist() == [0]
+    run_job(store, "ingest_cycle", "00000002", assets=["index_matches"])
+    assert stage_rows.read(store, "index_matches", slice(1, 2))["twin"].to_pylist() == [0]
     for ids, sources in ((["a1"], []), (None, [str(late)])):
         with pytest.raises(OrderError, match="'a1' is in cycle 2, which is pending"):
             withdraw(store, ids, sources)
     withdraw(store, ["a0"])
-    with Writer(store) as writer:
-        admission.run_cycle(writer, 2)
+    ingest_files(store)
     assert standing(store) == {"a0": "withdrawn", "a1": "admitted"}
 
 
@@ -146,13 +138,11 @@ def test_a_rebuild_gives_the_same_index_and_a_rewind_undoes_the_withdrawal(store
     withdraw(store, ["a0"])
     withdraw(store, ["b1"], with_duplicates=True)
     after = index_content(store)
-    with Writer(store) as writer:
-        writer.discard_index()
-        shutil.rmtree(store.index_dir)
-        writer.level()
-        assert index_content(store) == after
-        assert after[0] == ledger.head_hash(store)
-        rewind.apply(writer, rewind.plan(store, 1))
+    shutil.rmtree(store.index_dir)
+    ingest_files(store)
+    assert index_content(store) == after
+    assert after[0] == ledger.head_hash(store)
+    Corpus(store.root).rewind(1)
     assert (standing(store), index_content(store)) == before
 
 

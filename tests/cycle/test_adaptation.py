@@ -1,13 +1,12 @@
 import json
 
 import pytest
-from stores import decisions, ingest_texts, make_texts, register, write_jsonl
+from stores import decisions, ingest_texts, make_texts, register, run_job, write_jsonl
 
 from fold_assets.curation.reindex import reindex
 from fold_assets.cycle.recall.metrics import measurement_of, shortfall
 from fold_assets.cycle.recall.policy import change_policy
-from fold_assets.index.writer import Writer
-from fold_assets.runs.jobs import run_job
+from fold_assets.cycle.writer import writing
 from fold_assets.store import ledger
 from fold_assets.store.database import records
 from fold_assets.store.store import Store
@@ -17,8 +16,8 @@ TEXTS = make_texts(600, twins=0)
 
 def starve(store):
     ingest_texts(store, TEXTS)
-    with Writer(store) as writer:
-        reindex(writer, m=2, ef_construction=1, ef_search=1)
+    with writing(store) as writer:
+        reindex(writer.keeper, m=2, ef_construction=1, ef_search=1)
 
 
 def twins_of(texts):
@@ -58,8 +57,8 @@ def test_a_replay_adapts_in_the_same_way(store, tmp_path):
         for texts in (TEXTS[:250], TEXTS[250:]):
             ingest_texts(into, twins_of(texts))
             if rebuilding:
-                with Writer(into, threads=1) as writer:
-                    writer.rebuild()
+                with writing(into, threads=1) as writer:
+                    writer.keeper.rebuild()
         return [(entry.ef, entry.hash) for entry in ledger.entries(into)]
 
     first = replay(store, False)
@@ -104,8 +103,8 @@ def test_reindex_changes_the_graph_and_no_decision(store, cli):
     report = json.loads(cli("reindex", "--m", 32, "--ef-search", 200, "--json").stdout)
     assert (report["m"], report["ef_search"], report["ef_construction"]) == (32, 200, 32)
     assert decisions(store) == before
-    with Writer(store) as writer:
-        assert writer.with_index(lambda index: (index.graph.m, len(index))) == (
+    with writing(store) as writer:
+        assert writer.keeper.use(lambda index: (index.graph.m, len(index))) == (
             32,
             sum(row[1] == "admitted" for row in before),
         )

@@ -5,10 +5,9 @@ import random
 import pytest
 from stores import decisions, ingest_files, make_texts, register, write_jsonl
 
-from fold_assets.cycle import admission, registration
-from fold_assets.index.writer import Writer
+from fold_assets.cycle import registration
 from fold_assets.insight import status
-from fold_assets.readers import InputError, ReadOptions, limits
+from fold_assets.readers import InputError, limits
 from fold_assets.store import cycles, ledger, segment_writer
 from fold_assets.store.store import Store
 
@@ -40,7 +39,7 @@ def test_every_record_read_is_admitted_duplicate_blank_or_rejected(
                 lines.append(json.dumps({"id": good[-1], "text": text}).encode())
         path.write_bytes(b"\n".join(lines) + b"\n")
     options = {"cycle_size": rng.randint(20, 50), "pack": seed % 2 == 1}
-    ingest_files(store, *paths, read=ReadOptions(max_rejected=100), **options)
+    ingest_files(store, *paths, max_rejected=100, **options)
     totals = status.summary(store)
     counted = sum(totals[name] for name in ("admitted", "duplicates", "blank", "rejected"))
     assert (totals["read"], counted, totals["blank"]) == (len(good) + len(bad),) * 2 + (blank,)
@@ -99,9 +98,7 @@ def test_a_packed_command_that_failed_resumes_to_the_same_ledger(store, tmp_path
     assert sizes(store) == [4, 4]
     paths[2].write_bytes(whole)
     register(store, *paths, **options)
-    with Writer(store) as writer:
-        for cycle in cycles.pending(store):
-            admission.run_cycle(writer, cycle.number)
+    ingest_files(store)
     assert ledger.head_hash(store) == ledger.head_hash(straight)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from families import families, with_new_ending
 
+from fold_assets.index.protocol import SearchIndex
 from fold_assets.index.shards import scatter
 from fold_assets.index.shards.holders import InProcess
 from fold_assets.index.shards.index import ShardedIndex
@@ -57,13 +58,13 @@ def judge(index, texts=TEXTS, cycle=600):
     return twins
 
 
-def test_it_has_the_methods_of_an_index():
+def test_both_kinds_of_index_follow_the_protocol():
     def parameters(member):
         return list(inspect.signature(member).parameters) if callable(member) else None
 
-    for name, member in vars(Index).items():
-        if name[0] != "_" and name not in ("create", "open", "copy"):
-            assert parameters(getattr(ShardedIndex, name)) == parameters(member), name
+    for name, member in vars(SearchIndex).items():
+        for kind in (Index, ShardedIndex) if name[0] != "_" else ():
+            assert parameters(getattr(kind, name)) == parameters(member), name
 
 
 @pytest.mark.parametrize(("count", "threshold"), [(1, 0.7), (2, 0.5), (4, 0.7), (7, 0.9), (3, 1)])

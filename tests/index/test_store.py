@@ -7,12 +7,10 @@ import pytest
 from curated import assert_sound
 from released import contents, cut
 from sharded import corpus, held, run, shard_folders
-from stores import decisions
+from stores import decisions, withdraw
 
-from fold_assets.curation import rewind
-from fold_assets.curation.takedown import withdraw
+from fold_assets import Corpus
 from fold_assets.index.shards.shard import Shard
-from fold_assets.index.writer import Writer
 from fold_assets.insight.verification import verify_store
 from fold_assets.store import ledger
 from fold_assets.store.store import Store
@@ -77,8 +75,7 @@ def test_withdrawal_purge_references_and_rewind_act_as_on_an_embedded_store(
         yield
         run(store, [reference], reference=True)
         yield
-        with Writer(store) as writer:
-            rewind.apply(writer, rewind.plan(store, 2))
+        Corpus(store.root).rewind(2)
         yield
         assert withdraw(store, [t for t in twins if "part0" in t][:20], purge=True)["purged"]
         yield

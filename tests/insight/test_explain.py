@@ -6,10 +6,7 @@ import click
 import pytest
 from curated import add, passage
 from released import cut
-from stores import ingest_texts, register, write_jsonl
-
-from fold_assets.cycle import stages
-from fold_assets.index.writer import Writer
+from stores import ingest_texts, register, run_job, write_jsonl
 
 
 @pytest.fixture
@@ -93,8 +90,7 @@ def test_a_late_reference_is_named_by_the_document_that_it_displaced(cli, store,
 def test_a_document_of_an_uncommitted_cycle_is_pending(cli, store, tmp_path, explained):
     (cycle,) = register(store, write_jsonl(tmp_path / "in.jsonl", ["soon"]))
     assert "not committed yet" in cli("explain", "in-0").stderr
-    with Writer(store) as writer:
-        stages.made(stages.list_documents, writer, cycle)
+    run_job(store, "ingest_cycle", cycle.key, assets=["documents"])
     assert explained("in-0")[0]["decision"] == "pending"
     assert "pending" in cli("explain", "in-0").stdout
 

@@ -6,7 +6,7 @@ from curated import add, passage
 from released import contents
 from stores import decisions, ingest_texts, make_texts
 
-from fold_assets.index.writer import Writer
+from fold_assets.cycle.writer import writing
 from fold_assets.insight.lookup import look_up
 
 
@@ -59,7 +59,7 @@ def test_the_answer_follows_the_ledger_whatever_the_state_of_the_index(
             shutil.copytree(tmp_path / "old", store.index_dir)
         before = contents(store.root, "index/*")
         caplog.clear()
-        with Writer(store):
+        with writing(store):
             assert found(store, passage("a")) == ("admitted", [])
             for topic in "bcde":
                 assert found(store, passage(topic, 1)) == ("duplicate", [f"{topic}0"])

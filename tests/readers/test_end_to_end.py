@@ -15,7 +15,7 @@ from readers.servers import web_server
 from stores import decisions, ingest_files, make_texts
 
 from fold_assets.insight import status
-from fold_assets.readers import ReadOptions, limits
+from fold_assets.readers import limits
 from fold_assets.store.store import Store
 
 TEXTS = ["NA", "null", "007", "7", "na", " ", '"Café", he said;\tyes', *make_texts(30, seed=1)]
@@ -60,7 +60,7 @@ def test_every_form_of_a_corpus_gives_the_same_decisions_and_release(
     content = FORMATS[kind](CORPUS)
     content = content.decode().encode(encoding) if encoding else content
     path = written(tmp_path / f"a.{kind}", CODECS[codec](content))
-    ingest_files(store, path, read=ReadOptions(encoding=ENCODINGS.get(encoding)))
+    ingest_files(store, path, encoding=ENCODINGS.get(encoding))
     assert (decisions(store), released.table(released.cut(store)).to_pylist()) == expected
 
 
@@ -69,7 +69,7 @@ def test_plain_text_gives_them_too(store, tmp_path, expected, lines):
     files = ["\r\n".join(TEXTS)] if lines else TEXTS
     for number, text in enumerate(files):
         written(tmp_path / f"in/{number:02}.txt", text.encode("utf-16"))
-    ingest_files(store, tmp_path / "in", read=ReadOptions(lines=lines))
+    ingest_files(store, tmp_path / "in", lines=lines)
     judged, kept = expected
     assert [row[1::2] for row in decisions(store)] == [row[1::2] for row in judged[:-1]]
     texts = released.table(released.cut(store))["text"].to_pylist()
@@ -113,7 +113,8 @@ def test_every_record_read_is_admitted_duplicate_blank_or_rejected(
         ingest_files(
             store,
             written(tmp_path / f"a.{kind}", codec(content)),
-            read=ReadOptions(lines=True, max_rejected=40),
+            lines=True,
+            max_rejected=40,
             cycle_size=chance.randint(15, 40),
         )
     totals = status.summary(store)

@@ -5,7 +5,6 @@ import json
 from processes import command, finish, python
 from stores import decisions, ingest_texts, make_texts, write_jsonl
 
-from fold_assets.index.writer import Writer
 from fold_assets.store import cycles
 from fold_assets.store.store import Store
 
@@ -31,12 +30,14 @@ def test_two_commands_take_turns_even_at_making_the_store(tmp_path, cli):
 
 
 def test_status_answers_while_a_writer_has_the_database_open(store):
-    with Writer(store):
-        ingest_texts(store, ["one"])
+    seen = []
+
+    def ask(cycle):
         with command(store, "status", "--json") as status:
-            assert json.loads(finish(status)[0])["admitted"] == 1
-        ingest_texts(store, ["two"])
-    assert len(decisions(store)) == 2
+            seen.append(json.loads(finish(status)[0])["admitted"])
+
+    ingest_texts(store, ["one", "two"], cycle_size=1, on_cycle=ask)
+    assert seen == [1, 2]
 
 
 def test_a_shell_that_holds_the_database_is_named_after_a_bounded_wait(cli, store, tmp_path):

@@ -5,7 +5,8 @@ from contextlib import closing
 import pytest
 from stores import decisions, ingest_files, make_texts, write_jsonl
 
-from fold_assets.cycle import cycle_checks, stages
+from fold_assets.cycle import checks as cycle_checks
+from fold_assets.cycle import outputs
 from fold_assets.insight.verification import verify_store
 from fold_assets.store import cycles, invariants
 from fold_assets.store.store import Store
@@ -20,7 +21,7 @@ def shrink(monkeypatch):
     monkeypatch.setattr(windows, "ROWS", 37)
     monkeypatch.setattr(admission, "SHINGLES_A_CALL", 1000)
     monkeypatch.setattr(region, "LEAST_POPULATED", 1)
-    for module in (stages, invariants, cycle_checks):
+    for module in (outputs, invariants, cycle_checks):
         monkeypatch.setattr(module, "QUERIED_DOCS", 100)
 
 

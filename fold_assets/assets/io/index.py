@@ -1,48 +1,33 @@
 """The IO manager that saves the index and opens it again."""
 
-from dataclasses import dataclass
+import time
 
 import dagster as dg
 
-from fold_assets.cycle import admission
-from fold_assets.index.writer import Writer
-from fold_assets.store import cycles
-from fold_native.index import Index
-
-
-@dataclass(frozen=True)
-class LiveIndex:
-    """The writer's open index, level with the ledger. `writer.with_index` searches it."""
-
-    writer: Writer
-    nodes: int
-    excluded: int
-    index_bytes: int
-    evidence_bytes: int
-
-    @classmethod
-    def of(cls, writer: Writer) -> "LiveIndex":
-        def measure(index: Index) -> LiveIndex:
-            sizes = index.sizes()
-            return cls(writer, len(index), len(index.excluded), sizes["index"], sizes["evidence"])
-
-        return writer.with_index(measure)
+from fold_assets.index.keeper import IndexKeeper
+from fold_assets.index.protocol import SearchIndex
+from fold_assets.store import cycles, stage_rows
 
 
 class IndexIOManager(dg.IOManager):
     """There is one index for all partitions, and saving it costs only what was added."""
 
-    def __init__(self, writer: Writer) -> None:
-        self._writer = writer
+    def __init__(self, keeper: IndexKeeper) -> None:
+        self._keeper = keeper
 
-    def handle_output(self, context: dg.OutputContext, obj: LiveIndex) -> None:
-        cycle = cycles.get(obj.writer.store, cycles.number_of(context.asset_partition_key))
-        context.add_output_metadata({"seconds": admission.save_index(obj.writer, cycle)})
+    def handle_output(self, context: dg.OutputContext, obj: SearchIndex) -> None:
+        started = time.perf_counter()
+        self._keeper.sync()
+        seconds, cycle = time.perf_counter() - started, cycles.number_of(context.partition_key)
+        stage_rows.mark_done(self._keeper.store, cycle, "hnsw_index", seconds)
+        context.add_output_metadata({"seconds": seconds})
 
-    def load_input(self, context: dg.InputContext) -> LiveIndex:
-        return LiveIndex.of(self._writer)
+    def load_input(self, context: dg.InputContext) -> SearchIndex:
+        """The open index, as the ledger has it. It is good until the run ends."""
+        # Counting reaches every shard, and so finds a lost one while the keeper can replace it.
+        return self._keeper.use(lambda index: (len(index), index))[1]
 
 
 @dg.io_manager(required_resource_keys={"writer"}, description=IndexIOManager.__doc__)
 def index_io_manager(context: dg.InitResourceContext) -> IndexIOManager:
-    return IndexIOManager(context.resources.writer)
+    return IndexIOManager(context.resources.writer.keeper)

@@ -1,50 +1,52 @@
-"""The IO manager that keeps the steps' rows in DuckDB."""
+"""The IO manager that keeps the steps' rows in DuckDB, and hands their values on."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import closing
+from typing import Any
 
 import dagster as dg
-from dagster_duckdb import DuckDBResource
 
 from fold_assets.assets.io import previews
 from fold_assets.assets.metadata import preview
-from fold_assets.store import cycles, database, stage_rows
-from fold_assets.store.database import Connection
-from fold_assets.store.stage_rows import StageRows
+from fold_assets.cycle.outputs import Output
+from fold_assets.cycle.steps import Steps
+from fold_assets.store import cycles, stage_rows
+from fold_assets.store.store import Store
 
 
-class StoreDuckDB(DuckDBResource):
-    """Each connection is one transaction. A wait for the file is bounded and names its holder."""
-
-    @contextmanager
-    def get_connection(self) -> Iterator[Connection]:
-        with database.transaction(Path(self.database)) as connection:
-            yield connection
-
-
-class RowsIOManager(dg.ConfigurableIOManager):
+class RowsIOManager(dg.IOManager):
     """One table an asset, with a declared schema. A cycle's rows are replaced whole, or not."""
 
-    duckdb: StoreDuckDB
+    def __init__(self, store: Store, steps: Steps) -> None:
+        self._store, self._steps = store, steps
 
-    def handle_output(self, context: dg.OutputContext, obj: StageRows) -> None:
-        with self.duckdb.get_connection() as connection:
-            if not obj.stored:
-                stage_rows.save(connection, obj)
-            count = previews.row_count(connection, obj.stage, obj.cycle)
-            rows = previews.first_rows(connection, obj.stage, obj.cycle)
+    def handle_output(self, context: dg.OutputContext, obj: Output[Any]) -> None:
+        table = "judgements" if obj.stage == "admitted_corpus" else obj.stage
+        self._steps.save(obj)
+        with self._store.connect() as connection:
+            count = previews.row_count(connection, table, obj.cycle.number)
+            rows = previews.first_rows(connection, table, obj.cycle.number)
         context.add_output_metadata(
             {
-                "dagster/table_name": obj.stage,
+                "dagster/table_name": table,
                 "dagster/partition_row_count": count,
                 "seconds": obj.seconds,
                 "preview": preview(rows),
             }
         )
 
-    def load_input(self, context: dg.InputContext) -> StageRows | None:
-        """None if the asset was never materialised; the step that asked then makes the rows."""
-        cycle = cycles.number_of(context.asset_partition_key)
-        with self.duckdb.get_connection() as connection:
-            return stage_rows.find(connection, context.asset_key.path[-1], cycle)
+    def load_input(self, context: dg.InputContext) -> Any:
+        """The documents' rows, the `Signatures`, the `Matches`, or the ledger's `Entry`."""
+        cycle = cycles.get(self._store, cycles.number_of(context.asset_partition_key))
+        stage = context.asset_key.path[-1]
+        value = self._steps.load(cycle, stage)
+        if stage == "documents":
+            return stage_rows.read(self._store, stage, slice(cycle.first_doc, cycle.stop_doc))
+        return value
+
+
+@dg.io_manager(required_resource_keys={"writer"}, description=RowsIOManager.__doc__)  # type: ignore[arg-type]
+def rows_io_manager(context: dg.InitResourceContext) -> Iterator[RowsIOManager]:
+    writer = context.resources.writer
+    with closing(Steps(writer, context.run.run_id if context.run else None)) as steps:
+        yield RowsIOManager(writer.store, steps)

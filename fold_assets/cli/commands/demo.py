@@ -6,16 +6,13 @@ import click
 
 from fold_assets.cli import demo_corpus
 from fold_assets.cli.commands import release
-from fold_assets.cli.commands.ingest import run_ingest
+from fold_assets.cli.commands.ingest import announce
 from fold_assets.cli.options import json_option, print_json, store_option, threads_option
-from fold_assets.cli.progress import progress_bars
+from fold_assets.cli.progress import corpus_with_bars, progress_bars
 from fold_assets.cli.wording import counted, decision_counts
 from fold_assets.common.terminal import printable
-from fold_assets.cycle.intake import IntakeOptions
-from fold_assets.insight import status
 from fold_assets.insight.difference import difference
 from fold_assets.insight.examples import Twins, short_twins
-from fold_assets.releases.request import Request
 from fold_assets.store.store import DEFAULT_ROOT, Store
 
 CYCLES = len(demo_corpus.PACKAGES)
@@ -34,9 +31,10 @@ def command(threads: int | None, store_path: Path, as_json: bool) -> None:
     store = Store.open(store_path, create=True)
     with progress_bars() as progress:
         paths = demo_corpus.write_inputs(store, progress)
-    run_ingest(store, [str(path) for path in paths], IntakeOptions(), threads)
-    released = release.run_release(store, Request("demo", through=CYCLES), threads)
-    totals, pairs = status.summary(store), short_twins(store, CYCLES)
+    with corpus_with_bars(store_path, threads) as corpus:
+        corpus.ingest(paths, on_cycle=announce)
+        released = corpus.release("demo", format=None, through=CYCLES)
+    totals, pairs = corpus.status(), short_twins(store, CYCLES)
     if as_json:
         print_json({**totals, "twins": [asdict(pair) for pair in pairs], "release": released})
         return

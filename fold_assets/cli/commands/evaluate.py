@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from fold_assets.cli.options import json_option, print_json, store_option, threads_option
+from fold_assets.cli.options import flags, json_option, print_json, store_option
 from fold_assets.cli.progress import progress_bars
 from fold_assets.common.terminal import printable
 from fold_assets.comparison import comparison
@@ -62,11 +62,7 @@ def _methods(context: click.Context, option: click.Parameter, value: str) -> lis
 @click.option(
     "--shingle-size", type=click.IntRange(1, 64), default=Settings.shingle_size, show_default=True
 )
-@click.option("--text-field", metavar="NAME", help="The field with the text; dots reach inside.")
-@click.option("--id-field", metavar="NAME", help="The field with the id.")
-@click.option("--encoding", metavar="NAME", help="The encoding of text that is not Unicode.")
-@click.option("--lines", is_flag=True, help="In plain text, each line is a document.")
-@threads_option
+@flags("text_field", "id_field", "encoding", "lines", "threads")
 @store_option
 @json_option
 def command(
@@ -77,19 +73,17 @@ def command(
     Each method keeps a corpus of its own. The store gets the results, and none of the documents.
     """
     # Imported this late so that --help and a mistake are answered at once.
-    from fold_assets.assets.evaluate_job import Caller, caller
-    from fold_assets.runs.jobs import run_job
+    from fold_assets.assets.evaluate_job import Caller
+    from fold_assets.definitions import find_job
+    from fold_assets.runs.jobs import running
 
     store, out = Store.open(store_path, create=True), out and out.resolve()
     config["paths"] = [printable(redact(p) if is_remote(p) else p) for p in paths]
     config["out"] = out and str(out)
     with progress_bars() as progress:
-        token = caller.set(Caller(paths, progress))
-        try:
-            ops = {"compare_methods": {"config": config}}
-            result = run_job(store, "evaluate", run_config={"ops": ops})
-        finally:
-            caller.reset(token)
+        resources = {"caller": Caller(paths, progress)}
+        with running(store, find_job(store.root, "evaluate"), resources) as runner:
+            result = runner.run(run_config={"ops": {"compare_methods": {"config": config}}})
     number = result.output_for_node("compare_methods")
     report, folder = comparison.report(store, number), comparison.folder_of(store, number, out)
     if as_json:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from fold_assets.cli.options import json_option, print_json, threads_option
+from fold_assets.cli.options import flags, json_option, print_json
 from fold_assets.cli.progress import progress_bars
 from fold_assets.common.progress import Progress
 from fold_assets.comparison.corpus import Sample, SignedCorpus, sign_in_parts
@@ -38,12 +38,7 @@ def _on_a_corpus(limit: int) -> Callable[[Command], Command]:
             show_default=True,
             help="Take only the first documents.",
         ),
-        click.option("--text-field", metavar="NAME", help="The field with the text."),
-        click.option(
-            "--encoding", metavar="NAME", help="The encoding of text that is not Unicode."
-        ),
-        click.option("--lines", is_flag=True, help="In plain text, each line is a document."),
-        threads_option,
+        flags("text_field", "encoding", "lines", "threads"),
         unused_store_option,
         json_option,
     )

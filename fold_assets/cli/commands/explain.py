@@ -6,8 +6,9 @@ import click
 
 from fold_assets.cli.options import json_option, print_json, store_option
 from fold_assets.common.terminal import printable
+from fold_assets.corpus import Corpus
+from fold_assets.insight.lookup import read_text
 from fold_assets.insight.wording import shown_similarity
-from fold_assets.store.store import Store
 
 Record = dict[str, Any]
 
@@ -64,15 +65,9 @@ def command(
     if encoding and text_file is None:
         raise click.UsageError("--encoding goes with --text.")
     context.color = False if color is None and os.environ.get("NO_COLOR") else color
-    store = Store.open(store_path)
-    if text_file is not None:
-        from fold_assets.insight.lookup import look_up, read_text
-
-        report, show = look_up(store, read_text(text_file, encoding), limit), _print_lookup
-    else:
-        from fold_assets.insight.explanation import explain
-
-        report, show = explain(store, str(document_id), limit), _print_explanation
+    text = None if text_file is None else read_text(text_file, encoding)
+    report = Corpus(store_path).explain(document_id, text=text, limit=limit)
+    show = _print_explanation if text is None else _print_lookup
     (print_json if as_json else show)(report)
 
 

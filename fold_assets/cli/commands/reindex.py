@@ -1,15 +1,10 @@
-import time
 from pathlib import Path
 
 import click
 
 from fold_assets.cli.options import json_option, print_json, store_option, threads_option
-from fold_assets.cli.progress import progress_bars
+from fold_assets.cli.progress import corpus_with_bars
 from fold_assets.cli.wording import counted
-from fold_assets.curation.reindex import reindex
-from fold_assets.index.writer import Writer
-from fold_assets.store.store import Store
-from fold_native.runtime import kernel, thread_count
 from fold_native.settings import MOST_EF
 
 
@@ -32,18 +27,12 @@ def command(threads: int | None, store_path: Path, as_json: bool, **changes: int
 
     A setting that is not given stays as it is. Past decisions do not change.
     """
-    started, store = time.perf_counter(), Store.open(store_path)
-    # Refused before the ledger changes.
-    kernel()
-    thread_count(threads)
-    with progress_bars() as progress, Writer(store, threads, progress) as writer:
-        entry = reindex(writer, **changes)
-        nodes = writer.with_index(len)
-    seconds = round(time.perf_counter() - started, 3)
-    graph = {name: entry.details["graph"][name] for name in ("m", "ef_construction", "bucket_size")}
-    graph["ef_search"] = entry.next_ef
+    with corpus_with_bars(store_path, threads) as corpus:
+        report = corpus.reindex(**changes)
     if as_json:
-        print_json({"entry": entry.entry, "documents": nodes, **graph, "seconds": seconds})
+        print_json(report)
     else:
-        settings = ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in graph.items())
-        click.echo(f"Indexed {counted(nodes, 'document')} in {seconds:.1f} s ({settings})")
+        names = ("m", "ef_construction", "bucket_size", "ef_search")
+        settings = ", ".join(f"{name.replace('_', ' ')} {report[name]}" for name in names)
+        documents = counted(report.documents, "document")
+        click.echo(f"Indexed {documents} in {report.seconds:.1f} s ({settings})")

@@ -4,15 +4,10 @@ from typing import Any
 import click
 
 from fold_assets.cli.options import json_option, print_json, store_option
-from fold_assets.cli.progress import progress_bars
+from fold_assets.cli.progress import corpus_with_bars
 from fold_assets.cli.wording import counted
 from fold_assets.common.terminal import printable
-from fold_assets.releases.cut import Released
 from fold_assets.releases.formats import FORMATS
-from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN
-from fold_assets.releases.request import Request
-from fold_assets.releasing import release
-from fold_assets.store.store import Store
 
 
 @click.command("release")
@@ -39,35 +34,12 @@ def command(threads: int | None, store_path: Path, as_json: bool, **asked: Any) 
 
     It holds data/, duplicates/, a manifest with the lineage of every file, and a dataset card.
     """
-    report = run_release(Store.open(store_path), Request(**asked), threads)
+    with corpus_with_bars(store_path, threads) as corpus:
+        report = corpus.release(**asked)
     if as_json:
         print_json(report)
     else:
         print_summary(report)
-
-
-def run_release(store: Store, request: Request, threads: int | None = None) -> dict[str, Any]:
-    """Release with progress on standard error, and give the report."""
-    with progress_bars() as progress:
-        return _report(release(store, request, threads=threads, progress=progress))
-
-
-def _report(outcome: Released) -> dict[str, Any]:
-    manifest = outcome.manifest
-    return {
-        "name": manifest["name"],
-        "location": outcome.location,
-        "hash": manifest["hash"],
-        "written": outcome.written,
-        "format": manifest["format"],
-        "through": manifest["through"],
-        "since": manifest["since"] and manifest["since"]["name"],
-        "documents": manifest["rows"][DATA],
-        "duplicates": manifest["rows"][DUPLICATES],
-        "withdrawn": manifest["rows"].get(WITHDRAWN, 0),
-        "files": len(manifest["files"]),
-        "bytes": sum(file["bytes"] for file in manifest["files"]),
-    }
 
 
 def print_summary(report: dict[str, Any]) -> None:

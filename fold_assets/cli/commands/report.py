@@ -5,9 +5,7 @@ import click
 from fold_assets.cli.options import json_option, print_json, store_option
 from fold_assets.cli.wording import decision_counts
 from fold_assets.common.terminal import printable
-from fold_assets.insight.page import write_page
-from fold_assets.insight.report import gather
-from fold_assets.store.store import Store
+from fold_assets.corpus import Corpus
 
 
 @click.command("report")
@@ -23,11 +21,9 @@ from fold_assets.store.store import Store
 @json_option
 def command(out: Path, store_path: Path, as_json: bool) -> None:
     """Write one page, which works offline, on what was kept and dropped."""
-    store = Store.open(store_path)
-    report = gather(store)
-    write_page(store, report, out)
+    report = Corpus(store_path).report(out)
     if as_json:
-        print_json({"out": str(out.absolute()), **report})
+        print_json(report)
     else:
         click.echo(decision_counts(report["totals"]))
         click.echo(printable(f"Written to {out}"))

@@ -1,17 +1,13 @@
 import sys
-from collections import Counter
 from pathlib import Path
 
 import click
 
 from fold_assets.cli.options import json_option, print_json, store_option, threads_option
-from fold_assets.cli.progress import progress_bars
+from fold_assets.cli.progress import corpus_with_bars
 from fold_assets.cli.wording import counted
-from fold_assets.curation import rewind
-from fold_assets.curation.rewind import Rewind
+from fold_assets.common.report import Report
 from fold_assets.errors import StoreError
-from fold_assets.index.writer import Writer
-from fold_assets.store.store import Store
 
 
 @click.command("rewind")
@@ -35,41 +31,24 @@ def command(
     """
     if (cycle is not None) == pending:
         raise click.UsageError("Give either CYCLE or --pending.")
-    store = Store.open(store_path)
-    plan = rewind.plan(store, cycle)
-    if (plan.cycles or plan.entries) and not yes:
-        if not sys.stdin.isatty():
-            raise StoreError(f"this would remove {_losses(plan)}; confirm it with --yes")
-        click.confirm(f"Remove {_losses(plan)}?", abort=True, err=True)
-
-    from fold_assets.runs.instance import forget_cycles, open_instance
-
-    with progress_bars() as progress, Writer(store, threads, progress) as writer:
-        confirmed, plan = plan, rewind.plan(store, cycle)
-        if plan != confirmed and not yes:
-            raise StoreError("the store changed meanwhile, so nothing was rewound; try again")
-        # Dagster first: after a crash, it may show less than the ledger holds, but never more.
-        with open_instance(store) as instance:
-            forget_cycles(instance, plan.cycle)
-        rewind.apply(writer, plan)
+    with corpus_with_bars(store_path, threads) as corpus:
+        report = corpus.rewind(cycle, pending=pending, confirm=None if yes else _confirm)
     if as_json:
-        print_json(
-            {
-                "cycle": plan.cycle,
-                "removed_cycles": len(plan.cycles),
-                "removed_documents": sum(each.documents for each in plan.cycles),
-                "removed_entries": len(plan.entries),
-            }
-        )
-    elif plan.cycles or plan.entries:
-        click.echo(f"Rewound to cycle {plan.cycle}: removed {_losses(plan)}")
+        print_json(report)
+    elif report.removed_cycles or report.removed_entries:
+        click.echo(f"Rewound to cycle {report.cycle}: removed {_losses(report)}")
     else:
-        click.echo(f"Nothing to do: the store ends with cycle {plan.cycle}")
+        click.echo(f"Nothing to do: the store ends with cycle {report.cycle}")
 
 
-def _losses(plan: Rewind) -> str:
-    documents = counted(sum(cycle.documents for cycle in plan.cycles), "document")
-    kinds = Counter(entry.kind for entry in plan.entries if entry.cycle is None)
-    others = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+def _confirm(report: Report) -> None:
+    if not sys.stdin.isatty():
+        raise StoreError(f"this would remove {_losses(report)}; confirm it with --yes")
+    click.confirm(f"Remove {_losses(report)}?", abort=True, err=True)
+
+
+def _losses(report: Report) -> str:
+    cycles = counted(report.removed_cycles, "cycle")
+    others = ", ".join(f"{count} {kind}" for kind, count in report.other_entries.items())
     undone = f", and these other entries in the ledger: {others}" if others else ""
-    return f"{counted(len(plan.cycles), 'cycle')} with {documents}{undone}"
+    return f"{cycles} with {counted(report.removed_documents, 'document')}{undone}"

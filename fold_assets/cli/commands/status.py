@@ -6,9 +6,7 @@ import click
 from fold_assets.cli.options import json_option, print_json, store_option
 from fold_assets.cli.wording import counted, decision_counts, rejection
 from fold_assets.common.terminal import printable
-from fold_assets.insight import status
-from fold_assets.store.store import Store
-from fold_native.runtime import kernel
+from fold_assets.corpus import Corpus
 
 LATEST_CYCLES = 20
 FIGURES = ("documents", "admitted", "duplicates", "blank", "rejected")
@@ -21,15 +19,13 @@ FIGURES = ("documents", "admitted", "duplicates", "blank", "rejected")
 @json_option
 def command(rejected: bool, every: bool, store_path: Path, as_json: bool) -> None:
     """Show the store's cycles and totals."""
-    store = Store.open(store_path)
-    report = {**status.summary(store), "kernel": kernel()}
+    corpus = Corpus(store_path)
+    report = corpus.status(rejected=rejected and as_json)
     if as_json:
-        if rejected:
-            report["rejected_records"] = list(status.rejected_records(store))
         print_json(report)
     elif rejected:
         count = 0
-        for record in status.rejected_records(store):
+        for record in corpus.rejected():
             click.echo(rejection(record))
             count += 1
         click.echo(f"{counted(count, 'record')} rejected", err=True)

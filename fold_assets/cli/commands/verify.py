@@ -1,11 +1,9 @@
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import click
 
 from fold_assets.cli.options import json_option, print_json, store_option
-from fold_assets.cli.progress import progress_bars
+from fold_assets.cli.progress import corpus_with_bars
 from fold_assets.cli.wording import counted
 from fold_assets.common.terminal import printable
 
@@ -22,42 +20,19 @@ def command(release_dir: str | None, repair: bool, store_path: Path, as_json: bo
     """
     if release_dir is not None and repair:
         raise click.UsageError("--repair is for a store; cut a damaged release again.")
-    report, what = _store(store_path, repair) if release_dir is None else _release(release_dir)
-    problems = report["problems"]
+    with corpus_with_bars(store_path) as corpus:
+        report = corpus.verify(release_dir, repair=repair)
     if as_json:
-        print_json({"ok": not problems, **report})
+        print_json(report)
     else:
-        verdict = f"has {counted(len(problems), 'problem')}" if problems else "is intact"
-        subject = "store" if release_dir is None else "release"
-        for line in (*problems, f"The {subject} {verdict} ({what})"):
+        verdict = "is intact" if report.ok else f"has {counted(len(report.problems), 'problem')}"
+        if release_dir is not None:
+            subject, what = "release", f"{report.name}, {counted(report.files, 'file')}"
+        else:
+            subject, segments = "store", counted(report.segments, "segment")
+            rebuilt = "; its index was rebuilt" if report.repaired else ""
+            what = f"{counted(report.documents, 'document')} in {segments}{rebuilt}"
+        for line in (*report.problems, f"The {subject} {verdict} ({what})"):
             click.echo(printable(line))
-    if problems:
+    if not report.ok:
         raise SystemExit(1)
-
-
-def _release(location: str) -> tuple[dict[str, Any], str]:
-    from fold_assets.releases.verification import verify_release
-
-    check = verify_release(location)
-    return asdict(check), f"{check.name}, {counted(check.files, 'file')}"
-
-
-def _store(path: Path, repair: bool) -> tuple[dict[str, Any], str]:
-    from fold_assets.index.writer import Writer
-    from fold_assets.insight.verification import verify_store
-    from fold_assets.store.store import Store
-
-    store = Store.open(path)
-    with progress_bars() as progress, store.lock():
-        check = verify_store(store, progress)
-        # An index is built only from a ledger and a text that can be trusted.
-        repaired = bool(repair and check.index_problem and not check.problems)
-        if repaired:
-            with Writer(store, progress=progress) as writer:
-                writer.rebuild()
-    report = {"store": str(store.root), **asdict(check), "repaired": repaired}
-    if report.pop("index_problem") and not repaired:
-        remedy = "`fold-dedup verify --repair` rebuilds it"
-        report["problems"].append(f"{check.index_problem}; {remedy}")
-    what = f"{counted(check.documents, 'document')} in {counted(check.segments, 'segment')}"
-    return report, what + ("; its index was rebuilt" if repaired else "")

@@ -7,11 +7,9 @@ from typing import Any, BinaryIO
 import click
 
 from fold_assets.cli.options import json_option, print_json, store_option, threads_option
-from fold_assets.cli.progress import progress_bars
+from fold_assets.cli.progress import corpus_with_bars
 from fold_assets.cli.wording import counted, past_releases, some
 from fold_assets.common.terminal import printable
-from fold_assets.curation.takedown import withdraw
-from fold_assets.store.store import Store
 from fold_native.errors import FoldError
 
 
@@ -44,6 +42,7 @@ def command(
     ids: tuple[str, ...],
     lists: tuple[BinaryIO, ...],
     sources: tuple[str, ...],
+    threads: int | None,
     store_path: Path,
     as_json: bool,
     **flags: Any,
@@ -54,11 +53,10 @@ def command(
     """
     if not (ids or lists or sources):
         raise click.UsageError("Name the documents: ID..., --from FILE or --source PATH.")
-    store = Store.open(store_path)
     # An empty list names nothing; it must not widen to the whole source.
     wanted = [*ids, *(id_ for file in lists for id_ in _read_ids(file))] if ids or lists else None
-    with progress_bars() as progress:
-        report = withdraw(store, wanted, sources, progress=progress, **flags)
+    with corpus_with_bars(store_path, threads) as corpus:
+        report = corpus.withdraw(wanted, source=sources, **flags)
     if as_json:
         print_json(report)
     else:

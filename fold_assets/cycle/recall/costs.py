@@ -3,7 +3,7 @@
 The cycle's are set below what was measured and the measuring's above, so that the share holds.
 """
 
-from fold_native.index import Index
+from fold_assets.index.protocol import SearchIndex
 
 # Dagster's steps, and their transactions.
 CYCLE = 250_000_000
@@ -21,15 +21,15 @@ AUDIT_CANDIDATE = 10_000
 AUDIT_SHINGLE = 20
 
 
-def _walk_from_the_top(index: Index, ef: int) -> int:
+def _walk_from_the_top(index: SearchIndex, ef: int) -> int:
     """It visits much of the graph. Under `verified`, most documents need no walk at all."""
     return 8 * min(len(index), ef * index.graph.m) if index.settings.preset == "paper" else 0
 
 
-def cycle(index: Index, ef: int, documents: int, shingles: int) -> int:
+def cycle(index: SearchIndex, ef: int, documents: int, shingles: int) -> int:
     each = CYCLE_DOCUMENT + _walk_from_the_top(index, ef)
     return CYCLE + documents * each + shingles * CYCLE_SHINGLE
 
 
-def query(index: Index, ef: int) -> int:
+def query(index: SearchIndex, ef: int) -> int:
     return QUERY + QUERY_BEAM * ef + 2 * _walk_from_the_top(index, ef)

@@ -9,8 +9,8 @@ from fold_assets.cycle.recall import costs, sampling
 from fold_assets.cycle.recall.measurement import Measurement
 from fold_assets.cycle.recall.policy import Policy
 from fold_assets.cycle.recall.probes import make_probes
+from fold_assets.index.protocol import SearchIndex
 from fold_native.batch import Matches
-from fold_native.index import Index
 from fold_native.signatures import Signatures
 
 NEIGHBOURS = 4
@@ -22,7 +22,7 @@ MOST_RETRIED = 32
 
 
 def measure(
-    index: Index,
+    index: SearchIndex,
     signatures: Signatures,
     first_doc: int,
     final: Matches,
@@ -78,11 +78,11 @@ def measure(
     return counts, max(ef, min(wanted, MOST_ADAPTED_EF))
 
 
-def _query_costs(index: Index, ef: int, sizes: NDArray[np.int64]) -> NDArray[np.int64]:
+def _query_costs(index: SearchIndex, ef: int, sizes: NDArray[np.int64]) -> NDArray[np.int64]:
     return costs.query(index, ef) + costs.QUERY_SHINGLE * sizes
 
 
-def _budget_that_finds(index: Index, missed: Signatures, ef: int, threads: int | None) -> int:
+def _budget_that_finds(index: SearchIndex, missed: Signatures, ef: int, threads: int | None) -> int:
     """Twice the last doubling that found a missed probe, or `ef` if searching harder is no help."""
     wanted = trial = ef
     while len(missed) and trial < MOST_ADAPTED_EF:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.cycle.recall import costs, sampling
-from fold_native.index import Index
+from fold_assets.index.protocol import SearchIndex
 from fold_native.signatures import Signatures
 
 MARGIN = 0.01
@@ -27,10 +27,10 @@ def edited(shingles: NDArray[np.uint64], similarity: float, key: np.uint64) -> N
     return np.concatenate([shingles[order[size - kept :]], fresh | np.uint64(1)])
 
 
-def make_probes(index: Index, seed: int, most: int, budget: int, ef: int) -> Signatures:
+def make_probes(index: SearchIndex, seed: int, most: int, budget: int, ef: int) -> Signatures:
     """Edits of documents from the whole corpus: at most `most`, and as many as `budget` buys."""
     similarity = min(index.settings.threshold + MARGIN, 1.0)
-    docs = index.docs[sampling.with_repeats(seed, len(index), most)] if len(index) else index.docs
+    docs = index.docs[sampling.with_repeats(seed, len(index), most) if len(index) else slice(0)]
     docs = docs[~np.isin(docs, index.excluded)]
     each = costs.PROBE + costs.query(index, ef)
 

@@ -2,7 +2,6 @@
 
 import logging
 from contextlib import ExitStack
-from typing import cast
 
 from fold_assets.cluster.work import Cluster
 from fold_assets.index.shards import layout
@@ -11,14 +10,13 @@ from fold_assets.index.shards.index import ShardedIndex
 from fold_assets.store import ledger
 from fold_assets.store.ledger import Entry
 from fold_assets.store.store import Store
-from fold_native.index import Index
 
 log = logging.getLogger("fold_dedup")
 
 
 def attach(
     store: Store, cluster: Cluster | None, threads: int | None, *, anew: bool
-) -> tuple[Index, Entry | None]:
+) -> tuple[ShardedIndex, Entry | None]:
     """The index, and the last entry that all its shards hold. A useless shard starts empty."""
     with store.connect():
         folders = layout.folders(store, layout.shard_count(store))
@@ -42,5 +40,4 @@ def attach(
     oldest = min(held.values(), key=lambda e: e.entry) if len(held) == len(folders) else None
     stamp = oldest.hash if oldest else ledger.GENESIS
     ahead = {shard: entry.hash for shard, entry in held.items() if entry.hash != stamp}
-    # It has every method of an Index, which a test holds it to.
-    return cast(Index, ShardedIndex(holders, settings, graph, stamp, ahead)), oldest
+    return ShardedIndex(holders, settings, graph, stamp, ahead), oldest

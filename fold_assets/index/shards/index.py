@@ -1,4 +1,4 @@
-"""Many shards that answer as one `fold_native.index.Index`."""
+"""Many shards that answer as one index."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator

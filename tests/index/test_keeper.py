@@ -2,12 +2,10 @@ import random
 import shutil
 
 import pytest
-from stores import decisions, ingest_files, ingest_texts, make_texts, register, write_jsonl
+from stores import decisions, ingest_files, ingest_texts, make_texts, register, run_job, write_jsonl
 
-from fold_assets.cycle import admission, stages
-from fold_assets.index.writer import Writer
 from fold_assets.insight.verification import verify_store
-from fold_assets.store import cycles, ledger, segments
+from fold_assets.store import ledger, segments
 from fold_assets.store.store import Store
 
 EARLIER = make_texts(200, seed=1)
@@ -92,11 +90,11 @@ def test_a_cycle_reads_no_earlier_text_and_keeps_the_index(intact, tmp_path, seg
 
 def test_an_index_that_is_behind_takes_in_only_what_it_lacks(store, tmp_path, segments_read):
     register(store, write_jsonl(tmp_path / "in.jsonl", EARLIER), cycle_size=100)
-    with Writer(store) as writer:
-        admission.run_cycle(writer, 1)
-        admission.admit(writer, cycles.get(store, 2))
+    run_job(store, "ingest_cycle", "00000001")
+    run_job(store, "ingest_cycle", "00000002", assets=["admitted_corpus"])
     segments_read.clear()
-    ingest_texts(store, EARLIER)
+    (cycle,) = register(store, write_jsonl(tmp_path / "again.jsonl", EARLIER))
+    run_job(store, "ingest_cycle", cycle.key)
     assert segments_read == {2, 3}
     assert {row[1] for row in decisions(store)[200:]} == {"duplicate"}
 
@@ -105,12 +103,10 @@ def test_signatures_left_by_an_earlier_run_are_checked_before_use(intact, tmp_pa
     original, later, expected = intact
     store = copy_of(original, tmp_path / "copy")
     (cycle,) = register(store, later)
-    with Writer(store) as writer:
-        stages.made(stages.sign, writer, cycle)
+    run_job(store, "ingest_cycle", cycle.key, assets=["signatures"])
     (lanes,) = store.scratch_dir.glob("*/lanes")
     lanes.write_bytes(lanes.read_bytes()[::-1])
-    with Writer(store) as writer:
-        admission.run_cycle(writer, cycle.number)
+    ingest_files(store)
     assert ledger.head_hash(store) == expected
 
 

@@ -8,11 +8,11 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
+from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import ledger
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import QUERIED_DOCS, scalar
 from fold_assets.store.store import Store
-from fold_native.index import Index
 from fold_native.windows import windows
 
 # The usual rate is that of the latest cycles that are large enough to have one.
@@ -22,7 +22,7 @@ HIGHEST_WITHOUT_HISTORY = 0.9
 MAD_TO_DEVIATION = 1.4826
 
 
-def index_agrees(store: Store, index: Index, cycles: Sequence[Cycle]) -> list[str]:
+def index_agrees(store: Store, index: SearchIndex, cycles: Sequence[Cycle]) -> list[str]:
     """The index holds as many documents as the ledger put there, with these adjacent cycles'."""
     with store.connect() as connection:
         reindex = ledger.last_reindex(store)
@@ -47,7 +47,7 @@ def index_agrees(store: Store, index: Index, cycles: Sequence[Cycle]) -> list[st
     return problems
 
 
-def _lacking(store: Store, index: Index, span: slice) -> NDArray[np.int64]:
+def _lacking(store: Store, index: SearchIndex, span: slice) -> NDArray[np.int64]:
     with store.connect() as connection:
         kept = connection.execute(
             """SELECT doc FROM judgements

@@ -2,29 +2,31 @@
 
 import shutil
 
+from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.shards import layout
-from fold_assets.index.writer import Writer
 from fold_assets.store import ledger
 from fold_native.settings import require_whole
 
 
-def reshard(writer: Writer, count: int | None) -> None:
+def reshard(keeper: IndexKeeper, count: int | None) -> None:
     """0 is the embedded index. With None, a new store on a cluster gets a shard for each node."""
-    store = writer.store
+    store = keeper.store
     with store.connect():
         chosen, head = store.meta("shards"), ledger.head(store)
     if count is None:
-        if chosen is not None or head or not (cluster := writer.cluster):
+        if chosen is not None or head or not (cluster := keeper.workers.cluster):
             return
         count = len(cluster.nodes())
     require_whole("shards", count, 0, layout.MOST_SHARDS)
     if count == (chosen or 0):
         return
-    writer.dismiss_shards()
+    keeper.close()
+    if cluster := keeper.workers.cluster:
+        cluster.dismiss_all()
     # The old files go first, or a crash could leave them where no purge would look.
     if store.index_dir.exists():
         shutil.rmtree(store.index_dir)
     with store.transaction():
         store.set_meta("shards", count)
     if head:
-        writer.rebuild()
+        keeper.rebuild()

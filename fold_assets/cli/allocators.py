@@ -1,4 +1,4 @@
-"""Keeps allocators from reserving the room that `ulimit -v` or `ulimit -d` leaves for documents."""
+"""Settings of the libraries' allocators, for the command's own process."""
 
 import ctypes
 import os
@@ -8,8 +8,18 @@ import sys
 _M_ARENA_MAX = -8
 
 
-def spare_if_capped() -> None:
+def configure_allocators() -> None:
     """Call this before Arrow or NumPy is imported, and before any thread starts."""
+    # As in the engine's regions: on a virtual machine, a fresh huge page can be very slow.
+    os.environ.setdefault("MIMALLOC_ALLOW_THP", "0")
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    # In milliseconds. Arrow would give back buffers that the next row group needs again.
+    os.environ.setdefault("MIMALLOC_PURGE_DELAY", "10000")
+    _spare_if_capped()
+
+
+def _spare_if_capped() -> None:
+    """Reserve none of the room that `ulimit -v` or `ulimit -d` leaves for documents."""
     caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
     if all(cap == resource.RLIM_INFINITY for cap in caps):
         return

@@ -1,0 +1,139 @@
+"""Step 5: make the final decisions in arrival order, measure them, and commit them."""
+
+import time
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from fold_assets.curation import references
+from fold_assets.cycle.outputs import Output
+from fold_assets.cycle.recall.measuring import measure
+from fold_assets.cycle.recall.policy import policy_of
+from fold_assets.index.keeper import IndexKeeper
+from fold_assets.index.protocol import SearchIndex
+from fold_assets.store import cycles, ledger, sources, stage_rows
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.ledger import DECISIONS, Entry
+from fold_assets.store.store import Store
+from fold_native.batch import Matches
+from fold_native.signatures import Signatures
+
+STAGE = "admitted_corpus"
+
+
+@dataclass
+class Verdicts:
+    """What the cycle's entry will record."""
+
+    judgements: pa.Table
+    seconds: dict[str, float]
+    revisions: pa.Table | None = None
+    next_ef: int | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def admit(
+    keeper: IndexKeeper,
+    cycle: Cycle,
+    signatures: Signatures,
+    batch: Matches,
+    found: Matches,
+    run_id: str | None,
+) -> Output[Entry]:
+    """Decide the cycle and commit it, in one transaction. A committed cycle stays as it is."""
+    store = keeper.store
+    with store.connect():
+        if entry := ledger.of_cycle(store, cycle.number):
+            return Output(STAGE, cycle, entry, 0.0)
+        cycles.require_turn(store, cycle)
+        sources.require_unchanged(store, cycle.number)
+    try:
+        if cycle.reference:
+            verdicts = _take_reference(keeper, cycle, signatures)
+        else:
+            verdicts = _judge(keeper, cycle, signatures, batch, found)
+        entry = _commit(store, cycle, verdicts, run_id)
+        keeper.mark_applied(entry)
+    except BaseException:
+        keeper.close()
+        raise
+    return Output(STAGE, cycle, entry, verdicts.seconds[STAGE])
+
+
+def _judge(
+    keeper: IndexKeeper, cycle: Cycle, signatures: Signatures, batch: Matches, found: Matches
+) -> Verdicts:
+    threads, progress = keeper.workers.threads, keeper.workers.progress
+    policy, ef = policy_of(keeper.store), ledger.search_budget(keeper.store)
+    docs = signatures.numbers(cycle.first_doc)
+
+    def judge(index: SearchIndex) -> Verdicts:
+        started = time.perf_counter()
+        with progress(f"Cycle {cycle.number}: admitting", cycle.documents) as advance:
+            final = index.admit(
+                signatures, docs, batch, found, ef=ef, threads=threads, progress=advance
+            )
+        index.begin_save(threads)
+        judgements = _judgements(docs, signatures.blank, final, "admitted")
+        judged = time.perf_counter()
+        recall, next_ef = measure(
+            index, signatures, cycle.first_doc, final, ef=ef, policy=policy, threads=threads
+        )
+        seconds = {STAGE: judged - started, "measuring": time.perf_counter() - judged}
+        return Verdicts(judgements, seconds, next_ef=next_ef, details={"recall": asdict(recall)})
+
+    return keeper.use(judge)
+
+
+def _take_reference(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures) -> Verdicts:
+    started = time.perf_counter()
+    docs = signatures.numbers(cycle.first_doc)
+    judgements = _judgements(docs, signatures.blank, Matches.none(signatures), "reference")
+    revisions, counts = references.take_in(keeper, cycle, signatures)
+    seconds = {STAGE: time.perf_counter() - started}
+    return Verdicts(judgements, seconds, revisions, details=counts)
+
+
+def _judgements(
+    docs: NDArray[np.int64], blank: NDArray[np.bool_], final: Matches, kept: str
+) -> pa.Table:
+    """The table shares the memory of the arrays."""
+    alone = final.twin < 0
+    codes = np.full(len(docs), DECISIONS.index(kept), np.int8)
+    codes[~alone] = DECISIONS.index("duplicate")
+    codes[blank] = DECISIONS.index("blank")
+    return pa.table(
+        {
+            "doc": docs,
+            "decision": pa.DictionaryArray.from_arrays(codes, DECISIONS),
+            "twin": pa.array(final.twin, mask=alone),
+            "similarity": pa.array(final.similarity, mask=alone),
+        }
+    )
+
+
+def _commit(store: Store, cycle: Cycle, verdicts: Verdicts, run_id: str | None) -> Entry:
+    with store.transaction():
+        details = {
+            "settings": asdict(store.settings),
+            "graph": asdict(ledger.graph_settings(store)),
+            "inputs_sha256": sources.inputs_hash(store, cycle.number),
+            "documents": cycle.documents,
+            "rejected": cycle.rejected,
+            **verdicts.details,
+        }
+        for stage, seconds in verdicts.seconds.items():
+            stage_rows.record_seconds(store, cycle.number, stage, seconds)
+        return ledger.append(
+            store,
+            "reference" if cycle.reference else "cycle",
+            details,
+            cycle=cycle.number,
+            judgements=verdicts.judgements,
+            revisions=verdicts.revisions,
+            next_ef=verdicts.next_ef,
+            run_id=run_id,
+        )

@@ -1,0 +1,55 @@
+"""Step 2: turn each text into its shingles and MinHashes."""
+
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import closing, suppress
+
+import numpy as np
+import pyarrow as pa
+
+from fold_assets.cluster.workers import Workers
+from fold_assets.cycle.outputs import Output
+from fold_assets.index.signing import sign_into
+from fold_assets.store import scratch, stage_rows
+from fold_assets.store.cycles import Cycle
+from fold_assets.store.store import Store
+from fold_native.errors import CorruptIndexError
+from fold_native.signatures import Signatures
+from fold_native.windows import windows
+
+
+def sign_cycle(store: Store, cycle: Cycle, workers: Workers) -> Output[Signatures]:
+    """Those that an earlier run left, or new ones. `shelve` or `delete` them when done."""
+    with store.connect():
+        folder, settings = scratch.signatures_dir(store, cycle.number), store.settings
+        stored = stage_rows.find(store, cycle.number, "signatures")
+    started = time.perf_counter()
+    try:
+        signatures = Signatures.open(settings, folder)
+    except CorruptIndexError:
+        shutil.rmtree(folder, ignore_errors=True)
+        docs = np.arange(cycle.first_doc, cycle.stop_doc)
+        signatures = sign_into(folder, store, docs, workers, f"Cycle {cycle.number}: signing")
+    if stored:
+        return Output("signatures", cycle, signatures, stored.seconds)
+    seconds = time.perf_counter() - started
+    return Output("signatures", cycle, signatures, seconds, rows=_rows(cycle, signatures))
+
+
+def shelve(signatures: Signatures) -> None:
+    """Keep a pending cycle's signatures for the run that goes on with it."""
+    # Signatures that could not be sealed are merely made again.
+    with closing(signatures), suppress(OSError):
+        signatures.seal()
+
+
+def delete(store: Store, cycle: Cycle, signatures: Signatures) -> None:
+    signatures.close()
+    shutil.rmtree(scratch.signatures_dir(store, cycle.number), ignore_errors=True)
+
+
+def _rows(cycle: Cycle, signatures: Signatures) -> Iterator[pa.RecordBatch]:
+    for rows in windows(cycle.documents):
+        docs = cycle.first_doc + np.arange(rows.start, rows.stop)
+        yield pa.record_batch({"doc": docs, "shingles": signatures.sizes_of(rows)})

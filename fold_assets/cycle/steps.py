@@ -1,0 +1,76 @@
+"""A cycle, top to bottom.
+
+Intake has read its files into segments. The assets then run these steps, each on the values of
+those before it. A step that has run gives back what it stored, and one that a run lacks is run
+when its value is asked for. So any selection of assets, in any process, makes the same decisions.
+"""
+
+from typing import Any
+
+from fold_assets.cycle import sign
+from fold_assets.cycle.admit import admit
+from fold_assets.cycle.batch import find_batch_twins
+from fold_assets.cycle.documents import list_documents
+from fold_assets.cycle.outputs import Output
+from fold_assets.cycle.search import search_corpus
+from fold_assets.cycle.writer import Writer
+from fold_assets.store import ledger
+from fold_assets.store.cycles import Cycle
+
+
+class Steps:
+    """The outputs of one run, which the IO manager `rows` hands from asset to asset."""
+
+    def __init__(self, writer: Writer, run_id: str | None) -> None:
+        self._writer, self._run_id = writer, run_id
+        self._outputs: dict[tuple[int, str], Output[Any]] = {}
+
+    def run(self, cycle: Cycle, stage: str) -> Output[Any]:
+        store, workers, keeper = self._writer.store, self._writer.workers, self._writer.keeper
+        if stage == "admitted_corpus" and (entry := ledger.of_cycle(store, cycle.number)):
+            return Output(stage, cycle, entry, 0.0)
+
+        if stage == "documents":
+            return list_documents(store, cycle)
+        self.load(cycle, "documents")
+
+        if stage == "signatures":
+            return sign.sign_cycle(store, cycle, workers)
+        signatures = self.load(cycle, "signatures")
+
+        if stage == "batch_duplicates":
+            return find_batch_twins(store, cycle, signatures, workers.threads)
+        batch = self.load(cycle, "batch_duplicates")
+
+        if stage == "index_matches":
+            return search_corpus(keeper, cycle, signatures, batch)
+        found = self.load(cycle, "index_matches")
+
+        # The cycle is whole once this returns. `hnsw_index` and `eval_metrics` only follow it.
+        return admit(keeper, cycle, signatures, batch, found, self._run_id)
+
+    def load(self, cycle: Cycle, stage: str) -> Any:
+        """The value of that step, which is run first if this run has not."""
+        if (cycle.number, stage) not in self._outputs:
+            self.save(self.run(cycle, stage))
+        return self._outputs[cycle.number, stage].value
+
+    def save(self, output: Output[Any]) -> None:
+        if output.stage == "admitted_corpus":
+            # Signatures are larger than their text, and would compete with the index for the disk.
+            self._release(committed=output.cycle.number)
+        self._outputs[output.cycle.number, output.stage] = output
+        output.store_rows(self._writer.store)
+
+    def close(self) -> None:
+        self._release(committed=None)
+
+    def _release(self, committed: int | None) -> None:
+        while self._outputs:
+            (number, stage), output = self._outputs.popitem()
+            if stage != "signatures":
+                continue
+            if output.cycle.committed or number == committed:
+                sign.delete(self._writer.store, output.cycle, output.value)
+            else:
+                sign.shelve(output.value)

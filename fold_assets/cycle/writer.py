@@ -1,0 +1,35 @@
+"""A turn at writing to a store. A store has one writer at a time."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+from fold_assets.cluster.workers import Workers
+from fold_assets.common.progress import Progress, silent
+from fold_assets.index.keeper import IndexKeeper
+from fold_assets.store import scratch
+from fold_assets.store.store import Store
+
+
+@dataclass(frozen=True)
+class Writer:
+    """What is open for the length of a turn."""
+
+    store: Store
+    workers: Workers
+    keeper: IndexKeeper
+
+
+@contextmanager
+def writing(
+    store: Store, threads: int | None = None, progress: Progress = silent, ray: str | None = None
+) -> Iterator[Writer]:
+    """Wait for the store's lock, and clear away what a killed writer left."""
+    with (
+        store.lock(),
+        store.keep_open(),
+        closing(Workers(store.scratch_dir, threads, progress, ray)) as workers,
+        closing(IndexKeeper(store, workers)) as keeper,
+    ):
+        scratch.sweep(store)
+        yield Writer(store, workers, keeper)

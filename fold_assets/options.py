@@ -1,0 +1,181 @@
+"""The options of an ingest, declared once.
+
+The command's flags, the arguments of `Corpus` and the keys of inbox.toml all follow from these
+classes. An option reaches the field of its name in `ReadOptions`, `Settings` or `IntakeOptions`.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Annotated, Any, TypedDict, get_args, get_type_hints
+
+from fold_assets.cycle.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
+from fold_assets.cycle.recall.policy import MOST_SHARE
+from fold_assets.index.shards.layout import MOST_SHARDS
+from fold_assets.readers import ReadOptions
+from fold_native.errors import FoldError
+from fold_native.runtime import MOST_THREADS
+from fold_native.settings import PRESETS, TOKENIZERS, Settings
+
+Names = str | list[str]
+"""One, or several. Its flag repeats."""
+Allowance = int | str | Fraction
+"""A number of records, or a share such as "5%"."""
+
+
+@dataclass(frozen=True)
+class About:
+    """An option's help, and the values that it takes."""
+
+    help: str
+    metavar: str | None = None
+    least: float | None = None
+    most: float | None = None
+    choices: tuple[str, ...] = ()
+    envvar: str | None = None
+    inbox: bool = True
+    """Whether inbox.toml has it."""
+
+
+class Options(TypedDict, total=False):
+    """What holds for a corpus, or for each of its ingests."""
+
+    text_field: Annotated[str, About("The field with the text; dots reach inside.", "NAME")]
+    id_field: Annotated[str, About("The field with the id.", "NAME")]
+    encoding: Annotated[str, About("The encoding of text that is not Unicode.", "NAME")]
+    lines: Annotated[bool, About("In plain text, each line is a document.")]
+    split: Annotated[
+        str, About("The split to read from a folder that has several, or all.", "NAME")
+    ]
+    include: Annotated[Names, About("In a folder, read only the files that match.", "GLOB")]
+    exclude: Annotated[Names, About("In a folder, pass over the files that match.", "GLOB")]
+    max_rejected: Annotated[
+        Allowance,
+        About("Bad records that a file may have.  [default: 1%, and at least 10]", "N|N%", least=0),
+    ]
+    cycle_size: Annotated[
+        int, About(f"The most documents in a cycle.  [default: {DEFAULT_CYCLE_SIZE}]", least=1)
+    ]
+    pack: Annotated[bool, About("Fill each cycle from as many files as it takes.", inbox=False)]
+    threshold: Annotated[
+        float,
+        About("The Jaccard similarity that makes twins.  [new store: 0.7]", least=0.5, most=1),
+    ]
+    preset: Annotated[str, About("[new store: verified]", choices=PRESETS)]
+    tokenizer: Annotated[str, About("[new store: words]", choices=TOKENIZERS)]
+    shingle_size: Annotated[int, About("Tokens in a shingle.  [new store: 5]", least=1, most=64)]
+    recall_floor: Annotated[
+        float,
+        About(
+            "The measured recall below which the check fails, from now on.  [new store: 0.99]",
+            least=0,
+            most=1,
+            inbox=False,
+        ),
+    ]
+    measure_share: Annotated[
+        float,
+        About(
+            "The share of a cycle's time for measuring recall, from now on.  [new store: 0.1]",
+            least=0,
+            most=MOST_SHARE,
+            inbox=False,
+        ),
+    ]
+    ray: Annotated[
+        str,
+        About(
+            "Work on the Ray cluster whose head is at HOST:PORT, or on a private one: local.",
+            "ADDRESS",
+            envvar="FOLD_RAY",
+            inbox=False,
+        ),
+    ]
+    shards: Annotated[
+        int,
+        About(
+            "Split the index into this many, from now on; 0 is the embedded index.",
+            least=0,
+            most=MOST_SHARDS,
+            inbox=False,
+        ),
+    ]
+    threads: Annotated[
+        int,
+        About(
+            "Threads for the engine.  [default: all cores]", least=1, most=MOST_THREADS, inbox=False
+        ),
+    ]
+
+
+class IngestOptions(Options, total=False):
+    """Those, and what is said of one ingest only."""
+
+    force: Annotated[bool, About("Take in content that the store already holds.", inbox=False)]
+    reference: Annotated[bool, About("Never release these, and drop their twins.", inbox=False)]
+
+
+Declared = Mapping[str, tuple[Any, About]]
+"""Each option's type, and the rest."""
+
+_KINDS: dict[Any, tuple[Any, str]] = {
+    str: (str, "text"),
+    bool: (bool, "true or false"),
+    int: (Integral, "a whole number"),
+    float: (Real, "a number"),
+    Names: (str | list | tuple, "text, or a list of texts"),
+    Allowance: (Integral | Fraction, 'a whole number, or a percentage such as "5%"'),
+}
+
+
+def declared(options: type) -> Declared:
+    hints = get_type_hints(options, include_extras=True)
+    return {name: get_args(hint) for name, hint in hints.items()}
+
+
+def checked(given: Mapping[str, Any], known: Declared) -> dict[str, Any]:
+    """The options that are not None, in their plain types. A wrong one raises FoldError."""
+    for name in given:
+        if name not in known:
+            raise FoldError(f"unknown setting {name!r}; the settings are {', '.join(known)}")
+    return {n: _checked(n, value, *known[n]) for n, value in given.items() if value is not None}
+
+
+def _checked(name: str, value: Any, kind: Any, about: About) -> Any:
+    if kind == Allowance and isinstance(value, str):
+        value = _allowance(value)
+    accepted, words = _KINDS[kind]
+    if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):
+        raise FoldError(f"{name} must be {words}, not {value!r}")
+    if kind == Names:
+        names = [value] if isinstance(value, str) else value
+        return tuple(_checked(name, one, str, about) for one in names)
+    if about.choices and value not in about.choices:
+        raise FoldError(f"{name} must be one of {', '.join(about.choices)}, not {value!r}")
+    if about.most is not None and not (about.least or 0) <= value <= about.most:
+        raise FoldError(f"{name} must be from {about.least} to {about.most}, not {value!r}")
+    if about.least is not None and not value >= about.least:
+        raise FoldError(f"{name} must be at least {about.least}, not {value!r}")
+    return kind(value) if kind in (int, float) else value
+
+
+def _allowance(given: str) -> Allowance:
+    if given.isdecimal():
+        return int(given)
+    if re.fullmatch(r"\d*\.?\d+%", given) and (share := Fraction(given[:-1]) / 100) <= 1:
+        return share
+    return given
+
+
+def fields_of(kind: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the options that are fields of that dataclass."""
+    return {field.name: options[field.name] for field in fields(kind) if field.name in options}
+
+
+def intake_options(options: Mapping[str, Any]) -> IntakeOptions:
+    """Of checked options."""
+    read, settings = ReadOptions(**fields_of(ReadOptions, options)), fields_of(Settings, options)
+    Settings(**settings)
+    return IntakeOptions(read, settings=settings, **fields_of(IntakeOptions, options))

@@ -1,0 +1,25 @@
+"""What the command and `Corpus` report of a release."""
+
+from typing import Any
+
+from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN
+from fold_assets.store import releases
+from fold_assets.store.store import Store
+
+
+def summary(store: Store, name: str, location: str, *, written: bool) -> dict[str, Any]:
+    manifest = releases.manifest_of(store, name)
+    return {
+        "name": name,
+        "location": location,
+        "hash": manifest["hash"],
+        "written": written,
+        "format": manifest["format"],
+        "through": manifest["through"],
+        "since": manifest["since"] and manifest["since"]["name"],
+        "documents": manifest["rows"][DATA],
+        "duplicates": manifest["rows"][DUPLICATES],
+        "withdrawn": manifest["rows"].get(WITHDRAWN, 0),
+        "files": len(manifest["files"]),
+        "bytes": sum(file["bytes"] for file in manifest["files"]),
+    }
