@@ -10,7 +10,7 @@ from fold_assets.store import cycles, ledger, scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import records, scalar
 from fold_assets.store.ledger import Entry
-from fold_assets.store.sources import MARK_PREFIX
+from fold_assets.store.sources import MARK_PREFIX, ORIGIN_PREFIX
 from fold_assets.store.store import Store
 
 
@@ -81,6 +81,11 @@ def apply(keeper: IndexKeeper, rewind: Rewind) -> None:
             """DELETE FROM meta WHERE starts_with(key, ?)
                AND TRY_CAST(value AS INTEGER) > (SELECT coalesce(max(source), 0) FROM sources)""",
             [MARK_PREFIX],
+        )
+        connection.execute(
+            """DELETE FROM meta WHERE starts_with(key, $1)
+               AND key NOT IN (SELECT $1 || source FROM sources)""",
+            [ORIGIN_PREFIX],
         )
         if rewind.cycle == 0:
             store.unfix_settings()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fold_assets.curation import references
+from fold_assets.cycle.datasets import refuse_lost_rows
 from fold_assets.cycle.intake import Intake, IntakeOptions
 from fold_assets.cycle.recall.metrics import shortfall
 from fold_assets.cycle.writer import Writer
@@ -53,6 +54,7 @@ def ingest(
         stack.callback(scratch.remove_spool, store)
         intake = Intake(store, options, writer.workers.progress, writer.workers.cluster)
         found = discover_any(data, scratch.spool_dir(store), options.read)
+        refuse_lost_rows(store, found.tables)
         inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
         if store.demo_dir.is_dir() and any(
             Path(f.location).parent != store.demo_dir for f in inputs
@@ -92,5 +94,12 @@ def _inputs(intake: Intake, found: Discovery) -> dict[str, Any]:
             {"file": file.location, "same_as": source.location, "cycle": source.cycle}
             for file, source in intake.repeats
         ],
-        "skipped": [{"file": file, "reason": reason} for file, reason in found.skipped],
+        "skipped": [
+            {"file": file, "reason": reason}
+            for file, reason in found.skipped + intake.in_archives.skipped
+        ],
+        "layouts": [
+            {"path": layout.location, "layout": layout.kind, "description": layout.words}
+            for layout in found.layouts + intake.in_archives.layouts
+        ],
     }

@@ -15,10 +15,11 @@ import pyarrow.compute as pc
 from fold_assets.cluster.reading import ReadAhead
 from fold_assets.cluster.work import Cluster
 from fold_assets.common.progress import Advance, Progress, silent
+from fold_assets.cycle.datasets import origin_of
 from fold_assets.cycle.registration import Cutter, register
 from fold_assets.cycle.repeats import Known, Repeats
 from fold_assets.errors import SourceChangedError
-from fold_assets.readers import Chunk, Input, ReadOptions, read
+from fold_assets.readers import Chunk, Discovery, Input, ReadOptions, read
 from fold_assets.store import scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.sources import Source
@@ -58,6 +59,8 @@ class Intake:
         """The files that were read."""
         self.repeats: list[tuple[Input, Source]] = []
         """The files that were left out, each with the source that has the same content."""
+        self.in_archives = Discovery()
+        """The layouts and the skipped members of the archives that were read."""
         self._unregistered: list[Source] = []
 
     def run(self, inputs: Sequence[Input]) -> Generator[list[Cycle], None, None]:
@@ -71,7 +74,9 @@ class Intake:
             self._progress("Reading", sum(file.size for file in inputs)) as advance,
             ExitStack() as stack,
         ):
-            repeats = Repeats(self.store, inputs, self.options.force, self.options.reference)
+            repeats = Repeats(
+                self.store, inputs, self.options.read, self.options.force, self.options.reference
+            )
             if self._cluster:
                 new = [file for file in inputs if not repeats.may_hold(file)]
                 spool = scratch.spool_dir(self.store)
@@ -134,10 +139,12 @@ class Intake:
         if not (self.options.pack or reading.whole_file):
             cutter.end_cycle()
         self.sources.append(source)
+        self.in_archives.skipped += reading.skipped
+        self.in_archives.layouts += reading.layouts
         if known:
             known.last_row = None
         else:
-            repeats.add(source)
+            repeats.add(source, origin_of(file, reading, self.options.read))
             self._unregistered.append(source)
 
     def _begin(self, cutter: Cutter, whole_file: bool) -> int:

@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fold_assets.readers import Input
+from fold_assets.cycle.datasets import Origin, is_same_input
+from fold_assets.readers import Input, ReadOptions
 from fold_assets.store import cycles, sources
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import canonical
-from fold_assets.store.sources import MARK_PREFIX, Source
+from fold_assets.store.sources import MARK_PREFIX, ORIGIN_PREFIX, Source
 from fold_assets.store.store import Store
 
 
@@ -30,8 +31,11 @@ class Repeats:
     leaves a mark until it ends, and its rerun counts the sources since the mark as its own.
     """
 
-    def __init__(self, store: Store, inputs: Sequence[Input], force: bool, reference: bool) -> None:
-        self._store, self._force = store, force
+    def __init__(
+        self, store: Store, inputs: Sequence[Input], read: ReadOptions, force: bool, reference: bool
+    ) -> None:
+        self._store, self._read, self._force = store, read, force
+        self._origins: dict[int, Origin] = dict(sources.origins(store))
         command = canonical([force, [file.location for file in inputs]])
         self._mark = MARK_PREFIX + hashlib.sha256(command.encode()).hexdigest()
         self._sizes: set[int] = set()
@@ -57,21 +61,33 @@ class Repeats:
         if file.size not in self._sizes:
             return None
         sha256 = file.sha256()
-        own = self._own.get((sha256, file.location), [])
+        own = self._alike(file, self._own.get((sha256, file.location), []))
         if resumed := next((known for known in own if not known.claimed), None):
             resumed.claimed = True
             return resumed
         if self._force:
             return None
-        matches = own or self._by_hash.get(sha256, [])
+        matches = own or self._alike(file, self._by_hash.get(sha256, []))
         return min(matches, key=lambda known: known.last_row is not None, default=None)
 
-    def add(self, source: Source) -> None:
+    def _alike(self, file: Input, same_bytes: list[Known]) -> list[Known]:
+        origins = (self._origins.get(known.source.source, {}) for known in same_bytes)
+        return [
+            known
+            for known, origin in zip(same_bytes, origins, strict=True)
+            if is_same_input(file, known.source, origin, self._read)
+        ]
+
+    def add(self, source: Source, origin: Origin) -> None:
+        self._origins[source.source] = origin
         self.next_source += 1
         self._remember(Known(source, None, claimed=True))
 
     def mark(self, registered: Sequence[Source]) -> None:
         """Call this in the transaction that registers those sources."""
+        for source in registered:
+            if origin := self._origins[source.source]:
+                self._store.set_meta(f"{ORIGIN_PREFIX}{source.source}", origin)
         if not self._marked and (self._force or any(s.whole_file for s in registered)):
             self._store.set_meta(self._mark, self._first_own)
             self._marked = True

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 from fold_assets.readers import remote
 from fold_assets.readers.errors import InputError
@@ -28,6 +29,12 @@ class Discovery:
     """The location and reason of each file that was passed over."""
     layouts: list[Layout] = field(default_factory=list)
     tables: list[DeltaTable] = field(default_factory=list)
+
+    def extend(self, more: Self) -> None:
+        self.inputs += more.inputs
+        self.skipped += more.skipped
+        self.layouts += more.layouts
+        self.tables += more.tables
 
 
 def discover(paths: Sequence[str], spool: Path, *, options: ReadOptions | None = None) -> Discovery:

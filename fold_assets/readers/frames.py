@@ -23,9 +23,7 @@ def discover_any(data: Sequence[object], spool: Path, options: ReadOptions) -> D
     found = Discovery()
     for are_paths, items in groupby(_flattened(data), lambda x: isinstance(x, str | os.PathLike)):
         if are_paths:
-            more = discover(list(map(os.fsdecode, items)), spool, options=options)
-            found.inputs += more.inputs
-            found.skipped += more.skipped
+            found.extend(discover(list(map(os.fsdecode, items)), spool, options=options))
         else:
             found.inputs += [_frame_input(frame, spool) for frame in items]
     return found

@@ -1,9 +1,11 @@
 """The input files that the store has taken in."""
 
 import hashlib
+import json
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -15,6 +17,8 @@ from fold_assets.store.store import Store
 
 MARK_PREFIX = "unfinished:"
 """Of the keys in `meta` that give the first source of a command that has not ended."""
+ORIGIN_PREFIX = "origin:"
+"""Of the keys in `meta` that say which table a source is of, or which members of it were read."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,14 @@ def with_sizes(store: Store, sizes: Collection[int]) -> list[tuple[Source, int |
         )
     last_rows = [row.pop("last_row") for row in rows]
     return [(Source(**row), last_row) for row, last_row in zip(rows, last_rows, strict=True)]
+
+
+def origins(store: Store) -> dict[int, dict[str, Any]]:
+    """For the sources that have one."""
+    query = "SELECT key, value FROM meta WHERE starts_with(key, ?)"
+    with store.connect() as connection:
+        rows = connection.execute(query, [ORIGIN_PREFIX]).fetchall()
+    return {int(key.removeprefix(ORIGIN_PREFIX)): json.loads(value) for key, value in rows}
 
 
 def of_cycle(store: Store, cycle: int) -> list[Source]:

@@ -1,4 +1,4 @@
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -15,6 +15,7 @@ from fold_assets.corpus import Corpus
 from fold_assets.store.store import Store
 
 EXAMPLES = 5
+SKIPPED_SHOWN = 20
 
 
 @click.command("ingest")
@@ -45,7 +46,7 @@ def announce(counts: Report) -> None:
 
 
 def _print_summary(corpus: Corpus, report: Report) -> None:
-    lines = [f"Skipped {skip['file']}: {skip['reason']}" for skip in report["skipped"]]
+    lines = [*_layouts(report), *_skipped(report)]
     repeats = report["repeats"]
     for repeat in repeats[:EXAMPLES]:
         other = f", as {repeat['same_as']}" if repeat["same_as"] != repeat["file"] else ""
@@ -69,6 +70,25 @@ def _print_summary(corpus: Corpus, report: Report) -> None:
         lines.append("Nothing to do" + ("; --force takes it in again" if repeats else ""))
     for line in [*lines, *_displaced(report)]:
         click.echo(printable(line))
+
+
+def _layouts(report: Report) -> Iterator[str]:
+    paths = defaultdict(list)
+    for layout in report["layouts"]:
+        paths[layout["description"]].append(layout["path"])
+    for description, (first, *others) in paths.items():
+        more = f" and {len(others):,} more" if others else ""
+        yield f"In {first}{more}, found {description}"
+
+
+def _skipped(report: Report) -> Iterator[str]:
+    files = defaultdict(list)
+    for skip in report["skipped"]:
+        files[skip["reason"]].append(skip["file"])
+    for reason, alike in files.items():
+        yield from (f"Skipped {file}: {reason}" for file in alike[:SKIPPED_SHOWN])
+        if more := alike[SKIPPED_SHOWN:]:
+            yield f"Skipped {counted(len(more), 'more file')} for that reason; --json lists them"
 
 
 def _displaced(report: dict[str, Any]) -> Iterator[str]:

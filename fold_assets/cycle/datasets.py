@@ -1,0 +1,81 @@
+"""What a store remembers of an input beyond its hash: its table, or its archive's members."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fold_assets.readers import Input, InputError, Reading, ReadOptions
+from fold_assets.readers.layouts.delta_file import DeltaTable
+from fold_assets.readers.layouts.hive import in_other_partitions
+from fold_assets.readers.reading import members_sha256
+from fold_assets.store import sources
+from fold_assets.store.database import records, scalar
+from fold_assets.store.sources import Source
+from fold_assets.store.store import Store
+
+Origin = Mapping[str, Any]
+
+
+def origin_of(file: Input, reading: Reading, options: ReadOptions) -> Origin:
+    """Empty for a plain file."""
+    if file.delta:
+        return {"table": file.delta.table, "file": file.delta.name}
+    if reading.members_sha256:
+        return {"members": reading.members_sha256, "chosen_by": _choice(options)}
+    return {}
+
+
+def is_same_input(file: Input, source: Source, origin: Origin, options: ReadOptions) -> bool:
+    """Whether a file gives the rows of a source that has the same bytes."""
+    if file.delta and origin.get("table") == file.delta.table:
+        return bool(origin["file"] == file.delta.name)
+    if in_other_partitions(file.location, source.location):
+        return False
+    if "members" in origin and origin["chosen_by"] != _choice(options):
+        return bool(origin["members"] == members_sha256(file, source.format, options))
+    return True
+
+
+def _choice(options: ReadOptions) -> list[object]:
+    return [options.split, list(options.include), list(options.exclude), options.lines]
+
+
+def refuse_lost_rows(store: Store, tables: Sequence[DeltaTable]) -> None:
+    """The store would release a table's deleted rows, and drop their corrections as twins."""
+    origins = sources.origins(store) if tables else {}
+    for table in tables:
+        # A source from before origins were recorded is known by where it lay.
+        query = """SELECT source, location, documents + rejected AS rows FROM sources
+                   WHERE source IN (SELECT unnest(?::INTEGER[]))
+                      OR (starts_with(location, ?) AND format = 'parquet') ORDER BY source"""
+        ours = [number for number, origin in origins.items() if origin.get("table") == table.id]
+        with store.connect() as connection:
+            taken = records(connection, query, ours, f"{table.location}/")
+        for source in taken:
+            inside = source["location"].removeprefix(f"{table.location}/")
+            source["file"] = origins.get(source["source"], {}).get("file", inside)
+        lost = {
+            s["source"]: s for s in taken if table.rows.get(s["file"], 0) not in (s["rows"], None)
+        }
+        if lost and (number := _first_not_withdrawn(store, list(lost))):
+            location, name = lost[number]["location"], lost[number]["file"]
+            raise InputError(
+                table.location,
+                f"the store holds rows that this Delta table has since deleted or rewritten, in "
+                f"{name}. To replace them, run `fold-dedup withdraw --source "
+                f"{shlex.quote(location.removesuffix(f'/{name}'))}` and then "
+                f"`fold-dedup ingest --force {shlex.quote(table.location)}`",
+            )
+
+
+def _first_not_withdrawn(store: Store, numbers: list[int]) -> int | None:
+    query = """
+        SELECT min(source) FROM (
+            SELECT source FROM documents JOIN decisions_at(2147483647) USING (doc)
+            WHERE decision <> 'withdrawn'
+            UNION ALL
+            SELECT source FROM cycle_sources ANTI JOIN ledger USING (cycle) WHERE documents > 0
+        ) WHERE source IN (SELECT unnest(?::INTEGER[]))"""
+    with store.connect() as connection:
+        number: int | None = scalar(connection, query, numbers)
+    return number
