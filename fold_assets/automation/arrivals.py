@@ -9,9 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fold_assets.automation.filing import DONE, SET_ASIDE
+from fold_assets.automation.filing import DONE, SET_ASIDE, files_under
 from fold_assets.automation.settings import InboxSettings
 from fold_assets.readers.formats.identify import format_by_name
+from fold_assets.readers.layouts.whole import is_dataset
 from fold_assets.readers.names import is_hidden
 
 _TEMPORARY = re.compile(
@@ -25,6 +26,8 @@ _RANDOM_SUFFIX = re.compile(r"(.+)\.(?!\d{8})[0-9a-fA-F]{8}")
 
 @dataclass(frozen=True)
 class Arrival:
+    """A file, or a folder that is a dataset and is taken whole."""
+
     name: Path
     """Its path inside the inbox."""
     changed: float
@@ -40,7 +43,11 @@ class Arrivals:
 
 def changed_at(path: Path) -> float:
     """The inode's time, which no copy can set back as it does the time of modification."""
-    own = path.lstat().st_ctime
+    status = path.lstat()
+    own = status.st_ctime
+    if stat.S_ISDIR(status.st_mode):
+        with suppress(PermissionError):
+            return max([own, *map(changed_at, path.iterdir())])
     try:
         return max(own, path.stat().st_ctime)
     except OSError:  # a link that leads nowhere
@@ -57,7 +64,7 @@ def look(inbox: Path, settings: InboxSettings, now: float | None = None) -> Arri
         quiet = now - arrival.changed
         if quiet < settings.settle_seconds:
             reason = f"changed in the last {settings.settle_seconds:g} s"
-        elif os.path.realpath(inbox / arrival.name) in being_written:
+        elif Path(os.path.realpath(inbox / arrival.name)) in being_written:
             reason = "is open for writing"
         elif first_unsettled and quiet < settings.settle_seconds + settings.overtake_seconds:
             reason = f"comes after {first_unsettled}"
@@ -82,6 +89,9 @@ def _walk(inbox: Path, folder: Path, waiting: dict[Path, str]) -> Iterator[Arriv
     if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
         waiting[folder.relative_to(inbox)] = "is a folder that this user may not change"
         return
+    if folder != inbox and is_dataset(folder):
+        yield from _whole(inbox, folder, waiting)
+        return
     paths = sorted(path for path in folder.iterdir() if not is_hidden(path.name))
     unfinished = {_final_name(path.name) for path in paths}
     for path in paths:
@@ -99,13 +109,24 @@ def _walk(inbox: Path, folder: Path, waiting: dict[Path, str]) -> Iterator[Arriv
                 yield Arrival(name, changed_at(path))
 
 
-def _open_for_writing() -> set[str]:
-    """Of the processes that /proc shows this user. A link's own mode is how its file is open."""
+def _whole(inbox: Path, folder: Path, waiting: dict[Path, str]) -> Iterator[Arrival]:
+    for inside in (path.relative_to(folder) for path in files_under(folder)):
+        # An editor's backup stays for good.
+        if _final_name(inside.name.rstrip("~")) and not any(map(is_hidden, inside.parts)):
+            waiting[folder.relative_to(inbox)] = f"holds {inside}, which has a temporary name"
+            return
+    yield Arrival(folder.relative_to(inbox), changed_at(folder))
+
+
+def _open_for_writing() -> set[Path]:
+    """The files and their folders, for the processes that /proc shows this user."""
     paths = set()
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
             for link in (process / "fd").iterdir():
                 with suppress(OSError):
+                    # A link's own mode is how its file is open.
                     if link.lstat().st_mode & stat.S_IWUSR:
-                        paths.add(str(link.readlink()))
+                        file = link.readlink()
+                        paths |= {file, *file.parents}
     return paths

@@ -1,5 +1,7 @@
 """Where a file goes from the inbox: to done/STAMP/ or set-aside/STAMP/, with a note STAMP.json.
 
+A folder that is a dataset goes as one file does.
+
 A file is moved before it is read. So the store records where it will stay, and the next file of
 the same name can arrive at any moment. Change these folders only with the writer's lock.
 """
@@ -14,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from fold_assets.common.files import replace_text
+from fold_assets.readers.layouts.whole import is_dataset
 from fold_native.disk import sync
 
 DONE, SET_ASIDE = "done", "set-aside"
@@ -65,11 +68,14 @@ class Claim:
         _move(self.inbox / name, self.folder / name)
 
     def names(self) -> list[Path]:
-        return [path.relative_to(self.folder) for path in files_under(self.folder)]
+        """Of its files, and of its datasets, each of which counts as one."""
+        return [path.relative_to(self.folder) for path in _arrivals_under(self.folder)]
 
     def set_aside(self, name: Path, outcome: Note) -> None:
         folder = _new_folder(self.inbox / SET_ASIDE)
-        _write_note(folder, {name: outcome})
+        # The reason may show a command, which must lead to the new place.
+        words = outcome.words.replace(str(self.folder), str(folder))
+        _write_note(folder, {name: outcome._replace(words=words)})
         _move(self.folder / name, folder / name)
 
     def close(self, outcomes: Mapping[Path, Note]) -> None:
@@ -84,6 +90,18 @@ class Claim:
 def files_under(folder: Path) -> list[Path]:
     """Everything but folders, in sorted order. Links are not followed."""
     return sorted(path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+
+
+def _arrivals_under(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.iterdir()) if folder.exists() else ():
+        if _is_folder(path) and not is_dataset(path):
+            yield from _arrivals_under(path)
+        else:
+            yield path
+
+
+def _is_folder(path: Path) -> bool:
+    return not path.is_symlink() and path.is_dir()
 
 
 def files_set_aside(inbox: Path) -> list[Path]:
@@ -111,7 +129,7 @@ def bring_back(inbox: Path, folder: Path, name: Path) -> None:
 
 def size_of(path: Path) -> int:
     try:
-        return path.stat().st_size
+        return sum(map(size_of, files_under(path))) if _is_folder(path) else path.stat().st_size
     except OSError:
         return 0
 
@@ -138,4 +156,17 @@ def _move(source: Path, target: Path) -> None:
         target.symlink_to(os.path.realpath(source))
         source.unlink()
     else:
+        for link in files_under(source) if source.is_dir() else ():
+            _pin(link, source)
         source.rename(target)
+
+
+def _pin(link: Path, folder: Path) -> None:
+    """A link that leads out of a folder keeps its target when the folder moves."""
+    if link.is_symlink() and not link.readlink().is_absolute():
+        target = Path(os.path.realpath(link))
+        if not target.is_relative_to(folder.resolve()):
+            pinned = link.with_name(f".{link.name}.pinned")
+            pinned.unlink(missing_ok=True)
+            pinned.symlink_to(target)
+            pinned.replace(link)

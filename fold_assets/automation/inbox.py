@@ -14,13 +14,15 @@ from dagster import DagsterExecutionInterruptedError
 from fold_assets.automation import arrivals, filing
 from fold_assets.automation.arrivals import Arrival
 from fold_assets.automation.filing import Claim, Note
+from fold_assets.automation.outcomes import Names, outcomes
 from fold_assets.automation.settings import InboxSettings
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.work import Cluster
 from fold_assets.common.terminal import printable
+from fold_assets.cycle.datasets import refuse_lost_rows
 from fold_assets.cycle.intake import Intake
 from fold_assets.errors import SourceChangedError, StoreError
-from fold_assets.readers import Input, InputError, discover
+from fold_assets.readers import Discovery, Input, InputError, discover
 from fold_assets.readers.formats.identify import format_by_name
 from fold_assets.readers.inputs import storable_name
 from fold_assets.store import cycles, scratch
@@ -77,8 +79,9 @@ class InboxProcessor:
 
     def _groups(self, ready: Sequence[Arrival]) -> Iterator[list[Arrival]]:
         def one_document(arrival: Arrival) -> bool:
-            lines = self._settings.intake.read.lines
-            return not lines and format_by_name(arrival.name.name) == "text"
+            if self._settings.intake.read.lines or format_by_name(arrival.name.name) != "text":
+                return False
+            return not _leads_to_folder(self._inbox / arrival.name)
 
         for shared, neighbours in groupby(ready, one_document):
             files, step = list(neighbours), TEXT_FILES if shared else 1
@@ -102,75 +105,83 @@ class InboxProcessor:
         for name in list(sizes):
             if claim.attempts >= MOST_ATTEMPTS:
                 refuse(name, f"reading it crashed {MOST_ATTEMPTS} times")
-            elif os.path.isdir(claim.folder / name):  # noqa: PTH112 - never raises
+            elif (claim.folder / name).is_symlink() and _leads_to_folder(claim.folder / name):
                 refuse(name, "a link to a folder; link its files instead")
         if not sizes:
             return claim.close({})
 
         claim.count_attempt(1)
         try:
-            outcomes = self._register(claim, refuse)
+            taken = self._register(claim, refuse)
         except NOT_THE_FILES_FAULT:
             claim.count_attempt(-1)
             raise
         finally:
             scratch.remove_spool(self._store)
-        claim.close({name: Note(sizes[name], words) for name, words in outcomes.items()})
-        for name, words in outcomes.items():
+        claim.close({name: Note(sizes[name], words) for name, words in taken.items()})
+        for name, words in taken.items():
             self._say(logging.INFO, name, words)
 
     def _register(self, claim: Claim, refuse: Callable[[Path, str], None]) -> dict[Path, str]:
         """Read the claim's files, starting again without any that fails."""
-        names = {storable_name(str(claim.folder / name)): name for name in claim.names()}
-        inputs: list[Input] | None = None
-        while True:
+        found: Discovery | None = None
+        names = Names(claim)
+        while found or claim.names():
             try:
-                if inputs is None:
-                    found = discover([str(claim.folder)], scratch.spool_dir(self._store))
-                    inputs = found.inputs
-                    for location, reason in found.skipped:
-                        refuse(names[location], reason)
+                if found is None:
+                    found = self._discover(claim, names, refuse)
                 intake = Intake(self._store, self._settings.intake, cluster=self._cluster)
-                with closing(intake.run(inputs)) as batches:
+                with closing(intake.run(found.inputs)) as batches:
                     for _ in batches:
                         pass
             except SourceChangedError:
-                if not self._return_changed(claim, inputs or [], names):
+                if not self._return_changed(claim, found, names):
                     raise
-                inputs = None
+                found = None
             except InputError as error:
-                if self._return_changed(claim, inputs or [], names):
-                    inputs = None
-                else:
-                    refuse(names[error.location], error.reason)
-                    inputs = inputs and [f for f in inputs if f.location != error.location]
+                if self._return_changed(claim, found, names):
+                    found = None
+                    continue
+                failed = names.at(error.location)
+                for name in [failed] if failed else claim.names():
+                    refuse(name, names.inside(error.location) + error.reason)
+                if found:
+                    found.inputs = [f for f in found.inputs if names.at(f.location) != failed]
             else:
-                return {names[location]: words for location, words in self._outcomes(intake)}
+                repeats = sum(file.location != known.location for file, known in intake.repeats)
+                self.counts["files"] += len(intake.sources) + len(intake.repeats) - repeats
+                self.counts["repeats"] += repeats
+                return outcomes(intake, found, names)
+        return {}
 
-    def _return_changed(self, claim: Claim, inputs: list[Input], names: dict[str, Path]) -> bool:
+    def _discover(
+        self, claim: Claim, names: Names, refuse: Callable[[Path, str], None]
+    ) -> Discovery:
+        spool, options = scratch.spool_dir(self._store), self._settings.intake.read
+        found = discover([str(claim.folder)], spool, options=options)
+        refuse_lost_rows(self._store, found.tables)
+        read = {names.at(file.location) for file in found.inputs}
+        reasons = {names.at(where): names.inside(where) + why for where, why in found.skipped}
+        for name in claim.names():
+            if name not in read:
+                refuse(name, reasons.get(name, "holds nothing to read"))
+        return found
+
+    def _return_changed(self, claim: Claim, found: Discovery | None, names: Names) -> bool:
         """A file that changed under the reader had not settled, and is not to blame."""
-        changed = [file for file in inputs if _has_changed(file)]
-        for name in (names[file.location] for file in changed):
+        changed = {names.at(f.location) for f in (found.inputs if found else ()) if _has_changed(f)}
+        for name in sorted(filter(None, changed)):
             if (claim.folder / name).exists():
                 filing.bring_back(self._inbox, claim.folder, name)
                 self._say(logging.WARNING, name, "changed as it was read, and is back in the inbox")
         return bool(changed)
 
-    def _outcomes(self, intake: Intake) -> Iterator[tuple[str, str]]:
-        # A file that repeats itself was registered by an attempt that was cut short.
-        own = [source for file, source in intake.repeats if file.location == source.location]
-        for source in (*own, *intake.sources):
-            self.counts["files"] += 1
-            counts = f"{source.documents:,} documents, {source.rejected:,} records rejected"
-            yield source.location, f"begins in cycle {source.cycle} ({counts})"
-        for file, source in intake.repeats:
-            if file.location != source.location:
-                self.counts["repeats"] += 1
-                known = f"cycle {source.cycle}, as {source.name}"
-                yield file.location, f"is already in the store ({known})"
-
     def _say(self, level: int, name: Path, words: str) -> None:
         self._log.log(level, "%s", printable(f"{storable_name(str(name))} {words}"))
+
+
+def _leads_to_folder(path: Path) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112 - never raises
 
 
 def _has_changed(file: Input) -> bool:

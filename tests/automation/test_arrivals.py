@@ -91,3 +91,23 @@ def test_a_name_that_ends_in_a_date_is_not_temporary(tmp_path):
 def test_a_download_s_placeholder_waits_for_the_download(tmp_path):
     drop(tmp_path, "a.jsonl", "a.jsonl.part", "b.jsonl", "b.jsonl~")
     assert ready(tmp_path, after=61) == ["b.jsonl"]
+
+
+def test_a_dataset_settles_whole(tmp_path):
+    drop(tmp_path, "in/t/a.parquet", "in/t/_delta_log/0.json", "in/z.jsonl")
+    time.sleep(0.05)
+    quiet = time.time() + 60
+    time.sleep(0.05)
+    (tmp_path / "in/t/_delta_log/0.json").write_text("more")
+    assert look(tmp_path, SETTINGS, quiet).waiting[Path("in/t")].startswith("changed")
+    assert ready(tmp_path, after=61) == ["in/t", "in/z.jsonl"]
+    drop(tmp_path, "in/t/b.parquet.part")
+    assert ready(tmp_path, after=61) == ["in/z.jsonl"]
+
+
+@sees_writers
+def test_a_dataset_waits_for_a_file_in_it_that_is_open(tmp_path):
+    drop(tmp_path, "d/lang=en/a.jsonl")
+    with (tmp_path / "d/lang=en/b.jsonl").open("w"):
+        waiting = look(tmp_path, SETTINGS, time.time() + 61).waiting
+    assert waiting == {Path("d"): "is open for writing"}

@@ -1,9 +1,12 @@
 import errno
 import json
 import os
+import shutil
 from collections import Counter
 
 import pytest
+from deltalake import DeltaTable
+from readers.folders import SHAPES, files_of, record, write, zipped
 from stores import decisions, ingest_files, make_texts, register, run_job, write_jsonl
 
 from fold_assets.automation import filing, settings
@@ -46,7 +49,7 @@ def test_the_inbox_gives_the_decisions_of_the_command(store, tmp_path):
     for name in ("x.txt", "y.txt", "z.txt"):
         (store.inbox_dir / name).write_text(texts[0])
     other = Store.open(tmp_path / "other", create=True)
-    ingest_files(other, store.inbox_dir, cycle_size=15)
+    ingest_files(other, *sorted(store.inbox_dir.iterdir()), cycle_size=15)
 
     assert empty(store, "cycle_size = 15")["cycles"] == cycles.count(other) == 7
     assert decisions(store) == decisions(other)
@@ -196,3 +199,39 @@ def test_settings_that_do_not_match_the_store_leave_the_files_where_they_are(sto
     with pytest.raises(StoreError, match=r"threshold is 0\.8"):
         empty(store, "threshold = 0.9")
     assert path.exists()
+
+
+def test_a_dataset_moves_whole_and_its_note_names_the_layout(store):
+    shutil.copytree(SHAPES / "delta-deleted-rows", store.inbox_dir / "in")
+    write(store.inbox_dir, {"lang=de/a.jsonl": record(5), "lang=en/a.jsonl": record(5)})
+    write(store.inbox_dir, {"z.zip": zipped({"a.jsonl": record(6), "a.py": b""})})
+    assert empty(store)["files"] == 4
+    assert ids(store) == ["1", "3", "5", "5", "6"]
+    (table,) = store.inbox_dir.glob("done/*/in/table")
+    assert files_of(table) == files_of(SHAPES / "delta-deleted-rows/table")
+    done = notes(store, "done")
+    assert "found a Delta table at version 1; skipped part-00000-e19" in done["in/table"]
+    assert done["lang=en"].endswith("found Hive partitions by lang")
+    assert done["z.zip"].endswith("skipped a.py: unknown extension .py")
+
+    again = shutil.copytree(table, store.inbox_dir / "again")
+    DeltaTable(again).delete("id = 1")
+    assert empty(store)["set_aside"] == 1
+    assert "since deleted" in notes(store, "set-aside")["again"]
+
+
+def test_a_dataset_that_needs_a_split_or_has_a_bad_file_is_set_aside_whole(store, tmp_path):
+    files = {"train.jsonl": record(1), "test.jsonl": record(2), "NOTES.md": b"words"}
+    write(store.inbox_dir / "repo", files)
+    write(store.inbox_dir / "bad", {"n=1/a.jsonl": b"{", "n=2/a.jsonl": record(3)})
+    assert (empty(store)["set_aside"], ids(store)) == (2, [])
+    (repo,) = store.inbox_dir.glob("set-aside/*/repo")
+    assert files_of(repo) == files
+    assert f"ingest {repo.parent} --split train" in notes(store, "set-aside")["repo"]
+    assert notes(store, "set-aside")["bad"].startswith("n=1/a.jsonl: no readable record")
+
+    back = repo.rename(store.inbox_dir / "repo")
+    (back / "train.jsonl").rename(tmp_path / "blob")
+    (back / "train.jsonl").symlink_to(os.path.relpath(tmp_path / "blob", back))
+    empty(store, 'split = "train"')
+    assert ids(store) == ["1"]
