@@ -58,4 +58,6 @@ def test_mistakes_get_one_line_and_start_no_run(cli, store, tmp_path):
         result = cli("release", *arguments)
         assert (result.exit_code, len(result.stderr.splitlines())) == (1, 1)
         assert words in result.stderr
-    assert not store.dagster_home.exists()
+    with open_instance(store) as instance:
+        assert instance.get_run_ids(dg.RunsFilter(job_name="cut_release")) == []
+        assert instance.get_dynamic_partitions("release") == []

@@ -122,8 +122,7 @@ def test_the_commands_that_only_read_do_not_import_dagster(store, tmp_path):
     add(store, "a0", "a1")
     script = """if True:
         import sys
-        from fold_assets.cli.main import WithoutPandas, cli
-        sys.meta_path.insert(0, WithoutPandas())
+        from fold_assets.cli.main import cli
         for words in (["explain", "a1"], ["explain", "--text", "-"], ["report"]):
             cli([*words, "--store", "store"], standalone_mode=False)
         sys.exit("dagster" in sys.modules)"""
