@@ -78,6 +78,19 @@ def _array_shapes(arrays: list[list[Any]], item_type: pa.DataType) -> Shapes:
     return [f"[{','.join(items[:1] if len(set(items)) == 1 else items)}]" for items in own]
 
 
+def with_key_renamed(table: pa.Table, key: str, new: str) -> pa.Table:
+    """For whoever renames a column: its shapes must follow."""
+    if SHAPE not in table.column_names:
+        return table
+    encoded = table[SHAPE].combine_chunks().dictionary_encode()
+    renamed = [
+        json.dumps({new if name == key else name: inner for name, inner in shape.items()})
+        for shape in map(json.loads, encoded.dictionary.to_pylist())
+    ]
+    shapes = pa.array(renamed, pa.string()).take(encoded.indices)
+    return table.set_column(table.column_names.index(SHAPE), SHAPE, shapes)
+
+
 def restore(value: Any, shape: Any) -> Any:
     """A stored value, as `json_values` gives it, in its parsed shape."""
     if value is None or shape == 0:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from fold_assets.common import hashing
 from fold_assets.errors import OrderError, StoreError
 from fold_assets.readers.inputs import storable_name
+from fold_assets.readers.remote import is_remote, redact
 from fold_assets.store import cycles, segments, sources
 from fold_assets.store.database import records
 from fold_assets.store.standing import Docs
@@ -57,6 +58,8 @@ def sources_at(store: Store, path: str) -> list[int]:
     """The inputs read from that file, URL or folder; else with its content; else of that name."""
     if not path:
         raise StoreError("an empty path names no input")
+    if is_remote(path):
+        path = redact(path)
     given = storable_name(path)
     local = Path(os.path.abspath(os.path.expanduser(path.removeprefix("file://"))))  # noqa: PTH100, PTH111
     places = [given.rstrip("/"), storable_name(str(local)), storable_name(os.path.realpath(local))]

@@ -16,6 +16,7 @@ from fold_assets.cluster.reading import ReadAhead
 from fold_assets.cluster.work import Cluster
 from fold_assets.common.progress import Advance, Progress, silent
 from fold_assets.cycle.datasets import origin_of
+from fold_assets.cycle.downloads import Downloads
 from fold_assets.cycle.registration import Cutter, register
 from fold_assets.cycle.repeats import Known, Repeats
 from fold_assets.errors import SourceChangedError
@@ -74,6 +75,7 @@ class Intake:
             self._progress("Reading", sum(file.size for file in inputs)) as advance,
             ExitStack() as stack,
         ):
+            downloads = Downloads(self.store, inputs)
             repeats = Repeats(
                 self.store, inputs, self.options.read, self.options.force, self.options.reference
             )
@@ -91,13 +93,16 @@ class Intake:
                         advance(file.size)
                     else:
                         self._take(file, known, cutter, repeats, advance)
+                    downloads.note(file)
                 finally:
                     file.release()
                 if position == len(inputs):
                     cutter.end_cycle()
                 if cutter.ended:
+                    downloads.save()
                     yield self._register(cutter, repeats, started)
                     started = time.perf_counter()
+            downloads.save()
             repeats.finish()
 
     def _take(

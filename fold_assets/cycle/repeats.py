@@ -47,17 +47,28 @@ class Repeats:
             self._marked = since is not None
             self._first_own: int = since or self.next_source
             # A set that came in as ordinary input must still be able to become a reference.
-            counts = {c.number for c in cycles.registered(store) if c.reference or not reference}
-            for source, last_row in sources.with_sizes(store, {file.size for file in inputs}):
-                if source.cycle in counts:
+            registered = cycles.registered(store)
+            self._counting = {c.number for c in registered if c.reference or not reference}
+            self._sizes_asked: set[int] = set()
+            self._recall({file.size for file in inputs})
+
+    def _recall(self, sizes: set[int]) -> None:
+        """Learn of the sources of those sizes that the store had before this command."""
+        if sizes := sizes - self._sizes_asked:
+            self._sizes_asked |= sizes
+            for source, last_row in sources.with_sizes(self._store, sizes):
+                if source.cycle in self._counting:
                     self._remember(Known(source, last_row))
 
     def may_hold(self, file: Input) -> bool:
         """Whether it is likely to be left out, as far as can be told without reading it."""
-        return file.size in self._sizes and not self._force
+        return not file.has_size or (file.size in self._sizes and not self._force)
 
     def find(self, file: Input) -> Known | None:
         """The source that stands for this file, or None if the file is to be taken as new."""
+        if not file.has_size:
+            file.local()
+            self._recall({file.size})
         if file.size not in self._sizes:
             return None
         sha256 = file.sha256()

@@ -37,6 +37,11 @@ class Input:
     delta: DeltaFile | None = field(default=None, repr=False)
     _digest: str | None = field(default=None, repr=False)
 
+    @property
+    def has_size(self) -> bool:
+        """Not until it is downloaded, if its server tells no length."""
+        return bool(self.size or self.path or self._digest)
+
     def local(self) -> Path:
         """The file on this machine, fetched if need be."""
         if self.path is None:
@@ -45,6 +50,9 @@ class Input:
             handle, name = tempfile.mkstemp(prefix="input-", dir=self.spool)
             os.close(handle)
             copy = Path(name)
+            if self.version:
+                # A hash that was adopted on the server's word must not outlive the real bytes.
+                self._digest = None
             try:
                 self.version = self.fetch(copy)
             except BaseException:
@@ -64,7 +72,7 @@ class Input:
         return self._digest
 
     def adopt(self, size: int, sha256: str) -> None:
-        """Take what another machine has found on reading it, so as not to fetch it again."""
+        """Take what was found on reading it before, or on another machine, to spare a fetch."""
         self.size, self._digest = size, sha256
 
     def release(self) -> None:

@@ -2,8 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -17,7 +16,6 @@ from fold_assets.releases.contents import Contents
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.documents import DataColumns
 from fold_assets.releases.draft import Draft
-from fold_assets.releases.folders import LocalFolder
 from fold_assets.releases.manifest import (
     CARD,
     DATA,
@@ -90,36 +88,6 @@ def cut_release(
         if not (planned.recorded and planned.recorded.published):
             releases.mark_published(store, request.name, location)
     return Released(manifest, location, written=not destination.holds_it)
-
-
-class _EnoughError(Exception):
-    """Ends a head start."""
-
-
-def head_start(
-    store: Store, request: Request, until: Callable[[], bool], threads: int | None = None
-) -> None:
-    """Write shards until `until()`. `cut_release` keeps them, as it does a killed run's."""
-    with store.lock():
-        with store.connect():
-            planned = plan(store, request)
-            destination = Destination(store, planned)
-        # To keep a remote shard is to fetch it again.
-        if destination.holds_it or not isinstance(destination.folder, LocalFolder):
-            return
-
-        def advance(rows: int) -> None:
-            if until():
-                raise _EnoughError
-
-        draft = destination.draft
-        try:
-            _write(store, planned, draft, thread_count(threads), lambda *_: nullcontext(advance))
-        except _EnoughError:
-            pass
-        except OSError:
-            draft.abandon()
-            raise
 
 
 def _require_intact(location: str) -> None:

@@ -1,7 +1,7 @@
 """Reading the text, which lies in immutable Parquet segments.
 
-A segment's columns are `doc`, `source`, `bytes`, then the readers' `row`, `id`, `text` and
-`extra.*`. Its rows are consecutive documents, so a document is found by arithmetic alone.
+A segment's columns are `doc`, `source`, `bytes`, then the readers' `row`, `id`, `text`, `extra.*`
+and for JSON its shapes. Its rows are consecutive documents, so arithmetic alone finds a document.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import ArrayLike, NDArray
 
+from fold_assets.columns import SHAPE
 from fold_assets.errors import StoreError
 from fold_assets.store.database import records
 from fold_assets.store.store import Store
@@ -21,7 +22,7 @@ from fold_assets.store.store import Store
 # The options that every segment is written with. Text does not repay a dictionary or statistics.
 PARQUET_OPTIONS = {
     "compression": "lz4",
-    "use_dictionary": ["source"],
+    "use_dictionary": ["source", SHAPE],
     "write_statistics": ["doc"],
     "write_page_checksum": True,
 }

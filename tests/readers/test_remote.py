@@ -20,7 +20,7 @@ def only(url, spool):
 def test_a_url_reads_like_the_local_file(web, tmp_path, chunked):
     web.files["/a%20b.json.gz"], web.chunked = (content := gzip.compress(CONTENT)), chunked
     file = only(f"{web.url}/a%20b.json.gz", tmp_path / "spool")
-    assert file.size == len(content)
+    assert file.size == (0 if chunked else len(content))
     assert read_input(file).table == load(tmp_path, "a b.json.gz", content).table
     file.release()
     assert not list(file.spool.iterdir())

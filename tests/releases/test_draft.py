@@ -7,9 +7,7 @@ import sys
 import pytest
 from released import contents, cut, revise
 
-from fold_assets.releases.cut import head_start
 from fold_assets.releases.draft import Draft
-from fold_assets.releases.request import Request
 from fold_assets.releases.verification import verify_release
 from fold_assets.store import releases
 from fold_assets.store.store import Store
@@ -91,15 +89,6 @@ def test_an_interrupted_release_keeps_its_finished_shards(filled, small_shards, 
     assert not contents(interrupt(filled, written, doomed))
     assert contents(cut(filled)) == expected
     assert min(written) == doomed
-
-
-def test_a_head_start_is_kept_and_changes_no_byte(filled, small_shards, written, tmp_path):
-    expected = contents(cut(filled, "whole"))
-    written.clear()
-    head_start(filled, Request("v1", str(tmp_path / "store-v1")), lambda: True, threads=1)
-    assert 0 < len(written) < len(expected)
-    assert contents(cut(filled)) == expected
-    assert sorted(written) == sorted(expected)
 
 
 def test_a_damaged_leftover_is_written_again(filled, small_shards, written):

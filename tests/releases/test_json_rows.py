@@ -9,7 +9,7 @@ import pytest
 from released import cut, table
 from stores import ingest_files, make_texts
 
-from fold_assets.readers import ReadOptions, limits
+from fold_assets.readers import limits
 
 A, B = make_texts(2, twins=0)
 KEYS = ["a", "b", "c", 'é"', "text", "json_shape"]
@@ -96,7 +96,7 @@ def test_random_rows_come_back_though_files_and_chunks_disagree_on_types(
 def test_the_id_and_the_text_come_first_and_other_formats_keep_every_column(store, tmp_path):
     first = write(tmp_path / "a.jsonl", [{"n": 1, "content": A, "Text": None, "doc_id": "a"}])
     pq.write_table(pa.table({"id": ["b"], "text": [B], "n": [2.0]}), tmp_path / "b.parquet")
-    ingest_files(store, first, read=ReadOptions(text_field="content"))
+    ingest_files(store, first, text_field="content")
     ingest_files(store, tmp_path / "b.parquet")
     assert released(store) == spelled(
         [
@@ -108,7 +108,20 @@ def test_the_id_and_the_text_come_first_and_other_formats_keep_every_column(stor
 
 def test_a_nested_text_leaves_the_rest_of_its_object(store, tmp_path):
     rows = [{"id": 1, "page": {"body": A}}, {"id": 2, "page": {"n": 1, "body": B, "m": None}}]
-    ingest_files(store, write(tmp_path / "a.jsonl", rows), read=ReadOptions(text_field="page.body"))
+    ingest_files(store, write(tmp_path / "a.jsonl", rows), text_field="page.body")
     assert released(store) == spelled(
         [{"id": 1, "text": A}, {"id": 2, "text": B, "page": {"n": 1, "m": None}}]
+    )
+
+
+def test_a_partition_adds_its_column_and_moves_a_namesake_aside(store, tmp_path):
+    folder = tmp_path / "in/lang=en/year=2020"
+    folder.mkdir(parents=True)
+    write(folder / "a.jsonl", [{"id": 1, "text": A, "lang": {"p": 1}}, {"id": 2, "text": B}])
+    ingest_files(store, tmp_path / "in")
+    assert released(store) == spelled(
+        [
+            {"id": 1, "text": A, "input_lang": {"p": 1}, "lang": "en", "year": 2020},
+            {"id": 2, "text": B, "lang": "en", "year": 2020},
+        ]
     )

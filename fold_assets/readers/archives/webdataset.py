@@ -89,7 +89,7 @@ class SampleReader:
         for batch in batched(self._records(members)):
             self.fields = self.fields or Fields(self._named_fields(batch.values))
             binary = {row: self._binary.pop(row) for row in batch.rows}
-            for chunk in record_chunks([batch], label, self.fields):
+            for chunk in record_chunks([batch], label, self.fields, from_json=True):
                 table, rows = chunk.table, chunk.table["row"].to_pylist()
                 for name in dict.fromkeys(name for row in rows for name in binary[row]):
                     values = pa.array([binary[row].get(name) for row in rows], pa.large_binary())

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fold_assets.columns.names import EXTRA
+from fold_assets.columns.shapes import with_key_renamed
 from fold_assets.readers.chunks import Chunk
 from fold_assets.readers.layouts.dataset import Layout
 
@@ -82,7 +83,7 @@ def _with_column(table: pa.Table, key: str, value: pa.Scalar) -> pa.Table:
     if _all_equal(own, value):
         return table
     table = table.set_column(table.column_names.index(name), name, values)
-    return table.append_column(f"{EXTRA}input_{key}", own)
+    return with_key_renamed(table, key, f"input_{key}").append_column(f"{EXTRA}input_{key}", own)
 
 
 def _all_equal(values: pa.ChunkedArray, value: pa.Scalar) -> bool:

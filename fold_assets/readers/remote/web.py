@@ -57,11 +57,7 @@ def _input(url: Url, spool: Path) -> Input:
     size, version = _run(url, "cannot be reached", _probe)
     name = unquote(str(url).rstrip("/").rpartition("/")[2])
     fetch = partial(_fetch, url, size)
-    file = Input(str(url), name, size or 0, None, spool, fetch=fetch, version=version)
-    if not size:
-        # The store recognises known content by its size first.
-        file.local()
-    return file
+    return Input(str(url), name, size or 0, None, spool, fetch=fetch, version=version)
 
 
 def _fetch(url: Url, size: int | None, copy: Path) -> str | None:
@@ -71,11 +67,11 @@ def _fetch(url: Url, size: int | None, copy: Path) -> str | None:
 async def _probe(url: Url) -> tuple[int | None, str | None]:
     async with _request("HEAD", url) as response:
         if response.status == 200:
-            return response.content_length, _version(url, response)
+            return _size_and_version(url, response)
     # A URL that is signed for GET refuses HEAD, and some servers do not know it.
     async with _request("GET", url) as response:
         _require_content(response)
-        return response.content_length, _version(url, response)
+        return _size_and_version(url, response)
 
 
 async def _download(url: Url, size: int | None, copy: Path) -> str | None:
@@ -90,11 +86,12 @@ async def _download(url: Url, size: int | None, copy: Path) -> str | None:
         # aiohttp checks a length that comes with the content.
         if response.content_length is None and size and arrived != size:
             raise _AnswerError(f"{arrived:,} bytes arrived of {size:,}", passing=True)
-        return _version(url, response)
+        return url.version(response.headers.get("ETag"), size)
 
 
-def _version(url: Url, response: "ClientResponse") -> str | None:
-    return url.version(response.headers.get("ETag"), response.content_length)
+def _size_and_version(url: Url, response: "ClientResponse") -> tuple[int | None, str | None]:
+    size = response.content_length
+    return size, url.version(response.headers.get("ETag"), size)
 
 
 def _require_content(response: "ClientResponse") -> None:
