@@ -5,6 +5,7 @@ from pathlib import Path
 
 CSRC = Path(__file__).parents[2] / "fold_native" / "csrc"
 MAY_INCLUDE = {
+    "passages": {"system", "kernels", "text", "sign"},
     "system": set(),
     "kernels": {"system"},
     "text": {"system", "kernels"},

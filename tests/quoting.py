@@ -1,0 +1,38 @@
+"""The rule for a quoted passage in plain Python: the oracle for the engine's search."""
+
+from fractions import Fraction
+from functools import lru_cache
+
+import definition
+import regex
+from definition import UNSPACED
+
+shingles, tokens = lru_cache(definition.shingles), lru_cache(definition.tokens)
+
+
+@lru_cache
+def is_passage(text):
+    words = tokens(text)
+    unspaced = sum(bool(regex.match(UNSPACED, word)) for word in words)
+    return len(shingles(text)) >= (30 if 2 * unspaced > len(words) else 9)
+
+
+def overlap(document, passage):
+    """The highest share of the passage's shingles in a stretch of at most twice its length."""
+    words, wanted, longest = tokens(document), shingles(passage), 2 * len(tokens(passage))
+    found = [tuple(words[start : start + 5]) for start in range(len(words) - 4)]
+    stretches = (found[start : start + longest - 4] for start in range(len(found)))
+    most = max((len(wanted.intersection(stretch)) for stretch in stretches), default=0)
+    return Fraction(most, len(wanted))
+
+
+def quoted(document, passages, least=0.7):
+    """The number of the passage with the highest overlap, then the earliest, and that overlap."""
+    own = shingles(document)
+    scores = [
+        (overlap(document, passage), -number)
+        for number, passage in enumerate(passages)
+        if own & shingles(passage) and is_passage(passage)
+    ]
+    best, number = max(scores, default=(0, 0))
+    return (-number, float(best)) if best >= Fraction(str(least)) else None
