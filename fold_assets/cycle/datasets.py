@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fold_assets.readers import Input, InputError, Reading, ReadOptions
-from fold_assets.readers.layouts.delta_file import DeltaTable
+from fold_assets.readers.formats.delta_file import DeltaTable
 from fold_assets.readers.layouts.hive import in_other_partitions
 from fold_assets.readers.reading import members_sha256
 from fold_assets.store import sources
@@ -64,7 +64,7 @@ def refuse_lost_rows(store: Store, tables: Sequence[DeltaTable]) -> None:
                 f"the store holds rows that this Delta table has since deleted or rewritten, in "
                 f"{name}. To replace them, run `fold-dedup withdraw --source "
                 f"{shlex.quote(location.removesuffix(f'/{name}'))}` and then "
-                f"`fold-dedup ingest --force {shlex.quote(table.location)}`",
+                f"`fold-dedup ingest --force {shlex.quote(table.location)}` with your other flags",
             )
 
 

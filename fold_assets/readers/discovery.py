@@ -9,10 +9,10 @@ from typing import Self
 
 from fold_assets.readers import remote
 from fold_assets.readers.errors import InputError
+from fold_assets.readers.formats.delta_file import DeltaTable
 from fold_assets.readers.inputs import Input, local_input, piped_input, storable_name
 from fold_assets.readers.layouts import hive
 from fold_assets.readers.layouts.dataset import Layout
-from fold_assets.readers.layouts.delta_file import DeltaTable
 from fold_assets.readers.layouts.selection import Datasets, select
 from fold_assets.readers.names import is_marker
 from fold_assets.readers.options import ReadOptions

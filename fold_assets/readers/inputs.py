@@ -15,7 +15,7 @@ import pyarrow as pa
 from fold_assets.common import hashing
 from fold_assets.readers import limits
 from fold_assets.readers.errors import InputError
-from fold_assets.readers.layouts.delta_file import DeltaFile
+from fold_assets.readers.formats.delta_file import DeltaFile
 
 
 @dataclass

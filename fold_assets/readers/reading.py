@@ -11,12 +11,12 @@ from fold_assets.readers.archives.reading import ArchiveReading
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadFileError, InputError
 from fold_assets.readers.formats import parquet
+from fold_assets.readers.formats.delta_file import DeltaFile
 from fold_assets.readers.formats.identify import ARCHIVES, identify, reader_of
 from fold_assets.readers.formats.tables import table_chunks
 from fold_assets.readers.inputs import Input
 from fold_assets.readers.layouts import hive
 from fold_assets.readers.layouts.dataset import Layout
-from fold_assets.readers.layouts.delta_file import DeltaFile
 from fold_assets.readers.open_file import OpenFile
 from fold_assets.readers.options import ReadOptions
 

@@ -26,7 +26,7 @@ def delta(folder):
     write_deltalake(folder, ROWS.slice(0, 3), partition_by="year")
     DeltaTable(folder).update(new_values={"text": sentence(2) + " again"}, predicate="id = 2")
     write_deltalake(folder, ROWS.slice(3), mode="append")
-    return DeltaTable(folder).to_pyarrow_table()
+    return DeltaTable(folder).to_pyarrow_dataset().to_table()
 
 
 def save_to_disk(folder):
@@ -123,8 +123,8 @@ def test_a_new_deletion_vector_is_a_loss_too_and_a_rewind_forgets_the_table(stor
         ingest_files(store, table)
     Corpus(store.root).rewind(pending=True)
     assert not sources.origins(store)
-    assert Corpus(store.root).ingest(table).documents == 1
-    assert Corpus(store.root).ingest(table).documents == 0
+    assert [cycle.documents for cycle in register(store, table)] == [1]
+    assert Corpus(store.root).ingest(table).files == []
 
 
 def as_format_1_took(store, folder, source):
@@ -135,6 +135,7 @@ def as_format_1_took(store, folder, source):
     return shutil.copytree(source, folder, dirs_exist_ok=True)
 
 
+@pytest.mark.slow
 def test_folders_that_a_format_1_store_took_as_files_are_not_taken_again(store, tmp_path):
     write_deltalake(tmp_path / "t", documents(7, lang=["en"]), partition_by="lang")
     table = as_format_1_took(store, tmp_path / "delta", tmp_path / "t")
@@ -143,12 +144,15 @@ def test_folders_that_a_format_1_store_took_as_files_are_not_taken_again(store, 
     assert (report.files, len(report.repeats)) == ([], 3)
 
 
-def test_a_table_whose_deleted_rows_a_format_1_store_took_is_refused(store, tmp_path):
+def test_a_format_1_store_keeps_its_hive_files_and_refuses_a_table_with_deletions(store, tmp_path):
+    folder = as_format_1_took(store, tmp_path / "hive", SHAPES / "hive-partition-columns")
+    assert not register(store, folder)
     table = as_format_1_took(store, tmp_path / "t", SHAPES / "delta-deleted-rows")
     with pytest.raises(FoldError, match="since deleted"):
         ingest_files(store, table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["parquet", "jsonl"])
 def test_a_release_is_read_back_as_its_documents(store, tmp_path, kind):
     first = Corpus(tmp_path / "first")
@@ -158,6 +162,7 @@ def test_a_release_is_read_back_as_its_documents(store, tmp_path, kind):
     assert release(store, tmp_path / "v2").to_pylist() == ROWS.slice(0, 3).to_pylist()
 
 
+@pytest.mark.slow
 def test_a_webdatasets_sidecars_reach_a_release_of_json_lines(store, tmp_path):
     files = {"1.txt": b"words", "1.json": b'{"n": 1}', "1.png": b"\x89", "2.txt": b"more"}
     ingest_files(store, write(tmp_path / "k=v", {"a.zip": zipped(files)}).parent / "k=*")

@@ -18,6 +18,7 @@ _DESCRIPTIONS = ("state.json", "dataset_dict.json", "manifest.json")
 class Member:
     name: str
     size: int
+    """What it expands to, with its headers."""
     regular: bool
     blocks: Callable[[], Iterator[bytes]]
     """Its content, until the next member is asked for."""

@@ -14,9 +14,12 @@ def members(blocks: Iterator[bytes]) -> Generator[Member]:
     stream = _Forward(blocks)
     try:
         with tarfile.TarFile(fileobj=cast(IO[bytes], stream), encoding="utf-8") as archive:
-            for info in archive:
+            while info := archive.next():
+                # tarfile would keep every header until the end.
+                archive.members.clear()  # type: ignore[attr-defined]
+                size = info.size + info.offset_data - info.offset
                 name = f"{info.name}/" if info.isdir() else info.name
-                yield Member(name, info.size, info.isreg(), partial(_content, archive, info))
+                yield Member(name, size, info.isreg(), partial(_content, archive, info))
     except (tarfile.TarError, RecursionError, ValueError) as error:
         raise _damaged(error) from None
     # tarfile takes a damaged header, or the end of the file, for the end of the archive.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from fold_assets.readers.errors import InputError
-from fold_assets.readers.layouts.delta_file import DeltaFile, DeltaTable
+from fold_assets.readers.formats.delta_file import DeltaFile, DeltaTable
 from fold_assets.readers.trees.tree import Tree
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from fold_assets.readers.errors import InputError
+from fold_assets.readers.formats.delta_file import DeltaFile, DeltaTable
 from fold_assets.readers.layouts.dataset import Dataset, Layout, require
-from fold_assets.readers.layouts.delta_file import DeltaFile, DeltaTable
 from fold_assets.readers.trees.tree import Tree
 
 SUFFIXES = (".parquet",)

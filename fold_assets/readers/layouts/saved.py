@@ -24,7 +24,10 @@ def describe(tree: Tree, folder: str) -> Dataset | None:
         if tree.has(f"{top}/{_DICT}"):
             return _with_splits(tree, top)
     location = tree.location(folder)
-    if tree.has(f"{folder}/{_STATE}"):
+    if tree.has(state := f"{folder}/{_STATE}"):
+        # Other programs keep a state.json too.
+        if not (tree.has(f"{folder}/{_INFO}") or "_data_files" in read_json(tree, state)):
+            return None
         layout = Layout(location, "save_to_disk", "a dataset from save_to_disk")
         return Dataset(layout, folder, dict.fromkeys(_listed(tree, folder)), f"not in {_STATE}")
     names = sorted(name for name in tree.children(folder) if name.endswith(SUFFIXES))

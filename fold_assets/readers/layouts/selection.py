@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fold_assets.readers import names
+from fold_assets.readers.formats.delta_file import DeltaTable
 from fold_assets.readers.layouts import (
     delta,
     hive,
@@ -15,7 +16,6 @@ from fold_assets.readers.layouts import (
     splits,
 )
 from fold_assets.readers.layouts.dataset import Dataset, Layout, Recogniser
-from fold_assets.readers.layouts.delta_file import DeltaTable
 from fold_assets.readers.layouts.file_kinds import Kind, kind_of, looked_into
 from fold_assets.readers.options import ReadOptions
 from fold_assets.readers.trees.tree import Entry, Listing, Tree, folders_above, parent

@@ -20,7 +20,8 @@ class LocalTree:
 
     def children(self, folder: str) -> list[str]:
         path = Path(folder or "/")
-        return [child.name for child in path.iterdir()] if path.is_dir() else []
+        readable = os.access(path, os.R_OK) and path.is_dir()
+        return [child.name for child in path.iterdir()] if readable else []
 
     def read(self, path: str) -> bytes:
         return Path(path).read_bytes()

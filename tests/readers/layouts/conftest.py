@@ -3,6 +3,9 @@ from functools import partial
 import pytest
 from readers.folders import files_of, read_paths, tar, zipped
 
+# test_choosing.py has one quick test of every layout in a bucket.
+S3 = pytest.param("s3", marks=pytest.mark.slow)
+
 
 @pytest.fixture
 def read(tmp_path):
@@ -26,13 +29,13 @@ def _keep(request, tmp_path):
     return put
 
 
-@pytest.fixture(params=["disk", "s3"])
+@pytest.fixture(params=["disk", S3])
 def as_folder(request, tmp_path):
     """Gives the path of a folder's content, on this machine and in a bucket."""
     return _keep(request, tmp_path)
 
 
-@pytest.fixture(params=["disk", "s3", "zip", "tar.gz"])
+@pytest.fixture(params=["disk", S3, "zip", "tar.gz"])
 def anywhere(request, tmp_path):
     """As `as_folder`, and in archives."""
     return _keep(request, tmp_path)

@@ -1,13 +1,14 @@
 """Splits, a repository's own files, and the user's globs."""
 
 import pytest
-from readers.folders import SHAPES, record, sentence, write
+from readers.folders import SHAPES, files_of, record, sentence, write
 
 from fold_assets.readers import InputError, ReadOptions
 from fold_assets.readers.layouts.whole import is_dataset
 from fold_native.errors import FoldError
 
 SPLITS = SHAPES / "hf-splits-merged"
+FOLDER_SHAPES = ("delta-", "hf-splits-", "hive-", "own-", "repo-", "save-")
 
 
 def numbered(folder, *names):
@@ -145,3 +146,17 @@ def test_a_glob_passes_over_hidden_and_temporary_folders(read, as_folder, tmp_pa
 )
 def test_names_tell_whether_a_folder_must_be_read_whole(tmp_path, names, whole):
     assert is_dataset(numbered(tmp_path, *names)) is whole
+
+
+def test_a_bucket_gives_what_the_disk_gives(read, s3, tmp_path):
+    shapes = [path for path in SHAPES.iterdir() if path.name.startswith(FOLDER_SHAPES)]
+    files = {f"{s.name}/{name}": content for s in shapes for name, content in files_of(s).items()}
+    files |= {"_temporary/0/a.jsonl": record(1), ".old/a.jsonl": record(2)}
+    for name, content in files.items():
+        s3.put(name, content)
+    disk, bucket = read(write(tmp_path / "in", files), split="all"), read(s3.bucket, split="all")
+    assert (bucket.rows, bucket.skipped) == (disk.rows, disk.skipped)
+    assert {"delta", "save_to_disk", "hive", "splits", "repository", "release"} == {*bucket.layouts}
+    assert (
+        read(f"{s3.bucket}/**/*.jsonl").rows == read(tmp_path / "in/repo-files-as-documents").rows
+    )

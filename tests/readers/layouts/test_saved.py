@@ -3,6 +3,7 @@ import shutil
 import datasets
 import pytest
 from readers.folders import SHAPES, documents, record, write
+from readers.samples import arrow
 
 from fold_assets.readers import InputError
 
@@ -66,6 +67,10 @@ def test_a_state_that_cannot_be_followed_is_refused(read, tmp_path, state, cause
     folder = write(shutil.copytree(SAVED / "mapped", tmp_path / "d"), {"state.json": state})
     with pytest.raises(InputError, match=cause):
         read(folder)
+
+
+def test_another_programs_state_makes_no_dataset(read, tmp_path):
+    assert read(write(tmp_path / "in", {"state.json": "{}", "a.arrow": arrow(documents(1))})).rows
 
 
 def test_a_release_gives_its_data(read, anywhere):
