@@ -1,8 +1,19 @@
 """One schema for documents whose columns differ between chunks, files or cycles."""
 
+from fold_assets.columns.composed import TEXT_FIELDS, every_turn
 from fold_assets.columns.convert import conform, json_values
 from fold_assets.columns.names import EXTRA, release_names
 from fold_assets.columns.shapes import SHAPE
 from fold_assets.columns.types import is_json, unify
 
-__all__ = ["EXTRA", "SHAPE", "conform", "is_json", "json_values", "release_names", "unify"]
+__all__ = [
+    "EXTRA",
+    "SHAPE",
+    "TEXT_FIELDS",
+    "conform",
+    "every_turn",
+    "is_json",
+    "json_values",
+    "release_names",
+    "unify",
+]

@@ -113,11 +113,14 @@ def record_builder(
     """
     if shape is None:
         return lambda row: dict(zip(names, row, strict=True))
+    leading = min(positions.values(), default=len(names))
     own = {positions[key]: inner for key, inner in json.loads(shape).items() if key in positions}
-    steps = [(names[at], at, inner) for at, inner in ({0: 0, 1: 0} | own).items()]
+    steps = [
+        (names[at], at, inner) for at, inner in (dict.fromkeys(range(leading), 0) | own).items()
+    ]
     steps = [step for step in steps if not isinstance(step[2], str)]
     # A folder may have given the record more columns, such as those of its partition.
-    others = [at for at in range(2, len(names)) if own.get(at, "id") == "id"]
+    others = [at for at in range(leading, len(names)) if own.get(at, "id") == "id"]
 
     def build(row: Sequence[Any]) -> dict[str, Any]:
         record = {

@@ -8,12 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets.columns.composed import TEXT_FIELDS, recipes
 from fold_assets.columns.convert import json_text
 from fold_assets.columns.labels import Labels, with_labels
 from fold_assets.columns.names import EXTRA
+from fold_assets.columns.origin import MADE_UP_ID, Origin
 from fold_assets.columns.shapes import SHAPE
 from fold_assets.columns.types import EXACT_IN_FLOAT, describe, is_string
 from fold_assets.readers import limits
+from fold_assets.readers.fields import Fields
 from fold_assets.readers.values import integers
 
 
@@ -28,7 +31,7 @@ class Rejected(NamedTuple):
 class Chunk:
     """Consecutive records: `row`, `id`, `text`, then the other columns as `extra.NAME`.
 
-    Records of JSON also have the column of their shapes.
+    Before those, `json_shape`, `text_fields` and `made_up_id` may say how the records came.
     """
 
     table: pa.Table
@@ -43,18 +46,27 @@ def assemble(
     extras: Mapping[str, pa.Array],
     rejected: list[Rejected],
     *,
+    fields: Fields | None = None,
     shapes: pa.Array | None = None,
     labels: Mapping[str, Labels] | None = None,
 ) -> Iterator[Chunk]:
     """Chunks of bounded size from the columns of readable records. `name` begins derived ids."""
+    if ids is not None and is_string(ids.type) and pc.any(empty := pc.equal(ids, "")).as_py():
+        ids = pc.if_else(empty, None, ids)
     columns = {"row": rows, "id": _complete(ids, name, rows), "text": texts}
     if shapes is not None:
         columns[SHAPE] = shapes
-    fields = [describe(key, values) for key, values in columns.items()] + [
+    if fields and fields.composed:
+        columns[TEXT_FIELDS] = recipes(fields.composed, len(rows))
+    if ids is not None and ids.null_count:
+        columns[MADE_UP_ID] = ids.is_null()
+    origin = fields.origin if fields else Origin(("text",), () if ids is None else ("id",), (1,))
+    described = [describe(key, values) for key, values in columns.items()] + [
         with_labels(describe(EXTRA + key, values), values, (labels or {}).get(key, {}))
         for key, values in extras.items()
     ]
-    table = pa.Table.from_arrays([*columns.values(), *extras.values()], schema=pa.schema(fields))
+    schema = origin.noted(pa.schema(described))
+    table = pa.Table.from_arrays([*columns.values(), *extras.values()], schema=schema)
     if texts.nbytes <= 4 * limits.CHUNK_BYTES:
         yield Chunk(table, sorted(rejected))
         return
@@ -96,9 +108,7 @@ def _whole(number: float) -> float | int | None:
 
 
 def _complete(ids: pa.Array | None, name: str, rows: pa.Array) -> pa.Array:
-    """The ids, with `name:row` for those that are null or empty."""
-    if ids is not None and is_string(ids.type) and pc.any(empty := pc.equal(ids, "")).as_py():
-        ids = pc.if_else(empty, None, ids)
+    """The ids, with `name:row` for those that are null."""
     if ids is not None and not ids.null_count:
         return ids
     derived = pc.binary_join_element_wise(name, rows.cast(pa.string()), ":")

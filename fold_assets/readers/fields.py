@@ -1,18 +1,24 @@
 """Finds the fields that hold a record's text and id."""
 
+import shlex
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from fold_assets.columns.conversations import is_turn
+from fold_assets.columns.names import FieldPath
+from fold_assets.columns.origin import Origin
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.options import ReadOptions
 
 TEXT_NAMES = ("text", "contents", "content", "document", "body")
+CONVERSATION_NAMES = ("messages", "conversations", "conversation")
+ALPACA_NAMES = ("instruction", "input", "output")
 ID_NAMES = ("id", "doc_id", "document_id", "docid", "_id", "uuid")
 _SHOWN = 30
+_SUGGESTED = 6
 
-# The keys that lead to a field, outermost first.
-FieldPath = tuple[str, ...]
+Sample = Sequence[Mapping[str, Any]]
 
 
 class Fields:
@@ -20,30 +26,100 @@ class Fields:
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
+        self.roles = options.roles
         self.text: FieldPath = ()
+        """The one field of a plain text."""
         self.id: FieldPath = ()
+        self.origin = Origin((), ())
+        self._parts: dict[str, FieldPath] = {}
+        self._listing = ""
 
-    def choose(self, sample: Sequence[Mapping[str, Any]]) -> None:
+    @property
+    def composed(self) -> list[FieldPath]:
+        """The fields seen so far of a text that is composed: a conversation's, or several."""
+        paths = list(dict.fromkeys(filter(None, self._parts.values())))
+        return [p for p in paths if not any(p[:n] in paths for n in range(1, len(p)))]
+
+    @property
+    def texts(self) -> list[FieldPath]:
+        return [self.text] if self.text else self.composed
+
+    @property
+    def several(self) -> bool:
+        return len(self._parts) > 1
+
+    @property
+    def awaits_nested(self) -> bool:
+        """Whether one of several text fields may yet turn up inside any record."""
+        names = self._parts or dict.fromkeys(self._options.text_fields, ())
+        return len(names) > 1 and any("." in name and not path for name, path in names.items())
+
+    def choose(self, sample: Sample) -> None:
         """Looks for the fields not known yet. Only an id that nobody named may be absent."""
-        given_text, given_id = self._options.text_field, self._options.id_field
-        if not self.text:
-            self.text = _find(sample, text_names(self._options))
-        if not self.text:
-            wanted = f"no field '{given_text}'" if given_text else "no text field"
-            raise BadFileError(f"{wanted}; {_listing(sample)}. Name one with --text-field")
+        given_id, known = self._options.id_field, (self.text, self.id)
+        if not self.texts:
+            self._listing = _listing(sample)
+            self._choose_text(sample)
+        self._parts = {name: path or _find(sample, [name]) for name, path in self._parts.items()}
+        if not self.texts:
+            given = self._options.text_fields
+            wanted = f"no field '{given[0]}'" if given else "no text field"
+            raise BadFileError(f"{wanted}; {self._listing}. {_advice(sample)}")
         if not self.id:
             self.id = _find(sample, (given_id,) if given_id else ID_NAMES)
         if given_id and not self.id:
             raise BadFileError(
                 f"no field '{given_id}'; {_listing(sample)}. Name one with --id-field"
             )
+        if known != (self.text, self.id):
+            id_place = next(iter(_places(sample, self.id)), 0)
+            self.origin = Origin(self.text, self.id, _places(sample, self.text), id_place)
+
+    def require_all_seen(self) -> None:
+        """At a file's end. Without a misspelt field, rows that differ would pass for twins."""
+        for name, path in self._parts.items():
+            if not path and self._options.text_fields:
+                raise BadFileError(f"no record has the field '{name}'; {self._listing}")
+
+    def _choose_text(self, sample: Sample) -> None:
+        given = self._options.text_fields
+        if len(given) > 1:
+            self._parts = dict.fromkeys(given, ())
+            return
+        path = _find(sample, given or TEXT_NAMES)
+        if not given and not (path and _in_most(sample, path)):
+            listed = (_find(sample, [name]) for name in CONVERSATION_NAMES)
+            conversations = (each for each in listed if each and _holds_lists(sample, each))
+            if conversation := next(conversations, None):
+                path = conversation
+            elif _is_alpaca(sample):
+                self._parts = dict.fromkeys(ALPACA_NAMES, ())
+                return
+        if path and _holds_lists(sample, path):
+            self._parts = {".".join(path): path}
+        else:
+            self.text = path
 
 
-def text_names(options: ReadOptions) -> Sequence[str]:
-    return (options.text_field,) if options.text_field else TEXT_NAMES
+def text_path(record: Mapping[str, Any], options: ReadOptions) -> FieldPath:
+    """A field that shows this to be a record with a text, if it is one."""
+    for name in options.text_fields or TEXT_NAMES:
+        if path := locate(record, name):
+            return path
+    if options.text_fields:
+        return ()
+    for name in CONVERSATION_NAMES:
+        path = locate(record, name)
+        if path and isinstance(turns := record[path[0]], list) and turns and is_turn(turns[0]):
+            return path
+    return locate(record, ALPACA_NAMES[0]) if _is_alpaca([record]) else ()
 
 
-def _find(sample: Sequence[Mapping[str, Any]], names: Sequence[str]) -> FieldPath:
+def _is_alpaca(sample: Sample) -> bool:
+    return bool(_find(sample, ["instruction"]) and _find(sample, ["output"]))
+
+
+def _find(sample: Sample, names: Sequence[str]) -> FieldPath:
     """The first name that most records have, else the commonest: a stray field decides nothing."""
     everywhere: Counter[FieldPath] = Counter()
     for name in names:
@@ -71,15 +147,51 @@ def locate(record: Mapping[str, Any], name: str) -> FieldPath:
     return ()
 
 
-def _listing(sample: Sequence[Mapping[str, Any]]) -> str:
-    names = list(dict.fromkeys(name for record in sample for name in _dotted(record, 3)))
+def _parents(sample: Sample, path: FieldPath) -> Sample:
+    """The objects that have the path's last key."""
+    for key in path[:-1]:
+        sample = [record[key] for record in sample if isinstance(record.get(key), dict)]
+    return [record for record in sample if path[-1] in record]
+
+
+def _in_most(sample: Sample, path: FieldPath) -> bool:
+    return len(_parents(sample, path)) * 2 >= len(sample)
+
+
+def _holds_lists(sample: Sample, path: FieldPath) -> bool:
+    kinds = Counter(type(parent[path[-1]]) for parent in _parents(sample, path))
+    return kinds[list] > kinds[str]
+
+
+def _places(sample: Sample, path: FieldPath) -> tuple[int, ...]:
+    return tuple(
+        list(_parents(sample, path[: depth + 1])[0]).index(key) for depth, key in enumerate(path)
+    )
+
+
+def _listing(sample: Sample) -> str:
+    names = list(dict.fromkeys(name for record in sample for name, _ in _dotted(record, 3)))
     shown = ", ".join(f"'{name[:60]}'" for name in names[:_SHOWN]) or "none"
     more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
     return f"the fields found are {shown}{more}"
 
 
-def _dotted(record: Mapping[str, Any], levels: int) -> Iterable[str]:
-    yield from record
+def _advice(sample: Sample) -> str:
+    """With the flags for the fields that can be text. Labels and links have no spaces."""
+    usable: dict[str, bool] = {}
+    for name, value in (member for record in sample for member in _dotted(record, 3)):
+        first = value[0] if isinstance(value, list) and value else value
+        if (isinstance(first, str) or is_turn(first)) and name.casefold() not in ID_NAMES:
+            usable[name] = usable.get(name) or is_turn(first) or " " in first
+    names = [name for name, prose in usable.items() if prose] or list(usable)
+    flags = " ".join(f"--text-field {shlex.quote(name)}" for name in names[:_SUGGESTED])
+    if len(names) > 1:
+        return f"Name one with --text-field, or several to compare them together: {flags}"
+    return f"Name one with {flags or '--text-field'}"
+
+
+def _dotted(record: Mapping[str, Any], levels: int) -> Iterator[tuple[str, Any]]:
+    yield from record.items()
     for key, inner in record.items():
         if isinstance(inner, dict) and levels > 1:
-            yield from (f"{key}.{name}" for name in _dotted(inner, levels - 1))
+            yield from ((f"{key}.{name}", value) for name, value in _dotted(inner, levels - 1))

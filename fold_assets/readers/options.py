@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+from fold_assets.columns.conversations import chosen_roles
 from fold_assets.common.terminal import printable
 from fold_assets.readers.names import covered
 from fold_native.errors import FoldError
@@ -12,7 +13,8 @@ from fold_native.errors import FoldError
 class ReadOptions:
     """None means: find it out (fields, encoding), or use the default (1%, at least 10)."""
 
-    text_field: str | None = None
+    text_field: str | tuple[str, ...] | None = None
+    """One name, or several that are compared together."""
     id_field: str | None = None
     encoding: str | None = None
     lines: bool = False
@@ -24,6 +26,13 @@ class ReadOptions:
     """Globs. Of a folder, only what matches one is read, whatever its extension."""
     exclude: tuple[str, ...] = ()
     """Globs. What matches one is not read."""
+    roles: tuple[str, ...] = ()
+    """Whose turns of a conversation are compared. Without any, all but the system's."""
+
+    @property
+    def text_fields(self) -> tuple[str, ...]:
+        given = self.text_field or ()
+        return (given,) if isinstance(given, str) else tuple(dict.fromkeys(filter(None, given)))
 
     def leaves_out(self, name: str, *, included: bool = False) -> str | None:
         """Why the globs leave out the file with this path below the given folder, if they do."""
@@ -40,6 +49,7 @@ class ReadOptions:
             if not all(isinstance(glob, str) and glob for glob in globs):
                 raise FoldError(f"--{name} takes globs, such as '*.py' or 'attributes/'")
             object.__setattr__(self, name, globs)
+        object.__setattr__(self, "roles", chosen_roles(self.roles or ()))
         if self.max_rejected is not None and self.max_rejected < 0:
             raise FoldError("--max-rejected cannot be negative")
         if self.encoding is not None:

@@ -6,6 +6,8 @@ from fractions import Fraction
 import pyarrow as pa
 
 from fold_assets.columns import conform, unify
+from fold_assets.columns.names import FIELD_SEPARATOR
+from fold_assets.columns.origin import with_origin
 from fold_assets.common.terminal import printable
 from fold_assets.readers.archives.reading import ArchiveReading
 from fold_assets.readers.chunks import Chunk, Rejected
@@ -54,6 +56,7 @@ class Reading:
         self._reported = 0
         self.format = ""
         self.text_field: str | None = None
+        """Several are joined by `FIELD_SEPARATOR`."""
         self.id_field: str | None = None
         self.whole_file = False
         self.skipped: list[tuple[str, str]] = []
@@ -94,10 +97,11 @@ class Reading:
             else:
                 chunks = reader_of(self.format)(source)
             for chunk in hive.with_columns(chunks, file.columns):
-                self.text_field = ".".join(reader.fields.text) or None
+                self.text_field = FIELD_SEPARATOR.join(map(".".join, reader.fields.texts)) or None
                 self.id_field = ".".join(reader.fields.id) or None
                 self._report(reader.consumed)
                 yield chunk
+            reader.fields.require_all_seen()
             self._report(source.size)
         file.check_unchanged()
 
@@ -150,7 +154,7 @@ def _widening(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
     for chunk in chunks:
         own = chunk.table.schema
         if schema is not None and not own.equals(schema, check_metadata=True):
-            wider = unify([schema, own]) if len(chunk.table) else schema
+            wider = with_origin(unify([schema, own]), schema, own) if len(chunk.table) else schema
             table = conform(chunk.table, wider) if len(chunk.table) else schema.empty_table()
             chunk = Chunk(table, chunk.rejected)
         if len(chunk.table):

@@ -6,10 +6,14 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from fold_assets.columns import EXTRA, SHAPE, conform, release_names, unify
+from fold_assets.columns import EXTRA, SHAPE, TEXT_FIELDS, conform, release_names, unify
+from fold_assets.columns.composed import restored
+from fold_assets.columns.origin import MADE_UP_ID
+from fold_assets.columns.types import is_string
 from fold_assets.errors import StoreError
 from fold_assets.releases.arrow_types import row_sizes
 from fold_assets.store import cycles, segments
@@ -18,7 +22,8 @@ from fold_assets.store.store import Store
 
 # Row groups are read several at once, so that little of the time is spent in Python.
 READ_BYTES = 8 << 20
-_BOOKKEEPING = ("doc", "source", "bytes", "row", SHAPE)
+_BOOKKEEPING = ("doc", "source", "bytes", "row", SHAPE, TEXT_FIELDS, MADE_UP_ID)
+_OWN_TEXT = f"{EXTRA}text"
 _WITHOUT_DOCUMENTS = pa.schema({"id": pa.string(), "text": pa.large_string()})
 
 Docs = NDArray[np.int64]
@@ -40,8 +45,9 @@ class DataColumns:
         with store.connect():
             references = {each.number for each in cycles.registered(store) if each.reference}
             held = [s for s in segments.of_cycles(store, 1, cycle) if s.cycle not in references]
-        schemas = [pa.schema(f for f in s.schema() if f.name not in _BOOKKEEPING) for s in held]
-        stored = unify(schemas or [_WITHOUT_DOCUMENTS])
+        stored = unify([_own_columns(segment) for segment in held] or [_WITHOUT_DOCUMENTS])
+        if "text" in stored.names:
+            stored = stored.remove(at := stored.names.index("text")).insert(1, stored.field(at))
         # A shard's row group is far below the 2 GB that `string` can hold, and more tools know it.
         released = pa.schema(
             (name, pa.string() if field.name == "text" else field.type)
@@ -69,7 +75,7 @@ class DataColumns:
         *,
         shapes: bool = False,
     ) -> Iterator[pa.Table]:
-        """The admitted documents `docs` (ascending) of a segment, some megabytes at a time.
+        """The documents `docs` (ascending) of a segment, some megabytes at a time.
 
         `columns` are names of `schema`. With `shapes`, a last column has their JSON shapes.
         """
@@ -79,36 +85,75 @@ class DataColumns:
         extra = [pa.field(SHAPE, pa.string())] if shapes else []
         stored = pa.schema([*map(self.stored.field, chosen), *extra])
         released = pa.schema([*map(self.schema.field, chosen), *extra])
-        for table in _read(segment, docs, stored.names):
-            yield _as_released(table, stored, released)
+        for table in read_rows(segment, docs, stored.names):
+            yield as_released(_without_composed_text(table), stored, released)
 
     def sizes(self, segment: Segment, docs: Docs) -> NDArray[np.int64]:
         """The bytes of each of these documents as released. Their texts are not read."""
-        text = self.stored.names.index("text")
-        stored, released = self.stored.remove(text), self.schema.remove(text)
+        others = [at for at, name in enumerate(self.stored.names) if name != "text"]
+        stored, released = (pa.schema(map(s.field, others)) for s in (self.stored, self.schema))
         return np.concatenate(
             [
-                row_sizes(_as_released(table, stored, released)) + table["bytes"].to_numpy() + 4
-                for table in _read(segment, docs, ["bytes", *stored.names])
+                row_sizes(as_released(table, stored, released)) + table["bytes"].to_numpy() + 4
+                for table in _read(segment, docs, stored.names)
             ]
         )
 
 
-def _as_released(table: pa.Table, stored: pa.Schema, released: pa.Schema) -> pa.Table:
+def _own_columns(segment: Segment) -> pa.Schema:
+    with segment.open() as file:
+        schema = file.schema_arrow
+        composed = TEXT_FIELDS in schema.names and not file.read([TEXT_FIELDS])[0].null_count
+    if _has_own_text(schema):
+        schema = schema.remove(schema.names.index(_OWN_TEXT))
+    elif composed:
+        schema = schema.remove(schema.names.index("text"))
+    return pa.schema(field for field in schema if field.name not in _BOOKKEEPING)
+
+
+def _has_own_text(schema: pa.Schema) -> bool:
+    """Whether rows with a composed text have a field `text`, which then keeps its name."""
+    names = schema.names
+    return TEXT_FIELDS in names and _OWN_TEXT in names and is_string(schema.field(_OWN_TEXT).type)
+
+
+def _without_composed_text(table: pa.Table) -> pa.Table:
+    if TEXT_FIELDS not in table.column_names:
+        return table
+    own = None
+    if _has_own_text(table.schema):
+        own, table = table[_OWN_TEXT].cast(pa.large_string()), table.drop_columns(_OWN_TEXT)
+    text = pc.if_else(table[TEXT_FIELDS].is_null(), table["text"], own)
+    return table.set_column(table.column_names.index("text"), "text", text)
+
+
+def as_released(table: pa.Table, stored: pa.Schema, released: pa.Schema) -> pa.Table:
     columns = zip(conform(table, stored).columns, released.types, strict=True)
     arrays = [column if column.type == kind else column.cast(kind) for column, kind in columns]
     return pa.Table.from_arrays(arrays, schema=released)
 
 
+def read_rows(segment: Segment, docs: Docs, columns: Sequence[str]) -> Iterator[pa.Table]:
+    """At least those of the columns that the segment has, with words in place of pointers."""
+    if TEXT_FIELDS in segment.schema().names:
+        columns = [*columns, "text", TEXT_FIELDS, _OWN_TEXT]
+    return map(restored, _read(segment, docs, columns))
+
+
 def _read(segment: Segment, docs: Docs, columns: Sequence[str]) -> Iterator[pa.Table]:
     """Those of the columns that the segment has."""
     with segment.open() as file:
-        names = [name for name in file.schema_arrow.names if name == "doc" or name in columns]
+        names = [name for name in file.schema_arrow.names if name in ("doc", "bytes", *columns)]
         for groups, start, stop in _portions(file, segment.first_doc, docs, "text" in columns):
             wanted = docs[slice(*docs.searchsorted([start, stop]))]
             table = file.read_row_groups(groups, names, use_threads=False)
             table = table if len(wanted) == len(table) else table.take(wanted - start)
+            # A blank may have no text, but one that had bytes was purged.
             textless = "text" in columns and table["text"].null_count
+            textless = (
+                textless
+                and pc.any(pc.and_(table["text"].is_null(), table["bytes"].cast("bool"))).as_py()
+            )
             if textless or not np.array_equal(table["doc"].to_numpy(), wanted):
                 raise StoreError(
                     f"{segment.path} lacks admitted documents: run `fold-dedup verify`"

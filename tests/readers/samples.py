@@ -13,7 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from fold_assets.columns import SHAPE, conform, json_values, release_names, unify
+from fold_assets.columns import SHAPE, TEXT_FIELDS, conform, json_values, release_names, unify
+from fold_assets.columns.origin import MADE_UP_ID
 from fold_assets.readers import InputError, ReadOptions, discover, read
 
 if sys.version_info >= (3, 14):
@@ -112,6 +113,9 @@ ENCODINGS = {
 }
 
 
+BOOKKEEPING = ("row", SHAPE, TEXT_FIELDS, MADE_UP_ID)
+
+
 @dataclass
 class Result:
     table: pa.Table
@@ -130,7 +134,7 @@ def read_input(file, **options):
     schema = unify([t.schema for t in tables] or [pa.schema({"id": "string", "text": "string"})])
     table = pa.concat_tables([conform(t, schema) for t in tables] or [schema.empty_table()])
     rows = [row for t in tables for row in t["row"].to_pylist()]
-    table = table.select([name for name in schema.names if name not in ("row", SHAPE)])
+    table = table.select([name for name in schema.names if name not in BOOKKEEPING])
     rejected = [tuple(record) for chunk in chunks for record in chunk.rejected]
     return Result(table.rename_columns(release_names(table.schema)), rows, rejected, reading)
 

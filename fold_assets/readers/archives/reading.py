@@ -154,8 +154,9 @@ class ArchiveReading:
                 )
                 return
             for chunk in reader_of(kind)(file):
-                self.fields = file.fields if file.fields.text else self.fields
+                self.fields = file.fields if file.fields.texts else self.fields
                 yield chunk
+            file.fields.require_all_seen()
 
 
 def _for_members(options: ReadOptions, name: str) -> ReadOptions:

@@ -18,7 +18,7 @@ from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.compression import codec_of, decompress
 from fold_assets.readers.encodings import encoding_of, invalid_bytes, to_utf8
 from fold_assets.readers.errors import BadFileError, BadRecordError
-from fold_assets.readers.fields import TEXT_NAMES, Fields, locate
+from fold_assets.readers.fields import CONVERSATION_NAMES, TEXT_NAMES, Fields, locate
 from fold_assets.readers.formats.identify import format_by_name, suffix_of
 from fold_assets.readers.formats.json_record import parse
 from fold_assets.readers.formats.records import batched, record_chunks
@@ -103,12 +103,14 @@ class SampleReader:
             spellings = (spelling for name in names for spelling in (name, f"json.{name}"))
             return next((n for n in spellings if any(locate(r, n) for r in records)), None)
 
-        text, id_ = self._options.text_field, self._options.id_field
+        texts, id_ = self._options.text_fields, self._options.id_field
         main = next(iter(self._groups))
-        usual = [_split(main)[1]] if suffix_of(main) in _TEXTS else list(TEXT_NAMES)
+        usual = (
+            [_split(main)[1]] if suffix_of(main) in _TEXTS else [*TEXT_NAMES, *CONVERSATION_NAMES]
+        )
         return replace(
             self._options,
-            text_field=first_found([text] if text else usual) or text,
+            text_field=tuple(first_found([text]) or text for text in texts) or first_found(usual),
             id_field=(first_found([id_]) or id_) if id_ else KEY,
         )
 

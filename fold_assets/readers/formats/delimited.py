@@ -26,7 +26,7 @@ def chunks(source: OpenFile) -> Iterator[Chunk]:
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_DOCUMENT))
     header = find_header(source.head, source.options)
     names = header.names if header else first_names(source.head)
-    source.fields.choose([dict.fromkeys(names)])
+    source.fields.choose([dict.fromkeys(names, "")])
     if header is None:
         raise BadFileError("no row of the first lines can be the header of those below it")
     return record_chunks(batched(_records(source, header)), source.label, source.fields)

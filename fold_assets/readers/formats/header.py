@@ -9,7 +9,7 @@ from typing import Any
 
 from fold_assets.columns.names import distinct
 from fold_assets.readers import limits
-from fold_assets.readers.fields import locate, text_names
+from fold_assets.readers.fields import text_path
 from fold_assets.readers.formats.backslashes import Quoting
 from fold_assets.readers.options import ReadOptions
 
@@ -113,7 +113,7 @@ def _header(lines: list[str], delimiter: str, options: ReadOptions) -> Header | 
         names = dict.fromkeys(cell.strip(' "') for cell in cells if cell.strip())
         # A row as wide as the one above it is data, in which "text" is just a word.
         stands_out = len(names) > widest or (widest == 1 and line > last + 1)
-        if stands_out and any(locate(names, name) for name in text_names(options)):
+        if stands_out and text_path(names, options):
             return Header(cells, delimiter, line)
         if not lines[line - 1].startswith(("#", "sep=")):
             widest = max(widest, sum(1 for cell in cells if cell.strip()))

@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk
 from fold_assets.readers.errors import BadFileError
-from fold_assets.readers.fields import locate, text_names
+from fold_assets.readers.fields import text_path
 from fold_assets.readers.formats import json_tables
 from fold_assets.readers.formats.header import find_header, fits_its_rows
 from fold_assets.readers.names import is_archive
@@ -121,8 +121,7 @@ def _holds_json(source: OpenFile, named: str | None) -> bool:
         return sniffed
     if _is_prose(source.head, named):
         return False
-    names = text_names(source.options)
-    return sniffed or (isinstance(first, dict) and any(locate(first, name) for name in names))
+    return sniffed or (isinstance(first, dict) and bool(text_path(first, source.options)))
 
 
 def _is_prose(head: bytes, named: str | None) -> bool:
@@ -157,7 +156,7 @@ def _holds_a_table(source: OpenFile, named: str | None) -> bool:
     if header is None or header.lines > 1:
         return False
     if header.needed == 1:
-        return named is None and source.options.text_field is not None
+        return named is None and bool(source.options.text_fields)
     if named:
         return header.delimiter == "\t" and fits_its_rows(header, source.head)
     return not header.spaced and all(len(name) < 64 for name in header.names)

@@ -5,10 +5,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from fold_assets.columns.names import FieldPath
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadRecordError
-from fold_assets.readers.fields import FieldPath
 from fold_assets.readers.formats.json_record import (
     SMALL,
     STRICT_ERRORS,

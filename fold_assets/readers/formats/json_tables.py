@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from fold_assets.columns.names import distinct
+from fold_assets.columns.names import FieldPath, distinct
 from fold_assets.readers import limits
 from fold_assets.readers.errors import BadFileError, BadRecordError
-from fold_assets.readers.fields import FieldPath, locate, text_names
+from fold_assets.readers.fields import text_path
 from fold_assets.readers.formats.json_record import parse
 from fold_assets.readers.formats.json_splitter import Splitter
 from fold_assets.readers.options import ReadOptions
@@ -127,5 +127,4 @@ def rows_of_columns(columns: dict[str, Any], size: int) -> Iterator[tuple[int, A
 
 
 def _text_path(record: Any, options: ReadOptions) -> FieldPath:
-    names = text_names(options) if isinstance(record, dict) else ()
-    return next(filter(None, (locate(record, name) for name in names)), ())
+    return text_path(record, options) if isinstance(record, dict) else ()

@@ -9,11 +9,14 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets.columns.composed import compose
+from fold_assets.columns.conversations import NotTextError
+from fold_assets.columns.names import FieldPath
 from fold_assets.columns.shapes import ID, TEXT, Shapes, object_shapes, shapes_of
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected, assemble, id_array, only_rejected
 from fold_assets.readers.errors import BadFileError
-from fold_assets.readers.fields import FieldPath, Fields
+from fold_assets.readers.fields import Fields
 from fold_assets.readers.values import TooDeepError, column, too_deep
 
 # Takes the place of a text that was lifted out. It is random, so that no file can hold it.
@@ -107,7 +110,10 @@ def record_chunks(
         if len(keys) > limits.MAX_FIELDS:
             raise BadFileError(f"has more than the limit of {limits.MAX_FIELDS:,} different fields")
         # The last record stands for all the keys so far, so that a rare id is noticed too.
-        fields.choose([*batch.values[:_SAMPLE], keys])
+        fields.choose([*batch.values[: None if fields.awaits_nested else _SAMPLE], keys])
+        if fields.composed:
+            yield from _convert_composed(batch, name, fields, keys, from_json)
+            continue
         try:
             chunks = _convert(batch, name, fields, keys, from_json)
         except TooDeepError:
@@ -150,7 +156,51 @@ def _convert(
         batch.lifted.restore(rows, texts) if batch.lifted else pa.array(texts, pa.large_string())
     )
     shapes = _spread(object_shapes(batch.values, members), len(rows)) if from_json else None
-    return assemble(name, rows, ids, array, extras, batch.rejected, shapes=shapes)
+    return assemble(name, rows, ids, array, extras, batch.rejected, fields=fields, shapes=shapes)
+
+
+def _convert_composed(
+    batch: Records, name: str, fields: Fields, keys: Iterable[str], from_json: bool
+) -> Iterator[Chunk]:
+    paths = fields.composed
+    if too_deep(batch.values, 0):
+        batch.reject(limits.TOO_DEEP if too_deep([each], 0) else None for each in batch.values)
+    if not fields.several:
+        given = pick(batch.values, paths[0], _MISSING)
+        batch.reject(None if type(each) is list else _not_a_text(each, paths[0]) for each in given)
+    # Before the words leave the records, since the id may be among them.
+    ids = id_array(pick(batch.values, fields.id, None)) if fields.id else None
+    texts, reasons = composed_texts(batch.values, fields)
+    if reasons:
+        sound = pa.array([at not in reasons for at in range(len(texts))])
+        batch.reject(map(reasons.get, range(len(texts))))
+        texts, ids = texts.filter(sound), None if ids is None else ids.filter(sound)
+    if not batch.values:
+        return only_rejected(batch.rejected)
+    extras = {}
+    members: dict[str, Shapes] = dict.fromkeys(fields.id[:1], ID)
+    for key in keys:
+        if (key,) != fields.id or fields.id in paths:
+            values = pick(batch.values, (key,), None)
+            extras[key] = column(values)
+            if from_json:
+                members[key] = shapes_of(values, extras[key].type)
+    rows = pa.array(batch.rows, pa.int64())
+    shapes = _spread(object_shapes(batch.values, members), len(rows)) if from_json else None
+    batch.values.clear()
+    return assemble(name, rows, ids, texts, extras, batch.rejected, fields=fields, shapes=shapes)
+
+
+def composed_texts(records: list[Any], fields: Fields) -> tuple[pa.Array, dict[int, str]]:
+    """Takes the words out of the records. Also gives what is wrong with any, by position."""
+    paths, texts, reasons = fields.composed, [], {}
+    for at, record in enumerate(records):
+        try:
+            texts.append(compose(record, paths, fields.roles))
+        except (NotTextError, RecursionError) as error:
+            texts.append(b"")
+            reasons[at] = str(error) if isinstance(error, NotTextError) else limits.TOO_DEEP
+    return pa.array(texts, pa.large_binary()).view(pa.large_string()), reasons
 
 
 def _shapes(values: list[Any], kind: pa.DataType, *, around_text: bool) -> Shapes:

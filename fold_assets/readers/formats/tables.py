@@ -8,14 +8,16 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import types
 
+from fold_assets.columns.composed import as_records, with_pointers
 from fold_assets.columns.convert import convert, json_values
 from fold_assets.columns.labels import Labels, declared_labels
-from fold_assets.columns.names import distinct
+from fold_assets.columns.names import FieldPath, distinct
 from fold_assets.columns.types import JSON, element, is_binary, is_json, is_list, is_string
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected, assemble, id_array, only_rejected
 from fold_assets.readers.errors import BadFileError
-from fold_assets.readers.fields import FieldPath, Fields
+from fold_assets.readers.fields import Fields
+from fold_assets.readers.formats.records import composed_texts
 
 Columns = dict[str, pa.Array]
 
@@ -24,11 +26,13 @@ def table_chunks(batches: Iterable[pa.RecordBatch], name: str, fields: Fields) -
     done = 0
     for batch in _resized(batches):
         columns = dict(zip(distinct(batch.schema.names), batch.columns, strict=True))
-        if not fields.text:
+        if not fields.texts:
             fields.choose([{key: _outline(values.type) for key, values in columns.items()}])
+            fields.require_all_seen()
         rows = pa.array(np.arange(done + 1, done + len(batch) + 1, dtype=np.int64))
         done += len(batch)
-        yield from _convert(columns, rows, name, fields, declared_labels(batch.schema))
+        convert_batch = _convert_composed if fields.composed else _convert
+        yield from convert_batch(columns, rows, name, fields, declared_labels(batch.schema))
 
 
 @contextmanager
@@ -129,7 +133,41 @@ def _convert(
         ids = None if ids is None else ids.filter(keep)
         extras = {key: values.filter(keep) for key, values in extras.items()}
     ids = None if ids is None else _ids(ids)
-    return assemble(name, rows, ids, texts, extras, rejected, labels=labels)
+    return assemble(name, rows, ids, texts, extras, rejected, fields=fields, labels=labels)
+
+
+def _convert_composed(
+    columns: Columns, rows: pa.Array, name: str, fields: Fields, labels: dict[str, Labels]
+) -> Iterator[Chunk]:
+    paths = fields.composed
+    for key, *inside in paths:
+        if not inside and is_binary(columns[key].type):
+            columns[key] = columns[key].cast(pa.large_binary()).view(pa.large_string())
+    rejected: list[Rejected] = []
+    reasons = {
+        index: f"'{key}' is not valid UTF-8 or JSON"
+        for key, values in columns.items()
+        for index in _invalid(values)
+    }
+    # A row can be at fault in its bytes, and then in its turns.
+    while True:
+        rejected += [Rejected(rows[index].as_py(), reason) for index, reason in reasons.items()]
+        if len(reasons) == len(rows):
+            return only_rejected(rejected)
+        if reasons:
+            keep = pa.array([index not in reasons for index in range(len(rows))])
+            rows, columns = rows.filter(keep), {k: v.filter(keep) for k, v in columns.items()}
+        records = as_records(columns, paths)
+        texts, reasons = composed_texts(records, fields)
+        if not reasons:
+            break
+    ids = _ids(_pick(columns, fields.id)) if fields.id else None
+    extras = {
+        key: with_pointers(values, [each[key] for each in records]) if key in records[0] else values
+        for key, values in columns.items()
+        if (key,) != fields.id or fields.id in paths
+    }
+    return assemble(name, rows, ids, texts, extras, rejected, fields=fields, labels=labels)
 
 
 def _invalid(values: pa.Array) -> list[int]:
@@ -168,7 +206,12 @@ def _binary_id(raw: bytes) -> str:
 
 def _outline(kind: pa.DataType) -> Any:
     """A record with this type's fields, in which to look for the text and the id."""
-    return {field.name: _outline(field.type) for field in kind} if types.is_struct(kind) else None
+    if types.is_struct(kind):
+        return {field.name: _outline(field.type) for field in kind}
+    if is_list(kind):
+        inner = _outline(kind.value_type)
+        return None if inner is None and not types.is_null(kind.value_type) else [inner]
+    return [] if is_json(kind) else "" if is_string(kind) else None
 
 
 def _members(struct: pa.Array) -> Columns:
