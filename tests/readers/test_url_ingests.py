@@ -34,7 +34,7 @@ def tagged(web):
     return web
 
 
-@pytest.mark.parametrize("chunked", [False, True])
+@pytest.mark.parametrize("chunked", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_rerun_downloads_only_what_may_have_changed(store, tagged, chunked):
     tagged.chunked, corpus = chunked, Corpus(store.root)
     tagged.files |= {"/a": (A, '"1"'), "/weak": (A, 'W/"1"'), "/untagged": (A, None)}
@@ -70,6 +70,7 @@ def test_urls_without_a_length_are_downloaded_each_in_its_turn(store, tagged):
     assert seen == [["/a"], ["/a", "/b"]]
 
 
+@pytest.mark.slow
 def test_a_known_object_is_not_downloaded_again(store, s3, monkeypatch):
     s3.put("d/a.jsonl", A)
     corpus, answer, asked = Corpus(store.root), s3.answer, []

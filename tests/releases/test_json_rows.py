@@ -70,7 +70,7 @@ def test_an_integer_stays_one_and_an_absent_key_stays_absent(store, tmp_path):
     assert table(cut(store, "typed")).column_names == ["id", "text", "args"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
 def test_random_rows_come_back_though_files_and_chunks_disagree_on_types(
     store, tmp_path, monkeypatch, seed
 ):
@@ -93,6 +93,7 @@ def test_random_rows_come_back_though_files_and_chunks_disagree_on_types(
     assert released(store) == spelled(rows)
 
 
+@pytest.mark.slow
 def test_the_id_and_the_text_come_first_and_other_formats_keep_every_column(store, tmp_path):
     first = write(tmp_path / "a.jsonl", [{"n": 1, "content": A, "Text": None, "doc_id": "a"}])
     pq.write_table(pa.table({"id": ["b"], "text": [B], "n": [2.0]}), tmp_path / "b.parquet")

@@ -19,6 +19,7 @@ from fold_assets.store.store import Store
 
 A, B, C = make_texts(3, twins=0)
 FORMATS = ["parquet", "jsonl"]
+MAINLY_PARQUET = ["parquet", pytest.param("jsonl", marks=pytest.mark.slow)]
 
 
 @pytest.fixture
@@ -148,7 +149,7 @@ def test_names_stay_text_in_the_card(store, tmp_path, load):
     assert load(out) == [{"id": "a", "text": A, name: 1}]
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", MAINLY_PARQUET)
 def test_datasets_does_not_mistake_one_release_for_another_of_its_name(tmp_path, load, format):
     for owner, text in [("a", A), ("b", B)]:
         store = Store.open(tmp_path / f"store-{owner}", create=True)
@@ -158,6 +159,7 @@ def test_datasets_does_not_mistake_one_release_for_another_of_its_name(tmp_path,
         assert [row["id"] for row in load(out, "duplicates")] == [f"{owner}2"]
 
 
+@pytest.mark.slow
 def test_datasets_does_not_bring_back_what_was_taken_down(store, load):
     ingest_texts(store, [A, B], ids=[1, 2])
     out = cut(store)
@@ -167,6 +169,7 @@ def test_datasets_does_not_bring_back_what_was_taken_down(store, load):
     assert load(cut(store, "v2", out=out)) == [{"id": 2, "text": B}]
 
 
+@pytest.mark.slow
 def test_json_rows_with_absent_keys_and_mixed_numbers_load(store, tmp_path, load):
     rows = [
         {"id": 1, "text": A, "args": {"n": 3}},
@@ -178,7 +181,7 @@ def test_json_rows_with_absent_keys_and_mixed_numbers_load(store, tmp_path, load
     assert [row["args"] for row in loaded] == [{"n": 3, "x": None}, {"n": 0.5, "x": "y"}]
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", MAINLY_PARQUET)
 def test_class_labels_load_with_their_names_where_the_inputs_agree(store, tmp_path, load, format):
     from datasets import ClassLabel, Dataset, Features, List, Value, load_dataset
 
@@ -206,6 +209,7 @@ def test_class_labels_load_with_their_names_where_the_inputs_agree(store, tmp_pa
     assert list(loaded["label"]) == [1, 1]
 
 
+@pytest.mark.slow
 def test_names_that_do_not_cover_a_columns_values_are_left_out(store, tmp_path, load):
     stale = {"info": {"features": {"label": {"_type": "ClassLabel", "names": ["only"]}}}}
     rows = pa.table({"text": [A], "label": [5]}, metadata={"huggingface": json.dumps(stale)})
