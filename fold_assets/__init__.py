@@ -8,12 +8,24 @@ from fold_native.errors import FoldError
 
 if TYPE_CHECKING:
     from fold_assets.common.report import Report
+    from fold_assets.component import CorpusComponent
     from fold_assets.corpus import Corpus
+    from fold_assets.definitions import corpus_definitions
 
-__all__ = ["Corpus", "FoldError", "Report", "__version__"]
+__all__ = ["Corpus", "CorpusComponent", "FoldError", "Report", "__version__", "corpus_definitions"]
 
 # Imported on first use: every module of the package, and each worker on a cluster, runs this file.
-_HOMES = {"Corpus": "corpus", "Report": "common.report"}
+_HOMES = {
+    "Corpus": "corpus",
+    "Report": "common.report",
+    "corpus_definitions": "definitions",
+    "CorpusComponent": "component",
+}
+
+
+def __dir__() -> list[str]:
+    """`dg` finds the component by it."""
+    return sorted({*globals(), *__all__})
 
 
 def __getattr__(name: str) -> object:

@@ -17,9 +17,11 @@ from fold_native.signatures import Signatures
         "similarity": SIMILARITY,
     },
     kinds={"duckdb"},
+    lineage={"doc": ["signatures.doc"]}
+    | {name: ["signatures.shingles"] for name in ("twin", "similarity")},
 )
 def batch_duplicates(
-    context: dg.AssetExecutionContext, writer: dg.ResourceParam[Writer], signatures: Signatures
+    context: dg.AssetExecutionContext, writer: Writer, signatures: Signatures
 ) -> dg.MaterializeResult[Output[Matches]]:
     """Documents with a twin in their own cycle. Provisional: that twin may itself be dropped."""
     cycle = cycle_of(context, writer.store)

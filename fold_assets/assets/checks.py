@@ -1,16 +1,18 @@
 """The checks of a committed cycle. They share two steps, since every step costs each run time."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dagster as dg
 
 from fold_assets.assets.partitions import cycle_partitions
+from fold_assets.assets.resources import resource
 from fold_assets.cycle import checks
 from fold_assets.cycle.writer import Writer
 from fold_assets.errors import OrderError
 from fold_assets.runs.dagster_private import CheckTarget
+from fold_assets.runs.jobs import without_dagster_warnings
+from fold_assets.runs.names import Names
 from fold_assets.store import cycles, invariants
 from fold_assets.store.cycles import Cycle
 
@@ -18,17 +20,13 @@ Report = dg.AssetCheckResult | dg.AssetCheckEvaluation
 
 SHOWN = 10
 INVARIANTS = {"decided_once": invariants.decided_once, "twins_hold": invariants.twins_hold}
-
-
-def _spec(asset: str, name: str, description: str, *, blocking: bool = True) -> dg.AssetCheckSpec:
-    with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
-        return dg.AssetCheckSpec(
-            name,
-            asset=asset,
-            description=description,
-            blocking=blocking,
-            partitions_def=cycle_partitions,
-        )
+DECISION_CHECKS = {
+    "decided_once": "Every document has exactly one decision.",
+    "twins_hold": "Every duplicate's twin is admitted, earlier, and at or above the threshold.",
+    "usual_duplicate_rate": "The duplicate rate is near that of the latest cycles.",
+}
+INDEX_CHECKS = {"agrees_with_ledger": "The index holds what the ledger admitted."}
+ONLY_WARNING = {"usual_duplicate_rate"}
 
 
 def _checked(context: dg.AssetCheckExecutionContext, writer: Writer) -> list[Cycle]:
@@ -65,26 +63,7 @@ def _invariant(context: dg.AssetCheckExecutionContext, name: str, problems: list
     return _report(context, name, passed=not problems, description=description)
 
 
-@dg.multi_asset_check(
-    specs=[
-        _spec("admitted_corpus", "decided_once", "Every document has exactly one decision."),
-        _spec(
-            "admitted_corpus",
-            "twins_hold",
-            "Every duplicate's twin is admitted, earlier, and at or above the threshold.",
-        ),
-        _spec(
-            "admitted_corpus",
-            "usual_duplicate_rate",
-            "The duplicate rate is near that of the latest cycles.",
-            blocking=False,
-        ),
-    ],
-    can_subset=True,
-)
-def decision_checks(
-    context: dg.AssetCheckExecutionContext, writer: dg.ResourceParam[Writer]
-) -> Iterator[Report]:
+def decision_checks(context: dg.AssetCheckExecutionContext, writer: Writer) -> Iterator[Report]:
     store, checked = writer.store, _checked(context, writer)
     selected = {key.name for key in context.selected_asset_check_keys}
     for name, invariant in INVARIANTS.items():
@@ -103,17 +82,45 @@ def decision_checks(
         )
 
 
-@dg.multi_asset_check(
-    specs=[_spec("hnsw_index", "agrees_with_ledger", "The index holds what the ledger admitted.")],
-    # This makes the step's output optional, and an evaluation comes without one.
-    can_subset=True,
-)
-def index_checks(
-    context: dg.AssetCheckExecutionContext, writer: dg.ResourceParam[Writer]
-) -> Iterator[Report]:
+def index_checks(context: dg.AssetCheckExecutionContext, writer: Writer) -> Iterator[Report]:
     checked = _checked(context, writer)
     problems = writer.keeper.use(lambda i: checks.index_agrees(writer.store, i, checked))
     yield _invariant(context, "agrees_with_ledger", problems)
 
 
-CYCLE_CHECKS = (decision_checks, index_checks)
+def cycle_checks(names: Names) -> list[dg.AssetChecksDefinition]:
+    return [
+        _define(names, decision_checks, "admitted_corpus", DECISION_CHECKS),
+        _define(names, index_checks, "hnsw_index", INDEX_CHECKS),
+    ]
+
+
+def _define(
+    names: Names,
+    check: Callable[[dg.AssetCheckExecutionContext, Writer], Iterator[Report]],
+    asset: str,
+    descriptions: dict[str, str],
+) -> dg.AssetChecksDefinition:
+    with without_dagster_warnings():
+        specs = [
+            dg.AssetCheckSpec(
+                name,
+                asset=names.asset(asset),
+                description=description,
+                blocking=name not in ONLY_WARNING,
+                partitions_def=cycle_partitions(names),
+            )
+            for name, description in descriptions.items()
+        ]
+
+    @dg.multi_asset_check(
+        name=names.of(check.__name__),
+        specs=specs,
+        required_resource_keys={names.of("writer")},
+        # This also makes the step's outputs optional, and an evaluation comes without one.
+        can_subset=True,
+    )
+    def step(context: dg.AssetCheckExecutionContext) -> Iterator[Report]:
+        yield from check(context, resource(context, names, "writer"))
+
+    return step

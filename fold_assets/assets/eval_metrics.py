@@ -1,25 +1,16 @@
 import time
-import warnings
 from collections.abc import Iterator
 
 import dagster as dg
 
 from fold_assets.assets.cycle_asset import CYCLE, cycle_asset
 from fold_assets.assets.metadata import preview
-from fold_assets.assets.partitions import cycle_of, cycle_partitions
+from fold_assets.assets.partitions import cycle_of
 from fold_assets.cycle.recall.metrics import metrics_of, shortfall
 from fold_assets.cycle.writer import Writer
 from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import evaluations, stage_rows
 from fold_assets.store.ledger import Entry
-
-with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
-    RECALL_HOLDS = dg.AssetCheckSpec(
-        "recall_holds",
-        asset="eval_metrics",
-        description="Measured recall is at the store's floor or above.",
-        partitions_def=cycle_partitions,
-    )
 
 
 def _sampled(prefix: str, name: str, sample: str, rate: str) -> dict[str, tuple[str, str]]:
@@ -58,14 +49,14 @@ COLUMNS = {
 
 @cycle_asset(
     COLUMNS,
-    io_manager_key=None,
-    ins={"hnsw_index": dg.AssetIn(dagster_type=dg.Any)},
+    io_manager=None,
     kinds={"duckdb"},
-    check_specs=[RECALL_HOLDS],
+    lineage={name: ["admitted_corpus.decision"] for name in ("admitted", "duplicates")},
+    checks={"recall_holds": "Measured recall is at the store's floor or above."},
 )
 def eval_metrics(
     context: dg.AssetExecutionContext,
-    writer: dg.ResourceParam[Writer],
+    writer: Writer,
     admitted_corpus: Entry,
     hnsw_index: SearchIndex,
 ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
@@ -91,7 +82,7 @@ def eval_metrics(
     problem = shortfall(entry)
     shown = ("recall_floor", "probe", "audit", "search_budget", "next_search_budget")
     yield dg.AssetCheckResult(
-        check_name=RECALL_HOLDS.name,
+        check_name="recall_holds",
         passed=problem is None,
         description=problem or row["note"],
         metadata={name: value for name, value in figures.items() if name.startswith(shown)},

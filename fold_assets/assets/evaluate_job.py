@@ -45,7 +45,7 @@ class EvaluateConfig(dg.Config):
     threads: int | None = None
 
 
-@dg.op
+@dg.op(out=dg.Out(int, io_manager_key="in_memory"))
 def compare_methods(
     context: dg.OpExecutionContext,
     config: EvaluateConfig,
@@ -76,6 +76,9 @@ def compare_methods(
     return number
 
 
-@dg.job(description="Repeats the paper's comparison on a corpus. The results go into DuckDB.")
+@dg.job(
+    description="Repeats the paper's comparison on a corpus. The results go into DuckDB.",
+    executor_def=dg.in_process_executor,
+)
 def evaluate() -> None:
     compare_methods()

@@ -14,10 +14,13 @@ COLUMNS = {
 }
 
 
-@cycle_asset(COLUMNS, io_manager_key="index", kinds={"file"})
-def hnsw_index(
-    writer: dg.ResourceParam[Writer], admitted_corpus: Entry
-) -> dg.MaterializeResult[SearchIndex]:
+@cycle_asset(
+    COLUMNS,
+    io_manager="index",
+    kinds={"file"},
+    lineage={name: ["admitted_corpus.decision"] for name in ("nodes", "excluded")},
+)
+def hnsw_index(writer: Writer, admitted_corpus: Entry) -> dg.MaterializeResult[SearchIndex]:
     """The graph of every admitted document's bitmap. It can always be rebuilt from the store."""
     index, figures = writer.keeper.use(lambda index: (index, _figures(index)))
     return dg.MaterializeResult(

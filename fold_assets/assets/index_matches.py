@@ -17,10 +17,12 @@ from fold_native.signatures import Signatures
         "similarity": SIMILARITY,
     },
     kinds={"duckdb"},
+    lineage={"doc": ["signatures.doc"]}
+    | {name: ["signatures.shingles", "batch_duplicates.twin"] for name in ("twin", "similarity")},
 )
 def index_matches(
     context: dg.AssetExecutionContext,
-    writer: dg.ResourceParam[Writer],
+    writer: Writer,
     signatures: Signatures,
     batch_duplicates: Matches,
 ) -> dg.MaterializeResult[Output[Matches]]:

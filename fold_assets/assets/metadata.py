@@ -6,8 +6,13 @@ from typing import Any
 import dagster as dg
 
 from fold_assets.common.terminal import printable
+from fold_assets.runs.names import Names
 
 CELL_CHARACTERS = 200
+DOCUMENT_COLUMNS = {
+    "id": ("VARCHAR or integer", "The document's id."),
+    "text": ("VARCHAR", "Its text, as it arrived. Every other input column follows."),
+}
 
 
 def preview(rows: Sequence[Mapping[str, Any]]) -> dg.MetadataValue[Any]:
@@ -24,7 +29,18 @@ def _cell(value: Any) -> Any:
     return printable(value[:CELL_CHARACTERS]) if isinstance(value, str) else value
 
 
-def column_schema(**columns: tuple[str, str]) -> dict[str, dg.TableSchema]:
+def column_schema(**columns: tuple[str, str]) -> dict[str, Any]:
     """An asset's metadata, from each column's type and description."""
     described = [dg.TableColumn(name, *column) for name, column in columns.items()]
     return {"dagster/column_schema": dg.TableSchema(described)}
+
+
+def column_lineage(names: Names, lineage: Mapping[str, Sequence[str]]) -> dict[str, Any]:
+    """An asset's metadata, from the columns that each comes from, as ASSET.COLUMN."""
+
+    def dependency(origin: str) -> dg.TableColumnDep:
+        asset, column = origin.split(".")
+        return dg.TableColumnDep(names.asset(asset), column)
+
+    origins = {column: list(map(dependency, found)) for column, found in lineage.items()}
+    return {"dagster/column_lineage": dg.TableColumnLineage(origins)} if origins else {}

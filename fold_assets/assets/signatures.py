@@ -15,11 +15,12 @@ from fold_native.signatures import Signatures
         "doc": DOC,
         "shingles": ("BIGINT", "How many shingles the text gave, with repeats; 0 if it is blank."),
     },
-    deps=["documents"],
+    after=["documents"],
+    lineage={"doc": ["documents.doc"], "shingles": ["documents.text"]},
     kinds={"duckdb"},
 )
 def signatures(
-    context: dg.AssetExecutionContext, writer: dg.ResourceParam[Writer]
+    context: dg.AssetExecutionContext, writer: Writer
 ) -> dg.MaterializeResult[Output[Signatures]]:
     """Each document's shingles and its 112 MinHashes, kept in mapped files until it is judged."""
     cycle = cycle_of(context, writer.store)

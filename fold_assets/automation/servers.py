@@ -114,7 +114,7 @@ def serving(store: Store, port: int) -> Iterator[Servers]:
         watchdog = subprocess.Popen([*WATCHDOG, folder], stdin=subprocess.PIPE, process_group=0)
         servers = Servers(store, home, stack.enter_context(watchdog).pid, log.fileno())
         stack.callback(servers.stop)
-        definitions = ("-m", "fold_assets.definitions", "--working-directory", CODE_ROOT)
+        definitions = ("-m", "fold_assets.standalone", "--working-directory", CODE_ROOT)
         servers.start("code server", "dagster", "api", "grpc", "--socket", code, *definitions)
         servers.wait(until=code.exists)
         address = ("--host", HOST, "--port", str(port))

@@ -1,6 +1,7 @@
 """inbox.toml, in the store's folder: when the inbox is emptied, and how its files are read."""
 
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -19,7 +20,8 @@ from fold_native.errors import FoldError
 FILE_NAME = "inbox.toml"
 TIMING = {
     "cron": (str, About("When the schedule ticks.")),
-    "timezone": (str, About("The time zone of `cron`.")),
+    "timezone": (str, About("The time zone of both.")),
+    "backfill_cron": (str, About("Leave cycles pending, and backfill them at these times.")),
     "settle_seconds": (float, About("How long a file must not have changed.", least=0)),
     "overtake_seconds": (float, About("How long a file waits for one before it.", least=0)),
 }
@@ -30,6 +32,7 @@ KEYS = {**TIMING, **{name: one for name, one in declared(Options).items() if one
 class InboxSettings:
     cron: str = "0 * * * *"
     timezone: str = "UTC"
+    backfill_cron: str | None = None
     settle_seconds: float = 15
     overtake_seconds: float = 300
     intake: IntakeOptions = field(default_factory=IntakeOptions)
@@ -44,30 +47,34 @@ def write_template(store: Store) -> None:
         replace_text(path_of(store), (files(__package__) / FILE_NAME).read_text())
 
 
-def load(store: Store) -> InboxSettings:
+def load(store: Store, options: Mapping[str, Any] | None = None) -> InboxSettings:
+    """Checked `options`, from the corpus's definitions, take the place of the file's."""
     path = path_of(store)
     try:
-        return _parse(tomllib.loads(path.read_text(encoding="utf-8-sig")))
-    except FileNotFoundError:
-        return InboxSettings()
+        text = path.read_text(encoding="utf-8-sig") if path.exists() else ""
+        return _parse({**checked(tomllib.loads(text), KEYS), **(options or {})})
     except (OSError, ValueError, FoldError) as error:
         raise StoreError(f"{path}: {error}") from None
 
 
 def _parse(values: dict[str, Any]) -> InboxSettings:
-    values = checked(values, KEYS)
-    settings = InboxSettings(intake=intake_options(values), **fields_of(InboxSettings, values))
-    if "cron" in values:
-        try:
-            dg.ScheduleDefinition(job_name="any", cron_schedule=settings.cron)
-        except dg.DagsterInvalidDefinitionError:
-            example = '"*/15 * * * *"'
-            raise ValueError(f"{settings.cron!r} is not a cron line, such as {example}") from None
+    for name in ("cron", "backfill_cron"):
+        if name in values:
+            check_cron(values[name])
     if "timezone" in values:
-        try:
-            ZoneInfo(settings.timezone)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(
-                f'{settings.timezone!r} is not a time zone, such as "Europe/Paris"'
-            ) from None
-    return settings
+        check_timezone(values["timezone"])
+    return InboxSettings(intake=intake_options(values), **fields_of(InboxSettings, values))
+
+
+def check_cron(cron: str) -> None:
+    try:
+        dg.ScheduleDefinition(job_name="any", cron_schedule=cron)
+    except dg.DagsterInvalidDefinitionError:
+        raise FoldError(f'{cron!r} is not a cron line, such as "*/15 * * * *"') from None
+
+
+def check_timezone(timezone: str) -> None:
+    try:
+        ZoneInfo(timezone)
+    except (KeyError, ValueError, OSError):
+        raise FoldError(f'{timezone!r} is not a time zone, such as "Europe/Paris"') from None

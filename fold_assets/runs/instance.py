@@ -13,11 +13,10 @@ import dagster as dg
 from fold_assets.common import files
 from fold_assets.runs import liveness
 from fold_assets.runs.dagster_private import forget_runs
+from fold_assets.runs.names import PARTITION_TAG, PLAIN, Names
 from fold_assets.store import cycles, locks
 from fold_assets.store.store import Store
 
-CYCLE_PARTITIONS, RELEASE_PARTITIONS = "cycle", "release"
-PARTITION_TAG = "dagster/partition"
 # Capturing output would take the terminal away from the progress bars.
 NO_CAPTURE = {
     "compute_logs": {
@@ -77,17 +76,17 @@ def _open(home: Path) -> dg.DagsterInstance:
     return quick_instance(home, NO_CAPTURE)
 
 
-def sync_partitions(instance: dg.DagsterInstance, store: Store) -> None:
+def sync_partitions(instance: dg.DagsterInstance, store: Store, names: Names = PLAIN) -> None:
     """Give every registered cycle its partition."""
-    known = set(instance.get_dynamic_partitions(CYCLE_PARTITIONS))
+    known = set(instance.get_dynamic_partitions(names.cycles))
     keys = map(cycles.partition_key, range(1, cycles.count(store) + 1))
     if missing := [key for key in keys if key not in known]:
-        instance.add_dynamic_partitions(CYCLE_PARTITIONS, missing)
+        instance.add_dynamic_partitions(names.cycles, missing)
 
 
-def close_dead_runs(instance: dg.DagsterInstance, store: Store) -> None:
+def close_dead_runs(instance: dg.DagsterInstance, store: Store, names: Names = PLAIN) -> None:
     """Fail the runs whose process was killed, and free the slots that they hold."""
-    for run_id in liveness.dead_runs(store):
+    for run_id in liveness.dead_runs(store, names):
         run = instance.get_run_by_id(run_id)
         if run and not run.is_finished:
             instance.report_run_failed(run, "The run's process ended before the run did.")
@@ -99,7 +98,7 @@ def forget_cycles(instance: dg.DagsterInstance, after: int) -> None:
 
     Dagster's own storage cannot wipe single partitions, so their runs are deleted instead.
     """
-    keys = instance.get_dynamic_partitions(CYCLE_PARTITIONS)
+    keys = instance.get_dynamic_partitions(PLAIN.cycles)
     later = (key for key in keys if key > cycles.partition_key(after))
     filters = (dg.RunsFilter(tags={PARTITION_TAG: key}) for key in later)
     forget_runs(instance, [run_id for each in filters for run_id in instance.get_run_ids(each)])

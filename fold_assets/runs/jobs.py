@@ -12,13 +12,9 @@ import dagster as dg
 
 from fold_assets.errors import StoreError
 from fold_assets.runs.dagster_private import DagsterAssetCheckFailedError
-from fold_assets.runs.instance import (
-    RELEASE_PARTITIONS,
-    close_dead_runs,
-    open_instance,
-    sync_partitions,
-)
+from fold_assets.runs.instance import close_dead_runs, open_instance, sync_partitions
 from fold_assets.runs.liveness import alive
+from fold_assets.runs.names import PLAIN, Names
 from fold_assets.store.store import Store
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -56,6 +52,7 @@ class Runner:
     resources: Mapping[str, object] = field(default_factory=dict)
     """These take the place of the job's own, as when the caller holds the writer already."""
     tags: Mapping[str, str] = field(default_factory=dict)
+    names: Names = PLAIN
 
     def run(
         self,
@@ -63,13 +60,17 @@ class Runner:
         run_config: Mapping[str, Any] | None = None,
     ) -> dg.ExecuteInProcessResult:
         """A step that fails raises its own exception."""
-        close_dead_runs(self.instance, self.store)
-        sync_partitions(self.instance, self.store)
-        if partition_key and getattr(self.job.partitions_def, "name", None) == RELEASE_PARTITIONS:
-            self.instance.add_dynamic_partitions(RELEASE_PARTITIONS, [partition_key])
+        close_dead_runs(self.instance, self.store, self.names)
+        sync_partitions(self.instance, self.store, self.names)
+        if partition_key and getattr(self.job.partitions_def, "name", None) == self.names.releases:
+            self.instance.add_dynamic_partitions(self.names.releases, [partition_key])
         run_id = str(uuid.uuid4())
         try:
-            with without_dagster_warnings(), _keeping_sigterm(), alive(self.store, run_id):
+            with (
+                without_dagster_warnings(),
+                _keeping_sigterm(),
+                alive(self.store, run_id, self.names),
+            ):
                 return self.job.execute_in_process(
                     run_config={**QUIET, **(run_config or {})},
                     instance=self.instance,

@@ -1,27 +1,30 @@
 """Which Dagster runs still have a process. Dagster itself never learns of a `kill -9`."""
 
 import fcntl
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from fold_assets.runs.names import PLAIN, Names
 from fold_assets.store.store import Store
 
 
-def _folder(store: Store) -> Path:
-    return store.scratch_dir / "runs"
+def _folder(store: Store, names: Names) -> Path:
+    """Apart, so that the command does not deal with the dead of a user's own instance."""
+    return store.scratch_dir / names.of("runs")
 
 
 @contextmanager
-def alive(store: Store, run_id: str) -> Iterator[None]:
+def alive(store: Store, run_id: str, names: Names = PLAIN) -> Iterator[None]:
     """Hold a lock in the run's name. The file stays if the run may not have recorded its end."""
-    path = _folder(store) / run_id
+    path = _folder(store, names) / run_id
     if path.exists():
         yield
         return
     path.parent.mkdir(parents=True, exist_ok=True)
     # Locked before it has its name, so that nobody finds it unlocked.
-    draft = path.with_name(f".{run_id}")
+    draft = path.with_name(f".{run_id}-{os.getpid()}")
     with draft.open("wb") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         draft.replace(path)
@@ -29,9 +32,9 @@ def alive(store: Store, run_id: str) -> Iterator[None]:
         path.unlink(missing_ok=True)
 
 
-def dead_runs(store: Store) -> Iterator[str]:
+def dead_runs(store: Store, names: Names) -> Iterator[str]:
     """The runs whose process is gone. Each is forgotten once the caller has dealt with it."""
-    for path in _folder(store).glob("[!.]*"):
+    for path in _folder(store, names).glob("[!.]*"):
         try:
             with path.open("rb") as file:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

@@ -39,8 +39,12 @@ def partition_key(number: int) -> str:
     return f"{number:08d}"
 
 
+def is_key(key: str) -> bool:
+    return key.isascii() and key.isdigit()
+
+
 def number_of(key: str) -> int:
-    if not (key.isascii() and key.isdigit()):
+    if not is_key(key):
         raise OrderError(f"{key!r} is not a cycle; their partitions come from ingest and the inbox")
     return int(key)
 

@@ -2,7 +2,6 @@ import dagster as dg
 import pytest
 from stores import ingest_texts, make_texts, run_job, write_jsonl
 
-from fold_assets.assets.checks import CYCLE_CHECKS
 from fold_assets.cycle import checks as cycle_checks
 from fold_assets.cycle.writer import writing
 from fold_assets.definitions import find_job
@@ -70,9 +69,12 @@ def test_a_broken_invariant_fails_its_check_and_blocks_what_follows(store, damag
 def test_checks_run_without_a_partition_cover_every_committed_cycle(store):
     ingest_texts(store, TEXTS, cycle_size=2)
     run_job(store, "ingest_cycle", partition_key=cycles.partition_key(2))
-    job = find_job(store.root, "ingest_cycle").get_subset(
+    job = find_job(store.root, "ingest_cycle")
+    job = job.get_subset(
         asset_selection=set(),
-        asset_check_selection={key for checks in CYCLE_CHECKS for key in checks.check_keys},
+        asset_check_selection={
+            key for key in job.asset_layer.asset_graph.asset_check_keys if key.name in OURS
+        },
     )
 
     def execute_all():

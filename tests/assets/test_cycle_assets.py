@@ -6,7 +6,6 @@ import pytest
 from stores import decisions, ingest_files, ingest_texts, make_texts, register, run_job, write_jsonl
 
 from fold_assets.assets.jobs import CYCLE_ASSETS
-from fold_assets.assets.partitions import cycle_partitions
 from fold_assets.definitions import build_definitions
 from fold_assets.errors import OrderError
 from fold_assets.runs.instance import open_instance, plain_home
@@ -93,13 +92,16 @@ def test_a_store_without_its_record_of_runs_gets_a_new_one(store):
 def test_the_io_managers_load_the_things_themselves(store):
     seen = {}
 
-    @dg.asset(partitions_def=cycle_partitions)
+    @dg.asset(partitions_def=dg.DynamicPartitionsDefinition(name="cycle"))
     def reader(documents, signatures, batch_duplicates, index_matches, admitted_corpus, hnsw_index):
         seen.update(
             ids=documents["id"].to_pylist(),
             lanes=signatures.lanes.tolist(),
             twins=(batch_duplicates.twin.tolist(), index_matches.twin.tolist()),
-            admitted=(admitted_corpus.cycle, hnsw_index.search(signatures).twin.min()),
+            admitted=(
+                admitted_corpus.collect()["id"].to_list(),
+                hnsw_index.search(signatures).twin.min(),
+            ),
         )
 
     for cycle in (1, 2):
@@ -114,7 +116,7 @@ def test_the_io_managers_load_the_things_themselves(store):
     for twins, table, first in zip(seen["twins"], NAMES[2:4], (50, 0), strict=True):
         found = [(50 + row, first + twin) for row, twin in enumerate(twins) if twin >= 0]
         assert found == [row[1:3] for row in stored[table] if row[0] == 2] != []
-    assert seen["admitted"][0] == 2
+    assert seen["admitted"][0] == [row[0] for row in decisions(store)[50:] if row[1] == "admitted"]
     assert seen["admitted"][1] >= 0
 
 

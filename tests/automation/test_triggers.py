@@ -9,8 +9,8 @@ from dagster._core.launcher import WorkerStatus
 from stores import make_texts, register, run_job, write_jsonl
 
 from fold_assets.automation import settings
-from fold_assets.automation.job import ingest_inbox
 from fold_assets.automation.triggers import next_run
+from fold_assets.definitions import find_job
 from fold_assets.errors import SourceChangedError
 from fold_assets.runs.instance import open_instance
 from fold_assets.store import cycles
@@ -66,13 +66,13 @@ def test_a_terabyte_file_is_requested_without_being_read(store, asks):
 
 def test_nothing_more_is_requested_while_a_request_waits(store, instance, asks):
     drop(store, "a.jsonl")
-    instance.create_run_for_job(ingest_inbox)
+    instance.create_run_for_job(find_job(store.root, "ingest_inbox"))
     assert all("is about to take" in answer for answer in asks())
 
 
 def test_behind_another_run_the_sensor_waits_and_the_schedule_queues(store, instance, asks):
     drop(store, "a.jsonl")
-    instance.add_run(dg.DagsterRun("ingest_cycle", status=Status.STARTED))
+    instance.add_run(dg.DagsterRun("ingest_inbox", status=Status.STARTED))
     sensor, schedule = asks()
     assert "has not ended" in sensor
     assert schedule is True

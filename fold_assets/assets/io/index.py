@@ -4,8 +4,10 @@ import time
 
 import dagster as dg
 
+from fold_assets.assets.resources import resource
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.protocol import SearchIndex
+from fold_assets.runs.names import Names
 from fold_assets.store import cycles, stage_rows
 
 
@@ -28,6 +30,9 @@ class IndexIOManager(dg.IOManager):
         return self._keeper.use(lambda index: (len(index), index))[1]
 
 
-@dg.io_manager(required_resource_keys={"writer"}, description=IndexIOManager.__doc__)
-def index_io_manager(context: dg.InitResourceContext) -> IndexIOManager:
-    return IndexIOManager(context.resources.writer.keeper)
+def index_io_manager(names: Names) -> dg.IOManagerDefinition:
+    @dg.io_manager(required_resource_keys={names.of("writer")}, description=IndexIOManager.__doc__)
+    def index(context: dg.InitResourceContext) -> IndexIOManager:
+        return IndexIOManager(resource(context, names, "writer").keeper)
+
+    return index

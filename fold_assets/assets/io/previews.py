@@ -10,7 +10,7 @@ from fold_assets.store.database import Connection, records, scalar
 PREVIEW_ROWS = 10
 _MATCH = "doc, twin, round(similarity, 4) AS similarity"
 _COLUMNS = {
-    "documents": "doc, source, row, bytes",
+    "documents": "doc, (SELECT name FROM sources WHERE source = t.source) AS source, row, bytes",
     "signatures": "doc, shingles",
     "batch_duplicates": _MATCH,
     "index_matches": _MATCH,
@@ -23,7 +23,8 @@ def row_count(connection: Connection, table: str, cycle: int) -> int:
 
 
 def first_rows(connection: Connection, table: str, cycle: int) -> list[dict[str, Any]]:
-    query = f"SELECT {_COLUMNS[table]} FROM {table} WHERE cycle = ? LIMIT {PREVIEW_ROWS}"
+    first = f"FROM {table} WHERE cycle = ? LIMIT {PREVIEW_ROWS}"
+    query = f"SELECT {_COLUMNS[table]} FROM ({first}) t ORDER BY doc"
     rows = records(connection, query, cycle)
     if not rows:
         return []

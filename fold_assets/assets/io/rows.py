@@ -8,8 +8,10 @@ import dagster as dg
 
 from fold_assets.assets.io import previews
 from fold_assets.assets.metadata import preview
+from fold_assets.assets.resources import resource
 from fold_assets.cycle.outputs import Output
 from fold_assets.cycle.steps import Steps
+from fold_assets.runs.names import Names
 from fold_assets.store import cycles, stage_rows
 from fold_assets.store.store import Store
 
@@ -21,19 +23,21 @@ class RowsIOManager(dg.IOManager):
         self._store, self._steps = store, steps
 
     def handle_output(self, context: dg.OutputContext, obj: Output[Any]) -> None:
+        context.add_output_metadata(self.save(obj))
+
+    def save(self, obj: Output[Any]) -> dict[str, Any]:
+        """Returns the metadata that describes the rows."""
         table = "judgements" if obj.stage == "admitted_corpus" else obj.stage
         self._steps.save(obj)
         with self._store.connect() as connection:
             count = previews.row_count(connection, table, obj.cycle.number)
             rows = previews.first_rows(connection, table, obj.cycle.number)
-        context.add_output_metadata(
-            {
-                "dagster/table_name": table,
-                "dagster/partition_row_count": count,
-                "seconds": obj.seconds,
-                "preview": preview(rows),
-            }
-        )
+        return {
+            "dagster/table_name": table,
+            "dagster/partition_row_count": count,
+            "seconds": obj.seconds,
+            "preview": preview(rows),
+        }
 
     def load_input(self, context: dg.InputContext) -> Any:
         """The documents' rows, the `Signatures`, the `Matches`, or the ledger's `Entry`."""
@@ -45,8 +49,11 @@ class RowsIOManager(dg.IOManager):
         return value
 
 
-@dg.io_manager(required_resource_keys={"writer"}, description=RowsIOManager.__doc__)  # type: ignore[arg-type]
-def rows_io_manager(context: dg.InitResourceContext) -> Iterator[RowsIOManager]:
-    writer = context.resources.writer
-    with closing(Steps(writer, context.run.run_id if context.run else None)) as steps:
-        yield RowsIOManager(writer.store, steps)
+def rows_io_manager(names: Names) -> dg.IOManagerDefinition:
+    @dg.io_manager(required_resource_keys={names.of("writer")}, description=RowsIOManager.__doc__)  # type: ignore[arg-type]
+    def rows(context: dg.InitResourceContext) -> Iterator[RowsIOManager]:
+        writer = resource(context, names, "writer")
+        with closing(Steps(writer, context.run.run_id if context.run else None)) as steps:
+            yield RowsIOManager(writer.store, steps)
+
+    return rows
