@@ -7,7 +7,7 @@ from typing import Self
 from fold_native.errors import FoldError
 
 PRESETS = ("verified", "paper")
-TOKENIZERS = ("words", "whitespace", "character")
+TOKENIZERS = ("words", "whitespace", "character", "code")
 METRICS = ("bitmap", "bitmap-uncached", "lanes")
 MOST_EF = 65536
 

@@ -15,6 +15,7 @@ PATTERNS = {
     "words": regex.compile(rf"[{WORD}&&{UNSPACED}]|[{WORD}--{UNSPACED}]+", regex.V1),
     "whitespace": regex.compile(r"\P{White_Space}+"),
     "character": regex.compile(r"\P{White_Space}"),
+    "code": regex.compile(rf"[{WORD}--{UNSPACED}]+|\P{{White_Space}}", regex.V1),
 }
 
 
@@ -24,14 +25,15 @@ def casefold(text):
     return UNFOLDED.sub(lambda newer: _regex.fold_case(flags, newer[0]), text.casefold())
 
 
-def normalise(text):
+def normalise(text, keep_case=False):
     if text.isascii():
-        return text.lower()
-    return casefold(unicodedata2.normalize("NFKC", regex.sub(r"\p{Cf}", "", text)))
+        return text if keep_case else text.lower()
+    text = unicodedata2.normalize("NFKC", regex.sub(r"\p{Cf}", "", text))
+    return text if keep_case else casefold(text)
 
 
 def tokens(text, tokenizer="words"):
-    text = normalise(text or "")
+    text = normalise(text or "", keep_case=tokenizer == "code")
     return PATTERNS[tokenizer].findall(text) or PATTERNS["whitespace"].findall(text)
 
 

@@ -1,6 +1,7 @@
 """From text to MinHashes on one core, against datasketch and from one script to another."""
 
 import gettext
+import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -42,15 +43,21 @@ def _installed_translations() -> Iterator[tuple[str, pa.ChunkedArray]]:
             yield f"{language} program messages", pa.chunked_array([texts])
 
 
-def _sign(texts: pa.ChunkedArray) -> None:
+def _installed_sources() -> pa.ChunkedArray:
+    paths = sorted(Path(sysconfig.get_path("purelib")).rglob("*.py"))
+    texts = [path.read_text("utf-8", errors="replace") for path in paths]
+    return pa.chunked_array([texts], pa.large_string())
+
+
+def _sign(texts: pa.ChunkedArray, tokenizer: str) -> None:
     """A piece at a time into the same memory, as `Deduplicator` does."""
-    for _ in Signatures(Settings()).refills(texts, 1):
+    for _ in Signatures(Settings(tokenizer=tokenizer)).refills(texts, 1):
         pass
 
 
-def _our_speed(bench: Bench, texts: pa.ChunkedArray) -> float:
+def _our_speed(bench: Bench, texts: pa.ChunkedArray, tokenizer: str = "words") -> float:
     sample = _about(texts, bench.scaled(OUR_BYTES))
-    seconds = median(timed(partial(_sign, sample)) for _ in range(3 * bench.runs))
+    seconds = median(timed(partial(_sign, sample, tokenizer)) for _ in range(3 * bench.runs))
     return text_bytes(sample) / seconds / 1e6
 
 
@@ -78,4 +85,7 @@ def run(bench: Bench) -> Report:
         report.bars.append(
             Bar(f"{name} over {english['text']}", ours / english["ours"], 1 / 3, 0.5)
         )
+    name, ours = "Python sources, by `code`", _our_speed(bench, _installed_sources(), "code")
+    report.add("MB of text a second", {"text": name, "ours": ours})
+    report.bars.append(Bar(f"{name} over {english['text']}", ours / english["ours"], 0.5, 0.7))
     return report

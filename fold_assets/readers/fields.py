@@ -45,6 +45,11 @@ class Fields:
         return [self.text] if self.text else self.composed
 
     @property
+    def looked(self) -> bool:
+        """Whether any record has been looked at."""
+        return bool(self._listing)
+
+    @property
     def several(self) -> bool:
         return len(self._parts) > 1
 

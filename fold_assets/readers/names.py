@@ -15,6 +15,15 @@ _ABOUT_THE_DATA = re.compile(
     re.IGNORECASE,
 )
 _ARCHIVE = re.compile(r".*\.(zip|tgz|tbz2?|txz|tzst|tar(\.(gz|zstd?|bz2|xz))?)", re.I | re.S)
+_SOURCE = re.compile(
+    r"(.*/)?((GNUm|M|m)akefile|Dockerfile|CMakeLists\.txt|[^/]+\.(?i:"
+    r"ad[abs]|agda|asm|awk|bash|bat|bzl|c|c\+\+|cc|cjs|cl|clj[cs]?|cmake|cob|coffee|cpp|cr|cs|css"
+    r"|cuh?|cxx|d|dart|el|elm|erl|exs?|f|f(77|90|95|03)|fs[ix]?|glsl|go|gradle|groovy|h|hh|hlsl|hpp"
+    r"|hrl|hs|html?|hxx|inl|java|jl|jsx?|kts?|lean|less|lisp|lua|m|mjs|mk|mli?|mm|nim|nix|pas|php"
+    r"|p[lm]|proto|ps1|px[di]|py[iwx]?|r|rb|rkt|rs|s|sas|scala|scm|scss|sh|sol|sql|sv|svelte|swift"
+    r"|tcl|tex|tf|thy|tsx?|v|vb|vhdl?|vue|zig|zsh))",
+    re.DOTALL,
+)
 
 
 def is_marker(name: str) -> bool:
@@ -28,6 +37,10 @@ def is_hidden(name: str) -> bool:
 
 def describes_data(name: str) -> bool:
     return bool(_ABOUT_THE_DATA.fullmatch(name.rpartition("/")[2]))
+
+
+def is_source(name: str) -> bool:
+    return bool(_SOURCE.fullmatch(name))
 
 
 def is_archive(name: str) -> bool:

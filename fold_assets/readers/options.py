@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from fold_assets.columns.conversations import chosen_roles
 from fold_assets.common.terminal import printable
-from fold_assets.readers.names import covered
+from fold_assets.readers.names import covered, is_source
 from fold_native.errors import FoldError
 
 
@@ -28,11 +28,16 @@ class ReadOptions:
     """Globs. What matches one is not read."""
     roles: tuple[str, ...] = ()
     """Whose turns of a conversation are compared. Without any, all but the system's."""
+    source_files: bool = False
+    """Whether files of source code are documents, as they are for the tokenizer `code`."""
 
     @property
     def text_fields(self) -> tuple[str, ...]:
         given = self.text_field or ()
         return (given,) if isinstance(given, str) else tuple(dict.fromkeys(filter(None, given)))
+
+    def takes_as_source(self, name: str) -> bool:
+        return self.source_files and is_source(name)
 
     def leaves_out(self, name: str, *, included: bool = False) -> str | None:
         """Why the globs leave out the file with this path below the given folder, if they do."""

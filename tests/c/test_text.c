@@ -39,7 +39,7 @@ static void random_texts_give_the_expected_shingles(void) {
     uint8_t text[200 * LONGEST_PIECE];
     for (size_t round = 0; round < 600; round++) {
         size_t size = random_text(&seed, next_random(&seed) % 200, text);
-        check_text(text, size, round % FOLD_TOKENIZERS, round % 2 ? 5 : 1 + round / 2 % 64);
+        check_text(text, size, round % FOLD_TOKENIZERS, round % 3 ? 5 : 1 + round / 3 % 64);
     }
 }
 

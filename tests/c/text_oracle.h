@@ -36,9 +36,9 @@ static inline bool is_utf8(const uint8_t *text, size_t size) {
     return true;
 }
 
-static inline numbers normalised(const uint8_t *text, size_t size) {
+static inline numbers normalised(const uint8_t *text, size_t size, bool keeps_case) {
     numbers codes = {0};
-    fold_normaliser normaliser = {0};
+    fold_normaliser normaliser = {.keeps_case = keeps_case};
     for (const uint8_t *at = text; at < text + size;) {
         CHECK(fold_normalise(&normaliser, &at, text + size) == FOLD_OK);
         const uint32_t *result = normaliser.result.data;
@@ -68,7 +68,8 @@ static inline numbers token_hashes(numbers codes, fold_tokenizer tokenizer) {
         fold_kind kind = fold_character_of(i < codes.count ? (uint32_t)codes.items[i] : ' ')->kind;
         bool words = tokenizer == FOLD_WORDS;
         bool dropped = kind == FOLD_KIND_SPACE || (words && kind == FOLD_KIND_SYMBOL);
-        bool alone = tokenizer == FOLD_CHARACTER || (words && kind == FOLD_KIND_UNSPACED);
+        bool alone = tokenizer == FOLD_CHARACTER ||
+                     (tokenizer != FOLD_WHITESPACE && kind != FOLD_KIND_WORD);
         if (!dropped && !alone) continue;
         if (start < i) push(&hashes, hash_of_token(codes.items + start, i - start));
         if (!dropped) push(&hashes, hash_of_token(codes.items + i, 1));
@@ -85,7 +86,8 @@ static inline int compare_numbers(const void *a, const void *b) {
 /* Sorted. */
 static inline numbers expected_shingles(const uint8_t *text, size_t size, fold_tokenizer tokenizer,
                                         size_t width) {
-    numbers codes = normalised(text, size), tokens = token_hashes(codes, tokenizer);
+    numbers codes = normalised(text, size, tokenizer == FOLD_CODE);
+    numbers tokens = token_hashes(codes, tokenizer);
     numbers all = {0}, distinct = {0};
     width = tokens.count < width ? tokens.count : width;
     for (size_t start = 0; width && start + width <= tokens.count; start++) {

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from fold_native.runtime import available_kernels
-from fold_native.settings import TOKENIZERS, Settings
+from fold_native.settings import Settings
 from fold_native.signatures import FORMAT, LANES, PARTS, sign
 
 GOLDEN = 0x9E3779B97F4A7C15
@@ -58,7 +58,8 @@ def bits_of(values):
 
 
 @pytest.mark.parametrize(
-    ("tokenizer", "size"), [("words", 5), ("words", 1), ("whitespace", 13), ("character", 64)]
+    ("tokenizer", "size"),
+    [("words", 5), ("words", 1), ("whitespace", 13), ("character", 64), ("code", 5)],
 )
 def test_signatures_follow_the_documented_formulas(tokenizer, size):
     lengths = " ".join("x" * length for length in range(1, 140))
@@ -81,7 +82,7 @@ def test_the_format_has_these_very_values(kernel, monkeypatch):
     assert example.shingles.tolist() == [0xE8811EA3B9A56A1D, 0x78C177AF38FE5BF3]
     assert example.lanes[0, :2].tolist() == [0x6A55E063, 0x7A45C69F]
     digest = hashlib.sha256()
-    for tokenizer, size in itertools.product(TOKENIZERS, [1, 5, 64]):
+    for tokenizer, size in itertools.product(["words", "whitespace", "character"], [1, 5, 64]):
         signatures = sign(TEXTS, Settings(tokenizer=tokenizer, shingle_size=size))
         for part in PARTS:
             digest.update(getattr(signatures, part).tobytes())

@@ -48,7 +48,7 @@ def test_the_oracle_has_the_unicode_version_of_the_format():
     assert "".join(c for c in EVERY if unicodedata2.category(c) not in ("Cn", "Co")) == ASSIGNED
 
 
-@pytest.mark.parametrize("tokenizer", ["words", "whitespace"])
+@pytest.mark.parametrize("tokenizer", ["words", "whitespace", "code"])
 def test_every_code_point_agrees_between_letters(tokenizer):
     assert_agrees("a" + "b A".join(EVERY) + "b", tokenizer)
 
@@ -99,6 +99,7 @@ def test_an_endless_run_of_marks_is_one_token():
         ("Don't STOP, Straße ２４!", "words", ["don", "t", "stop", "strasse", "24"]),
         ("Don't STOP, Straße ２４!", "whitespace", ["don't", "stop,", "strasse", "24!"]),
         ("Oﬀ, b", "character", ["o", "f", "f", ",", "b"]),
+        ("a_B[1]-=Ｘ加É", "code", ["a", "_", "B", "[", "1", "]", "-", "=", "X", "加", "É"]),
         ("GPU加速 car\u00adtridge", "words", ["gpu", "加", "速", "cartridge"]),
         ("?! 😀😀", "words", ["?!", "😀😀"]),
         ("\u200b \u3000", "words", []),

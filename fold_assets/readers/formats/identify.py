@@ -93,19 +93,26 @@ def identify(source: OpenFile) -> str:
     source.decode()
     if re.match(_MAGIC["wet"], source.head):
         return "wet"
+    # Julia shares `.jl` with JSON Lines.
+    if source.options.takes_as_source(source.name) and not (named and _holds_json(source, named)):
+        _require_text(source.head[:8192])
+        return "text"
     if named == "jsonl" or named == "json" or _holds_json(source, named):
         return "json" if _holds_a_json_table(source, named) else _json_layout(source.head, named)
     if named in _MAGIC:
         raise BadFileError(f"is named as {named} but is empty, corrupt or something else")
     if named == "csv":
         return named
-    start = source.head[:8192]
-    zeros, controls = start.count(0), len(_CONTROLS.findall(start))
-    if zeros > len(start) // 100 + 1 or controls > len(start) // 20 + 4:
-        raise NotDataError("holds binary data of no known format")
+    _require_text(source.head[:8192])
     if not source.options.lines and _holds_a_table(source, named):
         return "csv"
     return "jsonl" if not source.head and not named else "text"
+
+
+def _require_text(start: bytes) -> None:
+    zeros, controls = start.count(0), len(_CONTROLS.findall(start))
+    if zeros > len(start) // 100 + 1 or controls > len(start) // 20 + 4:
+        raise NotDataError("holds binary data of no known format")
 
 
 def _holds_json(source: OpenFile, named: str | None) -> bool:

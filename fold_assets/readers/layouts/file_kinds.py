@@ -54,12 +54,14 @@ def by_extension(name: str) -> Kind | None:
     return None if named is None else Kind.TEXT if named == "text" else Kind.RECORDS
 
 
-def looked_into(entry: Entry, tree: Tree, spool: Path) -> Kind | str | None:
+def looked_into(
+    entry: Entry, tree: Tree, spool: Path, *, as_source: bool = False
+) -> Kind | str | None:
     """What its content says, or None if it is not at hand."""
     if (path := tree.on_disk(entry.path)) is None:
         return None
     try:
-        with OpenFile(path, entry.name, ReadOptions(), spool) as file:
+        with OpenFile(path, entry.name, ReadOptions(source_files=as_source), spool) as file:
             found = identify(file)
             # An empty file, such as `__init__.py`, is no sign of a dataset.
             if found == "text" or not file.head:

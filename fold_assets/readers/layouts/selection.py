@@ -13,6 +13,7 @@ from fold_assets.readers.layouts import (
     release,
     repository,
     saved,
+    source_tree,
     splits,
 )
 from fold_assets.readers.layouts.dataset import Dataset, Layout, Recogniser
@@ -86,6 +87,7 @@ def select(listing: Listing, datasets: Datasets, options: ReadOptions, spool: Pa
         else:
             selection.taken.append(verdict)
     selection.layouts = list(dict.fromkeys(t.dataset.layout for t in selection.taken if t.dataset))
+    _leave_out_project_files(selection, listing, options, spool)
     _leave_out_repository_files(selection, listing, options, spool)
     _choose_split(selection, listing, options)
     selection.taken = _in_order(selection.taken)
@@ -100,6 +102,9 @@ def _judge(
     included = listing.one_file or names.is_archive(entry.name)
     if reason := options.leaves_out(entry.name, included=included):
         return reason
+    if options.takes_as_source(entry.name):
+        found = looked_into(entry, listing.tree, spool, as_source=True) or Kind.TEXT
+        return Taken(entry, found) if isinstance(found, Kind) else found
     # For a file that was named, the folder that it lies in was not given.
     dataset = datasets.around(entry.path, entry.path if listing.one_file else listing.root)
     if dataset:
@@ -110,6 +115,27 @@ def _judge(
         entry = entry._replace(asked_for=True)
     kind = kind_of(entry, listing.tree, spool)
     return Taken(entry, kind) if isinstance(kind, Kind) else kind
+
+
+def _leave_out_project_files(
+    selection: Selection, listing: Listing, options: ReadOptions, spool: Path
+) -> None:
+    """Settings and fixtures among source files must not fail the ingest."""
+    if not any(_is_source(each, options) for each in selection.taken):
+        return
+    reasons = {}
+    for each in selection.taken:
+        if each.entry.asked_for or each.dataset or each.kind is Kind.TEXT:
+            continue
+        if each.kind is Kind.ARCHIVE:
+            reasons[each.entry] = source_tree.ARCHIVE
+        elif not source_tree.holds_documents(each.entry, listing.tree, options, spool):
+            reasons[each.entry] = source_tree.NO_DOCUMENTS
+    _skip(selection, listing, reasons)
+
+
+def _is_source(each: Taken, options: ReadOptions) -> bool:
+    return each.kind is Kind.TEXT and options.takes_as_source(each.entry.name)
 
 
 def _leave_out_repository_files(
@@ -126,7 +152,7 @@ def _leave_out_repository_files(
     texts = {
         each.entry.name: each.entry
         for each in selection.taken
-        if each.kind is Kind.TEXT and not each.entry.asked_for
+        if each.kind is Kind.TEXT and not (each.entry.asked_for or _is_source(each, options))
     }
     beside = repository.bystanders(texts, records, [entry.name for entry in listing.entries])
     reasons = {
@@ -141,7 +167,9 @@ def _leave_out_repository_files(
 
 
 def _choose_split(selection: Selection, listing: Listing, options: ReadOptions) -> None:
-    taken, wanted = selection.taken, options.split
+    # Source files under `test/` are in no split.
+    taken = [each for each in selection.taken if not _is_source(each, options)]
+    wanted = options.split
     documents = [t.entry.name for t in taken if t.kind is Kind.TEXT and not options.lines]
     split_of = splits.by_name([each.entry.name for each in taken], documents)
     for each in taken:

@@ -6,10 +6,10 @@
 #include "system/fold.h"
 
 /* cffi: begin */
-typedef enum { FOLD_WORDS, FOLD_WHITESPACE, FOLD_CHARACTER } fold_tokenizer;
+typedef enum { FOLD_WORDS, FOLD_WHITESPACE, FOLD_CHARACTER, FOLD_CODE } fold_tokenizer;
 /* cffi: end */
 
-enum { FOLD_TOKENIZERS = 3, FOLD_SPELLING_BITS = 13, FOLD_SPELLINGS = 1 << FOLD_SPELLING_BITS };
+enum { FOLD_TOKENIZERS = 4, FOLD_SPELLING_BITS = 13, FOLD_SPELLINGS = 1 << FOLD_SPELLING_BITS };
 
 typedef struct {
     uint32_t key; /* 0 in an unused entry */

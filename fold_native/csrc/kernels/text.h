@@ -40,6 +40,26 @@ FOLD_INLINE size_t fold_spell_characters(const fold_spelling *known, const uint8
     return from;
 }
 
+/* Writes the first `count` bytes of a block, all ASCII, as FOLD_CODE spells them, and returns the
+   place after them. The compiler makes vectors of the first loop, and neither loop branches. */
+FOLD_INLINE uint8_t *fold_spell_code(const uint8_t *block, size_t count, uint8_t *out) {
+    uint32_t spelled[FOLD_TEXT_BLOCK];
+    uint8_t sizes[FOLD_TEXT_BLOCK];
+    for (size_t i = 0; i < FOLD_TEXT_BLOCK; i++) {
+        uint8_t byte = (uint8_t)(block[i] - '\t') <= '\r' - '\t' ? ' ' : block[i];
+        bool letter = (uint8_t)((byte | 0x20) - 'a') < 26, digit = (uint8_t)(byte - '0') < 10;
+        bool symbol = !(letter | digit | (byte == ' '));
+        spelled[i] = (uint32_t)(symbol ? ' ' : byte) | (uint32_t)byte << 8 | (uint32_t)' ' << 16;
+        sizes[i] = symbol ? 3 : 1;
+    }
+#pragma GCC unroll 8
+    for (size_t i = 0; i < count; i++) {
+        memcpy(out, &spelled[i], sizeof *spelled);
+        out += sizes[i];
+    }
+    return out;
+}
+
 /* Takes a block's ASCII as far as it goes, then the characters up to the last that is not ASCII.
    False when it met one that it cannot spell. */
 FOLD_INLINE bool fold_spell_block(fold_ascii_block fold, const fold_spelling *known,
@@ -47,14 +67,15 @@ FOLD_INLINE bool fold_spell_block(fold_ascii_block fold, const fold_spelling *kn
                                   fold_cursor *cursor) {
     fold_block_masks masks = fold(block, tokenizer == FOLD_WORDS, cursor->out);
     uint64_t others = tokenizer == FOLD_CHARACTER ? UINT64_MAX >> (64 - size) : masks.beyond;
-    if (!others) {
-        cursor->at += size, cursor->out += size, cursor->last_class = 0;
-        return true;
-    }
     uint64_t pairs = masks.continuing & masks.continuing >> 1;
     if (pairs & pairs >> 2) return false; /* longer than any character, and than a key */
-    size_t from = (size_t)__builtin_ctzll(others);
-    cursor->out += from;
+    size_t from = others ? (size_t)__builtin_ctzll(others) : size;
+    cursor->out =
+        tokenizer == FOLD_CODE ? fold_spell_code(block, from, cursor->out) : cursor->out + from;
+    if (!others) {
+        cursor->at += size, cursor->last_class = 0;
+        return true;
+    }
     cursor->last_class = from ? 0 : cursor->last_class;
     uint64_t plain = ~others & UINT64_MAX << from;
     for (size_t run = 1; run < FOLD_ASCII_RUN; run *= 2) plain &= plain >> run;
@@ -65,8 +86,8 @@ FOLD_INLINE bool fold_spell_block(fold_ascii_block fold, const fold_spelling *kn
     return !ends;
 }
 
-FOLD_INLINE void fold_spell_blocks(fold_ascii_block fold, const fold_spelling *known,
-                                   fold_tokenizer tokenizer, fold_cursor *shared) {
+FOLD_INLINE void fold_spell_each_block(fold_ascii_block fold, const fold_spelling *known,
+                                       fold_tokenizer tokenizer, fold_cursor *shared) {
     /* A copy stays in registers, where a write through `out` cannot alias it. */
     fold_cursor cursor = *shared;
     uint8_t last[FOLD_TEXT_BLOCK + sizeof(uint32_t)];
@@ -83,6 +104,15 @@ FOLD_INLINE void fold_spell_blocks(fold_ascii_block fold, const fold_spelling *k
         going = fold_spell_block(fold, known, tokenizer, block, size, &cursor);
     }
     *shared = cursor;
+}
+
+/* FOLD_CODE gets a copy of the loop, so that the others do not pay for it. */
+FOLD_INLINE void fold_spell_blocks(fold_ascii_block fold, const fold_spelling *known,
+                                   fold_tokenizer tokenizer, fold_cursor *cursor) {
+    if (tokenizer == FOLD_CODE)
+        fold_spell_each_block(fold, known, FOLD_CODE, cursor);
+    else
+        fold_spell_each_block(fold, known, tokenizer, cursor);
 }
 
 #endif

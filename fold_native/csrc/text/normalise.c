@@ -126,6 +126,11 @@ fold_status fold_normalise(fold_normaliser *self, const uint8_t **at, const uint
     if (!result) return FOLD_NO_MEMORY;
     reorder(codes, count, result);
     count = compose(codes, count);
+    if (self->keeps_case) {
+        for (size_t i = 0; i < count; i++) result[i] = codes[i];
+        self->count = count;
+        return FOLD_OK;
+    }
     self->count = 0;
     for (size_t i = 0; i < count; i++) {
         size_t room = self->count + FOLD_LONGEST_FOLDING;
@@ -134,6 +139,15 @@ fold_status fold_normalise(fold_normaliser *self, const uint8_t **at, const uint
         self->count += fold_case(codes[i], result + self->count);
     }
     return FOLD_OK;
+}
+
+/* Such a character is normal already, unless it stands for one of ASCII. */
+uint32_t fold_normal_with_case(uint32_t code) {
+    const fold_character *character = fold_character_of(code);
+    if (code + (uint32_t)character->shift >= 0x80) return code;
+    uint32_t decomposed[FOLD_LONGEST_EXPANSION];
+    decompose(code, character, decomposed);
+    return decomposed[0];
 }
 
 void fold_normaliser_release(fold_normaliser *self) {

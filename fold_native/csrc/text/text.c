@@ -12,7 +12,7 @@ static uint8_t *emit(uint8_t *out, uint32_t code, fold_kind kind, fold_tokenizer
         *out = ' ';
         return out + 1;
     }
-    if (tokenizer == FOLD_WHITESPACE || (kind == FOLD_KIND_WORD && tokenizer == FOLD_WORDS))
+    if (tokenizer == FOLD_WHITESPACE || (kind == FOLD_KIND_WORD && tokenizer != FOLD_CHARACTER))
         return fold_encode(out, code);
     *out = ' ';
     out = fold_encode(out + 1, code);
@@ -25,8 +25,9 @@ static fold_spelling spelling_of(uint32_t code, fold_tokenizer tokenizer) {
     const fold_character *character = fold_character_of(code);
     uint8_t class = character->combining_class;
     fold_spelling spelling = {.combining_class = class, .most_before = class ? class : UINT8_MAX};
-    uint32_t folded = code + (uint32_t)character->shift;
-    uint8_t *stop = emit(spelling.bytes, folded, character->kind, tokenizer);
+    uint32_t normal =
+        tokenizer == FOLD_CODE ? fold_normal_with_case(code) : code + (uint32_t)character->shift;
+    uint8_t *stop = emit(spelling.bytes, normal, character->kind, tokenizer);
     spelling.size = (uint16_t)(stop - spelling.bytes);
     return spelling;
 }
@@ -65,6 +66,7 @@ static uint8_t *reserve(fold_tokens *tokens, size_t used, size_t characters, siz
 
 static fold_status normalise_stretch(fold_tokens *tokens, fold_tokenizer tokenizer,
                                      fold_cursor *cursor) {
+    tokens->normaliser.keeps_case = tokenizer == FOLD_CODE;
     fold_status status = fold_normalise(&tokens->normaliser, &cursor->at, cursor->end);
     if (status != FOLD_OK) return status;
     const uint32_t *codes = tokens->normaliser.result.data;
