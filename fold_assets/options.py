@@ -15,6 +15,7 @@ from fold_assets.cycle.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
 from fold_assets.cycle.recall.policy import MOST_SHARE
 from fold_assets.index.shards.layout import MOST_SHARDS
 from fold_assets.readers import ReadOptions
+from fold_assets.store.keep_rule import KEEP_RULES, KeepRule
 from fold_native.errors import FoldError
 from fold_native.runtime import MOST_THREADS
 from fold_native.settings import PRESETS, TOKENIZERS, Settings
@@ -66,6 +67,7 @@ class Options(TypedDict, total=False):
     preset: Annotated[str, About("[new store: verified]", choices=PRESETS)]
     tokenizer: Annotated[str, About("[new store: words]", choices=TOKENIZERS)]
     shingle_size: Annotated[int, About("Tokens in a shingle.  [new store: 5]", least=1, most=64)]
+    keep: Annotated[str, About(f"Which twin stays: {KEEP_RULES}.  [new store: first]", "RULE")]
     recall_floor: Annotated[
         float,
         About(
@@ -178,4 +180,6 @@ def intake_options(options: Mapping[str, Any]) -> IntakeOptions:
     """Of checked options."""
     read, settings = ReadOptions(**fields_of(ReadOptions, options)), fields_of(Settings, options)
     Settings(**settings)
+    if "keep" in options:
+        settings["keep"] = str(KeepRule.parse(options["keep"]))
     return IntakeOptions(read, settings=settings, **fields_of(IntakeOptions, options))

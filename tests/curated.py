@@ -1,5 +1,6 @@
 """Texts of known similarity, and ways to look at a store that is being curated."""
 
+import json
 from contextlib import closing
 
 from stores import decisions, ingest_texts
@@ -17,6 +18,13 @@ def add(store, *ids, **options):
     """Ingest one cycle. The id a10 is the passage of topic a that starts at 10; so is a10.copy."""
     texts = [passage(id_[0], int(id_[1:].partition(".")[0])) for id_ in ids]
     return ingest_texts(store, texts, ids, **options)[-1]
+
+
+def write_scored(path, ids, texts, scores):
+    rows = zip(ids, texts, scores, strict=True)
+    lines = (json.dumps({"id": id_, "text": text, "score": score}) for id_, text, score in rows)
+    path.write_text("".join(f"{line}\n" for line in lines))
+    return path
 
 
 def standing(store):

@@ -10,6 +10,8 @@ class Document:
     id: str
     text: str
     shingles: frozenset
+    rank: tuple = ()
+    """The higher, the better."""
     decision: str = "pending"
     twin: int | None = None
     twins: frozenset = frozenset()
@@ -22,6 +24,16 @@ class Document:
 @dataclass
 class Corpus:
     documents: list[Document] = field(default_factory=list)
+    keep: str = "first"
+
+    def rank(self, first_of_cycle, text, score):
+        kind = self.keep.partition(":")[0]
+        if kind in ("max", "min"):
+            return () if score is None else (float(score) * (1 if kind == "max" else -1),)
+        return ({"first": 0, "newest": first_of_cycle, "longest": len(text.encode())}[kind],)
+
+    def best_first(self, docs):
+        return sorted(docs, key=lambda doc: self.documents[doc].rank, reverse=True)
 
     def where(self, condition):
         return [doc for doc, document in enumerate(self.documents) if condition(document)]
@@ -43,25 +55,41 @@ class Corpus:
         self.decide(doc, "duplicate" if twins else "admitted", not twins, twins)
 
     def judge_orphans(self):
-        for doc in self.where(lambda d: d.twin is not None and not self.documents[d.twin].indexed):
+        orphans = self.where(lambda d: d.twin is not None and not self.documents[d.twin].indexed)
+        for doc in self.best_first(orphans):
             self.judge(doc)
 
-    def ingest(self, ids, texts, reference):
+    def contend(self, doc):
+        """A new document is admitted if it outranks all its twins, which it then displaces."""
+        documents, own = self.documents, self.documents[doc]
+        twins = self.twins_among(doc, self.where(lambda document: document.indexed))
+        stronger = frozenset(
+            t for t in twins if documents[t].decision != "admitted" or documents[t].rank >= own.rank
+        )
+        self.decide(doc, "duplicate" if stronger else "admitted", not stronger, stronger)
+        for twin in () if stronger else twins:
+            self.decide(twin, "duplicate", False, frozenset({doc}))
+            if documents[twin].shingles == own.shingles:
+                for duplicate in self.where(lambda document: document.twin == twin):  # noqa: B023
+                    self.decide(duplicate, "duplicate", False, frozenset({doc}))
+
+    def ingest(self, ids, texts, reference, scores):
         first = len(self.documents)
-        for id_, text in zip(ids, texts, strict=True):
-            doc = len(self.documents)
-            self.documents.append(Document(id_, text, frozenset(shingles(text))))
+        for id_, text, score in zip(ids, texts, scores, strict=True):
+            rank = self.rank(first, text, score)
+            self.documents.append(Document(id_, text, frozenset(shingles(text)), rank))
+        for doc in self.best_first(range(first, len(self.documents))):
             if not self.documents[doc].shingles:
                 self.decide(doc, "blank", False)
             elif reference:
                 self.decide(doc, "reference", True)
             else:
-                self.judge(doc)
+                self.contend(doc)
         if reference:
             for doc in self.admitted():
                 if twins := self.twins_among(doc, range(first, len(self.documents))):
                     self.decide(doc, "duplicate", False, twins)
-            self.judge_orphans()
+        self.judge_orphans()
 
     def withdraw(self, named, with_duplicates, purge):
         """Returns all that the command was about."""

@@ -17,7 +17,7 @@ from fold_native.signatures import Signatures
         "cycle": CYCLE,
         "doc": DOC,
         "decision": ("VARCHAR", "admitted, duplicate, blank or reference."),
-        "twin": ("BIGINT", "For a duplicate, the earlier document that stands for it."),
+        "twin": ("BIGINT", "For a duplicate, the document that stands for it."),
         "similarity": SIMILARITY,
     },
     kinds={"duckdb"},
@@ -37,7 +37,7 @@ def admitted_corpus(
     batch_duplicates: Matches,
     index_matches: Matches,
 ) -> dg.MaterializeResult[Entry]:
-    """One final decision for each document, made in arrival order and committed to the ledger."""
+    """One decision for each document, made by the store's rule and committed to the ledger."""
     cycle, run_id = cycle_of(context, writer.store), context.run.run_id
     output = admit(writer.keeper, cycle, signatures, batch_duplicates, index_matches, run_id)
     entry = output.value
@@ -53,11 +53,7 @@ def admitted_corpus(
             "duplicates": entry.duplicates,
             "blank": entry.blank,
             "reference": entry.reference,
-            **(
-                {n: entry.details[n] for n in ("displaced", "readmitted")}
-                if cycle.reference
-                else {}
-            ),
+            **{n: entry.details[n] for n in ("displaced", "readmitted") if n in entry.details},
             "search_budget": entry.ef,
             "parent_hash": entry.parent,
         },

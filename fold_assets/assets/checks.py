@@ -22,7 +22,7 @@ SHOWN = 10
 INVARIANTS = {"decided_once": invariants.decided_once, "twins_hold": invariants.twins_hold}
 DECISION_CHECKS = {
     "decided_once": "Every document has exactly one decision.",
-    "twins_hold": "Every duplicate's twin is admitted, earlier, and at or above the threshold.",
+    "twins_hold": "Every duplicate's twin is admitted, similar, and earlier if the first is kept.",
     "usual_duplicate_rate": "The duplicate rate is near that of the latest cycles.",
 }
 INDEX_CHECKS = {"agrees_with_ledger": "The index holds what the ledger admitted."}

@@ -43,6 +43,11 @@ def searched(keeper: IndexKeeper, docs: Docs) -> Iterator[Pairs]:
         yield part[rows], twins, exact
 
 
+def can_scan(index: SearchIndex) -> bool:
+    """The paper's rule is what its search finds, and an index of lanes has no bitmaps."""
+    return index.settings.preset == "verified" and index.graph.metric != "lanes"
+
+
 def scanned(
     index: SearchIndex, signatures: Signatures, threads: int | None, advance: Advance
 ) -> Iterator[Pairs]:

@@ -92,11 +92,7 @@ def _admitted_twins(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures) -
             rest = crowds.scanned(index, part, keeper.workers.threads, advance)
             return _earliest([found, *((crowded[r], docs, exact) for r, docs, exact in rest)])
 
-    # The paper's rule is what its search finds, and an index of lanes has no bitmaps.
-    exhaustive = (
-        store.settings.preset == "verified" and ledger.graph_settings(store).metric != "lanes"
-    )
-    return admitted(keeper.use(scan)) if len(crowded) and exhaustive else found
+    return admitted(keeper.use(scan)) if len(crowded) and keeper.use(crowds.can_scan) else found
 
 
 def _search(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures, index: SearchIndex) -> Pairs:
@@ -125,8 +121,8 @@ def _earliest(found: Sequence[Pairs]) -> Pairs:
 
 
 def report(store: Store, entries: Sequence[Entry]) -> dict[str, Any]:
-    """What those entries displaced, what came back in its place, and which releases hold it."""
-    late = [entry.entry for entry in entries if entry.details.get("displaced")]
+    """What those references displaced, what came back in its place, and which releases hold it."""
+    late = [e.entry for e in entries if e.kind == "reference" and e.details["displaced"]]
     if not late:
         return {"displaced": [], "readmitted": [], "releases": {}}
     query = """

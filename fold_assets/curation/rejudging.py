@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets.curation.keeping.ranks import best_first, ranks_of
+from fold_assets.curation.keeping.winners import Winners, copied, no_winners
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import ledger
@@ -34,32 +36,63 @@ def revisions(
 def judge_again(
     keeper: IndexKeeper, docs: Docs, leaving: Docs, entering: Docs, signed: Signatures | None = None
 ) -> pa.Table:
-    """The revisions of `docs`, judged in order once `leaving` have left and `entering` entered.
+    """The revisions of `docs`, judged once `leaving` have left and `entering` entered.
 
-    Each meets the whole index, later documents too. Were it readmitted beside a later twin, that
-    one would have to go, and one withdrawal could run on through the corpus. `signed` holds the
-    signatures of `entering`, if they are at hand.
+    They are judged best first by the store's rule, which under `first` is arrival order. Each meets
+    the whole index, later and worse documents too, and displaces nobody, or one withdrawal could
+    run on through the corpus. `signed` holds the signatures of `entering`, if they are at hand.
     """
     if not len(docs):
         return REVISIONS.empty_table()
-    ef, threads = max(ledger.search_budget(keeper.store), LEAST_EF), keeper.workers.threads
+    ef, threads = _budget(keeper), keeper.workers.threads
     with keeper.trial(), ExitStack() as stack:
         signatures = stack.enter_context(keeper.signed(docs, "Signing the duplicates"))
         if signed is None and len(entering):
             signed = stack.enter_context(keeper.signed(entering))
-        provisional = batch_duplicates(signatures, threads)
 
         def judge(index: SearchIndex) -> Matches:
             index.exclude(leaving)
             if signed is not None:
                 index.insert(signed, entering, ef=ef, threads=threads)
+            if keeper.store.keep.displaces:
+                final = Matches.none(signatures)
+                with no_winners(keeper, ef) as winners:
+                    judge_best_first(keeper, index, winners, signatures, docs, final)
+                return final
+            provisional = batch_duplicates(signatures, threads)
             found = index.search(signatures, provisional, ef=ef, threads=threads)
             with keeper.workers.progress("Judging again", len(docs)) as advance:
                 return index.admit(
                     signatures, docs, provisional, found, ef=ef, threads=threads, progress=advance
                 )
 
-        final = keeper.use(judge)
+        return outcomes(docs, keeper.use(judge))
+
+
+def judge_best_first(
+    keeper: IndexKeeper,
+    index: SearchIndex,
+    winners: Winners,
+    signatures: Signatures,
+    docs: Docs,
+    matches: Matches,
+) -> None:
+    """Fill in `matches` for the rows that have no twin there yet, leaving `index` as it is."""
+    ef, rows = _budget(keeper), np.flatnonzero(matches.twin < 0)
+    with keeper.workers.progress("Judging again", len(rows)) as advance:
+        for part, asked in copied(signatures, rows):
+            found = index.search(asked, ef=ef, threads=keeper.workers.threads, progress=advance)
+            matches.twin[part], matches.similarity[part] = found.twin, found.similarity
+    rows = np.flatnonzero(matches.twin < 0)
+    winners.judge(signatures, docs, rows[best_first(ranks_of(keeper.store, docs[rows]))], matches)
+
+
+def _budget(keeper: IndexKeeper) -> int:
+    return max(ledger.search_budget(keeper.store), LEAST_EF)
+
+
+def outcomes(docs: Docs, final: Matches) -> pa.Table:
+    """The revisions of documents that were judged again."""
     alone = final.twin < 0
     twins = Matches(final.twin[~alone], final.similarity[~alone])
     return pa.concat_tables(

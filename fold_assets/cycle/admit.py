@@ -1,4 +1,4 @@
-"""Step 5: make the final decisions in arrival order, measure them, and commit them."""
+"""Step 5: make the final decisions, measure them, and commit them."""
 
 import time
 from dataclasses import asdict, dataclass, field
@@ -9,12 +9,13 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from fold_assets.curation import references
+from fold_assets.cycle.keeping import BestFirst, Judged
 from fold_assets.cycle.outputs import Output
 from fold_assets.cycle.recall.measuring import measure
 from fold_assets.cycle.recall.policy import policy_of
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.protocol import SearchIndex
-from fold_assets.store import cycles, ledger, sources, stage_rows
+from fold_assets.store import cycles, ledger, sources, stage_rows, successions
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.ledger import DECISIONS, Entry
 from fold_assets.store.store import Store
@@ -31,6 +32,7 @@ class Verdicts:
     judgements: pa.Table
     seconds: dict[str, float]
     revisions: pa.Table | None = None
+    successions: pa.Table | None = None
     next_ef: int | None = None
     details: dict[str, Any] = field(default_factory=dict)
 
@@ -72,18 +74,31 @@ def _judge(
 
     def judge(index: SearchIndex) -> Verdicts:
         started = time.perf_counter()
-        with progress(f"Cycle {cycle.number}: admitting", cycle.documents) as advance:
-            final = index.admit(
-                signatures, docs, batch, found, ef=ef, threads=threads, progress=advance
-            )
+        if keeper.store.keep.displaces:
+            done = BestFirst(keeper, index, cycle, signatures, ef).judge(batch, found)
+        else:
+            with progress(f"Cycle {cycle.number}: admitting", cycle.documents) as advance:
+                done = Judged(
+                    index.admit(
+                        signatures, docs, batch, found, ef=ef, threads=threads, progress=advance
+                    )
+                )
         index.begin_save(threads)
-        judgements = _judgements(docs, signatures.blank, final, "admitted")
+        judgements = _judgements(docs, signatures.blank, done.final, "admitted")
         judged = time.perf_counter()
         recall, next_ef = measure(
-            index, signatures, cycle.first_doc, final, ef=ef, policy=policy, threads=threads
+            index,
+            signatures,
+            cycle.first_doc,
+            done.final,
+            displaced=done.counts.get("displaced", 0),
+            ef=ef,
+            policy=policy,
+            threads=threads,
         )
         seconds = {STAGE: judged - started, "measuring": time.perf_counter() - judged}
-        return Verdicts(judgements, seconds, next_ef=next_ef, details={"recall": asdict(recall)})
+        details = {"recall": asdict(recall), **done.counts}
+        return Verdicts(judgements, seconds, done.revisions, done.successions, next_ef, details)
 
     return keeper.use(judge)
 
@@ -118,7 +133,7 @@ def _judgements(
 def _commit(store: Store, cycle: Cycle, verdicts: Verdicts, run_id: str | None) -> Entry:
     with store.transaction():
         details = {
-            "settings": asdict(store.settings),
+            "settings": store.recorded_settings(),
             "graph": asdict(ledger.graph_settings(store)),
             "inputs_sha256": sources.inputs_hash(store, cycle.number),
             "documents": cycle.documents,
@@ -127,7 +142,7 @@ def _commit(store: Store, cycle: Cycle, verdicts: Verdicts, run_id: str | None) 
         }
         for stage, seconds in verdicts.seconds.items():
             stage_rows.record_seconds(store, cycle.number, stage, seconds)
-        return ledger.append(
+        entry = ledger.append(
             store,
             "reference" if cycle.reference else "cycle",
             details,
@@ -137,3 +152,6 @@ def _commit(store: Store, cycle: Cycle, verdicts: Verdicts, run_id: str | None) 
             next_ef=verdicts.next_ef,
             run_id=run_id,
         )
+        if verdicts.successions:
+            successions.record(store, entry.entry, verdicts.successions)
+        return entry

@@ -79,6 +79,7 @@ def ingest(
         "kernel": kernel(),
         "by_cycle": by_cycle,
         **_inputs(intake, found),
+        "outranked": sum(e.details.get("displaced", 0) for e in entries if e.kind == "cycle"),
         **references.report(store, entries),
     }
 

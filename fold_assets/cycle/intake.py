@@ -17,6 +17,7 @@ from fold_assets.cluster.work import Cluster
 from fold_assets.common.progress import Advance, Progress, silent
 from fold_assets.cycle.datasets import origin_of
 from fold_assets.cycle.downloads import Downloads
+from fold_assets.cycle.rank_column import requiring_column
 from fold_assets.cycle.registration import Cutter, register
 from fold_assets.cycle.repeats import Known, Repeats
 from fold_assets.errors import SourceChangedError
@@ -39,7 +40,7 @@ class IntakeOptions:
     force: bool = False
     reference: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
-    """The fields of `Settings` that were asked for; they fix a new store's, or must match."""
+    """What was asked of `Settings` and `keep`. It fixes a new store's, or must match."""
 
 
 class Intake:
@@ -56,6 +57,7 @@ class Intake:
         self._ahead: ReadAhead | None = None
         self.store, self.options, self._progress = store, options, progress
         self.settings = store.resolve_settings(options.settings)
+        self.keep = store.resolve_keep(options.settings.get("keep"))
         self.sources: list[Source] = []
         """The files that were read."""
         self.repeats: list[tuple[Input, Source]] = []
@@ -115,7 +117,8 @@ class Intake:
         hashed = _hash_aside(file).result if aside else file.sha256
 
         first_cycle, documents, rejected = None, 0, 0
-        for chunk in reading:
+        ranked_by = None if self.options.reference else self.keep.column
+        for chunk in requiring_column(reading, ranked_by, file):
             first_cycle = first_cycle or self._begin(cutter, reading.whole_file)
             documents += len(chunk.table)
             rejected += len(chunk.rejected)
@@ -167,7 +170,7 @@ class Intake:
         del self._unregistered[: len(sources)]
         seconds = time.perf_counter() - started
         with self.store.transaction():
-            self.store.fix_settings(self.settings)
+            self.store.fix_settings(self.settings, self.keep)
             repeats.mark(sources)
             reference = self.options.reference
             return register(

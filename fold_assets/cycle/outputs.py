@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -41,7 +41,10 @@ class Output(Generic[T]):
     def version(self, store: Store) -> str:
         """A hash of all that the value depends on."""
         with store.connect():
-            inputs, settings = sources.inputs_hash(store, self.cycle.number), asdict(store.settings)
+            inputs, settings = (
+                sources.inputs_hash(store, self.cycle.number),
+                store.recorded_settings(),
+            )
         content = ledger.canonical([self.stage, inputs, settings, self.basis])
         return hashlib.sha256(content.encode()).hexdigest()
 

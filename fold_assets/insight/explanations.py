@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from fold_assets.store import successions
 from fold_assets.store.database import records, scalar
 from fold_assets.store.store import Store
 
@@ -44,13 +45,16 @@ def described(store: Store, docs: Iterable[int]) -> dict[int, Record]:
 
 def history(store: Store, doc: int) -> list[Record]:
     """Every decision on the document, oldest first, with the kind of entry that made it."""
+    inherited = successions.inherited(store, f"{doc:d}")
     query = f"""
         SELECT entry, kind, strftime(committed_at, '%Y-%m-%dT%H:%M:%SZ') AS committed_at,
                decision, twin AS twin_doc, similarity
         FROM (
             SELECT entry, decision, twin, similarity, 0 AS turn FROM judgements WHERE doc = {doc:d}
             UNION ALL
-            SELECT entry, decision, twin, similarity, 1 FROM revisions WHERE doc = {doc:d})
+            SELECT entry, decision, twin, similarity, 1 FROM revisions WHERE doc = {doc:d}
+            UNION ALL
+            SELECT entry, 'duplicate', twin, similarity, 1 FROM ({inherited}))
         JOIN ledger USING (entry) ORDER BY entry, turn"""
     with store.connect() as connection:
         return records(connection, query)

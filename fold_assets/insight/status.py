@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 from fold_assets.index.shards.layout import shard_count
@@ -34,6 +33,7 @@ def summary(store: Store) -> dict[str, Any]:
         )
         totals = _revised(connection)
         settings, shards = store.fixed_settings(), shard_count(store)
+        recorded = store.recorded_settings()
         head = scalar(connection, "SELECT hash FROM ledger ORDER BY entry DESC LIMIT 1")
         releases = records(connection, "SELECT name FROM releases WHERE published ORDER BY number")
     committed = [cycle for cycle in cycles if cycle["committed"]]
@@ -46,7 +46,7 @@ def summary(store: Store) -> dict[str, Any]:
         **{name: totals[name] for name in names},
         "cycles": len(committed),
         "pending_cycles": len(cycles) - len(committed),
-        "settings": asdict(settings) if settings else None,
+        "settings": recorded if settings else None,
         "shards": shards,
         "ledger_hash": head,
         "releases": [release["name"] for release in releases],

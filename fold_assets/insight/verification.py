@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -99,7 +99,7 @@ def _cycles(
         for entry, cycle in zip(of_cycles, registered, strict=False):
             with store.connect():
                 recorded = {
-                    "settings": asdict(store.settings),
+                    "settings": store.recorded_settings(),
                     "inputs_sha256": sources.inputs_hash(store, cycle.number),
                     "documents": cycle.documents,
                     "rejected": cycle.rejected,
@@ -112,6 +112,7 @@ def _cycles(
             yield from problems
             advance(1)
     yield from invariants.twins_stand(store)
+    yield from invariants.successions_hold(store)
 
 
 def _coverage(registered: list[Cycle], stored: list[Segment]) -> Iterator[str]:

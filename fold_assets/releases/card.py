@@ -97,6 +97,8 @@ def _summary(manifest: Manifest) -> str:
         f"document had {measure} with it, on shingles of {settings['shingle_size']} tokens "
         f"(tokenizer `{settings['tokenizer']}`)."
     )
+    if "keep" in settings:
+        summary += f" Of twins, the rule {_text(settings['keep'])} chose the one to keep."
     if manifest["since"]:
         summary += f"\n\nIt holds only what changed since {_text(manifest['since']['name'])}."
     return summary

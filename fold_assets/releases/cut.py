@@ -39,6 +39,10 @@ from fold_native.runtime import thread_count
 log = logging.getLogger("fold_dedup")
 
 SOFTWARE = {"fold-dedup": __version__, "pyarrow": pa.__version__}
+LACKING = (
+    "A release through cycle %d must honour a later withdrawal or reference, so it also lacks the "
+    "documents that the cycles in between displaced (%d)"
+)
 
 Schemas = dict[str, pa.Schema]
 
@@ -75,6 +79,8 @@ def cut_release(
         else:
             if pending and not recorded and request.through is None:
                 log.warning("Cycle %d and any later are not committed yet", pending[0].number)
+            if not recorded and (lacking := releases.displaced_beyond(store, planned.scope)):
+                log.warning(LACKING, planned.scope.through, lacking)
             try:
                 schemas, files = _write(store, planned, draft, thread_count(threads), progress)
                 manifest = recorded or _manifest(store, planned, schemas, files, run_id)
@@ -139,7 +145,7 @@ def _manifest(
 
     scope = planned.scope
     with store.connect():
-        settings, lineage = store.settings, release_rows.lineage(store, scope)
+        settings, lineage = store.recorded_settings(), release_rows.lineage(store, scope)
     fields = {
         "name": planned.name,
         "created_at": f"{now():%Y-%m-%dT%H:%M:%SZ}",
@@ -149,7 +155,7 @@ def _manifest(
         "previous": link(planned.previous),
         "dagster_run_id": run_id,
         "software": SOFTWARE,
-        "settings": asdict(settings),
+        "settings": settings,
         "rows": {
             table: sum(file["rows"] for file in files if file["path"].startswith(f"{table}/"))
             for table in schemas

@@ -61,21 +61,47 @@ def decided_once(store: Store, cycle: Cycle) -> list[str]:
 
 
 def twins_hold(store: Store, cycle: Cycle) -> list[str]:
-    """Each duplicate's twin came earlier, was in the index, and is similar enough."""
-    # The paper's rule drops on the bitmaps alone, so it promises no exact similarity.
-    least = store.settings.threshold if store.settings.preset == "verified" else 0.0
+    """Each duplicate's twin was in the index and is similar enough. Under `first` it came earlier.
+
+    Under the other rules, the duplicates include those that the cycle displaced or judged again.
+    """
     with store.connect() as connection:
+        # The paper's rule drops on the bitmaps alone, so it promises no exact similarity.
+        least = store.settings.threshold if store.settings.preset == "verified" else 0.0
+        decided = "SELECT entry, doc, decision, twin, similarity FROM judgements WHERE cycle = $1"
+        order, wanted = "<", "earlier, admitted and similar"
+        if store.keep.displaces:
+            decided += """ UNION ALL SELECT entry, doc, decision, twin, similarity FROM revisions
+                           WHERE entry = (SELECT entry FROM ledger WHERE cycle = $1)"""
+            order, wanted = "<>", "admitted and similar"
         return _violations(
             connection,
-            f"documents of cycle {cycle.number} whose twin is not earlier, admitted and similar",
+            f"documents of cycle {cycle.number} whose twin is not {wanted}",
             f"""WITH matched AS (
-                    SELECT * FROM judgements WHERE cycle = $1 AND doc >= $3 AND doc < $4
+                    SELECT * FROM ({decided}) WHERE doc >= $3 AND doc < $4
                     AND (decision = 'duplicate' OR twin IS NOT NULL))
                 SELECT m.doc FROM matched m LEFT JOIN ({_INDEXED}) i
                 ON i.doc = m.twin AND i.since <= m.entry AND m.entry < i.until
-                WHERE (i.doc < m.doc AND decision = 'duplicate' AND similarity BETWEEN $2 AND 1)
-                      IS NOT TRUE""",
+                WHERE (i.doc {order} m.doc AND decision = 'duplicate'
+                       AND similarity BETWEEN $2 AND 1) IS NOT TRUE""",
             *((cycle.number, least, *bounds) for bounds in _ranges(cycle)),
+        )
+
+
+def successions_hold(store: Store) -> list[str]:
+    """No hash covers the successions, so each must follow from a revision, and from its line."""
+    if not store.keep.displaces:
+        return []
+    with store.connect() as connection:
+        return _violations(
+            connection,
+            "documents whose duplicates did not pass to an exact copy",
+            """SELECT s.doc FROM (
+                   SELECT *, lag(heir) OVER (PARTITION BY line ORDER BY entry) AS holder
+                   FROM successions) s
+               LEFT JOIN revisions r ON r.entry = s.entry AND r.doc = s.doc AND r.twin = s.heir
+               WHERE (r.similarity = 1 AND r.index_change = 'exclude'
+                      AND coalesce(s.holder = s.doc, s.line = s.heir)) IS NOT TRUE""",
         )
 
 

@@ -9,6 +9,11 @@ from typing import Any
 from fold_assets.store.database import records, scalar
 from fold_assets.store.store import Store
 
+# The revisions of the documents up to cycle $1.
+_REVISED = """
+    SELECT entry, kind, cycle, doc, index_change FROM revisions JOIN ledger USING (entry)
+    WHERE doc < (SELECT first_doc + documents FROM registered_cycles WHERE cycle = $1)"""
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -50,15 +55,30 @@ def manifest_of(store: Store, name: str) -> dict[str, Any]:
 
 
 def last_entry_for(store: Store, through: int) -> int:
-    """The last ledger entry that decided anything about the cycles up to `through`."""
-    query = """
+    """The last ledger entry that decided anything about the cycles up to `through`.
+
+    A later cycle that displaced some does not count, since the release would hold neither twin.
+    A reference after that cycle does, since it was never compared with the displaced.
+    """
+    query = f"""
         SELECT max(entry) FROM (
             SELECT entry FROM ledger WHERE cycle = $1
             UNION ALL
-            SELECT entry FROM revisions
-            WHERE doc < (SELECT first_doc + documents FROM registered_cycles WHERE cycle = $1))"""
+            SELECT entry FROM ({_REVISED}) WHERE kind <> 'cycle'
+            UNION ALL
+            SELECT entry FROM ledger WHERE kind = 'reference'
+            AND entry > (SELECT min(entry) FROM ({_REVISED})
+                         WHERE kind = 'cycle' AND cycle > $1))"""
     with store.connect() as connection:
         return int(scalar(connection, query, through))
+
+
+def displaced_beyond(store: Store, scope: Scope) -> int:
+    """How many documents the scope lacks for the sake of twins in cycles that it does not reach."""
+    query = f"""SELECT count(DISTINCT doc) FROM ({_REVISED})
+                WHERE kind = 'cycle' AND cycle > $1 AND entry <= $2 AND index_change = 'exclude'"""
+    with store.connect() as connection:
+        return int(scalar(connection, query, scope.through, scope.entry))
 
 
 def entry_hash(store: Store, entry: int) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from fold_assets.store import successions
 from fold_assets.store.store import Store
 
 Docs = NDArray[np.int64]
@@ -55,17 +56,32 @@ def duplicates_of(store: Store, docs: Docs) -> Docs:
     return select(store, docs, f"SELECT doc FROM {NOW} WHERE twin IN {GIVEN}")
 
 
+def duplicates_with_twins(store: Store, docs: Docs) -> tuple[Docs, Docs]:
+    """`duplicates_of`, and for each the one of `docs` that is its twin."""
+    if not len(docs):
+        return NO_DOCS, NO_DOCS
+    query = f"SELECT doc, twin FROM {NOW} WHERE twin IN {GIVEN} ORDER BY doc"
+    rows = query_for_docs(store, docs, query)
+    return rows["doc"].to_numpy(), rows["twin"].to_numpy()
+
+
 def ever_dropped_for(store: Store, docs: Docs) -> Docs:
     """Their duplicates, and those that were before they were judged again or withdrawn."""
-    query = f"""SELECT doc FROM judgements WHERE twin IN {GIVEN}
-                UNION ALL SELECT doc FROM revisions WHERE twin IN {GIVEN}"""
+
+    def recorded(twins: str) -> str:
+        return f"""SELECT doc FROM judgements WHERE twin IN ({twins})
+                   UNION ALL SELECT doc FROM revisions WHERE twin IN ({twins})"""
+
+    inherited = successions.inherited(store, recorded(successions.with_forerunners(store, GIVEN)))
+    query = f"{recorded(GIVEN)} UNION ALL SELECT doc FROM ({inherited}) WHERE twin IN {GIVEN}"
     return select(store, docs, query)
 
 
 def ever_twins_of(store: Store, docs: Docs) -> Docs:
     """The documents for which any of these was ever dropped."""
     query = f"""SELECT twin AS doc FROM judgements WHERE doc IN {GIVEN} AND twin IS NOT NULL
-                UNION ALL SELECT twin FROM revisions WHERE doc IN {GIVEN} AND twin IS NOT NULL"""
+                UNION ALL SELECT twin FROM revisions WHERE doc IN {GIVEN} AND twin IS NOT NULL
+                UNION ALL SELECT twin FROM ({successions.inherited(store, GIVEN)})"""
     return select(store, docs, query)
 
 

@@ -12,11 +12,19 @@ from fold_assets.common import files
 from fold_assets.errors import StoreError
 from fold_assets.store import database, locks, migrations
 from fold_assets.store.database import Connection, Database
+from fold_assets.store.keep_rule import KeepRule
 from fold_native.settings import GraphSettings, Settings
 
 DEFAULT_ROOT = "fold-store"
 # What a folder may hold before it is a store: ours, from a creation cut short, or the system's.
 _HARMLESS = ("store.", "writer.lock", "inbox", "dagster", "lost+found", ".")
+
+
+def _mismatch(name: str, fixed: object, asked: object) -> StoreError:
+    return StoreError(
+        f"this store's {name} is {fixed}, not {asked}; "
+        "settings are fixed by the first ingest, so use a new store"
+    )
 
 
 class Store:
@@ -102,31 +110,50 @@ class Store:
     def settings(self) -> Settings:
         return self.fixed_settings() or Settings()
 
+    @property
+    def keep(self) -> KeepRule:
+        return KeepRule.parse(self.meta("keep") or "first")
+
+    def recorded_settings(self) -> dict[str, Any]:
+        """The settings as the ledger hashes them: with `keep`, unless that is the default."""
+        with self.connect():
+            keep = self.keep
+            return asdict(self.settings) | ({"keep": str(keep)} if keep.displaces else {})
+
+    def resolve_keep(self, asked: str | None) -> KeepRule:
+        """The rule to work with. One that is asked for must match the store's."""
+        with self.connect():
+            own, fixed = self.keep, self.fixed_settings()
+        rule = own if asked is None else KeepRule.parse(asked)
+        if fixed and rule != own:
+            raise _mismatch("keep rule", own, rule)
+        return rule
+
     def resolve_settings(self, asked: Mapping[str, Any]) -> Settings:
         """The settings to work with. Values in `asked` that are not None must match the store's."""
         given = {name: value for name, value in asked.items() if value is not None}
+        self.resolve_keep(given.pop("keep", None))
         fixed = self.fixed_settings()
         if fixed is None:
             return Settings(**given)
         for name, value in given.items():
             if value != getattr(fixed, name):
-                raise StoreError(
-                    f"this store's {name.replace('_', ' ')} is {getattr(fixed, name)}, not "
-                    f"{value}; settings are fixed by the first ingest, so use a new store"
-                )
+                raise _mismatch(name.replace("_", " "), getattr(fixed, name), value)
         return fixed
 
-    def fix_settings(self, settings: Settings) -> None:
+    def fix_settings(self, settings: Settings, keep: KeepRule) -> None:
         """Fix a new store's settings, or check an old one's. Call this inside a transaction."""
         if self.meta("settings") is not None:
-            self.resolve_settings(asdict(settings))
+            self.resolve_settings({**asdict(settings), "keep": str(keep)})
             return
         self.set_meta("settings", asdict(settings))
+        self.set_meta("keep", str(keep) if keep.displaces else None)
         self.set_meta("graph", asdict(GraphSettings.of(settings.preset)))
 
     def unfix_settings(self) -> None:
         """For a store that holds no cycle any more. Call this inside a transaction."""
         self.set_meta("settings", None)
+        self.set_meta("keep", None)
         self.set_meta("graph", None)
 
     def _create(self) -> None:

@@ -9,9 +9,10 @@ from itertools import count
 
 import pyarrow.parquet as pq
 import pytest
-from curated import assert_sound, index_content, passage
+from curated import assert_sound, index_content, passage, write_scored
 from curation_model import Corpus
-from stores import withdraw, write_jsonl
+from sharded import held
+from stores import withdraw
 
 import fold_assets
 from fold_assets.errors import StoreError
@@ -21,6 +22,10 @@ from fold_assets.store.store import Store
 
 # Each history takes these steps, in an order of its own.
 STEPS = Counter(ingest=6, reference=3, withdraw=9, rewind=3, release=3, lose_index=1)
+# They change a text's length, and none of its shingles.
+ENDINGS = ["", "", "!", " «»", " " + "." * 30]
+SCORES = [None, -1, 2, "2", 2.5, "9", "10", "1e2"]
+RULES = ["first", "newest", "longest", "max:score", "min:score"]
 
 
 @dataclass
@@ -39,30 +44,33 @@ class Checkpoint:
 
 
 class History:
-    def __init__(self, root, seed):
+    def __init__(self, root, seed, keep, shards=None):
         self.root, self.random, self.numbers = root, random.Random(seed), count()
-        self.model, self.cycles, self.releases = Corpus(), [], {}
-        self.store, self.corpus = Store(root / "store"), fold_assets.Corpus(root / "store")
+        self.model, self.cycles, self.releases = Corpus(keep=keep), [], {}
+        self.store = Store(root / "store")
+        self.corpus = fold_assets.Corpus(root / "store", keep=keep, shards=shards)
+        self.content = held if shards else index_content
 
     def lose_index(self):
-        before = index_content(self.store)
+        before = self.content(self.store)
         shutil.rmtree(self.store.index_dir)
         self.corpus.ingest()
-        assert index_content(self.store) == before
+        assert self.content(self.store) == before
 
     def ingest(self, reference=False):
         pick = self.random.choice
         texts = [
-            passage(pick("abc"), 7 * pick(range(12))) if pick(range(15)) else " "
+            passage(pick("abc"), 7 * pick(range(12))) + pick(ENDINGS) if pick(range(15)) else " "
             for _ in range(pick([1, 2] if reference else [1, 6, 14]))
         ]
         ids = [f"id{next(self.numbers)}" for _ in texts]
         if self.model.documents and pick([True, False]):
             ids[-1] = pick(self.model.documents).id
-        path = write_jsonl(self.root / f"input{next(self.numbers)}.jsonl", texts, ids)
+        scores = [pick(SCORES) for _ in texts]
+        path = write_scored(self.root / f"input{next(self.numbers)}.jsonl", ids, texts, scores)
         self.corpus.ingest(path, reference=reference, force=True)
         first_doc = len(self.model.documents)
-        self.model.ingest(ids, texts, reference)
+        self.model.ingest(ids, texts, reference, scores)
         self.compare()
         self.cycles.append(Checkpoint(deepcopy(self.model), str(path), first_doc))
 
@@ -85,7 +93,7 @@ class History:
         docs = self.model.withdraw(named, **flags)
 
         holding = {name: len(docs.intersection(r.held)) for name, r in self.releases.items()}
-        assert report["releases"] == {name: held for name, held in holding.items() if held}
+        assert report["releases"] == {name: some for name, some in holding.items() if some}
         back = sorted(set(self.model.admitted()) - set(before.admitted()))
         assert [row["id"] for row in report["readmitted"]] == [documents[doc].id for doc in back]
         purged = [doc for doc in docs if flags["purge"] and not before.documents[doc].purged]
@@ -107,7 +115,7 @@ class History:
         folder = self.root / name
         self.corpus.release(name, out=folder, since=since)
         now, base = self.model.admitted(), self.releases[since].corpus if since else []
-        held = [doc for doc in now if doc not in base]
+        new = [doc for doc in now if doc not in base]
         documents = self.model.documents
 
         def rows(table, *columns):
@@ -115,10 +123,10 @@ class History:
             found = (row for file in files for row in pq.read_table(file).to_pylist())
             return [tuple(row[column] for column in columns) for row in found]
 
-        assert rows("data", "id", "text") == [(documents[d].id, documents[d].text) for d in held]
+        assert rows("data", "id", "text") == [(documents[d].id, documents[d].text) for d in new]
         assert rows("withdrawn", "id") == [(documents[d].id,) for d in base if d not in now]
         assert not verify_release(str(folder)).problems
-        self.releases[name] = Released(now, held)
+        self.releases[name] = Released(now, new)
 
         # The release rests on every cycle, and on any decision made since the last.
         def decided(corpus):
@@ -140,10 +148,21 @@ class History:
         assert_sound(self.store)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_store_follows_the_model_through_any_history(tmp_path, seed):
-    history = History(tmp_path, seed)
-    for step in ["ingest", *history.random.sample([*STEPS.elements()], STEPS.total())]:
+def play(history, steps):
+    for step in ["ingest", *history.random.sample([*steps.elements()], steps.total())]:
         getattr(history, step)()
         history.compare()
     history.finish()
+
+
+@pytest.mark.parametrize(("seed", "keep"), list(enumerate(["first", *RULES])))
+def test_a_store_follows_the_model_through_any_history(tmp_path, seed, keep):
+    play(History(tmp_path, seed, keep), STEPS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shards", [None, 3])
+@pytest.mark.parametrize("keep", RULES)
+@pytest.mark.parametrize("seed", range(10, 12))
+def test_and_through_longer_ones_also_in_shards(tmp_path, seed, keep, shards):
+    play(History(tmp_path, seed, keep, shards), STEPS + Counter(ingest=12, lose_index=1))

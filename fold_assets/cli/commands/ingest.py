@@ -92,6 +92,9 @@ def _skipped(report: Report) -> Iterator[str]:
 
 
 def _displaced(report: dict[str, Any]) -> Iterator[str]:
+    if report["outranked"]:
+        count = counted(report["outranked"], "admitted document")
+        yield f"Twins that outrank them displaced {count} from later releases"
     if pairs := [f"{row['id']} (twin {row['twin_id']})" for row in report["displaced"]]:
         count = counted(len(pairs), "admitted document")
         yield f"The reference displaced {count} from later releases: {some(pairs)}"

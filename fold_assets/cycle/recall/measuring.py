@@ -29,6 +29,7 @@ def measure(
     *,
     ef: int,
     policy: Policy,
+    displaced: int = 0,
     threads: int | None = None,
 ) -> tuple[Measurement, int]:
     """`index` holds the cycle's admitted documents. Returns the counts, and the next `ef`."""
@@ -73,7 +74,8 @@ def measure(
     if counts.probes_fall_short():
         retried = np.flatnonzero(missed)[:MOST_RETRIED]
         wanted = _budget_that_finds(index, probes.take(retried), ef, threads)
-    if counts.audit_ceiling(admitted, int(np.count_nonzero(final.twin >= 0))) < counts.floor:
+    dropped = displaced + int(np.count_nonzero(final.twin >= 0))
+    if counts.audit_ceiling(admitted, dropped) < counts.floor:
         wanted = max(wanted, 2 * ef)
     return counts, max(ef, min(wanted, MOST_ADAPTED_EF))
 

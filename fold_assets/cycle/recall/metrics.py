@@ -69,9 +69,10 @@ def shortfall(entry: Entry) -> str | None:
     measured = measurement_of(entry)
     if measured is None:
         return None
+    dropped = entry.duplicates + entry.details.get("displaced", 0)
     if measured.probes_fall_short():
         recall = f"{measured.probe_recall.value:.3f} on {measured.probes:,} probes"
-    elif (ceiling := measured.audit_ceiling(entry.admitted, entry.duplicates)) < measured.floor:
+    elif (ceiling := measured.audit_ceiling(entry.admitted, dropped)) < measured.floor:
         recall = f"at most {ceiling:.3f} by an audit of {measured.audited:,} documents"
     else:
         return None

@@ -45,17 +45,38 @@ CREATE TABLE purged (
     shingles UBIGINT[]
 );
 
+-- An exact copy, the heir, displaced `doc` and inherited its duplicates. See successions.py.
+CREATE TABLE successions (
+    entry INTEGER NOT NULL,
+    doc BIGINT NOT NULL,
+    heir BIGINT NOT NULL,
+    line BIGINT NOT NULL  -- the first heir of the copies that followed each other without a break
+);
+
 CREATE MACRO decisions_at(last_entry) AS TABLE
-SELECT
-    j.doc,
-    j.cycle,
-    coalesce(r.entry, j.entry) AS entry,
-    coalesce(r.decision, j.decision) AS decision,
-    CASE WHEN r.doc IS NULL THEN j.twin ELSE r.twin END AS twin,
-    CASE WHEN r.doc IS NULL THEN j.similarity ELSE r.similarity END AS similarity
-FROM judgements j
+WITH recorded AS (
+    SELECT
+        j.doc,
+        j.cycle,
+        coalesce(r.entry, j.entry) AS entry,
+        coalesce(r.decision, j.decision) AS decision,
+        CASE WHEN r.doc IS NULL THEN j.twin ELSE r.twin END AS twin,
+        CASE WHEN r.doc IS NULL THEN j.similarity ELSE r.similarity END AS similarity
+    FROM judgements j
+    LEFT JOIN (
+        SELECT * FROM revisions WHERE entry <= last_entry
+        QUALIFY row_number() OVER (PARTITION BY doc ORDER BY entry DESC) = 1
+    ) r ON r.doc = j.doc
+    WHERE j.entry <= last_entry
+)
+SELECT d.* REPLACE (CASE WHEN s.entry > d.entry THEN s.heir ELSE d.twin END AS twin)
+FROM recorded d
 LEFT JOIN (
-    SELECT * FROM revisions WHERE entry <= last_entry
-    QUALIFY row_number() OVER (PARTITION BY doc ORDER BY entry DESC) = 1
-) r ON r.doc = j.doc
-WHERE j.entry <= last_entry;
+    SELECT doc, entry, heir FROM (
+        SELECT doc, max(entry) AS entry, arg_max(line, entry) AS line
+        FROM successions WHERE entry <= last_entry GROUP BY doc
+    ) JOIN (
+        SELECT line, arg_max(heir, entry) AS heir
+        FROM successions WHERE entry <= last_entry GROUP BY line
+    ) USING (line)
+) s ON s.doc = d.twin;

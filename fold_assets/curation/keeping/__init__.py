@@ -1,0 +1,1 @@
+"""Judging best first, for the stores that keep another twin than the first."""
