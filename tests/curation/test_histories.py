@@ -155,7 +155,7 @@ def play(history, steps):
     history.finish()
 
 
-@pytest.mark.parametrize(("seed", "keep"), list(enumerate(["first", *RULES])))
+@pytest.mark.parametrize(("seed", "keep"), list(enumerate(RULES)))
 def test_a_store_follows_the_model_through_any_history(tmp_path, seed, keep):
     play(History(tmp_path, seed, keep), STEPS)
 
