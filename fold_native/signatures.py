@@ -1,28 +1,25 @@
 """Signed documents: the MinHashes and the set of shingles of each text."""
 
-import json
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fold_native import windows
-from fold_native.errors import CorruptIndexError, FoldError
+from fold_native.errors import FoldError
 from fold_native.region import Region
-from fold_native.runtime import check, checksum, ffi, kernels, lib, pointer, thread_count
+from fold_native.runtime import check, ffi, kernels, lib, pointer, thread_count
 from fold_native.settings import TOKENIZERS, Settings
 from fold_native.spans import Spans, cut, joined, require_utf8, spans
 
 FORMAT = 1
-"""Changes whenever the hash functions, the Unicode version or these files do."""
+"""Changes whenever the hash functions or the Unicode version do."""
 LANES: int = lib.FOLD_LANES
 PARTS = ("lanes", "offsets", "shingles", "fingerprints")
-SEAL = "seal.json"
 ROUND_BYTES = 16 << 20
 """Text for each thread in one call into the engine: this bounds the scratch memory."""
 SETS_AT_ONCE = 1024
@@ -54,59 +51,16 @@ class Packed:
 
 
 class Signatures:
-    """One row a text, in mapped files under `folder` or in memory. A blank text has no shingles.
+    """One row a text, in memory. A blank text has no shingles.
 
     The arrays are views, good until the next change. An append that fails adds no row.
     """
 
-    def __init__(self, settings: Settings, folder: Path | None = None) -> None:
-        if folder is not None:
-            folder.mkdir(parents=True, exist_ok=True)
-            for name in (SEAL, *PARTS):
-                (folder / name).unlink(missing_ok=True)
-        self._attach(settings, folder)
-        self._reserve("offsets", 8)
-
-    def _attach(self, settings: Settings, folder: Path | None) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._folder = folder
         self._count = 0
-        self._columns: list[Path] = []
-        self._regions = {name: Region(folder / name if folder else None) for name in PARTS}
-
-    @classmethod
-    def open(cls, settings: Settings, folder: Path) -> Self:
-        """Return what was sealed in `folder`, having checked every byte."""
-        self = cls.__new__(cls)
-        try:
-            seal = json.loads((folder / SEAL).read_bytes())
-            self._attach(settings, folder)
-            self._count = seal["count"]
-            if self._count >= 0 and seal == self._description():
-                return self
-        except (FileNotFoundError, ValueError, KeyError, TypeError, OverflowError):
-            pass
-        if hasattr(self, "_regions"):
-            self.close()
-        raise CorruptIndexError(
-            f"the signatures in {folder} are unfinished, damaged or made with other settings"
-        )
-
-    def seal(self) -> None:
-        """Let `open` accept the files. Nothing waits for the disk: checksums catch a power cut."""
-        if self._folder is not None:
-            for name in PARTS:
-                self._regions[name].trim(getattr(self, name).nbytes)
-            (self._folder / SEAL).write_text(json.dumps(self._description()), "utf-8")
-
-    def _description(self) -> dict[str, object]:
-        return {
-            "format": FORMAT,
-            "tokenizer": self.settings.tokenizer,
-            "shingle_size": self.settings.shingle_size,
-            "count": self._count,
-            "checksums": {name: checksum(getattr(self, name)) for name in PARTS},
-        }
+        self._regions = {name: Region() for name in PARTS}
+        self._reserve("offsets", 8)
 
     def __len__(self) -> int:
         return self._count
@@ -144,18 +98,8 @@ class Signatures:
         return bounds[1:][rows] - bounds[:-1][rows]
 
     def column(self, dtype: DTypeLike, width: int = 1) -> NDArray[Any]:
-        """Return `width` zeros for each row. Many are kept as the rows are, in a mapped file."""
-        if self._folder is None or self._count <= windows.ROWS:
-            return np.zeros(self._count * width, dtype)
-        size = self._count * width * np.dtype(dtype).itemsize
-        # It keeps its name until `close`. Freeing a file waits its turn at a busy disk.
-        path = self._folder / f"column-{len(self._columns)}"
-        path.unlink(missing_ok=True)
-        self._columns.append(path)
-        with closing(Region(path)) as region:
-            region.reserve(size, exact=True)
-            region.populate(0, size, 1)
-            return region.view(dtype, self._count * width)
+        """Return `width` zeros for each row."""
+        return np.zeros(self._count * width, dtype)
 
     def numbers(self, first: int) -> NDArray[np.int64]:
         """Return a column that numbers the rows from `first` on."""
@@ -164,10 +108,15 @@ class Signatures:
             numbers[rows] = np.arange(first + rows.start, first + rows.stop)
         return numbers
 
+    def addresses_of(self, rows: slice | NDArray[np.int64]) -> NDArray[np.uint64]:
+        """Return where in memory these rows' shingles begin."""
+        return np.uint64(self.shingles.ctypes.data) + 8 * self.offsets[:-1][rows]
+
     def shingles_of(self, row: int) -> NDArray[np.uint64]:
-        row = range(self._count)[row]
-        start, stop = self.offsets[row : row + 2].tolist()
-        return self._regions["shingles"].view(np.uint64, stop - start, 8 * start)
+        return self.pack([row]).shingles
+
+    def _sets(self, first_row: int) -> dict[str, Any]:
+        return {"shingles": pointer("uint64_t", self.shingles)}
 
     def as_batch(self, start: int = 0, stop: int | None = None) -> Any:
         """Return the rows as a `fold_batch *`, which keeps their memory alive."""
@@ -175,7 +124,7 @@ class Signatures:
         arrays = {
             "lanes": pointer("uint32_t", self.lanes[rows.start :]),
             "offsets": pointer("uint64_t", self.offsets[rows.start :]),
-            "shingles": pointer("uint64_t", self.shingles),
+            **self._sets(rows.start),
             "fingerprints": pointer("uint64_t", self.fingerprints[rows.start :]),
         }
         batch = ffi.new("fold_batch *", {"count": len(rows), **arrays})
@@ -198,9 +147,7 @@ class Signatures:
 
     def append_shingles(self, sets: Iterable[NDArray[np.uint64]]) -> None:
         """Sign documents of which only the shingles are left."""
-        pieces = (np.asarray(shingles, np.uint64).tobytes() for shingles in sets)
-        parts = iter(lambda: list(islice(pieces, SETS_AT_ONCE)), [])
-        self._append(map(joined, parts), 1, shingled=True)
+        self._append(as_spans(sets), 1, shingled=True)
 
     def _append(
         self, parts: Iterable[Spans], threads: int, *, shingled: bool, first_row: int = 0
@@ -215,9 +162,7 @@ class Signatures:
                     expected = growth * int(table[:, 1].sum())
                     status = self._sign(signer, table, count, expected, threads)
                     if status == lib.FOLD_BAD_ARGUMENT:
-                        if shingled:
-                            raise FoldError("a set of shingles is damaged: no shingle is ever 0")
-                        require_utf8(table, first_row + count - self._count)
+                        refuse(table, first_row + count - self._count, shingled=shingled)
                     check(status)
                     count += len(table)
         self._count = count
@@ -232,15 +177,11 @@ class Signatures:
         fingerprints = self._reserve("fingerprints", 8 * stop) + start
         documents = pointer("fold_span", table)
         end = 8 * offsets[0] + expected
-        # So large a round is seldom the last.
-        ahead = expected if self._folder and threads > 1 and expected >= ROUND_BYTES else 0
-        self._reserve("shingles", end + ahead)
         room = self._room(8 * offsets[0], end, threads)
         self._regions["lanes"].populate(4 * LANES * start, 4 * LANES * stop, threads)
-        with self._regions["shingles"].caching(end, end + ahead):
-            status: int = lib.fold_signer_sign(
-                signer, documents, len(table), lanes, offsets, fingerprints, *room
-            )
+        status: int = lib.fold_signer_sign(
+            signer, documents, len(table), lanes, offsets, fingerprints, *room
+        )
         if status == lib.FOLD_OK:
             rest = self._room(end, 8 * offsets[len(table)], threads)
             lib.fold_signer_deliver(signer, *rest)
@@ -260,16 +201,18 @@ class Signatures:
         """Return the rows with these numbers, copied, or views of all."""
         if rows is None:
             return Packed(*(getattr(self, name) for name in PARTS))
-        chosen, bounds, shingles = np.asarray(rows, np.int64), self.offsets, self.shingles
-        starts, stops = bounds[:-1][chosen], bounds[1:][chosen]
+        chosen = np.asarray(rows, np.int64)
+        starts, sizes = self.addresses_of(chosen), self.sizes_of(chosen).view(np.uint64)
+        stops = starts + 8 * sizes
         # Neighbouring rows are copied as one.
         opens = np.ones(len(chosen), np.bool_)
         opens[1:] = starts[1:] != stops[:-1]
         runs = zip(starts[opens].tolist(), stops[np.roll(opens, -1)].tolist(), strict=True)
+        pieces = (ffi.buffer(ffi.cast("char *", start), stop - start) for start, stop in runs)
         return Packed(
             self.lanes[chosen],
-            np.concatenate([bounds[:1], np.cumsum(stops - starts)]),
-            np.concatenate([shingles[:0], *(shingles[start:stop] for start, stop in runs)]),
+            np.concatenate([np.zeros(1, np.uint64), np.cumsum(sizes)]),
+            np.frombuffer(bytearray().join(pieces), np.uint64),
             self.fingerprints[chosen],
         )
 
@@ -289,11 +232,11 @@ class Signatures:
         """Return a copy of some rows, in memory. `rows` holds their numbers, or is a mask."""
         chosen = np.asarray(rows)
         chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.int64)
-        bounds, shingles = self.offsets.view(np.int64), self.shingles
-        starts, stops = bounds[:-1][chosen], bounds[1:][chosen]
-        table = np.column_stack([shingles.ctypes.data + 8 * starts, 8 * (stops - starts)])
+        table = np.column_stack(
+            [self.addresses_of(chosen).view(np.int64), 8 * self.sizes_of(chosen)]
+        )
         taken = Signatures(self.settings)
-        taken._append([Spans(table, shingles)], thread_count(None), shingled=True)
+        taken._append([Spans(table, self)], thread_count(None), shingled=True)
         return taken
 
     def clear(self) -> None:
@@ -303,19 +246,29 @@ class Signatures:
     def close(self) -> None:
         for region in self._regions.values():
             region.close()
-        while self._columns:
-            self._columns.pop().unlink(missing_ok=True)
 
     def __getstate__(self) -> tuple[Settings, dict[str, NDArray[Any]]]:
         return self.settings, {name: getattr(self, name) for name in PARTS}
 
     def __setstate__(self, state: tuple[Settings, dict[str, NDArray[Any]]]) -> None:
         settings, arrays = state
-        self._attach(settings, None)
+        Signatures.__init__(self, settings)
         for name, array in arrays.items():
             self._regions[name].reserve(array.nbytes, exact=True)
             self._regions[name].view(array.dtype, array.size)[:] = array.ravel()
         self._count = len(arrays["fingerprints"])
+
+
+def as_spans(sets: Iterable[NDArray[np.uint64]]) -> Iterator[Spans]:
+    pieces = (np.asarray(shingles, np.uint64).tobytes() for shingles in sets)
+    return map(joined, iter(lambda: list(islice(pieces, SETS_AT_ONCE)), []))
+
+
+def refuse(table: NDArray[np.int64], first_row: int, *, shingled: bool) -> None:
+    """Say why the engine would not sign these documents."""
+    if shingled:
+        raise FoldError("a set of shingles is damaged: no shingle is ever 0")
+    require_utf8(table, first_row)
 
 
 def sign(texts: Any, settings: Settings, threads: int | None = None) -> Signatures:

@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from fold_assets.common.progress import Progress, silent
 from fold_assets.common.terminal import printable
 from fold_assets.readers import ReadOptions, discover, read
+from fold_native import stored_signatures
 from fold_native.errors import FoldError
 from fold_native.settings import Settings
-from fold_native.signatures import Signatures
+from fold_native.signatures import Signatures, sign
+from fold_native.stored_signatures import StoredSignatures
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class SignedCorpus:
         return len(self.blank)
 
     def open(self, part: Part) -> Signatures:
-        return Signatures.open(self.settings, part.folder)
+        return StoredSignatures.open(self.settings, part.folder)
 
 
 class _Documents:
@@ -107,14 +109,18 @@ def sign_in_parts(
             size, folder, seconds = sizes[number % 2], scratch / f"part-{number}", 0.0
             if not size:
                 continue
-            with closing(Signatures(settings, folder)) as signatures:
+            rows = 0
+            with stored_signatures.Part(folder, 0, settings).writing() as writer:
                 for table in documents.take(size):
                     started = time.perf_counter()
-                    signatures.append(table["text"], threads)
+                    signed = sign(table["text"], settings, threads)
                     seconds += time.perf_counter() - started
+                    writer.extend(signed.pack())
+                    rows += len(table)
                     ids += table["id"].cast(pa.large_string()).chunks
-                if not len(signatures):
-                    break
+            if not rows:
+                break
+            with closing(StoredSignatures(settings, folder, rows)) as signatures:
                 signatures.seal()
                 blank.append(signatures.sizes == 0)
             start = parts[-1].stop if parts else 0

@@ -14,7 +14,7 @@ import numpy as np
 from fold_assets.comparison.methods import Contender
 from fold_assets.comparison.methods.protocol import Clock
 from fold_native.settings import Settings
-from fold_native.signatures import Signatures
+from fold_native.stored_signatures import StoredSignatures
 
 
 def peak_bytes() -> int:
@@ -31,7 +31,7 @@ def main() -> None:
     settings = contender.settings(Settings(**plan["settings"]))
     method = contender.create(settings, plan["threads"])
     for folder in plan["parts"]:
-        with closing(Signatures.open(settings, Path(folder))) as signatures:
+        with closing(StoredSignatures.open(settings, Path(folder))) as signatures:
             rows, clock = np.flatnonzero(signatures.sizes), Clock()
             filled = signatures if len(rows) == len(signatures) else signatures.take(rows)
             dropped = rows[method.judge(filled, clock)]

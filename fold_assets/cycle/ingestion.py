@@ -1,4 +1,4 @@
-"""An ingest from end to end: inputs become cycles, which are run before the next input is read."""
+"""An ingest from end to end: inputs become cycles, and one is prepared while the last one runs."""
 
 import logging
 import time
@@ -7,10 +7,13 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from fold_assets.common.threads import ahead
 from fold_assets.curation import references
 from fold_assets.cycle.datasets import refuse_lost_rows
 from fold_assets.cycle.intake import Intake, IntakeOptions
+from fold_assets.cycle.pack_advice import PackAdvice
 from fold_assets.cycle.recall.metrics import shortfall
+from fold_assets.cycle.steps import prepare
 from fold_assets.cycle.writer import Writer
 from fold_assets.index.resharding import reshard
 from fold_assets.readers import Discovery
@@ -38,9 +41,13 @@ def ingest(
     entries: list[Entry] = []
     by_cycle: list[dict[str, Any]] = []
 
-    def run(batch: Iterable[Cycle]) -> None:
-        for cycle in batch:
-            run_cycle(cycle)
+    advice = PackAdvice(store, wanted=not options.pack)
+
+    def run(batches: Iterable[list[Cycle]], interrupt: Callable[[], None] = lambda: None) -> None:
+        prepared = (prepare(writer, cycle) for batch in batches for cycle in batch)
+        for cycle in stack.enter_context(closing(ahead(prepared, interrupt=interrupt))):
+            with advice.timing(cycle):
+                run_cycle(cycle)
             entry = ledger.of_cycle(store, cycle.number)
             if entry and not cycle.committed:
                 values = {**vars(cycle), **vars(entry)}
@@ -52,7 +59,10 @@ def ingest(
 
     with ExitStack() as stack:
         stack.callback(scratch.remove_spool, store)
-        intake = Intake(store, options, writer.workers.progress, writer.workers.cluster)
+        workers = writer.workers
+        intake = Intake(
+            store, options, workers.progress, workers.cluster, threads=workers.threads, sign=True
+        )
         found = discover_any(data, scratch.spool_dir(store), options.read)
         refuse_lost_rows(store, found.tables)
         inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
@@ -65,9 +75,8 @@ def ingest(
                 store.root,
             )
         reshard(writer.keeper, shards)
-        run(cycles.unfinished(store))
-        for batch in stack.enter_context(closing(intake.run(inputs))):
-            run(batch)
+        run([cycles.unfinished(store)])
+        run(*stack.enter_context(intake.started(inputs)))
     if ledger.head(store):
         writer.keeper.sync()
     totals = {name: sum(cycle[name] for cycle in by_cycle) for name in FIGURES}

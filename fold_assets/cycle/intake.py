@@ -1,35 +1,44 @@
-"""Intake: a file is read to its end, into segments, before any of it is registered."""
+"""Intake: a file is read to its end, into segments, before any of it is registered.
+
+Files are read ahead, and their slices are stored and signed by a pool of workers. Between the two,
+one thread takes the chunks in their order, numbers the documents and cuts the cycles.
+"""
 
 import threading
 import time
-from collections.abc import Generator, Mapping, Sequence
-from concurrent.futures import Future
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from fold_assets.cluster.reading import ReadAhead
+from fold_assets.cluster import reading as on_cluster
 from fold_assets.cluster.work import Cluster
 from fold_assets.common.progress import Advance, Progress, silent
+from fold_assets.common.threads import ahead
 from fold_assets.cycle.datasets import origin_of
 from fold_assets.cycle.downloads import Downloads
 from fold_assets.cycle.rank_column import requiring_column
-from fold_assets.cycle.registration import Cutter, register
+from fold_assets.cycle.registration import Cutter, Draft, register
 from fold_assets.cycle.repeats import Known, Repeats
+from fold_assets.cycle.storing import Storing
 from fold_assets.errors import SourceChangedError
-from fold_assets.readers import Chunk, Discovery, Input, ReadOptions, read
+from fold_assets.readers import Chunk, Discovery, Input, Reading, ReadOptions, read
+from fold_assets.readers.ahead import ReadAhead
 from fold_assets.store import scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.sources import Source
 from fold_assets.store.store import Store
+from fold_native.runtime import thread_count
 
 DEFAULT_CYCLE_SIZE = 500_000
-# A smaller file is hashed faster than a thread is woken.
-HASH_ASIDE_BYTES = 1 << 20
+AHEAD_BYTES_A_THREAD, AHEAD_BATCHES = 32 << 20, 32
+"""Reading pauses between two files while this much text, in ended cycles, awaits registering."""
+
+Together = Callable[[list[Cycle]], object]
 
 
 @dataclass(frozen=True)
@@ -43,8 +52,30 @@ class IntakeOptions:
     """What was asked of `Settings` and `keep`. It fixes a new store's, or must match."""
 
 
+@dataclass(frozen=True)
+class _Batch:
+    """Cycles that have ended, and the files that begin in them."""
+
+    drafts: list[Draft]
+    sources: list[Source]
+    seconds: float
+
+
+@dataclass(frozen=True)
+class _Command:
+    """What is open while one list of inputs is taken in."""
+
+    repeats: Repeats
+    downloads: Downloads
+    cutter: Cutter
+    storing: Storing
+    files: ReadAhead
+    cluster: on_cluster.ReadAhead | None
+    advance: Advance
+
+
 class Intake:
-    """Turns files into registered cycles."""
+    """Turns files into registered cycles. With `sign`, it leaves their signatures too."""
 
     def __init__(
         self,
@@ -52,9 +83,11 @@ class Intake:
         options: IntakeOptions,
         progress: Progress = silent,
         cluster: Cluster | None = None,
+        *,
+        threads: int | None = None,
+        sign: bool = False,
     ) -> None:
-        self._cluster = cluster
-        self._ahead: ReadAhead | None = None
+        self._cluster, self._threads, self._sign = cluster, thread_count(threads), sign
         self.store, self.options, self._progress = store, options, progress
         self.settings = store.resolve_settings(options.settings)
         self.keep = store.resolve_keep(options.settings.get("keep"))
@@ -65,60 +98,118 @@ class Intake:
         self.in_archives = Discovery()
         """The layouts and the skipped members of the archives that were read."""
         self._unregistered: list[Source] = []
+        self._stopped = threading.Event()
 
-    def run(self, inputs: Sequence[Input]) -> Generator[list[Cycle], None, None]:
+    def run(
+        self, inputs: Sequence[Input], together: Together | None = None
+    ) -> Generator[list[Cycle], None, None]:
         """Yield the new cycles whenever a file has completed some, holding the writer's lock.
 
         A file that fails raises. Nothing of it is registered then, nor is a cycle that it shares.
+        With `together`, all cycles are registered at the end, in one transaction that calls it.
         """
-        with (
-            self.store.lock(),
-            closing((cutter := Cutter(self.store, self.options.cycle_size)).segments),
-            self._progress("Reading", sum(file.size for file in inputs)) as advance,
-            ExitStack() as stack,
-        ):
-            downloads = Downloads(self.store, inputs)
-            repeats = Repeats(
-                self.store, inputs, self.options.read, self.options.force, self.options.reference
-            )
+        with self.started(inputs, together) as (batches, _):
+            yield from batches
+
+    @contextmanager
+    def started(
+        self, inputs: Sequence[Input], together: Together | None = None
+    ) -> Iterator[tuple[Iterator[list[Cycle]], Callable[[], None]]]:
+        """The cycles of `run`, for any one thread to draw, and a function that interrupts it.
+
+        Leave the block without an error only once all are drawn: the command then counts as ended.
+        """
+        store, options, threads = self.store, self.options, self._threads
+        with store.lock(), ExitStack() as stack:
+            advance = stack.enter_context(self._progress("Reading", sum(f.size for f in inputs)))
+            downloads = Downloads(store, inputs)
+            repeats = Repeats(store, inputs, options.read, options.force, options.reference)
+            pool = stack.enter_context(ThreadPoolExecutor(threads, "fold-slice"))
+            signed = self.settings if self._sign and not self._cluster else None
+            storing = stack.enter_context(closing(Storing(store, signed, pool, threads)))
+            remote = None
             if self._cluster:
                 new = [file for file in inputs if not repeats.may_hold(file)]
-                spool = scratch.spool_dir(self.store)
-                ahead = ReadAhead(self._cluster, new, self.options.read, spool)
-                self._ahead = stack.enter_context(closing(ahead))
-            started = time.perf_counter()
-            for position, file in enumerate(inputs, 1):
-                try:
-                    known = repeats.find(file)
-                    if known and known.last_row is None:
-                        self.repeats.append((file, known.source))
-                        advance(file.size)
-                    else:
-                        self._take(file, known, cutter, repeats, advance)
-                    downloads.note(file)
-                finally:
-                    file.release()
-                if position == len(inputs):
-                    cutter.end_cycle()
-                if cutter.ended:
-                    downloads.save()
-                    yield self._register(cutter, repeats, started)
-                    started = time.perf_counter()
-            downloads.save()
+                spool = scratch.spool_dir(store)
+                remote = on_cluster.ReadAhead(self._cluster, new, options.read, spool)
+                stack.callback(remote.close)
+            files = ReadAhead(
+                () if remote else inputs, options.read, repeats.may_hold, pool, threads
+            )
+            cutter = Cutter(store, options.cycle_size, storing)
+            command = _Command(repeats, downloads, cutter, storing, files, remote, advance)
+
+            def interrupt() -> None:
+                self._stopped.set()
+                files.close()
+
+            stack.callback(interrupt)
+            batches = ahead(self._read(inputs, command, bool(together)), self._share, interrupt)
+            stack.callback(batches.close)
+            yield self._registered(batches, command, together), interrupt
             repeats.finish()
 
+    def _share(self, batch: _Batch) -> float:
+        text = sum(draft.text_bytes for draft in batch.drafts)
+        return text / (AHEAD_BYTES_A_THREAD * self._threads) + 1 / AHEAD_BATCHES
+
+    def _read(self, inputs: Sequence[Input], command: _Command, whole: bool) -> Generator[_Batch]:
+        cutter, started = command.cutter, time.perf_counter()
+        for position, file in enumerate(inputs, 1):
+            try:
+                self._consider(file, command)
+                command.downloads.note(file)
+            finally:
+                command.files.finish(file)
+                file.release()
+            if position == len(inputs):
+                cutter.end_cycle()
+            elif whole:
+                continue
+            if cutter.ended:
+                command.downloads.save()
+                command.storing.end_batch()
+                drafts, cutter.ended = cutter.ended, []
+                sources = [s for s in self._unregistered if s.cycle <= drafts[-1].number]
+                del self._unregistered[: len(sources)]
+                yield _Batch(drafts, sources, time.perf_counter() - started)
+                started = time.perf_counter()
+        command.downloads.save()
+
+    def _consider(self, file: Input, command: _Command) -> None:
+        early = command.files.turn_to(file)
+        if early and (early.only_hash or command.repeats.has_size(file.size)):
+            early.sha256()
+        known = command.repeats.find(file)
+        if known and known.last_row is None:
+            self.repeats.append((file, known.source))
+            command.advance(file.size)
+        elif early:
+            early = command.files.read_after_all(file) if early.only_hash else early
+            chunks = early.chunks(command.advance)
+            self._take(file, known, command, early.reading, chunks, early.sha256)
+        else:
+            start = command.cluster.read if command.cluster else read
+            reading = start(file, self.options.read, command.advance)
+            self._take(file, known, command, reading, reading, file.sha256)
+
     def _take(
-        self, file: Input, known: Known | None, cutter: Cutter, repeats: Repeats, advance: Advance
+        self,
+        file: Input,
+        known: Known | None,
+        command: _Command,
+        reading: Reading,
+        chunks: Iterable[Chunk],
+        sha256: Callable[[], str],
     ) -> None:
+        cutter, repeats = command.cutter, command.repeats
         number = known.source.source if known else repeats.next_source
         before = _fingerprint(file)
-        reading = (self._ahead.read if self._ahead else read)(file, self.options.read, advance)
-        aside = before is not None and file.size >= HASH_ASIDE_BYTES
-        hashed = _hash_aside(file).result if aside else file.sha256
-
         first_cycle, documents, rejected = None, 0, 0
         ranked_by = None if self.options.reference else self.keep.column
-        for chunk in requiring_column(reading, ranked_by, file):
+        for chunk in requiring_column(chunks, reading, ranked_by, file):
+            if self._stopped.is_set():
+                raise CancelledError
             first_cycle = first_cycle or self._begin(cutter, reading.whole_file)
             documents += len(chunk.table)
             rejected += len(chunk.rejected)
@@ -129,7 +220,7 @@ class Intake:
             cycle=first_cycle,
             location=file.location,
             name=file.name,
-            sha256=hashed(),
+            sha256=sha256(),
             size=file.size,
             modified=file.modified,
             format=reading.format,
@@ -139,7 +230,7 @@ class Intake:
             documents=documents,
             rejected=rejected,
         )
-        if _fingerprint(file) != before or (before and before[0] != file.size):
+        if _fingerprint(file) != before or (before and _differs(file, before)):
             raise SourceChangedError(
                 f"{file.location} changed while it was being read; ingest it once it is complete"
             )
@@ -160,36 +251,32 @@ class Intake:
             cutter.end_cycle()
         return cutter.current.number
 
-    def _register(self, cutter: Cutter, repeats: Repeats, started: float) -> list[Cycle]:
-        drafts, cutter.ended = cutter.ended, []
-        last = drafts[-1].number
-        segments = cutter.segments.hand_over(last)
-        # Arrow keeps the buffers of reading, which the cycles have no use for.
-        pa.default_memory_pool().release_unused()
-        sources = [source for source in self._unregistered if source.cycle <= last]
-        del self._unregistered[: len(sources)]
-        seconds = time.perf_counter() - started
-        with self.store.transaction():
-            self.store.fix_settings(self.settings, self.keep)
-            repeats.mark(sources)
-            reference = self.options.reference
-            return register(
-                self.store, drafts, sources, segments, reference=reference, seconds=seconds
-            )
+    def _registered(
+        self, batches: Iterable[_Batch], command: _Command, together: Together | None
+    ) -> Iterator[list[Cycle]]:
+        for batch in batches:
+            started, numbers = time.perf_counter(), [draft.number for draft in batch.drafts]
+            segments, signing = command.storing.hand_over(numbers)
+            seconds = batch.seconds + time.perf_counter() - started
+            with self.store.transaction():
+                self.store.fix_settings(self.settings, self.keep)
+                command.repeats.mark(batch.sources)
+                cycles = register(
+                    self.store,
+                    batch.drafts,
+                    batch.sources,
+                    segments,
+                    reference=self.options.reference,
+                    seconds=max(seconds - signing, seconds / 10),
+                )
+                if together:
+                    together(cycles)
+            yield cycles
 
 
-def _hash_aside(file: Input) -> Future[str]:
-    """On a thread that nobody joins, so that an error or Ctrl-C does not wait for a huge file."""
-    digest: Future[str] = Future()
-
-    def work() -> None:
-        try:
-            digest.set_result(file.sha256())
-        except Exception as error:
-            digest.set_exception(error)
-
-    threading.Thread(target=work, name="fold-hash", daemon=True).start()
-    return digest
+def _differs(file: Input, now: tuple[int, int]) -> bool:
+    """From what it was when it was listed. It may have been read well before its turn."""
+    return now[0] != file.size or (not file.fetch and now[1] != file.modified)
 
 
 def _fingerprint(file: Input) -> tuple[int, int] | None:

@@ -1,6 +1,6 @@
 """Refusing a file that lacks the column by which the store ranks its documents."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from fold_assets.columns import EXTRA
 from fold_assets.columns.ordering import field_values
@@ -11,10 +11,12 @@ from fold_assets.readers.reading import Reading
 SHOWN = 30
 
 
-def requiring_column(reading: Reading, name: str | None, file: Input) -> Iterator[Chunk]:
-    """The chunks. It raises after the last, since in JSON any record may bring the column."""
+def requiring_column(
+    chunks: Iterable[Chunk], reading: Reading, name: str | None, file: Input
+) -> Iterator[Chunk]:
+    """The reading's chunks. It raises after the last: in JSON, any may bring the column."""
     missing, documents, others = name, 0, dict[str, None]()
-    for chunk in reading:
+    for chunk in chunks:
         if missing:
             documents += len(chunk.table)
             others |= dict.fromkeys(n for n in chunk.table.column_names if n.startswith(EXTRA))

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets.cycle.storing import Storing
 from fold_assets.readers import Chunk, Rejected
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import Connection, insert, now
-from fold_assets.store.segment_writer import SegmentWriter
 from fold_assets.store.segments import Segment
 from fold_assets.store.sources import Source
 from fold_assets.store.store import Store
@@ -34,7 +34,7 @@ class Draft:
 class Cutter:
     """Where a cycle ends depends on the documents alone, never on how they were chunked."""
 
-    def __init__(self, store: Store, cycle_size: int) -> None:
+    def __init__(self, store: Store, cycle_size: int, storing: Storing) -> None:
         with store.connect() as connection:
             ((number, first_doc),) = connection.execute(
                 """SELECT coalesce(max(cycle), 0) + 1, coalesce(max(first_doc + documents), 0)
@@ -42,7 +42,7 @@ class Cutter:
             ).fetchall()
         self.current = Draft(number, first_doc)
         self.ended: list[Draft] = []
-        self.segments = SegmentWriter(store)
+        self._storing = storing
         self._cycle_size = cycle_size
         self._rejected: list[Rejected] = []
 
@@ -61,15 +61,7 @@ class Cutter:
             totals = np.cumsum(sizes[: self._cycle_size - draft.documents])
             count = min(len(totals), int(totals.searchsorted(CYCLE_BYTES - draft.text_bytes)) + 1)
             start = draft.first_doc + draft.documents
-            ours = {
-                "doc": pa.array(np.arange(start, start + count, dtype=np.int64)),
-                "source": pa.array(np.full(count, source, np.int32)),
-                "bytes": pa.array(sizes[:count]),
-            }
-            piece = table.slice(0, count)
-            for position, (name, column) in enumerate(ours.items()):
-                piece = piece.add_column(position, name, column)
-            self.segments.add(piece, draft.number, start)
+            self._storing.add(table.slice(0, count), source, draft.number, start)
 
             last_row = table["row"][count - 1].as_py()
             draft.documents += count
@@ -89,7 +81,7 @@ class Cutter:
     def end_cycle(self) -> None:
         draft = self.current
         if draft.parts:
-            self.segments.end_segment()
+            self._storing.end_slice()
             self.ended.append(draft)
             self.current = Draft(draft.number + 1, draft.first_doc + draft.documents)
 

@@ -64,6 +64,10 @@ class Repeats:
         """Whether it is likely to be left out, as far as can be told without reading it."""
         return not file.has_size or (file.size in self._sizes and not self._force)
 
+    def has_size(self, size: int) -> bool:
+        """Whether `find` needs the hash of a file of that size."""
+        return size in self._sizes
+
     def find(self, file: Input) -> Known | None:
         """The source that stands for this file, or None if the file is to be taken as new."""
         if not file.has_size:

@@ -4,6 +4,7 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -15,29 +16,46 @@ from fold_assets.store import scratch, stage_rows
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError
+from fold_native.settings import Settings
 from fold_native.signatures import Signatures
+from fold_native.stored_signatures import SEAL, StoredSignatures
 from fold_native.windows import windows
 
 
 def sign_cycle(store: Store, cycle: Cycle, workers: Workers) -> Output[Signatures]:
-    """Those that an earlier run left, or new ones. `shelve` or `delete` them when done."""
+    """What intake or an earlier run left, or new ones. `shelve` or `delete` them when done."""
     with store.connect():
         folder, settings = scratch.signatures_dir(store, cycle.number), store.settings
         stored = stage_rows.find(store, cycle.number, "signatures")
     started = time.perf_counter()
-    try:
-        signatures = Signatures.open(settings, folder)
-    except CorruptIndexError:
-        shutil.rmtree(folder, ignore_errors=True)
+    signatures = _sealed(settings, folder)
+    if signatures is None:
         docs = np.arange(cycle.first_doc, cycle.stop_doc)
         signatures = sign_into(folder, store, docs, workers, f"Cycle {cycle.number}: signing")
     if stored:
         return Output("signatures", cycle, signatures, stored.seconds)
-    seconds = time.perf_counter() - started
+    seconds = time.perf_counter() - started + _seconds_in_intake(folder)
     return Output("signatures", cycle, signatures, seconds, rows=_rows(cycle, signatures))
 
 
-def shelve(signatures: Signatures) -> None:
+def _sealed(settings: Settings, folder: Path) -> StoredSignatures | None:
+    """A folder without a seal is of this writer's turn, and needs no check."""
+    if (folder / SEAL).exists():
+        try:
+            return StoredSignatures.open(settings, folder)
+        except CorruptIndexError:
+            shutil.rmtree(folder, ignore_errors=True)
+    return None
+
+
+def _seconds_in_intake(folder: Path) -> float:
+    try:
+        return float((folder / scratch.SIGNING_SECONDS).read_text("ascii"))
+    except (OSError, ValueError):
+        return 0.0
+
+
+def shelve(signatures: StoredSignatures) -> None:
     """Keep a pending cycle's signatures for the run that goes on with it."""
     # Signatures that could not be sealed are merely made again.
     with closing(signatures), suppress(OSError):

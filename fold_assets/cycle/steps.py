@@ -5,6 +5,7 @@ those before it. A step that has run gives back what it stored, and one that a r
 when its value is asked for. So any selection of assets, in any process, makes the same decisions.
 """
 
+from contextlib import closing, suppress
 from typing import Any
 
 from fold_assets.cycle import sign
@@ -16,6 +17,21 @@ from fold_assets.cycle.search import search_corpus
 from fold_assets.cycle.writer import Writer
 from fold_assets.store import ledger
 from fold_assets.store.cycles import Cycle
+from fold_native.errors import FoldError
+
+
+def prepare(writer: Writer, cycle: Cycle) -> Cycle:
+    """Take the steps that need no earlier cycle, for the cycle's run to find them stored."""
+    store, workers = writer.store, writer.workers
+    # The run will meet the same fault, and record it.
+    with suppress(FoldError):
+        if not cycle.committed:
+            list_documents(store, cycle).store_rows(store)
+            signed = sign.sign_cycle(store, cycle, workers)
+            with closing(signed.value) as signatures:
+                signed.store_rows(store)
+                find_batch_twins(store, cycle, signatures, workers.threads).store_rows(store)
+    return cycle
 
 
 class Steps:

@@ -2,11 +2,12 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,12 +16,14 @@ from numpy.typing import ArrayLike, NDArray
 from fold_assets.cluster.work import Cluster
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Advance
+from fold_assets.common.threads import in_order
 from fold_assets.store import segments
 from fold_assets.store.segments import Segment
 from fold_assets.store.standing import Docs
 from fold_assets.store.store import Store
-from fold_native.settings import Settings
+from fold_native.runtime import thread_count
 from fold_native.signatures import LANES, Packed, Signatures
+from fold_native.stored_signatures import Part, PartWriter, StoredSignatures
 
 # Enough text at a time to keep every thread busy.
 BATCH_BYTES = 16 << 20
@@ -29,15 +32,29 @@ TASK_BYTES = 8 << 20
 MOST_TASKS = 64
 
 
-def sign_into(folder: Path, store: Store, docs: Docs, workers: Workers, label: str) -> Signatures:
-    """The signatures of `docs` (ascending), in mapped files. A failure leaves no folder."""
+def sign_into(
+    folder: Path, store: Store, docs: Docs, workers: Workers, label: str
+) -> StoredSignatures:
+    """The signatures of `docs` (ascending), in mapped files. A failure leaves no folder.
+
+    A segment whose part is in the folder already is not signed again.
+    """
     with ExitStack() as undo, workers.progress(label, len(docs)) as advance:
         undo.callback(shutil.rmtree, folder, ignore_errors=True)
-        signatures = undo.enter_context(closing(Signatures(store.settings, folder)))
+        settings, tasks = store.settings, []
+        for segment in segments.holding(store, docs):
+            if Part(folder, int(docs.searchsorted(segment.first_doc)), settings).path.exists():
+                continue
+            for some in _parts(segment, docs):
+                part = Part(folder, int(docs.searchsorted(some[0])), settings)
+                tasks.append(_Task(part, segment, some, kept_shingles(store, some)))
         if cluster := workers.cluster:
-            _sign_on_cluster(store, docs, signatures, cluster, advance)
+            done = _sign_on_cluster(tasks, cluster)
         else:
-            sign_documents(store, docs, signatures, workers.threads, advance)
+            done = in_order(_sign_here, tasks, thread_count(workers.threads))
+        for count in undo.enter_context(closing(done)):
+            advance(count)
+        signatures = StoredSignatures(settings, folder, len(docs))
         undo.pop_all()
     return signatures
 
@@ -69,7 +86,7 @@ def sign_tables(
     tables: Iterable[pa.Table],
     docs: Docs,
     kept: dict[int, NDArray[np.uint64]],
-    into: Signatures,
+    into: Signatures | PartWriter,
     threads: int | None,
     advance: Advance,
 ) -> None:
@@ -121,17 +138,31 @@ def _ahead(batches: Iterator[pa.ChunkedArray]) -> Iterator[pa.ChunkedArray]:
             yield batch
 
 
-def _sign_on_cluster(
-    store: Store, docs: Docs, into: Signatures, cluster: Cluster, advance: Advance
-) -> None:
-    tasks = (
-        cluster.submit(_sign_part, into.settings, segment, part, kept_shingles(store, part))
-        for segment in segments.holding(store, docs)
-        for part in _parts(segment, docs)
-    )
-    for signed in cluster.results(tasks, min(2 * sum(cluster.nodes().values()), MOST_TASKS)):
-        into.extend(signed)
-        advance(len(signed))
+class _Task(NamedTuple):
+    part: Part
+    segment: Segment
+    docs: Docs
+    kept: dict[int, NDArray[np.uint64]]
+
+    def sign(self, into: Signatures | PartWriter) -> None:
+        tables = self.segment.read(["text"], self.docs)
+        sign_tables(tables, self.docs, self.kept, into, 1, lambda _: None)
+
+
+def _sign_here(task: _Task) -> int:
+    with task.part.writing() as writer:
+        task.sign(writer)
+    return len(task.docs)
+
+
+def _sign_on_cluster(tasks: list[_Task], cluster: Cluster) -> Generator[int]:
+    """One machine writes, since a network file system may mix up two writers of one page."""
+    promises = (cluster.submit(_sign_there, task) for task in tasks)
+    results = cluster.results(promises, min(2 * sum(cluster.nodes().values()), MOST_TASKS))
+    for signed, task in zip(results, tasks, strict=True):
+        with task.part.writing() as writer:
+            writer.extend(signed)
+        yield len(signed)
 
 
 def _parts(segment: Segment, docs: Docs) -> Iterator[Docs]:
@@ -148,9 +179,6 @@ def _parts(segment: Segment, docs: Docs) -> Iterator[Docs]:
             start, size = stop, 0
 
 
-def _sign_part(
-    settings: Settings, segment: Segment, docs: Docs, kept: dict[int, NDArray[np.uint64]]
-) -> Packed:
-    signatures = Signatures(settings)
-    sign_tables(segment.read(["text"], docs), docs, kept, signatures, 1, lambda _: None)
+def _sign_there(task: _Task) -> Packed:
+    task.sign(signatures := Signatures(task.part.settings))
     return signatures.pack()

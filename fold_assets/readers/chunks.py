@@ -37,6 +37,10 @@ class Chunk:
     table: pa.Table
     rejected: list[Rejected]
 
+    @property
+    def nbytes(self) -> int:
+        return int(self.table.nbytes)
+
 
 def assemble(
     name: str,

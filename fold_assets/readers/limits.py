@@ -32,4 +32,5 @@ SAMPLES_APART = (
 # Not limits: the size of the pieces in which a file is streamed.
 BLOCK = MB
 CHUNK_BYTES = 8 * MB
+SLICE_BYTES = 16 * MB
 CHUNK_ROWS = 32_768

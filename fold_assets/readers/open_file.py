@@ -15,6 +15,7 @@ from fold_assets.readers.encodings import encoding_of, refusing_code_pages, to_u
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import Fields
 from fold_assets.readers.options import ReadOptions
+from fold_assets.readers.slices import Spread, in_turn
 
 _MAX_LAYERS = 3
 
@@ -35,6 +36,7 @@ class OpenFile(ExitStack):
         self.options = options
         self.fields = Fields(options)
         self.encoding: str | None = None
+        self.spread: Spread = in_turn
         self._path = path
         self._spool = spool
         self.compressed = False
@@ -79,10 +81,15 @@ class OpenFile(ExitStack):
         batches = split_lines(self.blocks, bare_return=bare_return)
         return batches if self.encoding else refusing_code_pages(batches)
 
+    @property
+    def plain_path(self) -> Path | None:
+        """The file, if it holds the content as it is."""
+        return self._path if isinstance(self._path, Path) and not self.compressed else None
+
     def seekable(self) -> IO[bytes]:
         """The content as a file, for formats that are read from their end."""
-        if isinstance(self._path, Path) and not self.compressed:
-            return self.enter_context(self._path.open("rb"))
+        if self.plain_path:
+            return self.enter_context(self.plain_path.open("rb"))
         self._spool.mkdir(parents=True, exist_ok=True)
         copy = self.enter_context(tempfile.TemporaryFile(dir=self._spool))  # noqa: SIM115
         copy.writelines(self.blocks)

@@ -21,6 +21,7 @@ from fold_assets.readers.layouts import hive
 from fold_assets.readers.layouts.dataset import Layout
 from fold_assets.readers.open_file import OpenFile
 from fold_assets.readers.options import ReadOptions
+from fold_assets.readers.slices import Spread, in_turn
 
 _ALWAYS_ALLOWED = 10
 # A share of the file is known only at its end; this spares the wait when nothing is readable.
@@ -48,8 +49,13 @@ class Reading:
     """The chunks of one input. Iterating raises InputError if it fails, perhaps only at its end."""
 
     def __init__(
-        self, input: Input, options: ReadOptions, progress: Callable[[int], None] | None
+        self,
+        input: Input,
+        options: ReadOptions,
+        progress: Callable[[int], None] | None,
+        spread: Spread = in_turn,
     ) -> None:
+        self._spread = spread
         self._input = input
         self._options = options
         self._progress = progress
@@ -84,6 +90,7 @@ class Reading:
     def _chunks(self) -> Iterator[Chunk]:
         file = self._input
         with OpenFile(file.local(), file.name, self._options, file.spool) as source:
+            source.spread = self._spread
             self.format = identify(source)
             self.whole_file = self.format == "text" and not self._options.lines
             reader: ArchiveReading | OpenFile = source

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from fold_assets.columns import unify
+from fold_assets.common.threads import in_order
 from fold_assets.releases import formats, release_rows
 from fold_assets.releases.arrow_types import row_sizes
 from fold_assets.releases.documents import DataColumns, Docs
 from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN
 from fold_assets.releases.shards import Rows
-from fold_assets.releases.workers import in_order
 from fold_assets.store import segments
 from fold_assets.store.releases import Scope
 from fold_assets.store.segments import Segment

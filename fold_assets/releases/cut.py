@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from fold_assets.common.progress import Progress, silent
+from fold_assets.common.threads import in_order
 from fold_assets.common.version import __version__
 from fold_assets.releases import contents, release_rows
 from fold_assets.releases.card import card
@@ -28,7 +29,6 @@ from fold_assets.releases.manifest import (
 from fold_assets.releases.request import Plan, Request, plan
 from fold_assets.releases.shards import Shard, cut_shards
 from fold_assets.releases.verification import verify_release
-from fold_assets.releases.workers import in_order
 from fold_assets.store import cycles, releases
 from fold_assets.store.database import now
 from fold_assets.store.releases import Release

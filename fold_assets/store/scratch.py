@@ -5,12 +5,20 @@ from pathlib import Path
 
 from fold_assets.store import cycles, segments
 from fold_assets.store.store import Store
+from fold_native.stored_signatures import SEAL
+
+SIGNING_SECONDS = "seconds"
+"""A file beside a cycle's signatures: how much of the intake's time they took."""
 
 
 def signatures_dir(store: Store, cycle: int) -> Path:
     """Named after a segment, since a cycle's number is used again after a rewind."""
     first = next(iter(segments.of_cycles(store, cycle, cycle)), None)
-    return store.scratch_dir / f"signatures-{first.path.stem if first else cycle}"
+    return signatures_of(store, first.path if first else Path(str(cycle)))
+
+
+def signatures_of(store: Store, first_segment: Path) -> Path:
+    return store.scratch_dir / f"signatures-{first_segment.stem}"
 
 
 def spool_dir(store: Store) -> Path:
@@ -26,7 +34,8 @@ def sweep(store: Store) -> None:
     """Call this with the writer's lock, while no intake is under way."""
     with store.connect():
         needed = {segment.path for segment in segments.of_cycles(store)}
-        needed |= {signatures_dir(store, cycle.number) for cycle in cycles.pending(store)}
+        pending = (signatures_dir(store, cycle.number) for cycle in cycles.pending(store))
+        needed |= {folder for folder in pending if (folder / SEAL).exists()}
     for path in set(store.segments_dir.glob("*")) - needed:
         if path.is_file():
             path.unlink()

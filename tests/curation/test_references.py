@@ -4,7 +4,8 @@ from sharded import run
 from stores import decisions, ingest_files, ingest_texts, withdraw, write_jsonl
 
 from fold_assets.curation import crowds, references
-from fold_assets.index import signing
+from fold_assets.store import segments
+from fold_native.stored_signatures import PartWriter
 
 
 def test_references_that_resemble_each_other_all_keep_their_twins_out(store):
@@ -65,15 +66,15 @@ def test_the_last_of_many_equal_references_still_keeps_their_twins_out(store):
 
 def test_a_reference_is_signed_once(store, monkeypatch):
     add(store, "a0", "a1", "b0")
-    signed, sign = [], signing.sign_documents
+    signed, append = [], PartWriter.append
 
-    def counting(store, docs, *arguments):
-        signed.extend(docs.tolist())
-        sign(store, docs, *arguments)
+    def counting(writer, texts, *arguments):
+        signed.extend(texts.to_pylist())
+        append(writer, texts, *arguments)
 
-    monkeypatch.setattr(signing, "sign_documents", counting)
+    monkeypatch.setattr(PartWriter, "append", counting)
     ingest_texts(store, [passage("a", 2), " "], reference=True)
-    assert signed == [3, 4, 1]
+    assert signed == segments.texts(store, [3, 4, 1])
 
 
 def test_withdrawing_a_reference_gives_back_what_it_kept_out(store):

@@ -5,10 +5,10 @@ import random
 import pytest
 from stores import decisions, ingest_files, make_texts, register, write_jsonl
 
-from fold_assets.cycle import registration
+from fold_assets.cycle import registration, storing
 from fold_assets.insight import status
 from fold_assets.readers import InputError, limits
-from fold_assets.store import cycles, ledger, segment_writer
+from fold_assets.store import cycles, ledger
 from fold_assets.store.store import Store
 
 
@@ -69,8 +69,10 @@ def test_an_early_sync_that_fails_is_not_hidden_by_a_later_one(store, tmp_path, 
         if failures:
             raise failures.pop()
 
-    monkeypatch.setattr(segment_writer, "SYNCED_BYTES", 1000)
-    monkeypatch.setattr(segment_writer, "sync", sync)
+    monkeypatch.setattr(limits, "BLOCK", 1024)
+    monkeypatch.setattr(limits, "CHUNK_ROWS", 10)
+    monkeypatch.setattr(storing, "SEGMENT_BYTES", 1000)
+    monkeypatch.setattr(storing, "sync", sync)
     with pytest.raises(OSError, match="the disk failed"):
         ingest_files(store, write_jsonl(tmp_path / "a.jsonl", make_texts(100)))
     assert (sizes(store), list(store.segments_dir.iterdir())) == ([], [])

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pytest
 
 from fold_native import signatures as module
-from fold_native import spans, windows
-from fold_native.errors import CorruptIndexError, FoldError
+from fold_native import spans
+from fold_native.errors import FoldError
 from fold_native.runtime import available_kernels
 from fold_native.settings import TOKENIZERS, Settings
-from fold_native.signatures import PARTS, SEAL, Signatures, sign
+from fold_native.signatures import PARTS, Signatures, sign
 
 SETTINGS = Settings()
 TEXTS = [
@@ -132,29 +132,6 @@ def test_neither_kernel_nor_threads_nor_batching_changes_a_bit(tokenizer, monkey
     assert same
 
 
-@pytest.mark.parametrize("words", ["a b c d e f g h", "longer words take fewer shingles"])
-def test_readying_files_ahead_of_the_signing_overwrites_nothing(words, tmp_path, monkeypatch):
-    """One-letter words give more shingles than there is room for at first, and long ones fewer."""
-    rng = random.Random(3)
-    texts = [" ".join(rng.choices(words.split(), k=400)) for _ in range(1500)]
-    expected = content(sign(texts, SETTINGS, threads=1))
-    monkeypatch.setattr(module, "ROUND_BYTES", 50_000)
-    signatures = Signatures(SETTINGS, tmp_path)
-    signatures.append(texts, threads=2)
-    same = content(signatures) == expected
-    assert same
-
-
-def test_columns_in_files_are_apart_and_outlive_their_names(tmp_path, monkeypatch):
-    monkeypatch.setattr(windows, "ROWS", 3)
-    signatures = Signatures(SETTINGS, tmp_path)
-    signatures.append(TEXTS)
-    numbers, zeros = signatures.numbers(5), signatures.column(np.int64)
-    signatures.close()
-    assert {path.name for path in tmp_path.iterdir()} == set(PARTS)
-    assert (numbers.tolist(), zeros.any()) == (list(range(5, 5 + len(TEXTS))), False)
-
-
 def test_every_shingle_size_gives_the_sets_of_the_definition():
     rng = random.Random(2)
     for size in range(1, 65):
@@ -210,38 +187,3 @@ def test_rows_can_be_taken_pickled_and_cleared():
     signatures.clear()
     signatures.append(TEXTS[5:])
     assert content(signatures) == content(sign(TEXTS[5:], SETTINGS))
-
-
-def seal(folder, texts):
-    signatures = Signatures(SETTINGS, folder)
-    signatures.append(texts)
-    signatures.seal()
-    signatures.close()
-
-
-@pytest.mark.parametrize("texts", [TEXTS, [None], []], ids=len)
-def test_sealed_signatures_open_again(tmp_path, texts):
-    seal(tmp_path, texts)
-    assert content(Signatures.open(SETTINGS, tmp_path)) == content(sign(texts, SETTINGS))
-
-
-@pytest.mark.parametrize("name", [*PARTS, SEAL])
-@pytest.mark.parametrize("damage", ["flipped", "cut", "missing"])
-def test_damaged_signatures_are_refused(tmp_path, name, damage):
-    seal(tmp_path, TEXTS)
-    data = (tmp_path / name).read_bytes()
-    (tmp_path / name).unlink()
-    if damage != "missing":
-        ending = bytes([data[-1] ^ 0x80]) if damage == "flipped" else b""
-        (tmp_path / name).write_bytes(data[:-1] + ending)
-    with pytest.raises(CorruptIndexError):
-        Signatures.open(SETTINGS, tmp_path)
-
-
-def test_signatures_of_other_settings_or_begun_again_are_refused(tmp_path):
-    seal(tmp_path, TEXTS)
-    with pytest.raises(CorruptIndexError):
-        Signatures.open(Settings(shingle_size=4), tmp_path)
-    Signatures(SETTINGS, tmp_path).append(TEXTS)
-    with pytest.raises(CorruptIndexError):
-        Signatures.open(SETTINGS, tmp_path)

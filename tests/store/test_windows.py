@@ -10,7 +10,7 @@ from fold_assets.cycle import outputs
 from fold_assets.insight.verification import verify_store
 from fold_assets.store import cycles, invariants
 from fold_assets.store.store import Store
-from fold_native import region, windows
+from fold_native import region, stored_signatures, windows
 from fold_native.index import Index, admission
 
 TEXTS = make_texts(1500, seed=1)
@@ -19,6 +19,7 @@ TEXTS += ["", *TEXTS[::7], " ", *TEXTS[-50:]]
 
 def shrink(monkeypatch):
     monkeypatch.setattr(windows, "ROWS", 37)
+    monkeypatch.setattr(stored_signatures, "MOST_IN_MEMORY", 37)
     monkeypatch.setattr(admission, "SHINGLES_A_CALL", 1000)
     monkeypatch.setattr(region, "LEAST_POPULATED", 1)
     for module in (outputs, invariants, cycle_checks):

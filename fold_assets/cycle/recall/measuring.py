@@ -35,7 +35,9 @@ def measure(
     """`index` holds the cycle's admitted documents. Returns the counts, and the next `ef`."""
     marks = (final.twin < 0) & ~signatures.blank
     documents, admitted = len(signatures), int(np.count_nonzero(marks))
-    budget = int(policy.measure_share * costs.cycle(index, ef, documents, len(signatures.shingles)))
+    budget = int(
+        policy.measure_share * costs.cycle(index, ef, documents, int(signatures.offsets[-1]))
+    )
     most = min(max(int(SHARE * documents), FEWEST), MOST)
     seed = 4 * first_doc
     counts = Measurement(policy.recall_floor)

@@ -22,8 +22,10 @@ from fold_assets.readers.formats.records import composed_texts
 Columns = dict[str, pa.Array]
 
 
-def table_chunks(batches: Iterable[pa.RecordBatch], name: str, fields: Fields) -> Iterator[Chunk]:
-    done = 0
+def table_chunks(
+    batches: Iterable[pa.RecordBatch], name: str, fields: Fields, done: int = 0
+) -> Iterator[Chunk]:
+    """`done` is the number of rows before these."""
     for batch in _resized(batches):
         columns = dict(zip(distinct(batch.schema.names), batch.columns, strict=True))
         if not fields.texts:

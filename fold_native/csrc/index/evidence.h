@@ -16,8 +16,7 @@ typedef struct {
 } fold_set;
 
 static inline fold_set fold_row_set(const fold_batch *batch, size_t row) {
-    uint64_t start = batch->offsets[row];
-    return (fold_set){batch->shingles + start, batch->offsets[row + 1] - start};
+    return (fold_set){fold_row_shingles(batch, row), batch->offsets[row + 1] - batch->offsets[row]};
 }
 
 /* All zeros is a fresh one. Most documents are never compared, and most comparisons end at the

@@ -99,7 +99,7 @@ static fold_status screen_row(const job *self, workspace *space, size_t row) {
     const uint64_t *offsets = self->batch->offsets + row;
     self->suspect[row] = false;
     if (offsets[0] == offsets[1]) return FOLD_OK;
-    fold_status status = find_candidates(passages, space, self->batch->shingles + offsets[0],
+    fold_status status = find_candidates(passages, space, fold_row_shingles(self->batch, row),
                                          (size_t)(offsets[1] - offsets[0]));
     for (size_t i = 0; !status && i < space->candidates.count && !self->suspect[row]; i++) {
         const fold_passage *passage = passages->passages + space->candidates.items[i];

@@ -3,7 +3,6 @@
 #include <stdatomic.h>
 #include <string.h>
 
-#include "sign/shingle.h"
 #include "system/pool.h"
 
 /* Work is cut by bytes of text, a row counting as some besides. */
@@ -61,16 +60,13 @@ void fold_signer_destroy(fold_signer *signer) {
     free(signer);
 }
 
-static fold_status add_set(const fold_signer *signer, workspace *space, size_t row) {
-    const fold_kernels *kernels = signer->kernels;
-    const uint8_t *bytes = (const uint8_t *)(uintptr_t)signer->documents[row].address;
-    size_t size = signer->documents[row].size;
-    uint32_t *lanes = signer->lanes + row * FOLD_LANES;
-    if (!signer->shingle_size)
-        return fold_shingle_copy(&space->sets, kernels, bytes, size / 8, lanes);
-    fold_status status = fold_tokenize(&space->tokens, kernels, signer->tokenizer, bytes, size);
-    if (status != FOLD_OK) return status;
-    return fold_shingle_tokens(&space->sets, kernels, &space->tokens, signer->shingle_size, lanes);
+fold_status fold_sign_one(fold_shingle_sets *sets, fold_tokens *tokens, const fold_kernels *kernels,
+                          fold_tokenizer tokenizer, size_t shingle_size, fold_span document,
+                          uint32_t *lanes) {
+    const uint8_t *bytes = (const uint8_t *)(uintptr_t)document.address;
+    if (!shingle_size) return fold_shingle_copy(sets, kernels, bytes, document.size / 8, lanes);
+    fold_status status = fold_tokenize(tokens, kernels, tokenizer, bytes, document.size);
+    return status ? status : fold_shingle_tokens(sets, kernels, tokens, shingle_size, lanes);
 }
 
 /* A share's place is known once all before it are finished. Copies out those of this thread that
@@ -103,7 +99,9 @@ static fold_status sign_share(void *context, size_t task, size_t worker) {
     for (size_t row = mine->start; row < mine->stop; row++) {
         size_t first = space->sets.count;
         uint64_t sum = space->sets.sum;
-        fold_status status = add_set(signer, space, row);
+        fold_status status = fold_sign_one(&space->sets, &space->tokens, signer->kernels,
+                                           signer->tokenizer, signer->shingle_size,
+                                           signer->documents[row], signer->lanes + row * FOLD_LANES);
         if (status != FOLD_OK) return status;
         signer->fingerprints[row] = space->sets.sum - sum;
         signer->offsets[row + 1] = space->sets.count - first;

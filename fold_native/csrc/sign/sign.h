@@ -2,7 +2,7 @@
 #ifndef FOLD_SIGN_H
 #define FOLD_SIGN_H
 
-#include "text/text.h"
+#include "sign/shingle.h"
 
 /* cffi: begin */
 typedef struct fold_signer fold_signer;
@@ -31,5 +31,10 @@ void fold_signer_deliver(fold_signer *signer, uint64_t *shingles, size_t room);
 const uint8_t *fold_signer_tokens(fold_signer *signer, const uint8_t *text, size_t size,
                                   size_t *spaced_size);
 /* cffi: end */
+
+/* Appends the document's set, and writes its lanes. `tokens` is working memory. */
+fold_status fold_sign_one(fold_shingle_sets *sets, fold_tokens *tokens, const fold_kernels *kernels,
+                          fold_tokenizer tokenizer, size_t shingle_size, fold_span document,
+                          uint32_t *lanes);
 
 #endif

@@ -30,7 +30,13 @@ typedef struct {
     const uint64_t *offsets;      /* count + 1 positions in `shingles`; the first may be above 0 */
     const uint64_t *shingles;     /* distinct within a row, never 0, in no particular order */
     const uint64_t *fingerprints; /* the wrapping sum of each row's shingles */
+    const uint64_t *sets;         /* or NULL. In place of `shingles`: the address of each row's */
 } fold_batch;
 /* cffi: end */
+
+static inline const uint64_t *fold_row_shingles(const fold_batch *batch, size_t row) {
+    if (batch->sets) return (const uint64_t *)(uintptr_t)batch->sets[row];
+    return batch->shingles + batch->offsets[row];
+}
 
 #endif

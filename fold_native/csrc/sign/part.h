@@ -1,0 +1,22 @@
+/* Signing documents straight into files, on one thread, a cacheful at a time. */
+#ifndef FOLD_PART_H
+#define FOLD_PART_H
+
+#include "sign/sign.h"
+
+/* cffi: begin */
+/* Open files. The first three have a place for every row, and other writers fill other rows. */
+typedef struct {
+    int lanes, sizes, fingerprints, shingles;
+    uint64_t row;     /* the next to be written */
+    uint64_t written; /* shingles so far */
+    int error;        /* the system's, if a write has failed */
+} fold_part;
+
+/* A `shingle_size` of 0 means that documents come as their shingles. FOLD_BAD_ARGUMENT if a text
+   is not valid UTF-8, a given shingle is 0, or a write fails. */
+fold_status fold_part_sign(fold_part *part, const fold_kernels *kernels, fold_tokenizer tokenizer,
+                           size_t shingle_size, const fold_span *documents, size_t count);
+/* cffi: end */
+
+#endif
