@@ -24,6 +24,7 @@ from fold_assets.store.standing import Docs
 from fold_native.batch import Matches
 from fold_native.measures import similarities
 from fold_native.signatures import Signatures
+from fold_native.stored_signatures import Part, StoredSignatures
 
 
 @dataclass(frozen=True)
@@ -118,17 +119,19 @@ class BestFirst:
         entering = np.concatenate([docs[rows] for _, docs, rows in parts])
         if not len(entering):
             return
-        with (
-            scratch_folder(self.keeper) as folder,
-            closing(Signatures(self.signatures.settings, folder)) as gathered,
-            workers.progress(f"Cycle {self.cycle.number}: indexing", len(entering)) as advance,
-        ):
-            for signatures, _, rows in parts:
-                for _, copy in copied(signatures, rows):
-                    gathered.extend(copy.pack())
-            self.index.insert(
-                gathered, entering, ef=self.ef, threads=workers.threads, progress=advance
-            )
+        settings, label = self.signatures.settings, f"Cycle {self.cycle.number}: indexing"
+        with scratch_folder(self.keeper) as folder:
+            with Part(folder, 0, settings).writing() as writer:
+                for signatures, _, rows in parts:
+                    for _, copy in copied(signatures, rows):
+                        writer.extend(copy.pack())
+            with (
+                closing(StoredSignatures(settings, folder, len(entering))) as gathered,
+                workers.progress(label, len(entering)) as advance,
+            ):
+                self.index.insert(
+                    gathered, entering, ef=self.ef, threads=workers.threads, progress=advance
+                )
 
 
 def _best_copies(order: Rows, batch: Matches) -> Rows:
