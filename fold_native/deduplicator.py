@@ -15,6 +15,7 @@ from fold_native.batch import Matches, batch_duplicates
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.index import Index
 from fold_native.index.files import read_manifest
+from fold_native.index.format1 import Format1Index
 from fold_native.runtime import thread_count
 from fold_native.settings import Settings
 from fold_native.signatures import Signatures
@@ -217,11 +218,17 @@ class Deduplicator:
             FoldError: If the folder holds a store's index, or a later version wrote it.
         """
         self = cls(threads=threads)
-        with closing(Index.open(Path(folder), readonly=True)) as saved:
-            _require_own(Path(folder), saved.stamp)
-            saved.verify()
-            self._index = saved.copy()
-            self._seen, self._admitted = map(int, saved.stamp.removeprefix(STAMP).split())
+        path = Path(folder)
+        manifest = read_manifest(path)
+        _require_own(path, manifest["stamp"])
+        if manifest["format"] == 1:
+            old = Format1Index(path)
+            self._index, stamp = old.converted(self._threads), old.stamp
+        else:
+            with closing(Index.open(path, readonly=True)) as saved:
+                saved.verify()
+                self._index, stamp = saved.copy(), saved.stamp
+        self._seen, self._admitted = map(int, stamp.removeprefix(STAMP).split())
         return self
 
     def __getstate__(self) -> tuple[object, int, int, int | None]:

@@ -1,9 +1,9 @@
 """Waiting for the disk, here or on another thread."""
 
-import mmap
 import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from fold_native.runtime import ffi, lib
 
@@ -17,8 +17,16 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def _sync_mapped(mapped: mmap.mmap, size: int) -> None:
-    """As `mmap.flush`, which would keep the interpreter from other threads."""
+def map_file(descriptor: int, size: int, *, writable: bool) -> memoryview:
+    """Map a file for as long as any view of it lives. Python's `mmap` would keep it open."""
+    if not (start := lib.fold_map(descriptor, size, writable)):
+        raise OSError(ffi.errno, os.strerror(ffi.errno))
+    unmap = lib.fold_unmap
+    mapped = memoryview(ffi.buffer(ffi.gc(start, lambda start: unmap(start, size)), size))
+    return mapped if writable else mapped.toreadonly()
+
+
+def sync_mapped(mapped: Any, size: int) -> None:
     with ffi.from_buffer(mapped) as start:
         if code := lib.fold_sync_mapped(start, size):
             raise OSError(code, os.strerror(code))
@@ -31,22 +39,26 @@ class Syncs:
     """
 
     def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1, "fold-sync")
+        self._thread: ThreadPoolExecutor | None = None
         self._asked: list[Future[None]] = []
 
-    def start(self, mapped: mmap.mmap, size: int) -> None:
+    def start(self, mapped: Any, size: int) -> None:
         """Sync the first `size` bytes, in place of any sync that has not begun."""
+        self._thread = self._thread or ThreadPoolExecutor(1, "fold-sync")
         self._asked = [one for one in self._asked if not one.cancel() and _matters(one)]
-        self._asked.append(self._thread.submit(_sync_mapped, mapped, size))
+        self._asked.append(self._thread.submit(sync_mapped, mapped, size))
 
     def wait(self) -> None:
         """Raise any failure, which the system reports only once."""
         for one in self._asked:
             one.result()
         self._asked = []
+        self.close()
 
     def close(self) -> None:
-        self._thread.shutdown(wait=False, cancel_futures=True)
+        if self._thread is not None:
+            self._thread.shutdown(wait=False, cancel_futures=True)
+            self._thread = None
 
 
 def _matters(one: Future[None]) -> bool:

@@ -7,7 +7,7 @@ getting one again can take twenty times as long as filling small pages that neve
 import errno
 import mmap
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fold_native.disk import Syncs
+from fold_native.disk import Syncs, map_file, sync_mapped
 from fold_native.runtime import check, ffi, lib
 
 LEAST_POPULATED = 64 << 10
@@ -45,59 +45,80 @@ def _write_zeros(descriptor: int, start: int, stop: int) -> None:
 
 
 class Region:
-    """Bytes that start as zeros, or as the content of `path`, which is created if need be."""
+    """Bytes that start as zeros, or as the content of `path`, which is created if need be.
+
+    It keeps no file open, since an index of many shards has thousands of regions.
+    """
 
     def __init__(self, path: Path | None = None, *, readonly: bool = False) -> None:
-        self._file = None
-        self._map: mmap.mmap | None = None
+        self._path = path
+        self._map: mmap.mmap | memoryview | None = None
         self._readonly = readonly
         self._settled = self._populated = self._cached = 0
         self._syncs = Syncs()
         if path is not None:
-            flags = os.O_RDONLY if readonly else os.O_RDWR | os.O_CREAT
-            self._file = os.fdopen(os.open(path, flags, 0o666), "rb" if readonly else "r+b", 0)
-            self._remap(os.fstat(self.fileno()).st_size)
+            with self._opened(0 if readonly else os.O_CREAT) as descriptor:
+                self._map_file(descriptor)
 
     def __len__(self) -> int:
         return 0 if self._map is None else len(self._map)
 
-    def fileno(self) -> int:
-        if self._file is None:
-            raise ValueError("this region has no file")
-        return self._file.fileno()
+    @contextmanager
+    def _opened(self, flags: int = 0) -> Iterator[int]:
+        assert self._path is not None
+        access = os.O_RDONLY if self._readonly else os.O_RDWR
+        descriptor = os.open(self._path, access | flags, 0o666)
+        try:
+            yield descriptor
+        finally:
+            os.close(descriptor)
 
     def reserve(self, size: int, *, exact: bool = False) -> None:
         """Grow to at least `size` bytes. Addresses and views taken earlier must not be used."""
         held = len(self)
         if size <= held:
             return
-        if self._file is None:
-            size = size if exact else max(size, 2 * held)
-        else:
-            size = size if exact else max(size, held + min(held // 2, MOST_SPARE_DISK))
-            _allocate_disk(self.fileno(), held, size)
-        self._remap(size)
+        if self._path is None:
+            return self._grow_memory(size if exact else max(size, 2 * held))
+        size = size if exact else max(size, held + min(held // 2, MOST_SPARE_DISK))
+        with self._opened() as descriptor:
+            _allocate_disk(descriptor, held, size)
+            self._map_file(descriptor)
 
     def trim(self, size: int) -> None:
         """Give back the disk beyond `size` bytes."""
-        if self._file is not None and size < len(self):
+        if self._path is not None and size < len(self):
             self._map = None
             self._settled = min(self._settled, size)
             self._populated = self._cached = 0
-            os.ftruncate(self.fileno(), size)
-            self._remap(size)
+            with self._opened() as descriptor:
+                os.ftruncate(descriptor, size)
+                self._map_file(descriptor)
 
-    def _remap(self, size: int) -> None:
-        if self._file is None:
-            self._grow_memory(size)
-        elif size:
-            access = mmap.ACCESS_READ if self._readonly else mmap.ACCESS_WRITE
-            self._map = mmap.mmap(self.fileno(), size, access=access)
+    def fill(self, pieces: Iterable[tuple[int, Any]]) -> None:
+        """Put each buffer at its offset, and grow as far as that takes."""
+        if self._path is None:
+            for offset, piece in pieces:
+                content = np.frombuffer(piece, np.uint8)
+                self.reserve(offset + len(content))
+                self.view(np.uint8, len(content), offset)[:] = content
+            return
+        with self._opened() as descriptor:
+            for offset, piece in pieces:
+                left, at = memoryview(piece).cast("B"), offset
+                while left:
+                    written = os.pwrite(descriptor, left[: MOST_WRITTEN - at % MOST_WRITTEN], at)
+                    left, at = left[written:], at + written
+            self._map_file(descriptor)
+
+    def _map_file(self, descriptor: int) -> None:
+        if size := os.fstat(descriptor).st_size:
+            self._map = map_file(descriptor, size, writable=not self._readonly)
         self._advise("MADV_RANDOM", 0, self._settled)
 
     def _grow_memory(self, size: int) -> None:
         old = self._map
-        if old is not None:
+        if isinstance(old, mmap.mmap):
             # Resizing copies nothing, but needs mremap and no view in use.
             with suppress(BufferError, SystemError, AttributeError):
                 return old.resize(size)
@@ -109,14 +130,13 @@ class Region:
         """Advice only saves time, and not every system takes it."""
         start -= start % mmap.PAGESIZE
         stop = len(self) if stop is None else min(stop, len(self))
-        if self._map is not None and start < stop:
-            with suppress(AttributeError, OSError):
-                self._map.madvise(getattr(mmap, advice), start, stop - start)
+        if start < stop and hasattr(mmap, advice):
+            lib.fold_advise(self.address("uint8_t") + start, stop - start, getattr(mmap, advice))
 
     def settle(self) -> None:
         """Declare that what the file now holds will be read here and there. With read-ahead, an
         index larger than memory would fetch megabytes for each record."""
-        if self._file is not None:
+        if self._path is not None:
             self._settled = len(self)
             self._advise("MADV_RANDOM")
 
@@ -149,9 +169,10 @@ class Region:
     def cache(self, start: int, stop: int) -> None:
         """The slow half of `populate`, which may run while other threads fill earlier bytes."""
         start, stop = max(start, self._cached), min(stop, len(self))
-        if self._file is not None and stop - start >= LEAST_POPULATED:
+        if self._path is not None and stop - start >= LEAST_POPULATED:
             # A fault would read megabytes ahead, into huge pages.
-            _write_zeros(self.fileno(), start, stop)
+            with self._opened() as descriptor:
+                _write_zeros(descriptor, start, stop)
             self._cached = stop
 
     @contextmanager
@@ -167,7 +188,7 @@ class Region:
 
     def write_back(self, stop: int) -> None:
         """Send the bytes before `stop` on their way to the disk. They should change no more."""
-        if self._file is not None and self._map is not None and stop >= MOST_WRITTEN:
+        if self._path is not None and self._map is not None and stop >= MOST_WRITTEN:
             self._syncs.start(self._map, stop - stop % MOST_WRITTEN)
 
     def address(self, ctype: str = "void") -> Any:
@@ -185,16 +206,15 @@ class Region:
 
     def sync(self) -> None:
         """Return once everything written is on disk, and settled."""
-        if self._file is not None:
+        if self._path is not None:
             self._syncs.wait()
             if self._map is not None:
-                self._map.flush()
-            os.fsync(self.fileno())
+                sync_mapped(self._map, len(self))
+            with self._opened() as descriptor:
+                os.fsync(descriptor)
             self.settle()
 
     def close(self) -> None:
         """Let go. The mapping itself lasts as long as any view of it."""
         self._map = None
         self._syncs.close()
-        if self._file is not None:
-            self._file.close()

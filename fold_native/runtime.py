@@ -5,6 +5,9 @@ from functools import cache
 from itertools import count, takewhile
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.machine import cores
 
@@ -24,6 +27,7 @@ __all__ = [
     "kernels",
     "lib",
     "pointer",
+    "taken",
     "thread_count",
 ]
 
@@ -79,6 +83,14 @@ def check(status: int) -> None:
 def pointer(ctype: str, array: Any) -> Any:
     """Return a contiguous buffer as a C array that keeps it alive, or NULL for None."""
     return ffi.NULL if array is None else ffi.from_buffer(f"{ctype}[]", array)
+
+
+def taken(items: Any) -> NDArray[np.uint64]:
+    """Empty a `fold_list *` into an array."""
+    try:
+        return np.frombuffer(ffi.buffer(items.items, 8 * items.count), np.uint64).copy()
+    finally:
+        lib.fold_list_free(items)
 
 
 def checksum(buffer: Any, seed: int = 0) -> int:

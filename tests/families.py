@@ -31,3 +31,13 @@ def template_pages(seed, count, shared=150, own=50):
 
 def with_new_ending(text, replaced, seed=0):
     return " ".join(text.split()[:-replaced] + words(random.Random(f"{seed}{text}"), replaced))
+
+
+def from_texts(texts, asked=None):
+    """Evidence for an index whose documents are these. It notes each request in `asked`."""
+
+    def evidence(docs, into, threads):
+        (asked if asked is not None else []).append(docs.tolist())
+        into.append([texts[doc] for doc in docs], threads)
+
+    return evidence

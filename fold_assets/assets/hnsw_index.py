@@ -10,7 +10,7 @@ COLUMNS = {
     "nodes": ("BIGINT", "Documents in the graph."),
     "excluded": ("BIGINT", "Those of them that were withdrawn, and are no document's twin."),
     "index_bytes": ("BIGINT", "The bitmaps, the graph and the band table."),
-    "evidence_bytes": ("BIGINT", "The shingles that twins are verified on."),
+    "evidence_bytes": ("BIGINT", "0: twins are verified on the stored text."),
 }
 
 

@@ -1,6 +1,7 @@
 """Writing files so that a crash leaves either the old state or the new."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from fold_native.disk import sync
@@ -15,3 +16,13 @@ def replace_text(path: Path, text: str) -> None:
     finally:
         draft.unlink(missing_ok=True)
     sync(path.parent)
+
+
+def size_of(path: Path) -> int:
+    """The bytes of a file, or of all below a folder. What a writer deletes meanwhile has none."""
+    total = 0
+    below = (Path(folder, name) for folder, _, names in os.walk(path) for name in names)
+    for file in below if path.is_dir() else [path]:
+        with suppress(FileNotFoundError):
+            total += file.lstat().st_size
+    return total

@@ -1,27 +1,25 @@
 """Removing withdrawn documents' content from the store.
 
-New segments are written beside the old ones, and one transaction swaps them. What follows it
-(deleting the old files, rebuilding the index) is done again by a purge of the same documents.
+The index forgets them first, while their text can still say what it holds of them. Then new
+segments are written beside the old ones, and one transaction swaps them. What follows it (deleting
+the old files) is done again by a purge of the same documents.
 """
 
 import hashlib
 import logging
-import secrets
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from fold_assets.common import hashing
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.store import ledger, scratch, segments, standing
-from fold_assets.store.cycles import partition_key
+from fold_assets.store import ledger, rewriting, scratch, segments, standing
 from fold_assets.store.database import insert
-from fold_assets.store.segments import PARQUET_OPTIONS, Segment
 from fold_assets.store.standing import GIVEN, Docs
 from fold_assets.store.store import Store
 from fold_native.disk import sync
@@ -59,65 +57,42 @@ def purge(keeper: IndexKeeper, docs: Docs) -> Purge:
 
 def _replace_segments(keeper: IndexKeeper, docs: Docs) -> None:
     store = keeper.store
+    barring = standing.indexed(store, docs)
+    traceless = np.setdiff1d(docs, barring)
+    keeper.erase(traceless)
     old = segments.holding(store, docs)
     new = []
     with keeper.workers.progress("Purging", len(old)) as advance:
         for segment in old:
-            new.append(_rewritten(segment, docs))
+            new.append(rewriting.rewritten(segment, partial(_without, docs)))
             advance(1)
-    sync(store.segments_dir)
-    barring = standing.indexed(store, docs)
     with keeper.signed(barring) as signatures, store.transaction() as connection:
-        for before, after in zip(old, new, strict=True):
-            paths = [str(segment.path.relative_to(store.root)) for segment in (after, before)]
-            connection.execute(
-                "UPDATE segments SET size = ?, sha256 = ?, path = ? WHERE path = ?",
-                [after.size, after.sha256, *paths],
-            )
+        rewriting.swap(store, old, new)
         head = ledger.head(store)
         number = head.entry + 1 if head else 1
-        traceless = np.setdiff1d(docs, barring)
         insert(connection, "purged", pa.table({"doc": traceless}), entry=number)
         kept = pa.LargeListArray.from_arrays(signatures.offsets.view(np.int64), signatures.shingles)
         insert(connection, "purged", pa.table({"doc": barring, "shingles": kept}), entry=number)
         ledger.append(store, "purge", _details(store, number))
-        if _left_evidence(store, traceless):
-            ledger.append(store, "reindex", {"graph": asdict(ledger.graph_settings(store))})
 
 
-def _rewritten(segment: Segment, docs: Docs) -> Segment:
-    """A copy with the same rows and row groups, in which those documents are null."""
-    path = segment.path.with_name(f"{partition_key(segment.cycle)}-{secrets.token_hex(6)}.parquet")
-    with pq.ParquetWriter(path, segment.schema(), **PARQUET_OPTIONS) as file:
-        for table in segment.read():
-            gone = np.isin(table["doc"].to_numpy(), _span(docs, table))
-            if gone.any():
-                rows = pa.array(np.arange(len(table)), mask=gone)
-                columns = [
-                    column if name in KEPT_COLUMNS else column.take(rows)
-                    for name, column in zip(table.column_names, table.columns, strict=True)
-                ]
-                table = pa.Table.from_arrays(columns, schema=table.schema)
-            file.write_table(table, row_group_size=len(table))
-    sync(path)
-    return replace(segment, path=path, size=path.stat().st_size, sha256=hashing.sha256(path))
+def _without(docs: Docs, table: pa.Table) -> pa.Table:
+    """The same rows, in which those documents are null."""
+    gone = np.isin(table["doc"].to_numpy(), _span(docs, table))
+    if not gone.any():
+        return table
+    rows = pa.array(np.arange(len(table)), mask=gone)
+    columns = [
+        column if name in KEPT_COLUMNS else column.take(rows)
+        for name, column in zip(table.column_names, table.columns, strict=True)
+    ]
+    return pa.Table.from_arrays(columns, schema=table.schema)
 
 
 def _span(docs: Docs, table: pa.Table) -> Docs:
     first = table["doc"][0].as_py()
     start, stop = np.searchsorted(docs, [first, first + len(table)])
     return docs[start:stop]
-
-
-def _left_evidence(store: Store, docs: Docs) -> bool:
-    """Whether the index, since it was last built afresh, has held any of them.
-
-    It keeps an excluded document's shingles, from which one guessed phrase unrolls the rest.
-    """
-    reindex = ledger.last_reindex(store)
-    query = f"""SELECT doc FROM revisions
-                WHERE doc IN {GIVEN} AND index_change = 'exclude' AND entry > ?"""
-    return len(standing.select(store, docs, query, reindex.entry if reindex else 0)) > 0
 
 
 def _clear_inbox(store: Store, docs: Docs) -> list[Path]:

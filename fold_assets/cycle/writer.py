@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Progress, silent
+from fold_assets.index import conversion
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import scratch
 from fold_assets.store.store import Store
@@ -24,12 +25,14 @@ class Writer:
 def writing(
     store: Store, threads: int | None = None, progress: Progress = silent, ray: str | None = None
 ) -> Iterator[Writer]:
-    """Wait for the store's lock, and clear away what a killed writer left."""
-    with (
-        store.lock(),
-        store.keep_open(),
-        closing(Workers(store.scratch_dir, threads, progress, ray)) as workers,
-        closing(IndexKeeper(store, workers)) as keeper,
-    ):
-        scratch.sweep(store)
-        yield Writer(store, workers, keeper)
+    """Wait for the store's lock, clear away what a killed writer left, and convert an old store."""
+    with store.lock():
+        conversion.require_room(store)
+        with (
+            store.keep_open(),
+            closing(Workers(store.scratch_dir, threads, progress, ray)) as workers,
+            closing(IndexKeeper(store, workers)) as keeper,
+        ):
+            scratch.sweep(store)
+            conversion.convert(keeper)
+            yield Writer(store, workers, keeper)

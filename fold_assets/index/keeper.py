@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fold_assets.cluster.errors import ShardLostError
 from fold_assets.cluster.workers import Workers
 from fold_assets.index import replay, signing
+from fold_assets.index.evidence import stored_text
 from fold_assets.index.protocol import SearchIndex
 from fold_assets.index.shards.attach import attach
 from fold_assets.index.shards.layout import shard_count
@@ -61,6 +63,23 @@ class IndexKeeper:
         """Build the index anew from the ledger and the text."""
         self._attempt(self._save, rebuild=True)
 
+    def erase(self, docs: ArrayLike) -> None:
+        """Remove from the index's files what was made from the text of documents that have left it.
+
+        The text must still be stored. Doing this twice does no harm.
+        """
+        self.sync()
+        held = np.intersect1d(docs, self.use(lambda index: index.excluded))
+        if not len(held):
+            return
+        with self.signed(held) as signatures:
+
+            def erase(index: SearchIndex) -> None:
+                index.erase(signatures, held, self.workers.threads)
+                index.save(self._applied, self.workers.threads)
+
+            self.use(erase)
+
     @contextmanager
     def trial(self) -> Iterator[None]:
         """Whatever is done to the index inside is forgotten."""
@@ -106,7 +125,7 @@ class IndexKeeper:
             settings, graph = store.settings, ledger.graph_settings(store)
             sharded = shard_count(store) > 0
         if self._index is None and head and not (rebuild or sharded):
-            self._index = Index.open(store.index_dir)
+            self._index = Index.open(store.index_dir, evidence=stored_text(store))
             self._applied = self._index.stamp
         index, first_valid = None if rebuild else self._index, reindex.entry if reindex else 0
         if index is not None and (index.settings, index.graph) != (settings, graph):
@@ -120,7 +139,8 @@ class IndexKeeper:
             if sharded:
                 index, last = attach(store, self.workers.cluster, threads, anew=rebuild)
             else:
-                index, last = Index.create(settings, graph, store.index_dir), None
+                evidence, last = stored_text(store), None
+                index = Index.create(settings, graph, store.index_dir, evidence=evidence)
             self._index, self._applied = index, last.hash if last else GENESIS
             # After a crash, an index that is behind is in order, and one that is missing is not.
             self._save(index)

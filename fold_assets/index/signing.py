@@ -18,8 +18,9 @@ from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Advance
 from fold_assets.common.threads import in_order
 from fold_assets.store import segments
+from fold_assets.store.database import scalar
 from fold_assets.store.segments import Segment
-from fold_assets.store.standing import Docs
+from fold_assets.store.standing import GIVEN, Docs, query_for_docs
 from fold_assets.store.store import Store
 from fold_native.runtime import thread_count
 from fold_native.signatures import LANES, Packed, Signatures
@@ -106,14 +107,18 @@ def sign_tables(
 
 
 def kept_shingles(store: Store, docs: Docs) -> dict[int, NDArray[np.uint64]]:
+    """Of the purged among `docs`. One of which nothing is left gets a shingle of no meaning, with
+    which it keeps its place when the index is built again."""
     if not len(docs):
         return {}
+    query = f"""SELECT doc, coalesce(shingles, [doc::UBIGINT + 1]) AS shingles
+                FROM purged WHERE doc IN {GIVEN}"""
     with store.connect() as connection:
-        rows = connection.execute(
-            "SELECT doc, shingles FROM purged WHERE doc BETWEEN ? AND ? AND shingles IS NOT NULL",
-            docs[[0, -1]].tolist(),
-        ).fetchall()
-    return {doc: np.array(shingles, np.uint64) for doc, shingles in rows}
+        if not scalar(connection, "SELECT count(*) FROM purged"):
+            return {}
+        rows = query_for_docs(store, docs, query)
+    pairs = zip(rows["doc"].to_pylist(), rows["shingles"], strict=True)
+    return {doc: shingles.values.to_numpy() for doc, shingles in pairs}
 
 
 def _batches(tables: Iterable[pa.Table]) -> Iterator[pa.ChunkedArray]:

@@ -3,12 +3,15 @@
 import logging
 from collections.abc import Iterator
 from contextlib import closing
+from pathlib import Path
 from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.index import replay
+from fold_assets.index.evidence import stored_text
+from fold_assets.index.shards import layout
 from fold_assets.index.signing import sign_documents
 from fold_assets.insight import explanations
 from fold_assets.insight.excerpts import compared, texts_of
@@ -19,6 +22,8 @@ from fold_assets.store import ledger, releases
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.index import Index
+from fold_native.index.files import read_manifest
+from fold_native.index.format1 import Format1Index
 from fold_native.measures import similarities
 from fold_native.signatures import Signatures, sign
 
@@ -26,6 +31,7 @@ log = logging.getLogger("fold_dedup")
 
 LEAST_SHOWN = 0.3
 NEIGHBOURS = 16
+MOST_COMPARED = 1024
 SCANNED_AT_ONCE = 16_384
 
 Scores = dict[int, float]
@@ -85,9 +91,11 @@ def _scores(store: Store, text: str) -> tuple[Signatures, Scores]:
 
 def _from_index(store: Store, asked: Signatures, tries: int = 3) -> tuple[Scores, int]:
     try:
-        with closing(Index.open(store.index_dir, readonly=True)) as index:
-            if held := ledger.with_hash(store, index.stamp):
-                return _searched(index, asked, ledger.search_budget(store)), held.entry
+        answers = [_from_folder(store, folder, asked) for folder in layout.index_folders(store)]
+        held = [ledger.with_hash(store, stamp) for stamp in {stamp for _, stamp in answers}]
+        if all(held):
+            scores = {doc: score for found, _ in answers for doc, score in found.items()}
+            return scores, min(entry.entry for entry in held if entry)
         reason = "it does not follow from the ledger"
     except CorruptIndexError as error:
         # A record that a writer is just replacing fails its checksum too.
@@ -98,6 +106,20 @@ def _from_index(store: Store, asked: Signatures, tries: int = 3) -> tuple[Scores
     return {}, 0
 
 
+def _from_folder(store: Store, folder: Path, asked: Signatures) -> tuple[Scores, str]:
+    """With the stamp of the index there."""
+    if read_manifest(folder)["format"] == 1:
+        old = Format1Index(folder)
+        nodes, estimates = old.alike(asked, LEAST_SHOWN / (2 - LEAST_SHOWN), MOST_COMPARED)
+        if old.settings.preset == "verified":
+            others = Signatures(asked.settings)
+            others.append_shingles(old.shingle_sets(nodes))
+            estimates = _exact(asked, others)
+        return dict(_shown(old.docs[nodes], estimates)), old.stamp
+    with closing(Index.open(folder, readonly=True, evidence=stored_text(store))) as index:
+        return _searched(index, asked, ledger.search_budget(store)), index.stamp
+
+
 def _searched(index: Index, asked: Signatures, ef: int) -> Scores:
     docs, estimates = index.nearest(asked, NEIGHBOURS, ef=ef)
     found = docs >= 0
@@ -105,7 +127,7 @@ def _searched(index: Index, asked: Signatures, ef: int) -> Scores:
     if index.settings.preset == "verified":
         docs = np.union1d(docs, index.all_twins(asked, ef=ef)[1])
         others = Signatures(asked.settings)
-        others.append_shingles(map(index.shingles_of, docs.tolist()))
+        others.append_shingles(index.shingle_sets(docs))
         values = _exact(asked, others)
     return dict(_shown(docs, values))
 

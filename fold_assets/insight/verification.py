@@ -20,10 +20,13 @@ from fold_assets.store import cycles, invariants, ledger, segments, sources
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import GENESIS, Entry
+from fold_assets.store.migrations import CONVERTING
 from fold_assets.store.segments import Segment
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError
 from fold_native.index import Index
+from fold_native.index.files import read_manifest
+from fold_native.index.format1 import Format1Index
 
 
 @dataclass(frozen=True)
@@ -144,46 +147,54 @@ def _text(stored: list[Segment], progress: Progress) -> Iterator[str]:
 
 def _index(store: Store, entries: list[Entry]) -> str | None:
     """An index that is merely behind the ledger, as after a crash, is sound."""
-    if not entries:
+    # A conversion deletes the old index, and the next writer goes on with it.
+    if not entries or store.meta(CONVERTING):
         return None
     count = layout.shard_count(store)
-    for shard, folder in enumerate(layout.folders(store, count)):
-        if problem := _part(store, entries, folder, shard, count):
-            return f"{folder.name}: {problem}"
-    return None if count else _part(store, entries, store.index_dir, 0, 0)
+    for shard, folder in enumerate(layout.index_folders(store)):
+        try:
+            with closing(_opened(folder)) as index:
+                index.verify()
+                if count and isinstance(index, Index):
+                    Routes.open(layout.routes_folder(folder), index.stamp, readonly=True).verify()
+                problem = _against_ledger(store, entries, index, shard, count)
+        except CorruptIndexError as error:
+            problem = str(error)
+        if problem:
+            return f"{folder.name}: {problem}" if count else problem
+    return None
 
 
-def _part(store: Store, entries: list[Entry], folder: Path, shard: int, count: int) -> str | None:
-    """One of `count` shards, or with a count of 0 the embedded index."""
+def _opened(folder: Path) -> Index | Format1Index:
+    if read_manifest(folder)["format"] == 1:
+        return Format1Index(folder)
+    return Index.open(folder, readonly=True)
+
+
+def _against_ledger(
+    store: Store, entries: list[Entry], index: Index | Format1Index, shard: int, count: int
+) -> str | None:
+    """Of one of `count` shards, or with a count of 0 of the embedded index."""
 
     def own(docs: NDArray[np.int64]) -> NDArray[np.int64]:
         return docs[layout.shard_of(docs, count) == shard] if count else docs
 
-    try:
-        with closing(Index.open(folder, readonly=True)) as index:
-            index.verify()
-            stamp, docs = index.stamp, np.array(index.docs)
-            excluded = np.array(index.excluded)
-        if count:
-            Routes.open(layout.routes_folder(folder), stamp).verify()
-    except CorruptIndexError as error:
-        return str(error)
-    if stamp not in ("", GENESIS, *(entry.hash for entry in entries)):
+    if index.stamp not in ("", GENESIS, *(entry.hash for entry in entries)):
         return "the index was saved for an entry that the ledger does not hold"
-    held = ledger.with_hash(store, stamp)
+    held = ledger.with_hash(store, index.stamp)
     reindex = ledger.last_reindex(store)
     if held is None or (reindex and held.entry < reindex.entry):
         return None
-    inserted, gone = [np.empty(0, np.int64)], np.empty(0, np.int64)
+    nodes, gone, same = 0, np.empty(0, np.int64), True
     for change in replay.changes(store):
         if change.entry.entry > held.entry:
             break
-        inserted.append(own(change.inserted))
+        inserted = own(change.inserted)
+        same &= np.array_equal(index.docs[nodes : nodes + len(inserted)], inserted)
+        nodes += len(inserted)
         # A document that left the index may enter it again.
         gone = np.append(gone, own(change.excluded))
-        gone = gone[~np.isin(gone, change.inserted)]
-    if not np.array_equal(np.sort(np.concatenate(inserted)), np.sort(docs)) or len(
-        np.setxor1d(gone, excluded)
-    ):
+        gone = gone[~np.isin(gone, inserted)]
+    if not same or nodes != len(index) or len(np.setxor1d(gone, index.excluded)):
         return "the index does not hold the documents that the ledger admitted"
     return None

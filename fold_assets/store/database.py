@@ -5,7 +5,7 @@ import os
 import re
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -48,10 +48,15 @@ _IN_USE = ("Could not set lock", "with a different configuration", "Unique file 
 
 
 class Database:
-    """Threads that share this object take turns."""
+    """Threads that share this object take turns.
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._turn = path, threading.RLock()
+    `prepare` is given each connection that opens the file, and whether it can write.
+    """
+
+    def __init__(
+        self, path: Path, prepare: Callable[[Connection, bool], None] = lambda *_: None
+    ) -> None:
+        self._path, self._prepare, self._turn = path, prepare, threading.RLock()
         self._connection: Connection | None = None
         self._writable = self._keeping = False
         self._kept: Connection | None = None
@@ -66,8 +71,8 @@ class Database:
                 yield self._connection
                 return
             if self._keeping and self._kept is None:
-                self._kept = _open(self._path, write=True)
-            connection = self._kept.cursor() if self._kept is not None else _open(self._path, write)
+                self._kept = self._open(write=True)
+            connection = self._kept.cursor() if self._kept is not None else self._open(write)
             self._connection, self._writable = connection, write
             try:
                 with closing(connection):
@@ -107,6 +112,15 @@ class Database:
                 self._keeping = False
                 self._let_go()
             watcher.join()
+
+    def _open(self, write: bool) -> Connection:
+        connection = _open(self._path, write)
+        try:
+            self._prepare(connection, write)
+        except BaseException:
+            connection.close()
+            raise
+        return connection
 
     def _give_way(self, done: threading.Event) -> None:
         while not done.wait(2 * POLL_SECONDS):

@@ -1,27 +1,118 @@
-"""Making the store's tables, and bringing those of an older format up to date."""
+"""Making the store's tables, and bringing those of an older format to what schema/ says.
 
-from collections.abc import Callable
+The scripts in schema/ are the only statement of the tables. An older database gets the tables and
+columns that it lacks, so a new column must allow NULL or have a DEFAULT. Views and macros are made
+anew. index/conversion.py converts the files beside the database.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import closing
 from importlib.resources import files
+from typing import NamedTuple
+
+import duckdb
 
 from fold_assets.store.database import Connection, scalar
 
-FORMAT = 1
+FORMAT = 2
+CONVERTING = "converting"
+"""The key in `meta` of the files that are still to be converted: "segments", then "index"."""
 
-# MIGRATIONS[n] turns format n into format n + 1, inside the caller's transaction.
-MIGRATIONS: dict[int, Callable[[Connection], None]] = {}
+_CREATE = re.compile(r"^CREATE (TABLE|VIEW|MACRO) (\w+)", re.MULTILINE)
+_COLUMNS = """SELECT table_name, column_name, data_type, column_default FROM duckdb_columns()
+              WHERE database_name = current_database() AND schema_name = 'main'
+              ORDER BY table_name, column_index"""
+
+Columns = dict[str, tuple[str, str | None]]
+"""Of one table: each column's type and default."""
+
+
+class _Statement(NamedTuple):
+    kind: str
+    name: str
+    sql: str
+
+    def creating(self, how: str, name: str | None = None) -> str:
+        return _CREATE.sub(f"CREATE {how} {self.kind} {name or self.name}", self.sql, 1)
+
+
+def _scripts() -> list[str]:
+    scripts = sorted(files("fold_assets.store").joinpath("schema").iterdir(), key=lambda s: s.name)
+    return [
+        script.read_text(encoding="utf-8") for script in scripts if script.name.endswith(".sql")
+    ]
 
 
 def create_schema(connection: Connection) -> None:
-    scripts = files("fold_assets.store").joinpath("schema").iterdir()
-    for script in sorted(scripts, key=lambda script: script.name):
-        if script.name.endswith(".sql"):
-            connection.execute(script.read_text(encoding="utf-8"))
+    for script in _scripts():
+        connection.execute(script)
     connection.execute(f"INSERT INTO meta VALUES ('format', '{FORMAT}')")
 
 
+def is_older(connection: Connection) -> bool:
+    """The number in the database moves with the tables. The one in store.json goes before it."""
+    return int(scalar(connection, "SELECT value FROM meta WHERE key = 'format'")) < FORMAT
+
+
 def migrate(connection: Connection) -> None:
-    # The number in the database moves with the tables; the one in store.json only follows it.
-    found = int(scalar(connection, "SELECT value FROM meta WHERE key = 'format'"))
-    for step in range(found, FORMAT):
-        MIGRATIONS[step](connection)
-        connection.execute("UPDATE meta SET value = ? WHERE key = 'format'", [str(step + 1)])
+    """Change an older database, inside the caller's transaction."""
+    for statement, rows in _differences(connection):
+        if statement.kind != "TABLE" or rows is None:
+            connection.execute(statement.creating("OR REPLACE"))
+            continue
+        connection.execute(statement.creating("", "migrated"))
+        connection.execute(f"INSERT INTO migrated {rows}")
+        connection.execute(f"DROP TABLE {statement.name}")
+        connection.execute(f"ALTER TABLE migrated RENAME TO {statement.name}")
+    connection.execute("UPDATE meta SET value = ? WHERE key = 'format'", [str(FORMAT)])
+    connection.execute("INSERT INTO meta VALUES (?, ?)", [CONVERTING, json.dumps("segments")])
+
+
+def present_as_current(connection: Connection) -> None:
+    """Let this connection alone read an older database as if it had been migrated."""
+    for statement, rows in _differences(connection):
+        if rows is None:
+            connection.execute(statement.creating("TEMP"))
+        else:
+            connection.execute(f"CREATE TEMP VIEW {statement.name} AS {rows}")
+
+
+def _differences(connection: Connection) -> Iterator[tuple[_Statement, str | None]]:
+    """What must be made. A table that exists in another shape comes with a query for its rows."""
+    with closing(duckdb.connect()) as current:
+        statements = [
+            _Statement(found[1], found[2], statement.query)
+            for script in _scripts()
+            for statement in current.extract_statements(script)
+            if (found := _CREATE.search(statement.query))
+        ]
+        for statement in statements:
+            if statement.kind == "TABLE":
+                current.execute(statement.sql)
+        wanted = _tables(current)
+    held = _tables(connection)
+    database = scalar(connection, "SELECT current_database()").replace('"', '""')
+    for statement in statements:
+        name = statement.name
+        if statement.kind != "TABLE" or name not in held:
+            yield statement, None
+        elif list(held[name].items()) != list(wanted[name].items()):
+            values = (
+                f"CAST({f'old.{_quoted(column)}' if column in held[name] else default or 'NULL'} "
+                f"AS {kind}) AS {_quoted(column)}"
+                for column, (kind, default) in wanted[name].items()
+            )
+            yield statement, f'SELECT {", ".join(values)} FROM "{database}".main.{name} old'
+
+
+def _quoted(name: str) -> str:
+    return f'"{name}"'
+
+
+def _tables(connection: Connection) -> dict[str, Columns]:
+    tables: dict[str, Columns] = {}
+    for table, column, kind, default in connection.execute(_COLUMNS).fetchall():
+        tables.setdefault(table, {})[column] = (kind, default)
+    return tables

@@ -14,7 +14,7 @@ from fold_assets.common import hashing
 from fold_assets.store.cycles import partition_key
 from fold_assets.store.segments import PARQUET_OPTIONS, Segment
 
-# Fetching one document decodes its row group.
+# What a reader of a whole segment decodes at once.
 ROW_GROUP_BYTES = 2 << 20
 # Smaller pieces are joined first, since each costs the writer a call for every column.
 SMALL_PIECE_BYTES = 64 << 10

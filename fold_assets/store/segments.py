@@ -18,14 +18,23 @@ from fold_assets.columns import SHAPE
 from fold_assets.errors import StoreError
 from fold_assets.store.database import records
 from fold_assets.store.store import Store
+from fold_native.parquet_pages import read_rows
 
 # The options that every segment is written with. Text does not repay a dictionary or statistics.
+# The index reads single documents, and each costs the decoding of its page.
 PARQUET_OPTIONS = {
-    "compression": "lz4",
+    "compression": "zstd",
+    "compression_level": 1,
     "use_dictionary": ["source", SHAPE],
+    "column_encoding": dict.fromkeys(["doc", "row", "bytes"], "DELTA_BINARY_PACKED"),
     "write_statistics": ["doc"],
     "write_page_checksum": True,
+    "write_page_index": True,
+    "data_page_size": 48 << 10,
+    "write_batch_size": 8,
 }
+SPARSE = 4
+"""Fewer than one of a segment's documents in so many are read page by page."""
 
 
 @dataclass(frozen=True)
@@ -39,14 +48,29 @@ class Segment:
 
     @contextmanager
     def open(self) -> Iterator[pq.ParquetFile]:
+        with self._reading(), pq.ParquetFile(self.path, page_checksum_verification=True) as file:
+            yield file
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
         try:
-            with pq.ParquetFile(self.path, page_checksum_verification=True) as file:
-                yield file
+            yield
         except (OSError, pa.ArrowInvalid) as error:
             raise StoreError(
                 f"cannot read {self.path}, which holds text of cycle {self.cycle} "
                 f"({str(error).splitlines()[0]}); restore it from a backup"
             ) from error
+
+    def pick(self, column: str, docs: NDArray[np.int64]) -> Iterator[pa.Table]:
+        """As `read`, for one column of strings. Of few documents, it decodes only their pages."""
+        rows = _between(docs, self.first_doc, self.first_doc + self.documents) - self.first_doc
+        with self._reading():
+            sparse = 0 < len(rows) < self.documents / SPARSE
+            picked = read_rows(self.path, column, rows) if sparse else None
+        if picked is None:
+            yield from self.read([column], docs)
+        else:
+            yield pa.table({column: picked.cast(pa.large_string())})
 
     def schema(self) -> pa.Schema:
         with self.open() as file:
@@ -102,7 +126,8 @@ def stream(
 def texts(store: Store, docs: ArrayLike) -> list[str | None]:
     """The texts of a few documents, in the order asked for. A purged or null text is None."""
     distinct, positions = np.unique(np.asarray(docs, dtype=np.int64), return_inverse=True)
-    found = [text for t in stream(store, distinct, ["text"]) for text in t["text"].to_pylist()]
+    tables = (t for segment in holding(store, distinct) for t in segment.pick("text", distinct))
+    found = [text for table in tables for text in table["text"].to_pylist()]
     if len(found) != len(distinct):
         raise StoreError("the store does not hold every document that was asked for")
     return [found[position] for position in positions]

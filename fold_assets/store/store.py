@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -44,7 +45,7 @@ class Store:
         self.inbox_dir = self.root / "inbox"
         self.dagster_home = self.root / "dagster"
         self.demo_dir = self.root / "demo"
-        self._database = Database(self.database)
+        self._database = Database(self.database, partial(_prepare, self.marker))
         self._lock = locks.NestingLock(self.lock_file)
 
     def __reduce__(self) -> tuple[type[Self], tuple[Path]]:
@@ -180,10 +181,7 @@ class Store:
                     connection.execute("CHECKPOINT")
                 draft.replace(self.database)
             self.inbox_dir.mkdir(exist_ok=True)
-            self._write_marker()
-
-    def _write_marker(self) -> None:
-        files.replace_text(self.marker, json.dumps({"format": self.meta("format")}) + "\n")
+            _write_marker(self.marker)
 
     def _check_format(self) -> None:
         # The marker is read first because a newer DuckDB's file may not open at all.
@@ -200,8 +198,20 @@ class Store:
             )
         if not self.database.exists():
             raise StoreError(f"{self.database} is missing; restore the store from a backup")
-        if found < migrations.FORMAT:
-            with self.lock():
-                with self.transaction() as connection:
-                    migrations.migrate(connection)
-                self._write_marker()
+
+
+def _write_marker(marker: Path) -> None:
+    files.replace_text(marker, json.dumps({"format": migrations.FORMAT}) + "\n")
+
+
+def _prepare(marker: Path, connection: Connection, write: bool) -> None:
+    """An older database is read as it is, and migrated before anything is written to it."""
+    if not migrations.is_older(connection):
+        return
+    if not write:
+        return migrations.present_as_current(connection)
+    # From here on an older fold-dedup must refuse the store.
+    _write_marker(marker)
+    connection.begin()
+    migrations.migrate(connection)
+    connection.commit()

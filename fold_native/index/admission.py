@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from fold_native.batch import Matches
 from fold_native.index.band_table import BandTable
-from fold_native.index.nodes import Nodes, Piece
+from fold_native.index.evidence import Prover
+from fold_native.index.nodes import BLOCK, Nodes, Piece
 from fold_native.index.queries import Found, rows_a_call
 from fold_native.runtime import check, ffi, lib, pointer
 from fold_native.signatures import Signatures
 
-BLOCK: int = lib.FOLD_BLOCK
 SHINGLES_A_CALL = 1 << 22
 
 
@@ -33,6 +33,7 @@ class Admission:
             "batch": signatures.as_batch(),
             "docs": pointer("int64_t", self._docs),
             "ef": ef,
+            "first_node": core.count,
             "threads": threads,
             "twins": pointer("int64_t", self.result.twin),
             "similarities": pointer("double", self.result.similarity),
@@ -52,25 +53,28 @@ class Admission:
             self._fields["searched"] = self._core.count
         if isinstance(found, Found):
             self._fields["unknown"] = pointer("uint8_t", found.unknown)
-            self._fields["searched_runs"] = self._core.bands.runs
 
     def run(self, nodes: Nodes, bands: BandTable, progress: Callable[[int], object] | None) -> None:
         admission, row = ffi.new("fold_admission *", self._fields), ffi.new("size_t *")
         count = len(self._docs)
         while (start := row[0]) < count:
+            if not bands.has_room(BLOCK):
+                # Counting the corpus keeps a stream of small calls from making many small runs.
+                bands.make_room(count - start + self._core.count, admission.threads)
             now = self._piece(start)
             stop = start + len(now.docs)
             with nodes.room_for(now, self._piece(stop), admission.threads):
                 status = lib.fold_admit(self._core, admission, row, stop)
                 self.torn = status != lib.FOLD_OK
             check(status)
-            if row[0] == start:
-                # Counting the corpus keeps a stream of small calls from making many small runs.
-                expected = count - row[0] + self._core.count
-                untouched = bands.make_room(expected, admission.threads)
-                admission.searched_runs = min(admission.searched_runs, untouched)
             if progress:
                 progress(row[0] - start)
+
+    def measure(self, nodes: Nodes, prover: Prover) -> None:
+        """Find the similarity of each twin that the sketches alone have named."""
+        rows = np.flatnonzero(self.result.similarity == lib.FOLD_UNMEASURED)
+        pairs = (rows << 32 | nodes.find(self.result.twin[rows])).astype(np.uint64)
+        self.result.similarity[rows] = prover.similarities(self._signatures, pairs, 0)
 
     def _piece(self, start: int) -> Piece:
         """Pieces end where blocks do, so that their size cannot change the result."""

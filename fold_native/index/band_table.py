@@ -1,154 +1,52 @@
-"""The memory and the files of the band table, whose logic is in csrc/index/bands.h."""
+"""The memory and the files of the band table, whose logic is in csrc/bands/bands.h."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from math import ceil
-from mmap import PAGESIZE
 from typing import Any
 
-from fold_native.index.files import HEADER, Files, Name
-from fold_native.machine import cache_room
-from fold_native.region import Region
-from fold_native.runtime import check, ffi, lib
+import numpy as np
 
-LINE = 64
-RUN_LOAD = 0.9
-FILTER_BITS = 11
-"""For each entry. About 2% of the lookups for an absent key then read the entries."""
-BULK_BYTES = 16 << 10
-"""What a disk reads in bulk in the time that one document's stray lookups in a run would take."""
+from fold_native.index.files import Files
+from fold_native.index.runs import Entries, Runs
+from fold_native.measures import band_keys
+from fold_native.region import Region
+from fold_native.runtime import ffi, lib, pointer
+from fold_native.signatures import Signatures
+
 LIVE_LOAD = 0.6
 LEAST_LIVE, MOST_LIVE = 1 << 12, 1 << 17
 """Entries in each part of the live table. The upper limit bounds its memory, at about 100 MB."""
-MERGE_RATIO = 1.5
-"""A run is rewritten once the newer ones hold this many times its entries. Both the number of
-runs and the number of times that an entry is written then grow with the corpus's logarithm."""
-
-
-@dataclass(frozen=True)
-class Run:
-    name: Name
-    region: Region
-    seed: int
-    parts: list[list[int]]
-    """For each part: its home lines, its lines of entries and of filter, and its entries."""
-
-    @property
-    def entries(self) -> int:
-        return sum(count for *_, count in self.parts)
-
-    def describe(self, into: Any, first: int = 0) -> None:
-        """Fill in a `fold_run_part` for each part."""
-        lines, line = self.region.address("uint64_t") + HEADER // 8, 0
-        for number, part in enumerate(self.parts):
-            into[first + number] = (lines + line * LINE // 8, *part, self.seed + line)
-            line += part[1] + part[2]
-
-
-def _layout(count: int, spare: int) -> list[int]:
-    """`spare` lines after the last home take the entries that are pushed past it."""
-    lines = count / lib.FOLD_LINE_ENTRIES
-    home = ceil(lines / RUN_LOAD)
-    return [home, home + min(spare, home), ceil(lines * FILTER_BITS / 64), count]
-
-
-def _bytes(parts: list[list[int]]) -> int:
-    return LINE * sum(entries + filter_lines for _, entries, filter_lines, _ in parts)
+ENTRY_BYTES = 5
+"""About, once it lies in a run."""
 
 
 class BandTable:
-    """Keeps `table`, a `fold_bands`, pointing at a live table and at the runs."""
+    """Keeps the `fold_bands` of `core` pointing at a live table and at the runs."""
 
-    def __init__(self, table: Any, files: Files, bands: int, width: int) -> None:
-        self._table, self._files = table, files
+    def __init__(self, core: Any, files: Files, bands: int, width: int) -> None:
+        self._core = core
+        table = self._table = core.bands
         table.bands, table.width = bands, width
         table.parts = 1 + bands + lib.FOLD_LANE_PARTS if bands else 0
         self._live = table.live = ffi.new("fold_live_part[]", table.parts)
         self._live_region = Region()
-        self._serial = 0
-        self._saved: set[Name] = set()
-        self._cold_filters: set[Name] = set()
-        self._cold_entries: set[Name] = set()
-        self.runs: list[Run] = []
-
-    def load(self, state: dict[str, Any]) -> None:
-        self._serial = state["serial"]
-        for serial, seed, parts in state["runs"]:
-            name = Name("bands", serial)
-            self._saved.add(name)
-            self._cold_filters.add(name)
-            self._cold_entries.add(name)
-            self.runs.append(Run(name, self._files.open(name, _bytes(parts)), seed, parts))
-        self._publish()
-
-    def state(self) -> dict[str, Any]:
-        runs = [[run.name.serial, run.seed, run.parts] for run in self.runs]
-        return {"serial": self._serial, "runs": runs}
-
-    def contents(self) -> list[tuple[Name, Region, int]]:
-        return [(run.name, run.region, _bytes(run.parts)) for run in self.runs]
-
-    def copy_from(self, other: "BandTable") -> None:
-        """Take copies of the runs of a table that has nothing live."""
-        self._serial = other._serial
-        for run in other.runs:
-            region = self._files.copy(run.name, run.region, _bytes(run.parts))
-            self.runs.append(Run(run.name, region, run.seed, run.parts))
-        self._publish()
-
-    def begin_sync(self) -> None:
-        for region in self._unsaved():
-            region.write_back(len(region))
-
-    def sync(self) -> None:
-        for region in self._unsaved():
-            region.sync()
-
-    def _unsaved(self) -> list[Region]:
-        return [run.region for run in self.runs if run.name not in self._saved]
-
-    def mark_saved(self) -> None:
-        self._saved = {run.name for run in self.runs}
+        self.runs = Runs(files, table.parts)
+        table.stored = self.runs.stored
 
     def size(self) -> int:
         """The bytes of the runs, and of the live table as a run."""
-        live = [_layout(part.count, 0) for part in self._live]
-        return sum(_bytes(run.parts) for run in self.runs) + _bytes(live)
+        return self.runs.size + ENTRY_BYTES * sum(int(part.count) for part in self._live)
 
-    def expect(self, documents: int) -> None:
-        """Read in bulk what that many documents' lookups would fetch more slowly page by page."""
-        room = cache_room() // 2 if self._cold_entries else 0
-        # Every run gets about as many lookups, so the smallest repay their memory best.
-        for run in sorted(self.runs, key=lambda run: len(run.region)):
-            size = len(run.region)
-            room -= size
-            if run.name in self._cold_entries and size <= min(room, documents * BULK_BYTES):
-                self._cold_entries.remove(run.name)
-                self._cold_filters.discard(run.name)
-                run.region.prefetch(0, size)
-        for run in self.runs:
-            if run.name in self._cold_filters and documents * PAGESIZE >= LINE * run.parts[0][2]:
-                self._cold_filters.remove(run.name)
-                end = HEADER
-                for _, entries, filter_lines, _ in run.parts:
-                    end += LINE * (entries + filter_lines)
-                    run.region.prefetch(end - LINE * filter_lines, end)
+    def has_room(self, documents: int) -> bool:
+        """Whether the live table takes this many more, if every lane of theirs becomes a key."""
+        lanes = lib.FOLD_LANES // lib.FOLD_LANE_PARTS
+        return all(
+            part.room - part.count >= documents * (lanes if number > self._table.bands else 1)
+            for number, part in enumerate(self._live)
+        )
 
-    def verify(self) -> None:
-        with self._scanning(0):
-            check(lib.fold_bands_check(ffi.addressof(self._table)))
-
-    @contextmanager
-    def _scanning(self, first: int) -> Iterator[None]:
-        with ExitStack() as scans:
-            for run in self.runs[first:]:
-                scans.enter_context(run.region.scanning())
-            yield
-
-    def make_room(self, documents: int, threads: int) -> int:
-        """Start a live table for about this many documents. Returns what `flush` does."""
-        untouched = self.flush(threads)
+    def make_room(self, documents: int, threads: int) -> None:
+        """Start a live table for about this many documents."""
+        self.flush(threads)
         room = min(max(documents, LEAST_LIVE), MOST_LIVE)
         home = ceil(room / LIVE_LOAD)
         words = home + room + lib.FOLD_LIVE_STEP
@@ -161,64 +59,49 @@ class BandTable:
         slots = self._live_region.address("uint64_t")
         for number in range(len(self._live)):
             self._live[number] = (slots + number * words, home, room, 0)
-        return untouched
 
-    def flush(self, threads: int) -> int:
-        """Turn the live table into a run. Returns how many of the oldest runs are as they were."""
-        first = len(self.runs)
-        if newer := sum(part.count for part in self._live):
-            for number in reversed(range(first)):
-                if newer >= MERGE_RATIO * self.runs[number].entries:
-                    first = number
-                newer += self.runs[number].entries
-            merged, self.runs[first:] = self.runs[first:], [self._merge(first, threads)]
-            self._publish()
-            for run in merged:
-                self._discard(run)
+    def flush(self, threads: int) -> None:
+        """Turn the live table into runs, and leave it without room."""
+        counts, nodes = (
+            [part.count for part in self._live],
+            range(self.runs.clock, self._core.count),
+        )
+
+        def entries(part: int) -> Entries:
+            out = np.empty(counts[part], np.uint64)
+            return out[
+                : lib.fold_live_list(self._live + part, nodes.start, pointer("uint64_t", out))
+            ]
+
+        if any(counts):
+            if nodes:
+                self.runs.add(counts, entries, nodes, nodes.stop, threads)
             lib.fold_bands_clear(ffi.addressof(self._table), threads)
         for number in range(len(self._live)):
             self._live[number] = (ffi.NULL, 0, 0, 0)
-        return first
 
-    def _merge(self, first: int, threads: int) -> Run:
-        counts = [
-            live.count + sum(run.parts[number][-1] for run in self.runs[first:])
-            for number, live in enumerate(self._live)
-        ]
-        self._serial += 1
-        name, seed = Name("bands", self._serial), self._serial << 40 ^ self._files.generation
-        spare = 8
-        while True:
-            parts = [_layout(count, spare) for count in counts]
-            run = Run(name, self._files.create(name, _bytes(parts)), seed, parts)
-            out = ffi.new("fold_run_part[]", len(parts))
-            run.describe(out)
-            run.region.populate(HEADER, len(run.region), threads)
-            with self._scanning(first):
-                status = lib.fold_bands_merge(ffi.addressof(self._table), first, out, threads)
-            if status == lib.FOLD_OK:
-                run.region.settle()
-                return run
-            self._discard(run)
-            if status != lib.FOLD_BAD_ARGUMENT or spare > max(counts):
-                check(status)
-            spare *= 8
+    def erase(self, signatures: Signatures, nodes: Any, threads: int) -> None:
+        """Take out these nodes' keys, which the rows give.
 
-    def _discard(self, run: Run) -> None:
-        run.region.close()
-        if self._files.folder and run.name not in self._saved:
-            self._files.path(run.name).unlink(missing_ok=True)
-
-    def _publish(self) -> None:
-        parts = self._table.parts
-        stored = ffi.new("fold_run_part[]", parts * len(self.runs))
-        for number, run in enumerate(self.runs):
-            run.describe(stored, number * parts)
-        self._stored = self._table.stored = stored
-        self._table.runs = len(self.runs)
+        A full bucket stays whole. It tells a search that documents may have been turned away.
+        """
+        if not len(self._live):
+            return
+        self.flush(threads)
+        keys, lanes = band_keys(signatures), signatures.lanes
+        dropped = []
+        for part in range(len(self._live)):
+            lane = part - keys.shape[1]
+            asked = np.unique(keys[:, part] if lane < 0 else lanes[:, lane :: lib.FOLD_LANE_PARTS])
+            found = self.runs.find(part, asked)
+            places, held = (found >> np.uint64(32)).astype(np.int64), found.astype(np.uint32)
+            going = np.isin(held, nodes)
+            if part and lane < 0:
+                going &= np.bincount(places)[places] < self._core.bucket_size
+            entries = asked[places[going]].astype(np.uint64) << np.uint64(32) | held[going]
+            dropped.append(np.sort(entries))
+        self.runs.drop(dropped, threads)
 
     def close(self) -> None:
         self._live_region.close()
-        for run in self.runs:
-            self._discard(run)
-        self.runs = []
+        self.runs.close()

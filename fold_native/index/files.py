@@ -9,6 +9,7 @@ import re
 import secrets
 import struct
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.region import Region
 from fold_native.runtime import checksum
 
-FORMAT = 1
+FORMAT = 2
 MAGIC = b"FOLDINDX"
 MANIFEST = "index.manifest"
 HEADER = 64
@@ -34,10 +35,6 @@ class Name(NamedTuple):
 
 def _sealed(content: bytes) -> bytes:
     return content + _CHECKSUM.pack(checksum(content))
-
-
-def _header(name: Name, generation: int) -> bytes:
-    return _sealed(_FIELDS.pack(MAGIC, FORMAT, name.kind.encode(), generation, name.serial))
 
 
 def require_readable(version: int, what: str) -> None:
@@ -57,19 +54,28 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     body = content[: -_CHECKSUM.size]
     if not content.startswith(MAGIC) or len(body) < HEADER or content != _sealed(body):
         raise CorruptIndexError(f"{path} does not match its checksum")
-    require_readable(_FIELDS.unpack_from(body)[1], f"the index in {folder}")
-    manifest: dict[str, Any] = json.loads(body[HEADER:])
-    return manifest
+    version = _FIELDS.unpack_from(body)[1]
+    require_readable(version, f"the index in {folder}")
+    return {**json.loads(body[HEADER:]), "format": version}
 
 
 class Files:
     """One generation. Without a folder its regions are in memory, with the same content."""
 
     def __init__(
-        self, folder: Path | None, generation: int | None = None, *, readonly: bool = False
+        self,
+        folder: Path | None,
+        generation: int | None = None,
+        *,
+        readonly: bool = False,
+        version: int | None = None,
     ) -> None:
-        self.folder, self.readonly = folder, readonly
+        self.folder, self.readonly, self.version = folder, readonly, version or FORMAT
         self.generation = secrets.randbits(32) if generation is None else generation
+
+    def _header(self, name: Name) -> bytes:
+        kind = name.kind.encode()
+        return _sealed(_FIELDS.pack(MAGIC, self.version, kind, self.generation, name.serial))
 
     def path(self, name: Name) -> Path:
         assert self.folder is not None
@@ -77,28 +83,45 @@ class Files:
 
     def create(self, name: Name, size: int = 0) -> Region:
         """Return a new region with room for `size` bytes after its header."""
-        if self.folder is not None:
-            # A reader may have the old file mapped, and would die if it were cut short.
-            self.path(name).unlink(missing_ok=True)
+        # A reader may have the old file mapped, and would die if it were cut short.
+        self.remove(name)
         region = Region(self.path(name) if self.folder else None)
         try:
             region.reserve(HEADER + size, exact=True)
         except BaseException:
             region.close()
             raise
-        region.view("u1", HEADER).data[:] = _header(name, self.generation)
+        region.view("u1", HEADER).data[:] = self._header(name)
         return region
 
-    def open(self, name: Name, size: int) -> Region:
+    def write(self, name: Name, pieces: Iterable[tuple[int, Any]]) -> Region:
+        """Return a new region with each buffer at its offset after the header."""
+        self.remove(name)
+        region = Region(self.path(name) if self.folder else None)
+        try:
+            shifted = ((HEADER + offset, piece) for offset, piece in pieces)
+            region.fill(chain([(0, self._header(name))], shifted))
+        except BaseException:
+            self.remove(name)
+            raise
+        region.settle()
+        return region
+
+    def remove(self, name: Name) -> None:
+        if self.folder is not None:
+            self.path(name).unlink(missing_ok=True)
+
+    def open(self, name: Name, size: int, *, in_order: bool = False) -> Region:
         """Return a saved region, which must hold at least `size` bytes after its header."""
         path = self.path(name)
         if not path.is_file():
             raise CorruptIndexError(f"{path} is missing")
         region = Region(path, readonly=self.readonly)
-        region.settle()
+        if not in_order:
+            region.settle()
         if len(region) < HEADER + size:
             fault = "is cut short"
-        elif region.view("u1", HEADER).tobytes() != _header(name, self.generation):
+        elif region.view("u1", HEADER).tobytes() != self._header(name):
             fault = "has a damaged header, or belongs to another index"
         else:
             return region
@@ -106,17 +129,15 @@ class Files:
         raise CorruptIndexError(f"{path} {fault}")
 
     def copy(self, name: Name, region: Region, size: int) -> Region:
-        copied = self.create(name, size)
         with region.scanning():
-            copied.view("u1", size, HEADER)[:] = region.view("u1", size, HEADER)
-        return copied
+            return self.write(name, [(0, region.view("u1", size, HEADER))])
 
     def commit(self, manifest: dict[str, Any], names: Iterable[Name]) -> None:
         """Replace the manifest, then delete every file of ours that it does not name."""
         assert self.folder is not None
         body = json.dumps({**manifest, "generation": self.generation}).encode()
         draft = self.folder / f"{MANIFEST}.new"
-        draft.write_bytes(_sealed(_header(Name("manifest"), self.generation) + body))
+        draft.write_bytes(_sealed(self._header(Name("manifest")) + body))
         sync(draft)
         sync(self.folder)
         draft.replace(self.folder / MANIFEST)
@@ -138,7 +159,7 @@ class Unpickled(Files):
         super().__init__(None, generation)
         self._contents = contents
 
-    def open(self, name: Name, size: int) -> Region:
+    def open(self, name: Name, size: int, *, in_order: bool = False) -> Region:
         region = self.create(name, size)
         region.view("u1", HEADER + size).data[:] = self._contents[name]
         return region

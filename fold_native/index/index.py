@@ -13,6 +13,7 @@ from fold_native.batch import Matches
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.index import admission, queries
 from fold_native.index.band_table import BandTable
+from fold_native.index.evidence import Evidence, Prover
 from fold_native.index.files import (
     FORMAT,
     HEADER,
@@ -34,18 +35,30 @@ Progress = Callable[[int], object]
 CHECKED_AT_ONCE = 1 << 16
 
 
+def _no_evidence(docs: NDArray[np.int64], into: Signatures, threads: int) -> None:
+    raise ValueError("the index keeps no shingles, and was opened without evidence")
+
+
 class Index:
     """Documents are known by the numbers that the caller gives them, and lie in `docs` by node.
+
+    An index that is given `evidence` asks it for the shingles of the documents that it must
+    compare. One that is not keeps them all, at 8 bytes each.
 
     Any call may raise CorruptIndexError: each saved record is checked when it is first read.
     One thread at a time may use an index, and one process at a time may change its files.
     """
 
     def __init__(
-        self, settings: Settings, graph: GraphSettings, shape: Shape, files: Files
+        self,
+        settings: Settings,
+        graph: GraphSettings,
+        shape: Shape,
+        files: Files,
+        evidence: Evidence | None,
     ) -> None:
         self.settings, self.graph, self.stamp = settings, graph, ""
-        self._shape, self._files = shape, files
+        self._shape, self._files, self._evidence = shape, files, evidence
         self._core = ffi.new(
             "fold_index *",
             {
@@ -59,13 +72,20 @@ class Index:
                 "noise": shape.noise,
             },
         )
-        self._nodes = Nodes(self._core, files)
-        self._bands = BandTable(self._core.bands, files, shape.bands, shape.width)
+        # A walk from the top meets thousands of bitmaps, too many to unpack.
+        whole = settings.preset == "paper" or graph.metric == "lanes"
+        self._nodes = Nodes(self._core, files, sketches=whole, shingles=evidence is None)
+        self._bands = BandTable(self._core, files, shape.bands, shape.width)
         self._closed = False
 
     @classmethod
     def create(
-        cls, settings: Settings, graph: GraphSettings | None = None, folder: Path | None = None
+        cls,
+        settings: Settings,
+        graph: GraphSettings | None = None,
+        folder: Path | None = None,
+        *,
+        evidence: Evidence | None = None,
     ) -> Self:
         """Return an empty index: in memory, or in place of any that `folder` holds."""
         graph = graph or GraphSettings.of(settings.preset)
@@ -74,18 +94,23 @@ class Index:
             folder.mkdir(parents=True, exist_ok=True)
             (folder / MANIFEST).unlink(missing_ok=True)
             files.sweep()
-        self = cls(settings, graph, Shape.of(settings, graph), files)
+        self = cls(settings, graph, Shape.of(settings, graph), files, evidence)
         with self._closing_on_failure():
             self._nodes.create()
         return self
 
     @classmethod
-    def open(cls, folder: Path, readonly: bool = False) -> Self:
+    def open(
+        cls, folder: Path, readonly: bool = False, *, evidence: Evidence | None = None
+    ) -> Self:
         """Map the index as it was last saved. This reads none of its records."""
         manifest = read_manifest(folder)
         while True:
+            if manifest["format"] < FORMAT:
+                raise CorruptIndexError(f"the index in {folder} has an older format")
+            files = Files(folder, manifest["generation"], readonly=readonly)
             try:
-                return cls._open(Files(folder, manifest["generation"], readonly=readonly), manifest)
+                return cls._open(files, manifest, evidence)
             except (CorruptIndexError, FileNotFoundError) as error:
                 # A writer may have saved meanwhile, and deleted what that made obsolete.
                 manifest, before = read_manifest(folder), manifest
@@ -93,16 +118,17 @@ class Index:
                     raise CorruptIndexError(str(error)) from None
 
     @classmethod
-    def _open(cls, files: Files, manifest: dict[str, Any]) -> Self:
+    def _open(cls, files: Files, manifest: dict[str, Any], evidence: Evidence | None) -> Self:
         self = cls(
             Settings(**manifest["settings"]),
             GraphSettings(**manifest["graph"]),
             Shape(**manifest["shape"]),
             files,
+            None if manifest["keeps_shingles"] else evidence or _no_evidence,
         )
         with self._closing_on_failure():
             self._nodes.load(manifest["nodes"])
-            self._bands.load(manifest["bands"])
+            self._bands.runs.load(manifest["bands"])
         self.stamp = manifest["stamp"]
         return self
 
@@ -110,10 +136,10 @@ class Index:
         """Return a copy. One in a folder replaces the index there only when it is saved."""
         self._ready(changing=False)
         self._bands.flush(thread_count(None))
-        other = type(self)(self.settings, self.graph, self._shape, Files(folder))
+        other = type(self)(self.settings, self.graph, self._shape, Files(folder), self._evidence)
         with other._closing_on_failure():
             other._nodes.copy_from(self._nodes)
-            other._bands.copy_from(self._bands)
+            other._bands.runs.copy_from(self._bands.runs)
         return other
 
     def __len__(self) -> int:
@@ -155,6 +181,18 @@ class Index:
         """Return every twin that the search finds, as (rows, documents, similarities)."""
         return self._query(signatures, ef, threads).all_twins()
 
+    def finds(
+        self,
+        signatures: Signatures,
+        twins: ArrayLike,
+        *,
+        ef: int | None = None,
+        threads: int | None = None,
+    ) -> NDArray[np.bool_]:
+        """Return the rows for which `search` finds a twin. Each is known to be a twin of its
+        document in `twins`, so no shingles are read where the search reaches that one."""
+        return self._query(signatures, ef, threads).finds(np.asarray(twins, np.int64))
+
     def nearest(
         self, signatures: Signatures, k: int, *, ef: int | None = None, threads: int | None = None
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
@@ -178,10 +216,15 @@ class Index:
         they are searched for again. Plain `Matches` are trusted to be of the index as it is now.
         """
         work = self._admission(signatures, docs, ef, threads)
-        if isinstance(found, queries.Found) and not found.is_true_of(signatures, self._state):
+        stale = isinstance(found, queries.Found) and not found.is_true_of(signatures, self._state)
+        # Admission compares only shingles that are at hand.
+        if stale or (found is None and self._evidence is not None and self._core.verified):
             found = self.search(signatures, provisional, ef=ef, threads=threads)
         work.judge(provisional, found)
-        return self._run(work, progress)
+        self._run(work, progress)
+        if not self._core.verified:
+            work.measure(self._nodes, self._prover(threads))
+        return work.result
 
     def insert(
         self,
@@ -200,20 +243,43 @@ class Index:
         self._ready(changing=True)
         self._nodes.exclude(self._nodes.find(np.asarray(docs, np.int64)))
 
-    def bitmaps(self, start: int, stop: int) -> NDArray[np.uint64]:
-        """Return a view of these nodes' bitmaps."""
+    def erase(self, signatures: Signatures, docs: ArrayLike, threads: int | None = None) -> None:
+        """Remove what was made from the text of these excluded documents, whose rows are given.
+
+        Their nodes are overwritten in the files at once, so their exclusion must have been saved.
+        Their keys leave the files at the next save.
+        """
+        self._ready(changing=True)
+        nodes = self._nodes.excluded_among(np.asarray(docs, np.int64))
+        self._bands.erase(signatures, nodes, thread_count(threads))
+        self._nodes.erase(nodes)
+
+    def holds_keys(self, part: int, keys: NDArray[np.uint32]) -> NDArray[np.bool_]:
+        """Return which keys one part of the band table has, as of the last save or `erase`."""
+        held = np.zeros(len(keys), np.bool_)
+        held[self._bands.runs.find(part, keys) >> np.uint64(32)] = True
+        return held
+
+    def bitmaps(self, start: int, stop: int, threads: int | None = 1) -> NDArray[np.uint64]:
+        """Return these nodes' bitmaps."""
         self._ready(changing=False)
-        self._nodes.check(start, min(stop, len(self)))
-        return self._nodes.sketches[start:stop]
+        nodes = range(len(self))[start:stop]
+        return self._nodes.sketches(nodes.start, nodes.start + len(nodes), thread_count(threads))
+
+    def shingle_counts(self, docs: ArrayLike) -> NDArray[np.int64]:
+        self._ready(changing=False)
+        nodes = self._nodes.find(np.asarray(docs, np.int64))
+        return np.asarray(self._nodes.records["size"][nodes], np.int64)
 
     def shingles_of(self, doc: int) -> NDArray[np.uint64]:
-        self._ready(changing=False)
-        return self._nodes.shingles(int(self._nodes.find(np.array([doc], np.int64))[0]))
+        return next(self.shingle_sets([doc]))
 
-    def shingle_sets(self, docs: ArrayLike) -> Iterator[NDArray[np.uint64]]:
+    def shingle_sets(
+        self, docs: ArrayLike, threads: int | None = None
+    ) -> Iterator[NDArray[np.uint64]]:
         """`shingles_of` each document, at a fraction of the cost of asking one by one."""
         self._ready(changing=False)
-        return map(self._nodes.shingles, self._nodes.find(np.asarray(docs, np.int64)).tolist())
+        return self._prover(threads).shingle_sets(self._nodes.find(np.asarray(docs, np.int64)))
 
     def links(self, node: int) -> NDArray[np.int64]:
         """Return the node's neighbours on the base layer."""
@@ -221,9 +287,9 @@ class Index:
         return self._nodes.neighbours(node)
 
     def sizes(self) -> dict[str, int]:
-        """Return the bytes of the evidence, and of all the rest."""
+        """Return the bytes of the shingles that it keeps as evidence, and of all the rest."""
         lengths = {name.kind: length for name, _, length in self._nodes.contents()}
-        evidence = lengths.pop("evidence")
+        evidence = lengths.pop("shingles", 0)
         return {"index": sum(lengths.values()) + self._bands.size(), "evidence": evidence}
 
     def verify(self) -> None:
@@ -231,7 +297,7 @@ class Index:
         self._ready(changing=False)
         for start in range(0, len(self), CHECKED_AT_ONCE):
             self._nodes.check(start, min(start + CHECKED_AT_ONCE, len(self)), deep=True)
-        self._bands.verify()
+        self._bands.runs.verify()
 
     def begin_save(self, threads: int | None = None) -> None:
         """Let the disk work while the caller does something else. This commits nothing."""
@@ -239,7 +305,7 @@ class Index:
         if self._files.folder is not None:
             with self._closing_on_failure():
                 self._bands.flush(thread_count(threads))
-                self._bands.begin_sync()
+                self._bands.runs.begin_sync()
                 self._nodes.begin_sync()
 
     def save(self, stamp: str, threads: int | None = None) -> None:
@@ -249,13 +315,9 @@ class Index:
             raise ValueError("an index in memory is saved through a copy in a folder")
         with self._closing_on_failure():
             self._bands.flush(thread_count(threads))
-            self._bands.sync()
-            names = self._nodes.sync() + [run.name for run in self._bands.runs]
-            manifest = self._manifest(stamp)
-            # From here on the manifest may name the new runs, so closing must not delete them.
-            self._bands.mark_saved()
-            self._files.commit(manifest, names)
-            self._nodes.apply_journal()
+            names = self._nodes.sync() + self._bands.runs.sync()
+            self._files.commit(self._manifest(stamp), names)
+            self._nodes.apply_journals()
         self.stamp = stamp
 
     def close(self) -> None:
@@ -273,14 +335,14 @@ class Index:
         self._nodes.seal()
         contents = {
             name: region.view("u1", HEADER + size).tobytes()
-            for name, region, size in self._nodes.contents() + self._bands.contents()
+            for name, region, size in self._nodes.contents() + self._bands.runs.contents()
         }
         return {**self._manifest(self.stamp), "generation": self._files.generation}, contents
 
     def __setstate__(self, state: tuple[dict[str, Any], dict[Name, bytes]]) -> None:
         manifest, contents = state
         require_readable(manifest["format"], "the pickled index")
-        loaded = self._open(Unpickled(manifest["generation"], contents), manifest)
+        loaded = self._open(Unpickled(manifest["generation"], contents), manifest, None)
         self.__dict__.update(loaded.copy().__dict__)
 
     @property
@@ -296,7 +358,8 @@ class Index:
             "graph": asdict(self.graph),
             "shape": asdict(self._shape),
             "nodes": self._nodes.state(),
-            "bands": self._bands.state(),
+            "bands": self._bands.runs.state(),
+            "keeps_shingles": self._evidence is None,
         }
 
     @contextmanager
@@ -322,7 +385,7 @@ class Index:
             raise ValueError("the signatures were made with other settings than the index")
         ef = self.graph.ef_search if ef is None else ef
         require_whole("ef", ef, 1, MOST_EF)
-        self._bands.expect(len(signatures))
+        self._bands.runs.expect(len(signatures))
         return ef, thread_count(threads)
 
     def _query(
@@ -333,9 +396,13 @@ class Index:
         progress: Progress | None = None,
     ) -> queries.Query:
         self._ready(changing=False)
+        effort = self._effort(signatures, ef, threads)
         return queries.Query(
-            self._core, signatures, *self._effort(signatures, ef, threads), progress
+            self._core, self.docs, self._prover(threads), signatures, *effort, progress
         )
+
+    def _prover(self, threads: int | None) -> Prover:
+        return Prover(self._core, self._nodes, self.settings, self._evidence, thread_count(threads))
 
     def _admission(
         self, signatures: Signatures, docs: ArrayLike, ef: int | None, threads: int | None
@@ -345,7 +412,7 @@ class Index:
             self._core, signatures, docs, *self._effort(signatures, ef, threads)
         )
 
-    def _run(self, work: admission.Admission, progress: Progress | None) -> Matches:
+    def _run(self, work: admission.Admission, progress: Progress | None) -> None:
         first = len(self)
         try:
             work.run(self._nodes, self._bands, progress)
@@ -354,4 +421,3 @@ class Index:
                 self.close()
             else:
                 self._nodes.note_added(first)
-        return work.result

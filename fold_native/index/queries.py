@@ -1,7 +1,7 @@
 """Searches that leave the index as it is (csrc/index/search.h)."""
 
 import resource
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -10,11 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_native.batch import Matches
-from fold_native.runtime import check, checksum, ffi, lib, pointer
+from fold_native.index.evidence import Prover
+from fold_native.runtime import check, checksum, ffi, lib, pointer, taken
 from fold_native.signatures import Signatures
 
-FIRST_GUESS = 8
-"""Twins a row that `all_twins` has room for at first."""
+Twins = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
+"""Rows, documents and similarities."""
+
+PAIRS_AT_ONCE = 1 << 22
+"""Candidates that are gathered before their shingles are read. Each takes about 60 bytes."""
 WAITING_THREADS = 16
 """A thread waits for one page at a time, and a disk is fastest with many reads under way."""
 TRIAL_ROWS, ROWS_A_WAIT = 1024, 64
@@ -48,73 +52,98 @@ class Found(Matches):
 @dataclass(frozen=True)
 class Query:
     core: Any
+    docs: NDArray[np.int64]
+    """Of the nodes."""
+    prover: Prover
     signatures: Signatures
     ef: int
     threads: int
     progress: Callable[[int], object] | None = None
 
     def first_twins(self, provisional: Matches | None, state: tuple[int, ...]) -> Found:
-        count = len(self.signatures)
-        wanted, unknown = np.ones(count, np.bool_), np.zeros(count, np.uint8)
+        count, none = len(self.signatures), Matches.none(self.signatures)
+        rows = checksum(self.signatures.fingerprints)
+        found = Found(none.twin, none.similarity, np.zeros(count, np.uint8), rows, state)
+        wanted = np.ones(count, np.bool_)
         if provisional is not None:
             # As in the paper, whose every search is costly. Admission's own walk covers these rows.
             wanted = ~provisional.copies if self.core.verified else provisional.twin < 0
-        docs, scores = self._run(wanted, 1, unknown=unknown)
-        rows = checksum(self.signatures.fingerprints)
-        found = Found(docs.ravel(), scores.ravel(), unknown, rows, state)
+        for pairs in self._candidates(wanted, lib.FOLD_FIRST_TWIN, found.unknown):
+            hits, docs, exact = self._proven(pairs, first_only=True)
+            first = np.diff(hits, prepend=-1) > 0
+            found.twin[hits[first]], found.similarity[hits[first]] = docs[first], exact[first]
         if provisional is not None:
             found.pass_to_copies(provisional)
         return found
 
-    def all_twins(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
-        rows, query, most, parts = np.arange(len(self.signatures)), self, FIRST_GUESS, []
-        while True:
-            docs, scores = query._run(np.ones(len(rows), bool), most)
-            unfinished = docs[:, -1] >= 0
-            row, place = np.nonzero((docs >= 0) & ~unfinished[:, None])
-            parts.append((rows[row], docs[row, place], scores[row, place]))
-            if not unfinished.any():
-                break
-            rows, most = rows[unfinished], most * FIRST_GUESS
-            query = Query(self.core, self.signatures.take(rows), self.ef, self.threads)
+    def all_twins(self) -> Twins:
+        wanted = np.ones(len(self.signatures), np.bool_)
+        parts = [self._proven(pairs) for pairs in self._candidates(wanted, lib.FOLD_ALL_TWINS)]
         rows, docs, scores = (np.concatenate(column) for column in zip(*parts, strict=True))
         order = np.lexsort((docs, rows))
         return rows[order], docs[order], scores[order]
 
-    def nearest(self, k: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        return self._run(np.ones(len(self.signatures), bool), k, nearest=True)
+    def finds(self, twins: NDArray[np.int64]) -> NDArray[np.bool_]:
+        found = np.zeros(len(self.signatures), np.bool_)
+        for pairs in self._candidates(~found, lib.FOLD_FIRST_TWIN):
+            rows = (pairs >> np.uint64(32)).astype(np.int64)
+            known = self.docs[pairs.astype(np.uint32)] == twins[rows]
+            found[rows[known] if self.core.verified else rows] = True
+            found[self._proven(pairs[~found[rows]], first_only=True)[0]] = True
+        return found
 
-    def _run(
-        self,
-        wanted: NDArray[np.bool_],
-        most: int,
-        *,
-        nearest: bool = False,
-        unknown: NDArray[np.uint8] | None = None,
-    ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    def nearest(self, k: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        count = len(self.signatures)
+        docs = self.signatures.column(np.int64, k).reshape(count, k)
+        scores = self.signatures.column(np.float64, k).reshape(count, k)
+        docs.fill(-1)
+        for start, query in self._calls(np.ones(count, np.bool_), lib.FOLD_NEAREST):
+            out = pointer("int64_t", docs[start:]), pointer("double", scores[start:])
+            query.ef, query.most, (query.docs, query.scores) = max(self.ef, k), k, out
+            check(lib.fold_search(self.core, query))
+        return docs, scores
+
+    def _proven(self, pairs: NDArray[np.uint64], *, first_only: bool = False) -> Twins:
+        threshold = self.core.threshold if self.core.verified else 0
+        exact = self.prover.similarities(self.signatures, pairs, threshold, first_only=first_only)
+        twins = pairs[exact >= 0]
+        rows = (twins >> np.uint64(32)).astype(np.int64)
+        return rows, self.docs[twins.astype(np.uint32)], exact[exact >= 0]
+
+    def _candidates(
+        self, wanted: NDArray[np.bool_], question: int, unknown: NDArray[np.uint8] | None = None
+    ) -> Iterator[NDArray[np.uint64]]:
+        """Yield row << 32 | node for each candidate, many rows at a time and at least once."""
+        gathered = [np.empty(0, np.uint64)]
+        for start, query in self._calls(wanted, question):
+            marks = pointer("uint8_t", None if unknown is None else unknown[start:])
+            pairs = ffi.new("fold_list *")
+            query.pairs, query.unknown = pairs, marks
+            status = lib.fold_search(self.core, query)
+            gathered.append(taken(pairs) + np.uint64(start << 32))
+            check(status)
+            if sum(map(len, gathered)) >= PAIRS_AT_ONCE:
+                yield np.concatenate(gathered)
+                del gathered[1:]
+        yield np.concatenate(gathered)
+
+    def _calls(self, wanted: NDArray[np.bool_], question: int) -> Iterator[tuple[int, Any]]:
+        """Yield a `fold_query *` for one stretch of rows after another, and its first row."""
         count, step = len(self.signatures), rows_a_call(self.core)
         if len(wanted) != count:
             raise ValueError(f"there are {count} signatures but {len(wanted)} provisional twins")
-        docs = self.signatures.column(np.int64, most).reshape(count, most)
-        scores = self.signatures.column(np.float64, most).reshape(count, most)
-        docs.fill(-1)
         starts, threads = [0, *range(TRIAL_ROWS, count, step)], self.threads
         for start, stop in pairwise([*starts, count]):
             batch, waited = self.signatures.as_batch(start, stop), _waits()
             fields = {
                 "batch": batch,
                 "wanted": pointer("uint8_t", wanted[start:]),
-                "ef": max(self.ef, most) if nearest else self.ef,
+                "ef": self.ef,
                 "threads": threads,
-                "nearest": nearest,
-                "most": most,
-                "docs": pointer("int64_t", docs[start:]),
-                "scores": pointer("double", scores[start:]),
-                "unknown": pointer("uint8_t", None if unknown is None else unknown[start:]),
+                "question": question,
             }
-            check(lib.fold_search(self.core, ffi.new("fold_query *", fields)))
+            yield start, ffi.new("fold_query *", fields)
             cold = (_waits() - waited) * ROWS_A_WAIT > batch.count
             threads = max(self.threads, WAITING_THREADS) if cold else self.threads
             if self.progress:
                 self.progress(batch.count)
-        return docs, scores

@@ -9,37 +9,53 @@
 enum { SAVED = 48, ROWS = 64, FORGED = 1, PAPER = 2 };
 
 static void edit(fold_index *index, const uint8_t *bytes) {
-    const fold_run_part *run = &index->bands.stored[bytes[0] / 5 % PARTS];
+    const fold_run *run = index->bands.stored[bytes[0] / 7 % PARTS].runs;
     struct {
         void *start;
         size_t size;
     } arrays[] = {
         {index->nodes, index->count * sizeof *index->nodes},
-        {index->sketches, index->count * FOLD_BITMAP_WORDS * 8},
-        {index->evidence, index->shingle_count * 8},
-        {index->links, index->slot_count * STRIDE * 4},
-        {run->lines, (run->size + run->filter) * 64},
+        {index->sketches, index->sketches ? index->count * FOLD_BITMAP_WORDS * 8 : 0},
+        {index->shingles, index->shingle_count * 8},
+        {index->starts, index->count * 8},
+        {index->heads.words, index->heads.count * index->heads.stride * 4},
+        {index->links.words, index->links.count * STRIDE * 4},
+        {(void *)run->lines, run->line_count * 64 + run->record_bytes},
     };
-    size_t words = arrays[bytes[0] % 5].size / 4, word = bytes[1] | bytes[2] << 8 | bytes[3] << 16;
-    if (words) memcpy((uint32_t *)arrays[bytes[0] % 5].start + word % words, bytes + 4, 4);
+    size_t words = arrays[bytes[0] % 7].size / 4, word = bytes[1] | bytes[2] << 8 | bytes[3] << 16;
+    if (words) memcpy((uint32_t *)arrays[bytes[0] % 7].start + word % words, bytes + 4, 4);
+}
+
+static void forge_table(fold_table *table) {
+    table->saved = 0;
+    fold_table_seal(table);
+    table->saved = table->count;
+}
+
+static void forge_run(const fold_run *run) {
+    uint8_t *records = (uint8_t *)(run->lines + run->line_count);
+    for (uint64_t at = 0; at < run->line_count; at++) {
+        fold_line *line = (fold_line *)run->lines + at;
+        line->head = line->head >> 24 << 24 | fold_line_checksum(line, run->seed + at);
+        uint64_t start = line->head >> 24;
+        uint64_t stop = at + 1 < run->line_count ? line[1].head >> 24 : run->record_bytes;
+        if (start + 4 > stop || stop > run->record_bytes) continue;
+        uint32_t sum = (uint32_t)fold_checksum(records + start + 4, stop - start - 4, run->seed + start);
+        memcpy(records + start, &sum, 4);
+    }
 }
 
 static void forge_checksums(fold_index *index) {
     for (uint32_t node = 0; node < index->count; node++) {
-        uint64_t sketch = fold_checksum(fold_sketch(index, node), FOLD_BITMAP_WORDS * 8, node);
+        uint64_t seed = node;
+        if (index->sketches)
+            seed = fold_checksum(index->sketches + node * FOLD_BITMAP_WORDS, FOLD_BITMAP_WORDS * 8, node);
         index->nodes[node].checksum =
-            (uint32_t)fold_checksum(&index->nodes[node], offsetof(fold_node, checksum), sketch);
+            (uint32_t)fold_checksum(&index->nodes[node], offsetof(fold_node, checksum), seed);
     }
-    index->saved_slots = 0;
-    fold_index_seal(index);
-    index->saved_slots = index->slot_count;
-    for (size_t part = 0; part < index->bands.parts; part++) {
-        const fold_run_part *run = &index->bands.stored[part];
-        for (uint64_t at = 0; at < run->size + run->filter; at++) {
-            uint64_t *line = run->lines + FOLD_LINE_WORDS * at;
-            line[FOLD_LINE_ENTRIES] = fold_line_checksum(line, run->seed + at);
-        }
-    }
+    forge_table(&index->heads);
+    forge_table(&index->links);
+    for (size_t part = 0; part < index->bands.parts; part++) forge_run(index->bands.stored[part].runs);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
@@ -66,9 +82,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     known[verified] = true;
     if (!status) {
         CHECK(data[0] & FORGED || !memcmp(twins, expected[verified], sizeof twins));
-        fold_index_seal(&index);
+        fold_table_seal(&index.heads);
+        fold_table_seal(&index.links);
         fold_index_check(&index, 0, index.count, true);
-        fold_bands_check(&index.bands);
+        check_runs(&index);
         merge_runs(&index, 0, ROWS);
     }
     free_index(&index);

@@ -50,66 +50,100 @@ static inline void empty_live_table(fold_index *index, size_t rows) {
     }
 }
 
+static inline fold_table make_table(size_t stride, size_t rows) {
+    return (fold_table){.words = allocate(rows * stride * 4), .patches = allocate(rows * stride * 4),
+                        .patch_of = allocate(rows * 4), .patched = allocate(rows * 4),
+                        .stride = stride, .room = rows};
+}
+
 /* With room for documents 0 to `rows` - 1. */
 static inline fold_index make_index(size_t rows, bool verified, const fold_kernels *kernels) {
     fold_index index = {.kernels = kernels, .threshold = 0.7, .verified = verified, .m = M};
     index.ef_construction = 16, index.bucket_size = 8;
     index.gate = verified ? 0.65f : 0.3f, index.noise = verified ? 0.82f : 1;
-    size_t slots = 0;
-    for (int64_t doc = 0; doc < (int64_t)rows; doc++) slots += fold_index_slots(&index, &doc, 1);
+    size_t own = 0;
+    for (int64_t doc = 0; doc < (int64_t)rows; doc++) own += fold_own_rows(&index, &doc, 1);
     index.nodes = allocate(rows * sizeof *index.nodes);
-    index.sketches = allocate(rows * FOLD_BITMAP_WORDS * 8);
-    index.evidence = allocate(rows * SHINGLES * 8);
+    index.sketches = verified ? NULL : allocate(rows * FOLD_BITMAP_WORDS * 8);
+    index.shingles = allocate(rows * SHINGLES * 8), index.starts = allocate(rows * 8);
     index.flags = allocate(rows);
-    index.links = allocate(slots * STRIDE * 4), index.patches = allocate(slots * STRIDE * 4);
-    index.patch_of = allocate(slots * 4), index.patched = allocate(slots * 4);
-    index.bands = (fold_bands){BANDS, WIDTH, verified ? PARTS : 0, 0, NULL, NULL};
+    index.heads = make_table(FOLD_HEADS_A_ROW + 1, (rows - 1) / FOLD_HEADS_A_ROW + 1);
+    index.links = make_table(STRIDE, verified ? own + 16 * rows : own);
+    index.bands = (fold_bands){BANDS, WIDTH, verified ? PARTS : 0, NULL, NULL};
     index.bands.live = allocate(PARTS * sizeof *index.bands.live);
-    index.bands.stored = allocate(MOST_RUNS * PARTS * sizeof *index.bands.stored);
+    index.bands.stored = allocate(PARTS * sizeof *index.bands.stored);
+    for (size_t part = 0; part < PARTS; part++)
+        index.bands.stored[part].runs = allocate(MOST_RUNS * sizeof(fold_run));
     empty_live_table(&index, rows);
     return index;
 }
 
 static inline void free_index(fold_index *index) {
-    for (size_t part = 0; part < PARTS; part++) free(index->bands.live[part].slots);
-    for (size_t i = 0; i < MOST_RUNS * PARTS; i++) free(index->bands.stored[i].lines);
-    void *arrays[] = {index->nodes,   index->sketches,   index->evidence,    index->flags,
-                      index->links,   index->patches,    index->patch_of,    index->patched,
-                      index->bands.live, index->bands.stored};
+    for (size_t part = 0; part < PARTS; part++) {
+        free(index->bands.live[part].slots);
+        for (size_t i = 0; i < MOST_RUNS; i++) free((void *)index->bands.stored[part].runs[i].lines);
+        free((void *)index->bands.stored[part].runs);
+    }
+    fold_table *heads = &index->heads, *links = &index->links;
+    void *arrays[] = {index->nodes,      index->sketches,     index->shingles, index->starts,
+                      heads->words,      heads->patches,      heads->patch_of, heads->patched,
+                      links->words,      links->patches,      links->patch_of, links->patched,
+                      index->bands.live, index->bands.stored, index->flags};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
 }
 
-/* Merges the live table and the runs from `first` on into run `first`. */
+/* Merges one part's live table and its runs from `first` on into run `first`. */
+static inline fold_status merge_part(fold_index *index, size_t part, size_t first) {
+    fold_stored_part *stored = &index->bands.stored[part];
+    fold_run *runs = (fold_run *)stored->runs;
+    const fold_live_part *live = &index->bands.live[part];
+    uint64_t *added = allocate(8 * live->count + 1), entries = 0;
+    fold_merge merge = {runs + first, stored->count - first, added, NULL, fold_live_list(live, 0, added), 0};
+    fold_run out = {.seed = part << 20, .first = first ? runs[first - 1].stop : 0, .stop = (uint32_t)index->count};
+    fold_run_shape(&out, out.stop - out.first);
+    fold_line *lines = allocate(out.line_count * sizeof *lines);
+    fold_list records = {0};
+    fold_status status = fold_run_merge(&merge, &out, 0, out.line_count, lines, &records, &entries);
+    fold_line *whole = allocate(out.line_count * sizeof *lines + out.record_bytes + 8);
+    memcpy(whole, lines, out.line_count * sizeof *lines);
+    if (out.record_bytes) memcpy(whole + out.line_count, records.items, out.record_bytes);
+    free((void *)runs[first].lines), free(lines), free(added), fold_list_free(&records);
+    out.lines = whole;
+    runs[first] = out, stored->count = first + 1;
+    return status;
+}
+
 static inline fold_status merge_runs(fold_index *index, size_t first, size_t rows) {
-    fold_bands *table = &index->bands;
-    fold_run_part out[PARTS];
-    for (size_t part = 0; part < table->parts; part++) {
-        uint64_t count = table->live[part].count;
-        for (size_t run = first; run < table->runs; run++)
-            count += table->stored[run * PARTS + part].count;
-        uint64_t home = (count + 5) / 6, size = home + (home < 8 ? home : 8), filter = (home + 6) / 7;
-        out[part] = (fold_run_part){allocate(64 * (size + filter)), home, size, filter, 0, part << 20};
-    }
-    fold_status status = fold_bands_merge(table, first, out, 1);
-    for (size_t part = 0; part < table->parts; part++) {
-        free(table->stored[first * PARTS + part].lines);
-        table->stored[first * PARTS + part] = out[part];
-    }
-    table->runs = (uint32_t)first + 1;
+    fold_status status = FOLD_OK;
+    for (size_t part = 0; part < index->bands.parts && !status; part++)
+        status = merge_part(index, part, first);
     empty_live_table(index, rows);
     return status;
 }
 
+static inline fold_status check_runs(const fold_index *index) {
+    fold_status status = FOLD_OK;
+    for (size_t part = 0; part < index->bands.parts; part++)
+        for (size_t i = 0; i < index->bands.stored[part].count && !status; i++)
+            status = fold_run_check(&index->bands.stored[part].runs[i]);
+    return status;
+}
+
+static inline void save_table(fold_table *table) {
+    fold_table_seal(table);
+    for (size_t patch = 0; patch < table->patch_count; patch++) {
+        size_t row = table->patched[patch], stride = table->stride;
+        memcpy(table->words + row * stride, table->patches + patch * stride, stride * 4);
+        table->patch_of[row] = 0;
+    }
+    table->patch_count = 0, table->saved = table->count;
+}
+
 /* Leaves the index as it would be when saved and opened again. */
 static inline void reopen(fold_index *index, size_t first_run, size_t rows) {
-    fold_index_seal(index);
-    for (size_t patch = 0; patch < index->patch_count; patch++) {
-        size_t slot = index->patched[patch];
-        memcpy(index->links + slot * STRIDE, index->patches + patch * STRIDE, STRIDE * 4);
-        index->patch_of[slot] = 0;
-    }
-    index->patch_count = 0;
-    index->saved_slots = index->slot_count, index->loaded = index->count;
+    save_table(&index->heads);
+    save_table(&index->links);
+    index->loaded = index->count;
     memset(index->flags, 0, index->count);
     CHECK(merge_runs(index, first_run, rows) == FOLD_OK);
 }
@@ -122,6 +156,7 @@ static inline fold_status admit_rows(fold_index *index, const fold_batch *batch,
     for (size_t i = 0; i < batch->count; i++) docs[i] = (int64_t)i;
     for (size_t i = row; i < stop; i++) twins[i] = -1, similarities[i] = 0;
     fold_admission admission = {.batch = batch, .docs = docs, .ef = 32, .threads = threads};
+    admission.first_node = index->count;
     admission.judge = true, admission.twins = twins, admission.similarities = similarities;
     fold_status status = fold_admit(index, &admission, &row, stop);
     CHECK(status || row == stop);

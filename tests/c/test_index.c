@@ -32,18 +32,36 @@ static uint64_t admit_in_three_cycles(const fold_kernels *kernels, bool verified
         CHECK(!admit_rows(&index, &batch, bounds[i], bounds[i + 1], threads, twins, similarities));
         reopen(&index, first_runs[i], ROWS);
     }
-    CHECK(!fold_index_check(&index, 0, index.count, true) && !fold_bands_check(&index.bands));
+    CHECK(!fold_index_check(&index, 0, index.count, true) && !check_runs(&index));
     if (judged) check_against_brute_force(&batch, twins, similarities);
     CHECK(!fold_batch_twins(kernels, &batch, 79, threads, provisional));
     uint64_t outcome = fold_checksum(twins, sizeof twins, 0);
     outcome = fold_checksum(provisional, sizeof provisional, outcome);
-    outcome = fold_checksum(index.links, index.slot_count * STRIDE * 4, outcome);
+    outcome = fold_checksum(index.links.words, index.links.count * STRIDE * 4, outcome);
     free_index(&index);
     free_batch(&batch);
     return outcome;
 }
 
+/* The first and the last bits, and crowded words, are where a packing would go wrong. */
+static void check_packing(void) {
+    uint64_t random = 1;
+    for (size_t round = 0; round < 2000; round++) {
+        uint64_t bitmap[FOLD_BITMAP_WORDS] = {0}, again[FOLD_BITMAP_WORDS];
+        size_t span = (size_t)1 << round % 13, first = round % 2 * (FOLD_BITMAP_BITS - span);
+        for (size_t i = 0; i < round % (FOLD_LANES + 1); i++) {
+            size_t bit = first + next_random(&random) % span;
+            bitmap[bit / 64] |= (uint64_t)1 << bit % 64;
+        }
+        fold_packed packed;
+        fold_pack(bitmap, &packed);
+        fold_unpack(&packed, again);
+        CHECK(!memcmp(bitmap, again, sizeof bitmap));
+    }
+}
+
 int main(void) {
+    check_packing();
     for (int verified = 0; verified < 2; verified++) {
         uint64_t expected = admit_in_three_cycles(&fold_kernels_scalar, verified, 1, verified);
         const fold_kernels *kernels;

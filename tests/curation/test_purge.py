@@ -69,13 +69,15 @@ def test_no_file_of_the_store_holds_purged_text_or_its_shingles(store, cli):
 
     withdraw(store, ["secret"])
     assert folders_with(store, MARKER.encode()) == {"segments", "inbox"}
-    assert folders_with(store, a_shingle(store, secret)) == {"index"}
+    fingerprint = sign([secret], store.settings).fingerprints.tobytes()
+    assert folders_with(store, fingerprint) == {"index"}
     (store.scratch_dir / "spool").mkdir(parents=True)
     (store.scratch_dir / "spool" / "input-left-by-a-kill").write_text(secret)
 
     report = withdraw(store, ["secret"], purge=True)
     assert folders_with(store, MARKER.encode()) == set()
     assert folders_with(store, a_shingle(store, secret)) == set()
+    assert folders_with(store, fingerprint) == set()
     assert (report["purged"], report["deleted_files"]) == (1, [str(moved)])
     assert waiting.exists()
     assert segments.texts(store, [0, 1]) == [None, passage("a")]
@@ -128,14 +130,19 @@ def test_purged_documents_keep_their_twins_out_also_after_a_rebuild(store):
     assert_sound(store)
 
 
-def test_only_a_purge_of_what_the_index_held_rebuilds_it(store):
+def test_a_purge_rebuilds_nothing_and_a_later_rebuild_gives_the_same_nodes(store):
     add(store, "a0", "a1", "b0")
+    (nodes,) = store.index_dir.glob("nodes-*")
     withdraw(store, ["a1"], purge=True)
     withdraw(store, ["a0"], purge=True)
     withdraw(store, ["a0", "a1"], purge=True)
     kinds = [entry.kind for entry in ledger.entries(store)]
-    assert kinds == ["cycle", "withdrawal", "purge", "withdrawal", "purge", "reindex"]
-    assert index_content(store)[1:] == ([2], [])
+    assert kinds == ["cycle", "withdrawal", "purge", "withdrawal", "purge"]
+    assert (nodes.exists(), index_content(store)[1:]) == (True, ([0, 2], [0]))
+    shutil.rmtree(store.index_dir)
+    ingest_files(store)
+    assert index_content(store)[1:] == ([0, 2], [0])
+    assert_sound(store)
 
 
 def test_it_is_too_late_to_keep_out_the_twins_of_a_purged_document(store, caplog):

@@ -5,13 +5,15 @@ from collections import Counter
 from contextlib import closing
 
 import numpy as np
+import psutil
 import pytest
-from families import families, with_new_ending
+from families import families, from_texts, template_pages, with_new_ending
 
 from fold_assets.index.protocol import SearchIndex
 from fold_assets.index.shards import scatter
 from fold_assets.index.shards.holders import InProcess
 from fold_assets.index.shards.index import ShardedIndex
+from fold_assets.index.shards.routes import route_keys
 from fold_native.batch import batch_duplicates
 from fold_native.index import Index
 from fold_native.settings import GraphSettings, Settings
@@ -35,13 +37,13 @@ class Counting(InProcess):
 def sharded(tmp_path):
     made = []
 
-    def make(count, settings=None):
+    def make(count, settings=None, texts=TEXTS):
         settings = settings or Settings()
         graph = GraphSettings.of(settings.preset)
         holders = Counting([tmp_path / f"{len(made)}-{n}" for n in range(count)], 1)
-        list(holders.send((n, "create", settings, graph) for n in range(count)))
+        list(holders.send((n, "create", settings, graph, count) for n in range(count)))
         made.append(holders)
-        return ShardedIndex(holders, settings, graph, "", {}), holders
+        return ShardedIndex(holders, settings, graph, "", {}, lambda _: from_texts(texts)), holders
 
     yield make
     for holders in made:
@@ -95,8 +97,8 @@ def test_the_size_of_a_message_changes_neither_decisions_nor_graph(sharded, monk
 
 @pytest.mark.parametrize("count", [2, 16])
 def test_a_document_is_searched_only_where_it_has_a_relative(sharded, count):
-    index, holders = sharded(count)
     texts = [" ".join(f"t{n}w{word}" for word in range(60)) for n in range(2100)]
+    index, holders = sharded(count, texts=texts)
     index.insert(sign(texts[:2048], index.settings), np.arange(2048))
     queries = [with_new_ending(text, 2) for text in texts[::64][:32]] + texts[2048:]
     found = index.search(sign(queries, index.settings))
@@ -116,7 +118,7 @@ def test_it_answers_every_other_question_as_the_embedded_index_does(sharded):
         assert sorted(np.asarray(split.docs)) == whole.docs.tolist()
         assert split.excluded.tolist() == sorted(whole.excluded)
         assert split.absent(np.arange(900)).tolist() == whole.absent(np.arange(900)).tolist()
-        assert split.sizes()["evidence"] == whole.sizes()["evidence"]
+        assert split.sizes()["evidence"] == 0 < whole.sizes()["evidence"]
         for ours, theirs in zip(split.all_twins(queries), whole.all_twins(queries), strict=True):
             assert len(theirs) > 200
             assert ours.tolist() == theirs.tolist()
@@ -128,8 +130,38 @@ def test_it_answers_every_other_question_as_the_embedded_index_does(sharded):
         assert np.array_equal(split.bitmaps(100, 500), whole.bitmaps(0, 700)[order])
         some = whole.docs[::-2]
         assert [*map(list, split.shingle_sets(some))] == [*map(list, whole.shingle_sets(some))]
+        assert split.shingle_counts(some).tolist() == whole.shingle_counts(some).tolist()
+        twins = whole.search(queries).twin
+        assert split.finds(queries, twins).tolist() == (twins >= 0).tolist()
         doc = int(whole.docs[-1])
         assert split.shingles_of(doc).tolist() == whole.shingles_of(doc).tolist()
+
+
+def test_erasing_takes_out_the_routes_that_no_other_document_needs(sharded):
+    (page,) = template_pages(1, 1, shared=0, own=100)
+    texts = [page, with_new_ending(page, 25), *(f"text {number}" for number in range(300))]
+    (index, holders), signatures = sharded(2, texts=texts), sign(texts, Settings())
+    index.insert(signatures, range(len(texts)))
+    index.exclude([0, 200])
+    index.save("")
+    index.erase(signatures.take([0, 200]), [0, 200])
+    assert (index.search(signatures.take([200])).twin.tolist(), holders.searched) == ([-1], 0)
+    assert index.search(signatures).twin.tolist() == [
+        -1 if d in (0, 200) else d for d in range(302)
+    ]
+    keys = route_keys(signatures, np.arange(2), 2)
+    asked = [(k, "routes", "find", keys[0], np.arange(29, dtype=np.uint32)) for k in range(2)]
+    left = np.concatenate(list(holders.send(asked))) >> np.uint64(12)
+    assert 0 < len(left) < 29
+    assert sorted(left) == np.flatnonzero(keys[0] == keys[1]).tolist()
+
+
+def test_many_shards_keep_few_files_open(sharded):
+    before = psutil.Process().num_fds()
+    index, _ = sharded(16)
+    index.insert(sign(TEXTS[:16], Settings()), 128 * np.arange(16))
+    index.save("")
+    assert psutil.Process().num_fds() - before <= 16
 
 
 def test_rows_copied_for_a_message_are_the_rows_as_signed():

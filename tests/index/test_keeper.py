@@ -70,7 +70,8 @@ def test_an_index_that_is_gone_or_of_another_store_is_rebuilt(intact, tmp_path, 
 
 @pytest.fixture
 def segments_read(monkeypatch):
-    """The cycles whose text is opened."""
+    """The cycles whose text is read through, and not just by single pages."""
+    monkeypatch.setattr(segments, "SPARSE", 0.5)
     opened, real = set(), segments.Segment.open
 
     def spy(segment):
@@ -81,7 +82,7 @@ def segments_read(monkeypatch):
     return opened
 
 
-def test_a_cycle_reads_no_earlier_text_and_keeps_the_index(intact, tmp_path, segments_read):
+def test_a_cycle_reads_through_no_earlier_text_and_keeps_the_index(intact, tmp_path, segments_read):
     original, later, _ = intact
     store = copy_of(original, tmp_path / "copy")
     ingest_files(store, later)

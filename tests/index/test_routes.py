@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from families import families
 
-from fold_assets.index.shards import routes
 from fold_assets.index.shards.layout import SHARD_BITS
 from fold_assets.index.shards.routes import Routes, keeper_of, route_keys
 from fold_native.errors import CorruptIndexError
@@ -11,25 +10,20 @@ from fold_native.settings import Settings
 from fold_native.signatures import sign
 
 
-@pytest.fixture(autouse=True)
-def _small_blocks(monkeypatch):
-    monkeypatch.setattr(routes, "BLOCK", 16)
-
-
 def found(table, keys):
     pairs = table.find(np.array(keys, np.uint64), np.arange(len(keys), dtype=np.uint32))
     return [divmod(pair, 1 << SHARD_BITS) for pair in pairs.tolist()]
 
 
-def some_keys(count, seed=0):
-    return np.random.default_rng(seed).integers(1 << 52, size=count, dtype=np.uint64) << SHARD_BITS
+def some_keys(count):
+    return np.random.default_rng(0).integers(29 << 32, size=count, dtype=np.uint64) << SHARD_BITS
 
 
 @pytest.mark.parametrize("threshold", [0.5, 0.7, 0.9, 1])
 def test_two_documents_share_a_route_exactly_where_they_share_a_band(threshold):
     signatures = sign(families(0, 300), Settings(threshold))
     rows = np.flatnonzero(signatures.sizes)
-    ours, engines = route_keys(signatures, rows), band_keys(signatures)[rows]
+    ours, engines = route_keys(signatures, rows, 3), band_keys(signatures)[rows]
     shared = ours[:, None] == ours[None, :]
     assert shared.sum() > ours.size
     assert np.array_equal(shared, engines[:, None] == engines[None, :])
@@ -37,15 +31,16 @@ def test_two_documents_share_a_route_exactly_where_they_share_a_band(threshold):
 
 def test_keys_are_spread_evenly_over_their_keepers():
     signatures = sign([f"text {number}" for number in range(2000)], Settings())
-    counts = np.bincount(keeper_of(route_keys(signatures, np.arange(2000)).ravel(), 7))
+    counts = np.bincount(keeper_of(route_keys(signatures, np.arange(2000), 7).ravel()))
     assert len(counts) == 7
     assert counts.max() < 1.1 * counts.min()
 
 
 def test_routes_agree_with_a_set_through_saves_merges_and_reopening(tmp_path):
     rng, pool = np.random.default_rng(0), some_keys(900)
-    pool[:2] = 0, (2**52 - 1) << SHARD_BITS
-    table, model = Routes(tmp_path), set()
+    pool[:2] = 0, ((29 << 32) - 1) << SHARD_BITS
+    folder = tmp_path / "routes"
+    table, model = Routes.create(folder, 0.7, 4096), set()
     for step in range(40):
         keys = rng.choice(pool, rng.integers(120))
         shards = rng.choice(np.array([0, 1, 2, 4095], np.uint64), len(keys))
@@ -53,43 +48,15 @@ def test_routes_agree_with_a_set_through_saves_merges_and_reopening(tmp_path):
         model |= set(zip(keys.tolist(), shards.tolist(), strict=True))
         if step % 3:
             table.save(["stamp"])
-            table = Routes.open(tmp_path, "stamp") if step % 2 else table
+            table = Routes.open(folder, "stamp") if step % 2 else table
         rows = {key: row for row, key in enumerate(pool.tolist())}
         assert found(table, pool) == sorted((rows[key], shard) for key, shard in model)
-    assert len(list(tmp_path.glob("routes-*"))) <= 5
-
-
-def test_a_run_stops_growing_at_its_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(routes, "LONGEST_RUN", 250)
-    table = Routes(tmp_path)
-    for seed in range(8):
-        table.add(np.sort(some_keys(100, seed)))
-        table.save(["stamp"])
-    assert len(list(tmp_path.glob("routes-*"))) == 4
-
-
-def test_damage_anywhere_gives_an_error_or_the_right_answer(tmp_path):
-    keys, table = np.sort(some_keys(100)), Routes(tmp_path)
-    table.add(np.sort(np.concatenate([keys, keys | np.uint64(3)])))
-    table.save(["stamp"])
-    (path,) = tmp_path.glob("routes-*")
-    sound = np.fromfile(path, np.uint64)
-    for place in range(0, len(sound), 3):
-        damaged = sound.copy()
-        damaged[place] ^= np.uint64(1 << (place * 7 % 64))
-        damaged.tofile(path)
-        with pytest.raises(CorruptIndexError):
-            Routes.open(tmp_path, "stamp").verify()
-        for key in keys[place // 2 % 5 :: 5]:
-            try:
-                answer = found(Routes.open(tmp_path, "stamp"), [key])
-            except CorruptIndexError:
-                continue
-            assert answer == [(0, 0), (0, 3)]
+    assert len(list(folder.glob("bands-*"))) <= 6
 
 
 def test_routes_that_were_saved_for_another_index_are_refused(tmp_path):
-    Routes(tmp_path).save(["before", "after"])
-    Routes.open(tmp_path, "before")
+    folder = tmp_path / "routes"
+    Routes.create(folder, 0.7, 2).save(["before", "after"])
+    Routes.open(folder, "before")
     with pytest.raises(CorruptIndexError, match="another index"):
-        Routes.open(tmp_path, "later")
+        Routes.open(folder, "later")

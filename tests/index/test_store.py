@@ -89,7 +89,7 @@ def test_withdrawal_purge_references_and_rewind_act_as_on_an_embedded_store(
         assert_sound(ours)
 
 
-@pytest.mark.parametrize("pattern", ["index.manifest", "evidence*", "routes/routes-*"])
+@pytest.mark.parametrize("pattern", ["index.manifest", "nodes*", "routes/bands-*"])
 def test_a_damaged_shard_is_reported_and_it_alone_is_rebuilt(store, paths, split, pattern, caplog):
     run(store, paths[:2], 3)
     first, second, _ = shard_folders(store)

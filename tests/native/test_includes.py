@@ -10,7 +10,8 @@ MAY_INCLUDE = {
     "kernels": {"system"},
     "text": {"system", "kernels"},
     "sign": {"system", "kernels", "text"},
-    "index": {"system", "kernels"},
+    "bands": {"system"},
+    "index": {"system", "kernels", "bands"},
     "baselines": {"system", "kernels"},
 }
 

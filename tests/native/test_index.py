@@ -100,7 +100,7 @@ def test_a_search_takes_more_threads_only_while_it_waits_for_the_disk(reads, mon
         threads.append(query.threads)
         return engine.fold_search(core, query)
 
-    monkeypatch.setattr(queries, "lib", SimpleNamespace(fold_search=search))
+    monkeypatch.setattr(queries, "lib", SimpleNamespace(fold_search=search, FOLD_FIRST_TWIN=0))
     monkeypatch.setattr(queries, "_waits", lambda: reads * len(threads))
     assert index.search(sign(texts, SETTINGS), threads=1).twin.tolist() == list(range(2000))
     assert threads == [1, queries.WAITING_THREADS if reads else 1]
@@ -112,8 +112,8 @@ def test_many_runs_lose_no_key(monkeypatch):
     texts = [f"word{number}" for number in range(30_000)]
     index = holding(texts)
     assert index.search(sign(texts, SETTINGS)).twin.tolist() == list(range(30_000))
-    assert 1 < len(index._bands.runs) < 6
-    assert index.sizes()["index"] < 1100 * len(index)
+    assert 1 < len(index._bands.runs.parts[1]) < 6
+    assert index.sizes()["index"] < 300 * len(index)
 
 
 def test_an_excluded_document_is_no_twin_until_it_is_inserted_again(tmp_path):

@@ -53,10 +53,10 @@ def journalled(saved, monkeypatch):
     """Stopped between the commit and the writing of the changed links."""
     with closing(Index.open(saved)) as index, monkeypatch.context() as patch:
         grow(index, 200, 250)
-        patch.setattr(Nodes, "apply_journal", crash)
+        patch.setattr(Nodes, "apply_journals", crash)
         with pytest.raises(CrashError):
             index.save("second")
-    assert list(saved.glob("journal-*"))
+    assert list(saved.glob("*journal-*"))
     return saved
 
 
@@ -107,7 +107,7 @@ def test_a_crash_after_the_commit_leaves_the_new_index(journalled, tmp_path):
                 grow(index, 250, 300)
                 index.save("third")
     assert contents(journalled) == contents(tmp_path / "calm")
-    assert not list(journalled.glob("journal-*"))
+    assert not list(journalled.glob("*journal-*"))
 
 
 def test_a_reader_goes_on_while_a_writer_saves_and_rebuilds(saved):
@@ -156,7 +156,7 @@ def test_damage_to_any_file_is_noticed_or_changes_nothing(journalled, damage):
                 assert index.search(PROBES).twin.tolist() == expected[2]
             # What is left unnoticed is a list of links that the journal replaces.
             assert contents(journalled) == expected
-            assert path.name.startswith("links")
+            assert path.name.startswith(("links", "heads"))
         except CorruptIndexError:
             noticed += 1
         path.write_bytes(sound)

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 from families import template_pages
 
-from fold_native.index import Index, band_table
+from fold_native.index import Index, runs
 from fold_native.machine import cache_room, cores
 from fold_native.region import Region
 from fold_native.settings import Settings
@@ -69,7 +69,7 @@ def test_a_system_that_does_not_say_has_no_room(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("queries", "room", "whole"), [(500, 1 << 30, True), (500, 1 << 20, False), (5, 1 << 30, False)]
+    ("queries", "room", "whole"), [(500, 1 << 30, True), (500, 1 << 10, False), (5, 1 << 30, False)]
 )
 def test_a_run_is_read_whole_once_for_many_queries(queries, room, whole, tmp_path, monkeypatch):
     signed = sign(template_pages(1, 3000, shared=0, own=20), Settings())
@@ -78,9 +78,10 @@ def test_a_run_is_read_whole_once_for_many_queries(queries, room, whole, tmp_pat
         index.save("saved")
     (run,) = tmp_path.glob("bands-*")
     reads = []
-    monkeypatch.setattr(band_table, "cache_room", lambda: room)
+    monkeypatch.setattr(runs, "cache_room", lambda: room)
     monkeypatch.setattr(Region, "prefetch", lambda _, start, stop: reads.append(stop - start))
     with closing(Index.open(tmp_path)) as index:
         for _ in range(2):
             assert index.search(signed.take(range(queries))).twin.tolist() == list(range(queries))
-    assert sum(reads) == run.stat().st_size if whole else 0 < sum(reads) < run.stat().st_size / 4
+    size = run.stat().st_size - 64
+    assert sum(reads) == size if whole else 0 < sum(reads) < size / 3

@@ -40,7 +40,7 @@ def test_a_failure_of_the_disk_on_another_thread_fails_every_later_sync(tmp_path
             failed.set()
             raise OSError(errno.EIO, "the disk failed")
 
-    monkeypatch.setattr(disk, "_sync_mapped", fail_once)
+    monkeypatch.setattr(disk, "sync_mapped", fail_once)
     region = Region(tmp_path / "region")
     region.reserve(3 * MOST_WRITTEN)
     region.write_back(MOST_WRITTEN)

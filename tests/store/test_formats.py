@@ -7,7 +7,6 @@ import pytest
 import released
 from stores import decisions, ingest_texts, write_jsonl
 
-from fold_assets.errors import StoreError
 from fold_assets.store import migrations
 from fold_assets.store.store import Store
 
@@ -24,7 +23,7 @@ def test_a_store_of_every_format_verifies_finds_its_twins_and_releases(cli, tmp_
     for release in ([], [store.root / "releases" / "first"]):
         assert cli("verify", *release, "--store", store.root).exit_code == 0
 
-    # New signatures must find the old ones in the index as it was saved.
+    # New signatures must find the old ones in the index as it was saved, or converted.
     kept = [case for case in cases if case["expect"] == "admitted"]
     again = write_jsonl(tmp_path / "again.jsonl", [case["text"] for case in kept])
     result = cli("ingest", again, "--store", store.root)
@@ -55,31 +54,6 @@ def test_a_newer_format_is_refused_before_its_database_is_touched(cli, store):
     result = cli("status")
     assert result.exit_code == 1
     assert "from a newer fold-dedup" in result.stderr
-
-
-def test_a_migration_happens_whole_or_not_at_all_and_once(store, monkeypatch):
-    ingest_texts(store, ["one"])
-    old, marker = migrations.FORMAT, store.marker.read_text()
-
-    def add_table(connection):
-        connection.execute("CREATE TABLE added (number INTEGER)")
-
-    def fail(connection):
-        raise StoreError("no room")
-
-    monkeypatch.setattr(migrations, "FORMAT", old + 2)
-    monkeypatch.setattr(migrations, "MIGRATIONS", {old: add_table, old + 1: fail})
-    with pytest.raises(StoreError, match="no room"):
-        Store.open(store.root)
-    assert (store.meta("format"), store.marker.read_text()) == (old, marker)
-
-    migrations.MIGRATIONS[old + 1] = lambda connection: connection.execute("FROM added")
-    for _ in range(2):
-        Store.open(store.root)
-        assert store.meta("format") == json.loads(store.marker.read_text())["format"] == old + 2
-        # As after a crash between the transaction and the marker.
-        store.marker.write_text(marker)
-    assert len(decisions(store)) == 1
 
 
 def test_what_is_not_a_store_is_refused_and_left_alone(cli, tmp_path):

@@ -32,7 +32,7 @@ def audit(
     count, rows, others = _candidates(index, sample, docs, budget, thread_count(threads))
     distinct, positions = np.unique(others, return_inverse=True)
     theirs = Signatures(index.settings)
-    theirs.append_shingles(index.shingle_sets(distinct))
+    theirs.append_shingles(index.shingle_sets(distinct, threads))
     exact = similarities(sample, rows, theirs, positions, threads)
     leaked = np.zeros(count, np.bool_)
     leaked[rows[exact >= index.settings.threshold]] = True
@@ -54,7 +54,9 @@ def _candidates(
     # OpenMP's threads spin while they wait, which on a busy machine costs more than the scan.
     with ThreadPoolExecutor(threads, initializer=faiss.omp_set_num_threads, initargs=(1,)) as pool:
         for start in range(0, len(index), 4 * threads * NODES_AT_ONCE):
-            stored = index.bitmaps(start, min(start + 4 * threads * NODES_AT_ONCE, len(index)))
+            stored = index.bitmaps(
+                start, min(start + 4 * threads * NODES_AT_ONCE, len(index)), threads
+            )
             scan = partial(_scan, queries, outlined[: len(queries)], radius, stored)
             wave = pool.map(scan, range(0, len(stored), NODES_AT_ONCE))
             hit, nodes = map(np.concatenate, zip(*wave, strict=True))

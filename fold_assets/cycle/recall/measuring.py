@@ -42,10 +42,10 @@ def measure(
     seed = 4 * first_doc
     counts = Measurement(policy.recall_floor)
 
-    probes = make_probes(index, seed, most, budget // 2, ef)
+    probes, originals = make_probes(index, seed, most, budget // 2, ef, threads)
     missed = np.zeros(0, np.bool_)
     if len(probes):
-        missed = index.search(probes, ef=ef, threads=threads).twin < 0
+        missed = ~index.finds(probes, originals, ef=ef, threads=threads)
         counts = replace(counts, probes=len(probes), probes_found=int((~missed).sum()))
         budget -= int((costs.PROBE + _query_costs(index, ef, probes.sizes)).sum())
 

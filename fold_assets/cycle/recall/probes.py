@@ -1,13 +1,12 @@
 """Probes: admitted documents, edited until they are only just twins of their originals."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.cycle.recall import costs, sampling
-from fold_assets.index.protocol import SearchIndex
+from fold_assets.index.protocol import Docs, SearchIndex
 from fold_native.signatures import Signatures
 
 MARGIN = 0.01
@@ -27,24 +26,25 @@ def edited(shingles: NDArray[np.uint64], similarity: float, key: np.uint64) -> N
     return np.concatenate([shingles[order[size - kept :]], fresh | np.uint64(1)])
 
 
-def make_probes(index: SearchIndex, seed: int, most: int, budget: int, ef: int) -> Signatures:
-    """Edits of documents from the whole corpus: at most `most`, and as many as `budget` buys."""
+def make_probes(
+    index: SearchIndex, seed: int, most: int, budget: int, ef: int, threads: int | None = None
+) -> tuple[Signatures, Docs]:
+    """Edits of documents from the whole corpus, and those documents.
+
+    There are at most `most`, and as many as `budget` buys.
+    """
     similarity = min(index.settings.threshold + MARGIN, 1.0)
-    docs = index.docs[sampling.with_repeats(seed, len(index), most) if len(index) else slice(0)]
+    nodes = sampling.with_repeats(seed, len(index), most) if len(index) else np.empty(0, np.int64)
+    docs = index.docs[nodes]
     docs = docs[~np.isin(docs, index.excluded)]
-    each = costs.PROBE + costs.query(index, ef)
-
-    def sets() -> Iterator[NDArray[np.uint64]]:
-        left = budget
-        keys = sampling.keys(seed + 1, len(docs))
-        for shingles, key in zip(index.shingle_sets(docs), keys, strict=True):
-            if left < each:
-                return
-            # One huge document must not end the sample.
-            if (cost := each + costs.QUERY_SHINGLE * len(shingles)) <= left:
-                left -= cost
-                yield edited(shingles, similarity, key)
-
+    prices = costs.PROBE + costs.query(index, ef) + costs.QUERY_SHINGLE * index.shingle_counts(docs)
+    bought = np.zeros(len(docs), np.bool_)
+    for place, price in enumerate(prices.tolist()):
+        # One huge document must not end the sample.
+        if price <= budget:
+            bought[place], budget = True, budget - price
+    keys = sampling.keys(seed + 1, len(docs))[bought]
+    originals = zip(index.shingle_sets(docs[bought], threads), keys, strict=True)
     probes = Signatures(index.settings)
-    probes.append_shingles(sets())
-    return probes
+    probes.append_shingles(edited(shingles, similarity, key) for shingles, key in originals)
+    return probes, docs[bought]

@@ -2,8 +2,10 @@
 
 import logging
 from contextlib import ExitStack
+from functools import partial
 
 from fold_assets.cluster.work import Cluster
+from fold_assets.index.evidence import snapshot
 from fold_assets.index.shards import layout
 from fold_assets.index.shards.holders import Actors, Holders, InProcess
 from fold_assets.index.shards.index import ShardedIndex
@@ -35,9 +37,13 @@ def attach(
                 entry = ledger.with_hash(store, saved[2])
                 if entry and entry.entry >= (reindex.entry if reindex else 0):
                     held[shard] = entry
-        list(holders.send((s, "create", settings, graph) for s in shards if s not in held))
+        list(
+            holders.send(
+                (s, "create", settings, graph, len(folders)) for s in shards if s not in held
+            )
+        )
         undo.pop_all()
     oldest = min(held.values(), key=lambda e: e.entry) if len(held) == len(folders) else None
     stamp = oldest.hash if oldest else ledger.GENESIS
     ahead = {shard: entry.hash for shard, entry in held.items() if entry.hash != stamp}
-    return ShardedIndex(holders, settings, graph, stamp, ahead), oldest
+    return ShardedIndex(holders, settings, graph, stamp, ahead, partial(snapshot, store)), oldest

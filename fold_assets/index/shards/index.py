@@ -12,20 +12,25 @@ from fold_assets.index.shards import scatter
 from fold_assets.index.shards.holders import Holders, Message
 from fold_assets.index.shards.layout import shard_of
 from fold_assets.index.shards.nodes import Nodes
+from fold_assets.index.shards.routes import route_keys
 from fold_assets.index.shards.scatter import Rows
 from fold_native.batch import Matches
-from fold_native.index import Index
+from fold_native.index import Evidence, Index
 from fold_native.settings import GraphSettings, Settings
 from fold_native.signatures import Signatures
 
 Advance = Callable[[int], object]
 
-SETS_AT_ONCE = 256
+SETS_AT_ONCE = 2048
 
 
 class ShardedIndex:
     """`stamp` is the oldest shard's. A shard in `ahead` was saved later, with the stamp given
-    there, and sits out every change until the others have been saved with that stamp too."""
+    there, and sits out every change until the others have been saved with that stamp too.
+
+    `evidence` gives what the shards verify against. It is passed what it gave last, and returns
+    that very object while it is still true.
+    """
 
     def __init__(
         self,
@@ -34,9 +39,12 @@ class ShardedIndex:
         graph: GraphSettings,
         stamp: str,
         ahead: dict[int, str],
+        evidence: Callable[[Any], Evidence],
     ) -> None:
         self.settings, self.graph, self.stamp = settings, graph, stamp
         self._holders, self._ahead = holders, ahead
+        self._evidence = evidence
+        self._sent: Evidence | None = None
         self._nodes: Nodes | None = None
         # The paper's search starts from the top of the graph, so any shard may have an answer.
         self._banded = settings.preset != "paper"
@@ -87,7 +95,7 @@ class ShardedIndex:
         """What has no twin on the shards is judged in order here, against the batch alone."""
         if found is None:
             found = self.search(signatures, provisional, ef=ef)
-        with closing(Index.create(self.settings, self.graph)) as batch:
+        with closing(Index.create(self.settings, self.graph, evidence=self._share())) as batch:
             final = batch.admit(
                 signatures, docs, provisional, found, ef=ef, threads=threads, progress=progress
             )
@@ -110,6 +118,19 @@ class ShardedIndex:
     def exclude(self, docs: ArrayLike) -> None:
         self._change((shard, "index", "exclude", part) for shard, part in self._by_shard(docs))
 
+    def erase(self, signatures: Signatures, docs: ArrayLike, threads: int | None = None) -> None:
+        numbers, count = np.asarray(docs, np.int64), self._holders.count
+        groups = scatter.grouped(shard_of(numbers, count), count)
+        shares = [(shard, rows) for shard, rows in enumerate(groups) if len(rows)]
+        asked = ((shard, "erase", signatures.pack(rows), numbers[rows]) for shard, rows in shares)
+        answers = list(self._holders.send(asked))
+        if self._banded:
+            gone = [
+                route_keys(signatures, rows, count)[left] | np.uint64(shard)
+                for (shard, rows), left in zip(shares, answers, strict=True)
+            ]
+            self._change(scatter.to_keepers("drop", np.concatenate(gone), count))
+
     def absent(self, docs: ArrayLike) -> Rows:
         asked = ((shard, "index", "absent", part) for shard, part in self._by_shard(docs))
         return np.sort(np.concatenate([np.empty(0, np.int64), *self._holders.send(asked)]))
@@ -124,6 +145,19 @@ class ShardedIndex:
         order = np.lexsort((docs, rows))
         return rows[order], docs[order], similarities[order]
 
+    def finds(
+        self,
+        signatures: Signatures,
+        twins: ArrayLike,
+        *,
+        ef: int | None = None,
+        threads: int | None = None,
+    ) -> NDArray[np.bool_]:
+        found, known = np.zeros(len(signatures), np.bool_), np.asarray(twins, np.int64)
+        for rows, theirs in self._query("finds", ef, signatures, ~signatures.blank, None, known):
+            found[rows] |= theirs
+        return found
+
     def nearest(
         self, signatures: Signatures, k: int, *, ef: int | None = None, threads: int | None = None
     ) -> tuple[Rows, NDArray[np.float64]]:
@@ -135,18 +169,29 @@ class ShardedIndex:
             scores[rows] = np.take_along_axis(rated, best, 1)
         return docs, scores
 
-    def bitmaps(self, start: int, stop: int) -> NDArray[np.uint64]:
+    def bitmaps(self, start: int, stop: int, threads: int | None = 1) -> NDArray[np.uint64]:
         return self.docs.bitmaps(start, stop)
 
     def links(self, node: int) -> Rows:
         return self.docs.links(node)
 
+    def shingle_counts(self, docs: ArrayLike) -> Rows:
+        numbers, count = np.asarray(docs, np.int64), self._holders.count
+        groups = scatter.grouped(shard_of(numbers, count), count)
+        asked = ((s, "index", "shingle_counts", numbers[places]) for s, places in enumerate(groups))
+        counts = np.empty(len(numbers), np.int64)
+        counts[np.concatenate(groups)] = np.concatenate(list(self._holders.send(asked)))
+        return counts
+
     def shingles_of(self, doc: int) -> NDArray[np.uint64]:
         return next(self.shingle_sets([doc]))
 
-    def shingle_sets(self, docs: ArrayLike) -> Iterator[NDArray[np.uint64]]:
+    def shingle_sets(
+        self, docs: ArrayLike, threads: int | None = None
+    ) -> Iterator[NDArray[np.uint64]]:
         """Fetched a few at a time, since the caller may stop early."""
         numbers = np.asarray(docs, np.int64)
+        self._share()
         for start in range(0, len(numbers), SETS_AT_ONCE):
             part = numbers[start : start + SETS_AT_ONCE]
             sets: dict[int, NDArray[np.uint64]] = {}
@@ -174,6 +219,15 @@ class ShardedIndex:
 
     def close(self) -> None:
         self._holders.close()
+
+    def _share(self) -> Evidence:
+        """Tell the shards where the text lies, if that has changed."""
+        evidence = self._evidence(self._sent)
+        if evidence is not self._sent:
+            shards = range(self._holders.count)
+            list(self._holders.send((shard, "verify_against", evidence) for shard in shards))
+            self._sent = evidence
+        return evidence
 
     def _ask_all(self, name: str) -> list[Any]:
         return list(self._holders.send((shard, name) for shard in range(self._holders.count)))
@@ -207,7 +261,11 @@ class ShardedIndex:
         progress: Advance | None,
         *arguments: Any,
     ) -> Iterator[tuple[Rows, Any]]:
-        """Some rows and a shard's answer for them, for every shard that could have one."""
+        """Some rows and a shard's answer for them, for every shard that could have one.
+
+        An argument that is an array has a value for each row.
+        """
+        self._share()
         holders, empty = self._holders, not len(self)
         for part in scatter.rounds(np.arange(len(signatures))):
             if len(rows := part[wanted[part]]) and not empty:
@@ -216,9 +274,20 @@ class ShardedIndex:
                     shares = scatter.routed(holders, signatures, rows)
                 pieces = scatter.pieces(signatures, shares, None)
                 answers = holders.send(
-                    (shard, "compute", name, ef, signatures.pack(piece), *arguments)
+                    (
+                        shard,
+                        "compute",
+                        name,
+                        ef,
+                        signatures.pack(piece),
+                        *_of_rows(arguments, piece),
+                    )
                     for shard, piece in pieces
                 )
                 yield from zip((piece for _, piece in pieces), answers, strict=True)
             if progress:
                 progress(len(part))
+
+
+def _of_rows(arguments: tuple[Any, ...], rows: Rows) -> list[Any]:
+    return [value[rows] if isinstance(value, np.ndarray) else value for value in arguments]

@@ -28,3 +28,8 @@ def routes_folder(shard: Path) -> Path:
 
 def shard_of(docs: NDArray[np.int64], count: int) -> NDArray[np.int64]:
     return docs // STRIPE % count
+
+
+def index_folders(store: Store) -> list[Path]:
+    """Of the shards, or of the embedded index."""
+    return folders(store, shard_count(store)) or [store.index_dir]

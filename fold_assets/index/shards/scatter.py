@@ -1,14 +1,14 @@
 """Cutting a batch into messages: to the keepers of its keys, and to the shards they name."""
 
 from collections.abc import Iterator
-from itertools import pairwise, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.index.shards.holders import Holders, Message
 from fold_assets.index.shards.layout import SHARD_BITS, STRIPE, shard_of
-from fold_assets.index.shards.routes import SHARD_MASK, keeper_of, route_keys
+from fold_assets.index.shards.routes import SHARD_MASK, Keys, keeper_of, route_keys
 from fold_native.signatures import LANES, Signatures
 
 Rows = NDArray[np.int64]
@@ -29,11 +29,11 @@ def grouped(labels: NDArray[np.integer], count: int) -> list[Rows]:
 
 def routed(holders: Holders, signatures: Signatures, rows: Rows) -> list[Rows]:
     """For each shard, those of `rows` that it could have an answer for."""
-    keys = route_keys(signatures, rows)
+    keys = route_keys(signatures, rows, holders.count)
     flat = keys.ravel()
     asked = (
         (keeper, "routes", "find", flat[places], (places // keys.shape[1]).astype(np.uint32))
-        for keeper, places in enumerate(grouped(keeper_of(flat, holders.count), holders.count))
+        for keeper, places in enumerate(grouped(keeper_of(flat), holders.count))
         if len(places)
     )
     pairs = np.unique(np.concatenate(list(holders.send(asked))))
@@ -45,14 +45,15 @@ def routed(holders: Holders, signatures: Signatures, rows: Rows) -> list[Rows]:
 def announcements(signatures: Signatures, rows: Rows, docs: Rows, count: int) -> Iterator[Message]:
     """Tell the keepers of these rows' keys which shards the documents go to."""
     for part in rounds(rows):
-        entries = route_keys(signatures, part)
+        entries = route_keys(signatures, part, count)
         entries |= shard_of(docs[part], count).astype(np.uint64)[:, None]
-        entries = entries.ravel()
-        entries.sort()
-        edges = keeper_of(entries, count).searchsorted(np.arange(count + 1, dtype=np.uint16))
-        for keeper, (start, stop) in enumerate(pairwise(edges)):
-            if start < stop:
-                yield keeper, "routes", "add", entries[start:stop]
+        yield from to_keepers("add", entries.ravel(), count)
+
+
+def to_keepers(name: str, entries: Keys, count: int) -> Iterator[Message]:
+    for keeper, places in enumerate(grouped(keeper_of(entries), count)):
+        if len(places):
+            yield keeper, "routes", name, entries[places]
 
 
 def pieces(signatures: Signatures, shares: list[Rows], docs: Rows | None) -> list[tuple[int, Rows]]:

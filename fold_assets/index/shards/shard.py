@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from fold_assets.cluster.errors import ShardLostError
 from fold_assets.index.shards.layout import routes_folder
-from fold_assets.index.shards.routes import MANIFEST, Routes
+from fold_assets.index.shards.routes import Routes
 from fold_assets.store import locks
 from fold_assets.store.ledger import GENESIS
 from fold_native.errors import CorruptIndexError
-from fold_native.index import Index
+from fold_native.index import Evidence, Index
+from fold_native.index.files import MANIFEST
+from fold_native.measures import band_keys
 from fold_native.settings import GraphSettings, Settings
 from fold_native.signatures import Packed, Signatures
 
@@ -32,6 +34,7 @@ class Shard:
         self._routes_folder = routes_folder(folder)
         self._open = ExitStack()
         self._received: Signatures | None = None
+        self._evidence: Evidence | None = None
 
     def __call__(self, name: str, *arguments: Any) -> Any:
         try:
@@ -45,21 +48,31 @@ class Shard:
         """What the shard was saved with, or why it cannot be opened."""
         self._take_folder()
         try:
-            self._index = self._open.enter_context(closing(Index.open(self._folder)))
-            self._routes = Routes.open(self._routes_folder, self._index.stamp)
+            index = Index.open(self._folder, evidence=self._sign)
+            self._index = self._open.enter_context(closing(index))
+            routes = Routes.open(self._routes_folder, index.stamp)
+            self._routes = self._open.enter_context(closing(routes))
         except CorruptIndexError as error:
             return str(error)
         return self._index.settings, self._index.graph, self._index.stamp
 
-    def create(self, settings: Settings, graph: GraphSettings) -> None:
+    def create(self, settings: Settings, graph: GraphSettings, shards: int) -> None:
         self._take_folder()
         if self._folder.exists():
             shutil.rmtree(self._folder)
-        index = Index.create(settings, graph, self._folder)
+        index = Index.create(settings, graph, self._folder, evidence=self._sign)
         self._index = self._open.enter_context(closing(index))
-        self._routes_folder.mkdir()
-        self._routes = Routes(self._routes_folder)
+        routes = Routes.create(self._routes_folder, settings.threshold, shards)
+        self._routes = self._open.enter_context(closing(routes))
         self.save(GENESIS)
+
+    def verify_against(self, evidence: Evidence) -> None:
+        self._evidence = evidence
+
+    def _sign(self, docs: NDArray[np.int64], into: Signatures, threads: int) -> None:
+        if self._evidence is None:
+            raise RuntimeError("the shard was not told where the text lies")
+        self._evidence(docs, into, threads)
 
     def _take_folder(self) -> None:
         """The lock keeps out an actor that was given up for dead and is not."""
@@ -68,8 +81,7 @@ class Shard:
         self._open.enter_context(locks.exclusive(self._folder.with_suffix(".lock"), LOCK_SECONDS))
 
     def close(self) -> None:
-        vars(self).pop("_routes", None)
-        self._received = None
+        self._received = self._evidence = None
         self._open.close()
 
     def save(self, stamp: str) -> None:
@@ -95,7 +107,7 @@ class Shard:
         return np.array(self._index.excluded)
 
     def shingle_sets(self, docs: NDArray[np.int64]) -> dict[int, NDArray[np.uint64]]:
-        sets = map(np.array, self._index.shingle_sets(docs))
+        sets = self._index.shingle_sets(docs, self._threads)
         return dict(zip(docs.tolist(), sets, strict=True))
 
     def routes(self, name: str, *arguments: Any) -> Any:
@@ -108,8 +120,21 @@ class Shard:
 
     def compute(self, name: str, ef: int | None, rows: Packed, *arguments: Any) -> Any:
         """Call one of the index's methods that take signatures, a budget and threads."""
+        signatures = self._unpacked(rows)
+        return getattr(self._index, name)(signatures, *arguments, ef=ef, threads=self._threads)
+
+    def erase(self, rows: Packed, docs: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Returns, for each row and band, whether its key has left this shard altogether."""
+        signatures = self._unpacked(rows)
+        self._index.erase(signatures, docs, self._threads)
+        if self._index.settings.preset == "paper":
+            return np.zeros((len(rows), 0), np.bool_)
+        bands = enumerate(band_keys(signatures).T)
+        return ~np.column_stack([self._index.holds_keys(part, keys) for part, keys in bands])
+
+    def _unpacked(self, rows: Packed) -> Signatures:
         # Memory that is used again costs no page faults.
         signatures = self._received = self._received or Signatures(self._index.settings)
         signatures.clear()
         signatures.extend(rows)
-        return getattr(self._index, name)(signatures, *arguments, ef=ef, threads=self._threads)
+        return signatures

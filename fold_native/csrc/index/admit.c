@@ -1,6 +1,6 @@
 #include "index/admit.h"
 
-enum { MEMBERS_A_TASK = 4 };
+enum { MEMBERS_A_TASK = 4, SHINGLES_AHEAD = 192 };
 
 static int64_t hint_of(const fold_admission *admission, size_t row) {
     int64_t hint = admission->hints ? admission->hints[row] : -1;
@@ -17,10 +17,47 @@ static void set_twin(const fold_admission *admission, size_t row, int64_t doc, d
     admission->similarities[row] = similarity;
 }
 
+static size_t row_of(const fold_admission *admission, int64_t doc) {
+    size_t count = admission->batch->count, row = (size_t)(doc - admission->docs[0]);
+    if (row < count && admission->docs[row] == doc) return row;
+    for (row = 0; count > 1; count -= count / 2)
+        row += admission->docs[row + count / 2] <= doc ? count / 2 : 0;
+    return row;
+}
+
+/* They are NULL if they are not at hand, or damaged. */
+static fold_set set_of(const fold_index *index, const fold_admission *admission, uint64_t node) {
+    if (index->shingles) return fold_node_set(index, (uint32_t)node);
+    if (node < admission->first_node) return (fold_set){NULL, 0};
+    return fold_row_set(admission->batch, row_of(admission, index->nodes[node].doc));
+}
+
 static bool find_twin(fold_walker *walker, const fold_admission *admission, fold_member *member,
                       int64_t before_doc) {
-    return fold_twins(walker, &member->subject, admission->searched, before_doc, 1,
-                      &admission->twins[member->row], &admission->similarities[member->row]);
+    const fold_index *index = walker->index;
+    const fold_list *candidates = &walker->found;
+    fold_candidates(walker, &member->subject, admission->searched, before_doc, true);
+    if (!candidates->count) return false;
+    double threshold = index->verified ? index->threshold : 0;
+    fold_verifier_begin(&walker->verifier, member->subject.set);
+    fold_set next = set_of(index, admission, candidates->items[0]);
+    for (size_t i = 0; i < candidates->count; i++) {
+        fold_set theirs = next;
+        if (i + 1 < candidates->count) next = set_of(index, admission, candidates->items[i + 1]);
+        /* Only the start of a long set: the processor takes over from there. */
+        for (size_t at = 0; at < next.size && at < SHINGLES_AHEAD; at += 8)
+            __builtin_prefetch(next.shingles + at);
+        double similarity = FOLD_UNMEASURED;
+        if (theirs.shingles) {
+            similarity = fold_verify(&walker->verifier, theirs, threshold);
+            if (similarity < threshold) continue;
+        } else if (index->shingles || index->verified) {
+            return fold_walker_fail(walker, index->shingles ? FOLD_CORRUPT : FOLD_BAD_ARGUMENT);
+        }
+        set_twin(admission, member->row, index->nodes[candidates->items[i]].doc, similarity);
+        return true;
+    }
+    return false;
 }
 
 /* Returns whether the member is still without a twin, in which case it has its `beams`. */
@@ -213,10 +250,15 @@ static fold_status survey_rows(fold_block *block) {
 
 static fold_status admit_blocks(fold_block *block, size_t *row, size_t stop) {
     fold_status status = survey_rows(block);
-    while (!status && *row < stop && room_for_lanes(&block->index->bands) >= FOLD_BLOCK) {
-        block->first_row = *row;
-        while (*row < stop && in_one_block(block->admission, block->first_row, *row)) ++*row;
-        block->size = *row - block->first_row;
+    while (!status && *row < stop) {
+        fold_index *index = block->index;
+        size_t end = *row;
+        while (end < stop && in_one_block(block->admission, *row, end)) end++;
+        uint64_t rows = fold_most_rows(index, block->admission->docs + *row, end - *row);
+        if (room_for_lanes(&index->bands) < FOLD_BLOCK || index->links.count + rows > index->links.room)
+            break;
+        block->first_row = *row, block->size = end - *row;
+        *row = end;
         status = admit_block(block);
     }
     return status ? status : fold_survey_add_lonely(&block->survey, block->pool);
@@ -238,7 +280,7 @@ fold_status fold_admit(fold_index *index, const fold_admission *admission, size_
         .walkers = fold_walkers_create(index, threads, index->count + rows),
         .pool = fold_pool_create(threads),
         .survey = {.table = &index->bands, .batch = admission->batch, .first = *row, .count = rows,
-                   .first_new_run = admission->searched_runs, .mutual = true},
+                   .searched = (uint32_t)admission->searched, .mutual = true},
         .members = aligned_alloc(alignof(fold_member), most * sizeof(fold_member)),
     };
     if (block.members) memset(block.members, 0, most * sizeof(fold_member));

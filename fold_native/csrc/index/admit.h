@@ -12,6 +12,7 @@
 
 /* cffi: begin */
 #define FOLD_BLOCK 128
+#define FOLD_UNMEASURED -1
 
 /* Each array has a place for every row of the batch. */
 typedef struct {
@@ -20,16 +21,17 @@ typedef struct {
     size_t ef, threads;
     bool judge;          /* else every row that is not blank is inserted */
     int64_t *twins;      /* -1 or a document. One that is already there is final. */
-    double *similarities;
-    uint64_t searched;        /* the nodes below this were searched before, and gave `twins` */
-    const uint8_t *unknown;   /* or NULL: rows that have no key in the first `searched_runs` */
-    size_t searched_runs;
+    double *similarities; /* FOLD_UNMEASURED where the sketch decided and the shingles are not here */
+    uint64_t first_node;    /* the first that was made of this batch */
+    uint64_t searched;      /* the nodes below this were searched before, and gave `twins` */
+    const uint8_t *unknown; /* or NULL: rows that share no key with those nodes */
     const int64_t *hints; /* or NULL: -1 or an earlier row that is a twin, if it is admitted */
     const double *hint_similarities;
 } fold_admission;
 
 /* Takes the rows from `*row` to `stop`, for which the index's arrays have room, and advances
-   `*row`. It takes none if the live band table is short of room, and else may stop between blocks. */
+   `*row`. It stops before a block for which the live band table or the links are short of room.
+   Unless the index keeps its shingles, a verified one must have been searched up to `first_node`. */
 fold_status fold_admit(fold_index *index, const fold_admission *admission, size_t *row, size_t stop);
 /* cffi: end */
 

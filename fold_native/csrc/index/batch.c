@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "index/bands.h"
+#include "bands/bands.h"
 #include "system/pool.h"
 
 /* A bucket keeps only its first rows, or a template would cost the square of its pages. */

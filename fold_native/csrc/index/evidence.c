@@ -129,3 +129,36 @@ fold_status fold_similarities(const fold_batch *a, const int64_t *rows_a, const 
     pairs job = {a, b, rows_a, rows_b, count, out};
     return fold_parallel(threads, (count + PAIRS_A_TASK - 1) / PAIRS_A_TASK, compare_pairs, &job);
 }
+
+enum { PROOFS_A_TASK = 128 };
+
+static fold_status prove_pairs(void *context, size_t task, size_t worker) {
+    (void)worker;
+    const fold_proof *proof = context;
+    const uint64_t *pairs = proof->pairs;
+    fold_verifier verifier = {0};
+    /* A task takes the rows whose first pair is among its own. */
+    size_t at = task * PROOFS_A_TASK;
+    while (at && at < proof->count && pairs[at] >> 32 == pairs[at - 1] >> 32) at++;
+    while (at < (task + 1) * PROOFS_A_TASK && at < proof->count) {
+        size_t row = pairs[at] >> 32;
+        fold_verifier_begin(&verifier, fold_row_set(proof->batch, row));
+        for (bool done = false; at < proof->count && pairs[at] >> 32 == row; at++) {
+            if (done) continue;
+            size_t place = 0;
+            for (size_t span = proof->node_count; span > 1; span -= span / 2)
+                place += proof->nodes[place + span / 2] <= (uint32_t)pairs[at] ? span / 2 : 0;
+            double similarity = fold_verify(&verifier, proof->sets[place], proof->threshold);
+            if (similarity < proof->threshold) continue;
+            proof->similarities[at] = similarity;
+            done = proof->first_only;
+        }
+    }
+    fold_verifier_free(&verifier);
+    return verifier.failed ? FOLD_NO_MEMORY : FOLD_OK;
+}
+
+fold_status fold_prove(const fold_proof *proof, size_t threads) {
+    size_t tasks = (proof->count + PROOFS_A_TASK - 1) / PROOFS_A_TASK;
+    return fold_parallel(threads, tasks, prove_pairs, (void *)proof);
+}

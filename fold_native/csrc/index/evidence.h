@@ -8,12 +8,27 @@
 /* The similarity of row rows_a[i] of `a` and row rows_b[i] of `b`; 0 where either is -1. */
 fold_status fold_similarities(const fold_batch *a, const int64_t *rows_a, const fold_batch *b,
                               const int64_t *rows_b, size_t count, size_t threads, double *out);
-/* cffi: end */
 
 typedef struct {
     const uint64_t *shingles;
     size_t size;
 } fold_set;
+
+/* Rows to be compared with nodes whose shingles are at hand. */
+typedef struct {
+    const fold_batch *batch;
+    const uint64_t *pairs; /* row << 32 | node, with each row's side by side */
+    size_t count;
+    const uint32_t *nodes; /* ascending: all that the pairs name */
+    const fold_set *sets;  /* theirs */
+    size_t node_count;
+    double threshold;
+    bool first_only;      /* whether a row's pairs after its first twin are passed over */
+    double *similarities; /* a pair; left as it is unless they are twins */
+} fold_proof;
+
+fold_status fold_prove(const fold_proof *proof, size_t threads);
+/* cffi: end */
 
 static inline fold_set fold_row_set(const fold_batch *batch, size_t row) {
     return (fold_set){fold_row_shingles(batch, row), batch->offsets[row + 1] - batch->offsets[row]};

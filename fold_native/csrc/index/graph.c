@@ -1,6 +1,6 @@
 #include "index/graph.h"
 
-enum { AHEAD = 8, EXPANDED = 1, MOST_WIDENING = 1024 };
+enum { AHEAD = FOLD_POINTS_AT_ONCE, EXPANDED = 1, MOST_WIDENING = 1024 };
 
 fold_walker *fold_walkers_create(fold_index *index, size_t count, uint64_t nodes) {
     fold_walker *walkers = aligned_alloc(alignof(fold_walker), count * sizeof *walkers);
@@ -8,7 +8,11 @@ fold_walker *fold_walkers_create(fold_index *index, size_t count, uint64_t nodes
     bool complete = true;
     for (size_t i = 0; i < count; i++) {
         walkers[i] = (fold_walker){.index = index, .seen = calloc(nodes / 64 + 1, 8)};
-        complete &= walkers[i].seen != NULL;
+        fold_unpacked *unpacked = &walkers[i].unpacked;
+        unpacked->ring = aligned_alloc(64, FOLD_UNPACKED * sizeof *unpacked->ring);
+        unpacked->recent = calloc(2 * FOLD_UNPACKED, sizeof *unpacked->recent);
+        unpacked->tickets = FOLD_UNPACKED; /* so that a ticket of 0 is too old */
+        complete &= walkers[i].seen && unpacked->ring && unpacked->recent;
     }
     if (complete) return walkers;
     fold_walkers_destroy(walkers, count);
@@ -18,6 +22,8 @@ fold_walker *fold_walkers_create(fold_index *index, size_t count, uint64_t nodes
 void fold_walkers_destroy(fold_walker *walkers, size_t count) {
     for (fold_walker *walker = walkers; walkers && walker < walkers + count; walker++) {
         free(walker->seen);
+        free(walker->unpacked.ring);
+        free(walker->unpacked.recent);
         free(walker->queued.items);
         free(walker->scored.items);
         free(walker->beam.items);
@@ -44,9 +50,28 @@ static inline void queue(fold_walker *walker, uint32_t node) {
 }
 
 static inline void prefetch_node(const fold_index *index, uint64_t node) {
-    const uint64_t *sketch = fold_sketch(index, (uint32_t)node);
     __builtin_prefetch(&index->nodes[node]);
-    for (size_t word = 0; word < FOLD_BITMAP_WORDS; word += 8) __builtin_prefetch(sketch + word);
+    __builtin_prefetch(&index->nodes[node].checksum);
+    for (size_t word = 0; index->sketches && word < FOLD_BITMAP_WORDS; word += 8)
+        __builtin_prefetch(index->sketches + node * FOLD_BITMAP_WORDS + word);
+}
+
+/* Of a sound node. It lasts while FOLD_POINTS_AT_ONCE more are asked for. */
+static inline fold_point point_of(fold_walker *walker, uint32_t node) {
+    const fold_index *index = walker->index;
+    const fold_node *record = &index->nodes[node];
+    if (index->sketches)
+        return (fold_point){index->sketches + (size_t)node * FOLD_BITMAP_WORDS, record->popcount};
+    fold_unpacked *unpacked = &walker->unpacked;
+    size_t place = (node * FOLD_GOLDEN >> 32) % (2 * FOLD_UNPACKED);
+    uint64_t ticket = unpacked->recent[place].ticket;
+    if (unpacked->recent[place].node != node ||
+        unpacked->tickets - ticket >= FOLD_UNPACKED - FOLD_POINTS_AT_ONCE) {
+        ticket = unpacked->recent[place].ticket = ++unpacked->tickets;
+        unpacked->recent[place].node = node;
+        fold_unpack(&record->bitmap, unpacked->ring[ticket % FOLD_UNPACKED]);
+    }
+    return (fold_point){unpacked->ring[ticket % FOLD_UNPACKED], record->popcount};
 }
 
 /* Empties `queued` into ranks at the end of `into`. */
@@ -67,7 +92,7 @@ static void score_queued(fold_walker *walker, fold_point from, fold_list *into) 
                 fold_walker_fail(walker, FOLD_CORRUPT);
                 return;
             }
-            points[i - start] = fold_point_of(index, (uint32_t)nodes[i]);
+            points[i - start] = point_of(walker, (uint32_t)nodes[i]);
         }
         fold_distances(index, from, points, size, distances);
         for (size_t i = 0; i < size; i++)
@@ -125,7 +150,7 @@ static void walk_layer(fold_walker *walker, uint32_t layer, size_t ef, size_t ti
         for (; offered < scored->count; offered++) {
             uint64_t rank = scored->items[offered];
             if (rank > noise) continue;
-            if (layer && fold_node_level(&index->nodes[fold_rank_node(rank)]) < layer) continue;
+            if (layer && index->nodes[fold_rank_node(rank)].level < layer) continue;
             if (beyond(beam, ef, rank)) continue;
             if (beam->count == ef + ties && rank > beam->items[beam->count - 1]) continue;
             /* An excluded node carries the walk, but takes no candidate's place. */
@@ -151,7 +176,7 @@ void fold_walk(fold_walker *walker, size_t ef, uint32_t level, bool follow, fold
     uint32_t top = level;
     for (size_t i = 0; follow && i < walker->scored.count; i++) {
         uint32_t node = fold_rank_node(walker->scored.items[i]);
-        uint32_t reach = fold_node_level(&walker->index->nodes[node]);
+        uint32_t reach = walker->index->nodes[node].level;
         top = reach > top ? reach : top;
     }
     if (beams) beams->count = 0;
@@ -168,9 +193,10 @@ void fold_walk(fold_walker *walker, size_t ef, uint32_t level, bool follow, fold
 
 /* HNSW's rule for neighbours: a candidate that is nearer to a chosen one can be reached through
    that one, so the link is better spent on another direction. */
-static bool is_covered(const fold_index *index, uint64_t candidate, uint32_t chosen) {
-    fold_point point = fold_point_of(index, fold_rank_node(candidate));
-    return fold_distance(index, point, fold_point_of(index, chosen)) < fold_rank_distance(candidate);
+static bool is_covered(fold_walker *walker, uint64_t candidate, uint32_t chosen) {
+    fold_point point = point_of(walker, fold_rank_node(candidate));
+    float between = fold_distance(walker->index, point, point_of(walker, chosen));
+    return between < fold_rank_distance(candidate);
 }
 
 void fold_link_forward(fold_walker *walker, uint32_t node, uint32_t layer,
@@ -180,7 +206,7 @@ void fold_link_forward(fold_walker *walker, uint32_t node, uint32_t layer,
     size_t count = 0;
     for (size_t i = 0; i < candidates->count && count < index->m; i++) {
         size_t passed = 0;
-        while (passed < count && !is_covered(index, candidates->items[i], links[passed])) passed++;
+        while (passed < count && !is_covered(walker, candidates->items[i], links[passed])) passed++;
         if (passed == count) links[count++] = fold_rank_node(candidates->items[i]);
     }
     /* A wandering search seldom comes upon a node with few links, so covered ones fill them up. */
@@ -198,25 +224,27 @@ static void displace(fold_walker *walker, uint32_t target, uint32_t layer, uint3
                      const uint32_t *links, size_t count) {
     fold_index *index = walker->index;
     fold_list *ranks = &walker->found;
-    fold_point from = fold_point_of(index, target);
+    alignas(64) uint64_t sketch[FOLD_BITMAP_WORDS];
+    fold_point from = point_of(walker, target);
+    from.sketch = memcpy(sketch, from.sketch, sizeof sketch);
     if (!fold_walker_room(walker, &walker->queued, count)) return;
     for (size_t i = 0; i < count; i++) walker->queued.items[walker->queued.count++] = links[i];
     ranks->count = 0;
     score_queued(walker, from, ranks);
     if (walker->status) return;
 
-    uint64_t newcomer = fold_rank(fold_distance(index, from, fold_point_of(index, node)), node);
+    uint64_t newcomer = fold_rank(fold_distance(index, from, point_of(walker, node)), node);
     uint64_t worst = newcomer;
     for (size_t i = 0; i < count; i++) worst = ranks->items[i] > worst ? ranks->items[i] : worst;
     if (worst == newcomer) return;
     for (size_t i = 0; i < count; i++)
-        if (ranks->items[i] < newcomer && is_covered(index, newcomer, links[i])) return;
+        if (ranks->items[i] < newcomer && is_covered(walker, newcomer, links[i])) return;
 
     uint32_t *changed = fold_links_to_change(index, target, layer);
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
         uint64_t rank = ranks->items[i];
-        if (rank != worst && (rank < newcomer || !is_covered(index, rank, node)))
+        if (rank != worst && (rank < newcomer || !is_covered(walker, rank, node)))
             changed[kept++] = fold_rank_node(rank);
     }
     changed[kept++] = node;

@@ -25,10 +25,6 @@ static inline float fold_rank_distance(uint64_t rank) {
     return distance;
 }
 
-static inline fold_point fold_point_of(const fold_index *index, uint32_t node) {
-    return (fold_point){fold_sketch(index, node), fold_node_popcount(&index->nodes[node])};
-}
-
 static inline float fold_distance(const fold_index *index, fold_point a, fold_point b) {
     const fold_kernels *kernels = index->kernels;
     if (index->metric == FOLD_LANE_AGREEMENT) {
@@ -48,7 +44,17 @@ static inline void fold_distances(const fold_index *index, fold_point from, cons
     else for (size_t i = 0; i < count; i++) distances[i] = fold_distance(index, from, to[i]);
 }
 
-enum { FOLD_FULL_LANES = 1 << 12 };
+enum { FOLD_FULL_LANES = 1 << 12, FOLD_UNPACKED = 1 << 12, FOLD_POINTS_AT_ONCE = 8 };
+
+/* The bitmaps that a walker unpacked last, since walks in a crowd meet the same nodes again and
+   again. Each took the next ticket, and lies at that place of a ring. */
+typedef struct {
+    uint64_t (*ring)[FOLD_BITMAP_WORDS];
+    uint64_t tickets;
+    struct {
+        uint64_t node, ticket;
+    } *recent; /* 2 * FOLD_UNPACKED, by a hash of the node */
+} fold_unpacked;
 
 /* One thread's working memory. A failure is kept in `status`, and the work merely winds down. */
 typedef struct {
@@ -62,6 +68,7 @@ typedef struct {
     size_t sure;      /* how many of `scored` are to be verified whatever their rank */
     fold_list found, crowd;
     fold_verifier verifier;
+    fold_unpacked unpacked;
     uint64_t full_lanes[FOLD_FULL_LANES]; /* a cache: part << 32 | lane, for full buckets */
 } fold_walker;
 

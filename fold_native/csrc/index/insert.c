@@ -4,19 +4,34 @@
 /* A document has keys for its single lanes if this many band buckets turned it away. */
 enum { MEMBERS_A_TASK = 8, CROWDED = 2 };
 
-static void place_node(fold_index *index, fold_member *member, int64_t doc) {
+static bool has_neighbours(const fold_block *block, const fold_member *member) {
+    bool has = member->beams.count > member->level + 1;
+    for (size_t i = 0; i < member->near.count; i++)
+        has |= block->members[fold_rank_node(member->near.items[i])].open;
+    return has;
+}
+
+static bool place_node(const fold_block *block, fold_member *member) {
+    fold_index *index = block->index;
     member->node = (uint32_t)index->count++;
     member->refusals = 0;
     index->nodes[member->node] = (fold_node){
-        .doc = doc,
-        .packed = index->shingle_count << 20 | member->level << 16 | member->subject.point.popcount,
+        .doc = block->admission->docs[member->row],
+        .fingerprint = member->subject.fingerprint,
         .size = (uint32_t)member->subject.set.size,
-        .slot = (uint32_t)index->slot_count,
+        .level = (uint16_t)member->level,
+        .popcount = (uint16_t)member->subject.point.popcount,
     };
-    index->shingle_count += member->subject.set.size;
-    index->slot_count += member->level + 1;
-    if (!member->node || member->level > fold_node_level(&index->nodes[index->entry]))
+    if (index->shingles) {
+        index->starts[member->node] = index->shingle_count;
+        index->shingle_count += member->subject.set.size;
+    }
+    if (member->node % FOLD_HEADS_A_ROW == 0) fold_table_grow(&index->heads, 1);
+    if (!member->node || member->level > index->nodes[index->entry].level)
         index->entry = member->node;
+    /* Without a noise floor, every node gets neighbours. */
+    if (index->verified && !has_neighbours(block, member)) return true;
+    return fold_links_allot(index, member->node);
 }
 
 /* The lonely keys wait for the survey's end. */
@@ -25,10 +40,10 @@ static void add_band_keys(const fold_block *block, fold_walker *walker, size_t p
     for (size_t i = 0; i < block->admitted_count; i++) {
         if (!(block->shared_keys[i] >> part & 1)) continue;
         fold_member *member = block->admitted[i];
-        size_t first_run = member->subject.stored_keys >> part & 1 ? 0 : index->bands.runs;
+        uint32_t since = member->subject.stored_keys >> part & 1 ? 0 : FOLD_NO_NODE;
         uint32_t key = member->subject.keys[part];
         walker->found.count = 0;
-        fold_bucket(walker, first_run, part, key, &walker->found);
+        fold_bucket(walker, since, part, key, &walker->found);
         if (fold_holders(index, &walker->found, 0) >= index->bucket_size)
             __atomic_fetch_add(&member->refusals, 1, __ATOMIC_RELAXED);
         else fold_live_add(&index->bands.live[part], key, member->node);
@@ -121,19 +136,22 @@ static fold_status link_back(void *context, size_t task, size_t worker) {
 
 /* The links are listed first, since linking back changes the new nodes' own links too. */
 static fold_status link_all_back(const fold_block *block) {
-    const fold_index *index = block->index;
+    fold_index *index = block->index;
     returns job = {block, {0}, 1};
-    bool listed = true;
+    fold_status status = FOLD_OK;
     for (size_t number = 0; number < block->admitted_count; number++)
         for (uint32_t layer = 0; layer <= block->admitted[number]->level; layer++) {
             const uint32_t *links = fold_links(index, block->admitted[number]->node, layer);
-            for (size_t i = 0; i < index->m && links[i] != FOLD_NO_NODE; i++)
-                listed &= fold_list_push(&job.links, (uint64_t)links[i] << 32 | layer << 16 | number);
+            if (!links) status = FOLD_CORRUPT;
+            for (size_t i = 0; !status && i < index->m && links[i] != FOLD_NO_NODE; i++) {
+                if (!fold_links_allot(index, links[i])) status = FOLD_CORRUPT;
+                if (!fold_list_push(&job.links, (uint64_t)links[i] << 32 | layer << 16 | number))
+                    status = FOLD_NO_MEMORY;
+            }
         }
     while (job.tasks < 4 * fold_pool_size(block->pool) && 32 * job.tasks < job.links.count)
         job.tasks *= 2;
-    fold_status status = listed ? fold_pool_run(block->pool, job.tasks, link_back, &job)
-                                : FOLD_NO_MEMORY;
+    if (!status) status = fold_pool_run(block->pool, job.tasks, link_back, &job);
     free(job.links.items);
     return status;
 }
@@ -143,7 +161,7 @@ fold_status fold_insert_block(fold_block *block) {
     if (index->count && !fold_node_sound(index, index->entry)) return FOLD_CORRUPT;
     for (size_t i = 0; i < block->admitted_count; i++) {
         fold_member *member = block->admitted[i];
-        place_node(index, member, block->admission->docs[member->row]);
+        if (!place_node(block, member)) return FOLD_CORRUPT;
         block->shared_keys[i] = member->subject.shared_keys;
         block->survey.nodes[member->row - block->survey.first] = member->node + 1;
     }

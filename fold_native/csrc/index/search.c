@@ -1,30 +1,28 @@
 #include "index/search.h"
 
-enum { PAPER_K = 4, ROWS_A_TASK = 16, SHINGLES_AHEAD = 192 };
+enum { PAPER_K = 4, ROWS_A_TASK = 16 };
 
 void fold_subject_init(const fold_index *index, const fold_survey *survey, size_t row,
                        fold_subject *subject) {
     subject->lanes = survey->batch->lanes + row * FOLD_LANES;
     subject->set = fold_row_set(survey->batch, row);
+    subject->fingerprint = survey->batch->fingerprints[row];
     subject->stored_keys = 0;
     subject->shared_keys = fold_survey_keys(survey, row, subject->keys);
     bool all_runs = survey->scopes[row - survey->first] == FOLD_IN_ALL_RUNS;
-    subject->first_run = all_runs ? 0 : survey->first_new_run;
+    subject->since = all_runs ? 0 : survey->searched;
     for (uint64_t left = subject->shared_keys; left; left &= left - 1) {
         size_t part = (size_t)__builtin_ctzll(left);
-        fold_bands_prefetch(&index->bands, subject->first_run, part, subject->keys[part]);
+        fold_bands_prefetch(&index->bands, subject->since, part, subject->keys[part]);
     }
     subject->point.popcount = fold_make_sketch(index, subject->lanes, subject->sketch);
     subject->point.sketch = subject->sketch;
 }
 
-bool fold_bucket(fold_walker *walker, size_t first_run, size_t part, uint32_t key,
-                 fold_list *nodes) {
+bool fold_bucket(fold_walker *walker, uint32_t since, size_t part, uint32_t key, fold_list *nodes) {
     const fold_index *index = walker->index;
     size_t start = nodes->count;
-    fold_status status = FOLD_OK;
-    if (first_run < index->bands.runs)
-        status = fold_runs_find(&index->bands, first_run, part, key, nodes);
+    fold_status status = fold_stored_find(&index->bands.stored[part], since, key, nodes);
     bool stored = nodes->count > start;
     if (!status) status = fold_live_find(&index->bands.live[part], key, nodes);
     for (size_t i = start; i < nodes->count; i++)
@@ -91,7 +89,7 @@ static bool enter_by_bands(fold_walker *walker, fold_subject *subject, fold_effo
     for (uint64_t left = subject->shared_keys; left; left &= left - 1) {
         size_t part = (size_t)__builtin_ctzll(left), start = found->count;
         if (part > effort.bands) break;
-        bool stored = fold_bucket(walker, subject->first_run, part, subject->keys[part], found);
+        bool stored = fold_bucket(walker, subject->since, part, subject->keys[part], found);
         subject->stored_keys |= (uint64_t)stored << part;
         size_t held = found->count - start;
         if (!part || held < index->bucket_size || !fold_walker_room(walker, crowd, held)) continue;
@@ -126,52 +124,31 @@ static void add_candidates(fold_walker *walker, const uint64_t *ranks, size_t co
             walker->found.items[walker->found.count++] = fold_rank_node(ranks[i]);
 }
 
-/* Only the start of a long set: the processor takes over from there. */
-static void prefetch_evidence(const fold_index *index, uint32_t node) {
-    const fold_node *record = &index->nodes[node];
-    for (size_t i = 0; i < record->size && i < SHINGLES_AHEAD; i += 8)
-        __builtin_prefetch(index->evidence + (record->packed >> 20) + i);
-}
-
-size_t fold_twins(fold_walker *walker, const fold_subject *subject, uint64_t first_node,
-                  int64_t before_doc, size_t most, int64_t *docs, double *similarities) {
+void fold_candidates(fold_walker *walker, const fold_subject *subject, uint64_t first_node,
+                     int64_t before_doc, bool first_only) {
     const fold_index *index = walker->index;
     fold_list *candidates = &walker->found;
     candidates->count = 0;
-    if (!walker->scored.count) return 0;
+    if (!walker->scored.count) return;
+    size_t ranked = walker->beam.count;
+    if (!index->verified && first_only && ranked > PAPER_K) ranked = PAPER_K;
+    add_candidates(walker, walker->beam.items, ranked);
     if (index->verified) {
-        add_candidates(walker, walker->beam.items, walker->beam.count);
         add_candidates(walker, walker->scored.items, walker->sure);
         fold_list_sort(candidates);
-    } else {
-        size_t k = most > PAPER_K ? most : PAPER_K;
-        add_candidates(walker, walker->beam.items, k < walker->beam.count ? k : walker->beam.count);
     }
-
-    double threshold = index->verified ? index->threshold : 0;
-    size_t eligible = 0, count = 0;
+    size_t eligible = 0;
     for (size_t i = 0; i < candidates->count; i++) {
         uint32_t node = (uint32_t)candidates->items[i];
         const fold_node *record = &index->nodes[node];
         if ((eligible && node == candidates->items[eligible - 1]) || node < first_node ||
             record->doc >= before_doc || fold_flags(index, node) & FOLD_EXCLUDED ||
-            !fold_sizes_allow(record->size, subject->set.size, threshold))
+            (index->verified && !fold_sizes_allow(record->size, subject->set.size, index->threshold)))
             continue;
         candidates->items[eligible++] = node;
+        if (first_only && (!index->verified || fold_is_copy(record, subject))) break;
     }
-
-    fold_verifier_begin(&walker->verifier, subject->set);
-    for (size_t i = 0; i < eligible && count < most; i++) {
-        if (i + 1 < eligible) prefetch_evidence(index, (uint32_t)candidates->items[i + 1]);
-        uint32_t node = (uint32_t)candidates->items[i];
-        fold_set theirs = fold_node_set(index, node);
-        if (!theirs.shingles) return fold_walker_fail(walker, FOLD_CORRUPT);
-        double similarity = fold_verify(&walker->verifier, theirs, threshold);
-        if (similarity < threshold) continue;
-        docs[count] = index->nodes[node].doc;
-        similarities[count++] = similarity;
-    }
-    return count;
+    candidates->count = eligible;
 }
 
 static void list_nearest(const fold_walker *walker, size_t most, int64_t *docs, double *scores) {
@@ -187,14 +164,32 @@ typedef struct {
     const fold_query *query;
     fold_walker *walkers;
     fold_survey survey;
+    fold_list *pairs; /* a task */
 } search;
+
+static void list_pairs(fold_walker *walker, size_t row, fold_list *pairs) {
+    const fold_list *found = &walker->found;
+    if (!found->count || !fold_walker_room(walker, pairs, found->count)) return;
+    for (size_t i = 0; i < found->count; i++)
+        pairs->items[pairs->count++] = (uint64_t)row << 32 | found->items[i];
+}
+
+static fold_status join_pairs(const search *job, size_t tasks, fold_list *all) {
+    for (const fold_list *pairs = job->pairs; pairs < job->pairs + tasks; pairs++) {
+        if (!pairs->count) continue;
+        if (!fold_list_reserve(all, pairs->count)) return FOLD_NO_MEMORY;
+        memcpy(all->items + all->count, pairs->items, pairs->count * sizeof *pairs->items);
+        all->count += pairs->count;
+    }
+    return FOLD_OK;
+}
 
 static fold_status search_rows(void *context, size_t task, size_t worker) {
     const search *job = context;
     const fold_query *query = job->query;
     fold_walker *walker = &job->walkers[worker];
     fold_effort effort = fold_effort_of(query->ef);
-    if (query->nearest) effort.follow = FOLD_ALWAYS;
+    if (query->question == FOLD_NEAREST) effort.follow = FOLD_ALWAYS;
     for (size_t row = task * ROWS_A_TASK; row < (task + 1) * ROWS_A_TASK; row++) {
         if (row >= query->batch->count || fold_walker_status(walker)) break;
         if (!job->survey.scopes[row]) continue;
@@ -202,10 +197,13 @@ static fold_status search_rows(void *context, size_t task, size_t worker) {
         fold_subject_init(walker->index, &job->survey, row, &subject);
         fold_probe(walker, &subject, effort);
         if (query->unknown) query->unknown[row] = !subject.shared_keys;
-        int64_t *docs = query->docs + row * query->most;
-        double *scores = query->scores + row * query->most;
-        if (query->nearest) list_nearest(walker, query->most, docs, scores);
-        else fold_twins(walker, &subject, 0, INT64_MAX, query->most, docs, scores);
+        if (query->question == FOLD_NEAREST) {
+            size_t place = row * query->most;
+            list_nearest(walker, query->most, query->docs + place, query->scores + place);
+        } else {
+            fold_candidates(walker, &subject, 0, INT64_MAX, query->question == FOLD_FIRST_TWIN);
+            list_pairs(walker, row, &job->pairs[task]);
+        }
     }
     return fold_walker_status(walker);
 }
@@ -217,14 +215,19 @@ fold_status fold_search(fold_index *index, const fold_query *query) {
     size_t threads = query->threads < tasks ? query->threads : tasks;
     fold_survey survey = {.table = &index->bands, .batch = query->batch};
     survey.count = query->batch->count;
-    search job = {query, fold_walkers_create(index, threads, index->count), survey};
+    search job = {query, fold_walkers_create(index, threads, index->count), survey,
+                  calloc(tasks, sizeof *job.pairs)};
     fold_pool *pool = fold_pool_create(threads);
-    fold_status status = job.walkers && pool ? fold_survey_allocate(&job.survey) : FOLD_NO_MEMORY;
+    bool ready = job.walkers && job.pairs && pool;
+    fold_status status = ready ? fold_survey_allocate(&job.survey) : FOLD_NO_MEMORY;
     for (size_t row = 0; !status && row < survey.count; row++)
         if (query->wanted[row] && fold_row_set(query->batch, row).size)
             job.survey.scopes[row] = FOLD_IN_ALL_RUNS;
     if (!status) status = fold_survey_run(&job.survey, pool);
     if (!status) status = fold_pool_run(pool, tasks, search_rows, &job);
+    if (!status) status = join_pairs(&job, tasks, query->pairs);
+    for (size_t task = 0; job.pairs && task < tasks; task++) fold_list_free(&job.pairs[task]);
+    free(job.pairs);
     fold_survey_free(&job.survey);
     fold_pool_destroy(pool);
     fold_walkers_destroy(job.walkers, threads);

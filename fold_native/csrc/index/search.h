@@ -1,20 +1,29 @@
-/* Finding a document's twins in the index: band hits, a walk where they crowd, then proof. */
+/* Finding the candidates for a document's twin: band hits, then a walk where they crowd. */
 #ifndef FOLD_SEARCH_H
 #define FOLD_SEARCH_H
 
 #include "index/graph.h"
-#include "index/survey.h"
+#include "bands/survey.h"
 
 /* cffi: begin */
+typedef enum {
+    FOLD_FIRST_TWIN, /* the candidates, as far as it takes to find the first twin */
+    FOLD_ALL_TWINS,  /* all candidates */
+    FOLD_NEAREST,    /* the nearest by their sketches */
+} fold_question;
+
 typedef struct {
     const fold_batch *batch;
     const uint8_t *wanted; /* a row: whether to search for it */
     size_t ef, threads;
-    bool nearest;     /* rank by the sketch and verify nothing, instead of finding twins */
-    size_t most;      /* answers a row */
-    int64_t *docs;    /* `most` a row; places beyond its answers are left as they are */
-    double *scores;   /* likewise */
+    fold_question question;
+
+    fold_list *pairs; /* gets row << 32 | node for each candidate, in the order of the rows */
     uint8_t *unknown; /* a row, or NULL: set if the band table holds none of its keys */
+
+    size_t most;    /* of the nearest */
+    int64_t *docs;  /* `most` a row; places beyond its answers are left as they are */
+    double *scores; /* likewise */
 } fold_query;
 
 fold_status fold_search(fold_index *index, const fold_query *query);
@@ -26,9 +35,10 @@ typedef struct {
     fold_point point;
     const uint32_t *lanes;
     fold_set set;
+    uint64_t fingerprint;
     uint32_t keys[1 + FOLD_MOST_BANDS];
     uint64_t shared_keys; /* a bit for each of `keys` that is not lonely; the rest are not set */
-    size_t first_run;     /* the runs before this one are known to hold none of its keys */
+    uint32_t since;       /* the nodes before this one are known to hold none of its keys */
     uint64_t stored_keys; /* a bit for each of `keys` that the last probe found in a run */
 } fold_subject;
 
@@ -50,13 +60,19 @@ static inline fold_effort fold_effort_of(size_t ef) {
 /* Leaves the subject's surroundings in the walker. */
 void fold_probe(fold_walker *walker, fold_subject *subject, fold_effort effort);
 
-/* After a probe: up to `most` twins among the nodes from `first_node` on whose document is below
-   `before_doc`. They come in order of admission, or if unverified, nearest first. */
-size_t fold_twins(fold_walker *walker, const fold_subject *subject, uint64_t first_node,
-                  int64_t before_doc, size_t most, int64_t *docs, double *similarities);
+/* After a probe: leaves in the walker's `found` the nodes from `first_node` on whose document is
+   below `before_doc` and may be a twin. They come in order of admission, or if unverified, nearest
+   first. With `first_only`, none follows one that is certain to count as a twin. */
+void fold_candidates(fold_walker *walker, const fold_subject *subject, uint64_t first_node,
+                     int64_t before_doc, bool first_only);
+
+/* Whether the node has just the subject's shingles, as far as 64 bits can tell. */
+static inline bool fold_is_copy(const fold_node *node, const fold_subject *subject) {
+    return node->fingerprint == subject->fingerprint && node->size == subject->set.size;
+}
 
 /* Appends the nodes under a key to `nodes`. Returns whether any run holds the key. */
-bool fold_bucket(fold_walker *walker, size_t first_run, size_t part, uint32_t key, fold_list *nodes);
+bool fold_bucket(fold_walker *walker, uint32_t since, size_t part, uint32_t key, fold_list *nodes);
 
 /* How many of the nodes from `start` on take up room in a bucket: the excluded do not. */
 size_t fold_holders(const fold_index *index, const fold_list *nodes, size_t start);

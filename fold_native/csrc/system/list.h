@@ -6,10 +6,19 @@
 
 #include "system/fold.h"
 
+/* cffi: begin */
 typedef struct {
     uint64_t *items;
     size_t count, room;
 } fold_list;
+
+static void fold_list_free(fold_list *list);
+/* cffi: end */
+
+static inline void fold_list_free(fold_list *list) {
+    free(list->items);
+    *list = (fold_list){0};
+}
 
 /* Makes room for `more` items beyond those held. False when out of memory. */
 static inline bool fold_list_reserve(fold_list *list, size_t more) {

@@ -1,4 +1,4 @@
-#include "index/bands.h"
+#include "bands/bands.h"
 
 #include <string.h>
 
@@ -23,6 +23,24 @@ fold_status fold_live_find(const fold_live_part *live, uint32_t key, fold_list *
     for (const uint64_t *slot = fold_live_seek(live, key); fold_live_holds(slot, key); slot++)
         if (!fold_list_push(nodes, (uint32_t)*slot - 1)) return FOLD_NO_MEMORY;
     return FOLD_OK;
+}
+
+fold_status fold_stored_find(const fold_stored_part *stored, uint32_t since, uint32_t key,
+                             fold_list *nodes) {
+    fold_status status = FOLD_OK;
+    for (size_t i = 0; i < stored->count && !status; i++)
+        if (stored->runs[i].stop > since) status = fold_run_find(&stored->runs[i], key, nodes);
+    return status;
+}
+
+size_t fold_live_list(const fold_live_part *live, uint32_t first, uint64_t *out) {
+    size_t count = 0;
+    const uint64_t *slot = live->slots;
+    for (size_t left = live->count; left; left -= *slot++ != 0) {
+        out[count] = *slot - 1;
+        count += (uint32_t)*slot > first;
+    }
+    return count;
 }
 
 static fold_status clear_part(void *context, size_t part, size_t worker) {

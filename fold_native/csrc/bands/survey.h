@@ -6,7 +6,7 @@
 #ifndef FOLD_SURVEY_H
 #define FOLD_SURVEY_H
 
-#include "index/bands.h"
+#include "bands/bands.h"
 #include "system/pool.h"
 
 /* Rows that can meet one another are numbered in 16 bits. */
@@ -19,7 +19,7 @@ typedef struct {
     const fold_bands *table;
     const fold_batch *batch;
     size_t first, count; /* the rows */
-    size_t first_new_run;
+    uint32_t searched;   /* a run is new if it has nodes from this one on */
     bool mutual;     /* whether the rows can meet one another */
     uint8_t *scopes; /* a row, counted from `first`: its fold_scope, for the caller to set */
     uint32_t *nodes; /* a row: the node that it became + 1, for the caller to set, or 0 */

@@ -1,4 +1,4 @@
-#include "index/survey.h"
+#include "bands/survey.h"
 
 enum { ROWS_A_TASK = 256, AHEAD = 16, SLOTS_A_ROW = 8 };
 
@@ -84,10 +84,11 @@ static fold_status survey_part(void *context, size_t part, size_t worker) {
     size_t count = list_lonely(survey, shared, FOLD_IN_NEW_RUNS, rows);
     fold_status status = survey->mutual ? meet(keys, shared, rows, count) : FOLD_OK;
     meet_live(&table->live[part], keys, shared, rows, count);
-    for (size_t run = 0; run < table->runs && !status; run++) {
-        fold_scope scope = run < survey->first_new_run ? FOLD_IN_ALL_RUNS : FOLD_IN_NEW_RUNS;
+    for (size_t i = 0; i < table->stored[part].count && !status; i++) {
+        const fold_run *run = &table->stored[part].runs[i];
+        fold_scope scope = run->stop > survey->searched ? FOLD_IN_NEW_RUNS : FOLD_IN_ALL_RUNS;
         count = list_lonely(survey, shared, scope, rows);
-        status = fold_run_mark(&table->stored[run * table->parts + part], keys, rows, count, shared);
+        status = fold_run_mark(run, keys, rows, count, shared);
     }
     free(rows);
     return status;

@@ -1,5 +1,5 @@
 #define _GNU_SOURCE
-#include "system/populate.h"
+#include "system/mapping.h"
 
 #include <errno.h>
 #include <sys/mman.h>
@@ -12,6 +12,15 @@ typedef struct {
     uint8_t *start;
     size_t size;
 } range;
+
+uint8_t *fold_map(int descriptor, size_t size, bool writable) {
+    void *start = mmap(NULL, size, PROT_READ | (writable ? PROT_WRITE : 0), MAP_SHARED, descriptor, 0);
+    return start == MAP_FAILED ? NULL : start;
+}
+
+void fold_unmap(uint8_t *start, size_t size) { munmap(start, size); }
+
+void fold_advise(uint8_t *start, size_t size, int advice) { madvise(start, size, advice); }
 
 static fold_status populate_piece(void *context, size_t task, size_t worker) {
     (void)context, (void)task, (void)worker;

@@ -1,0 +1,67 @@
+"""The index keeps no shingles. It verifies against the stored text, which is shingled again."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from fold_assets.index.signing import kept_shingles, sign_tables
+from fold_assets.store import segments
+from fold_assets.store.segments import Segment
+from fold_assets.store.standing import Docs
+from fold_assets.store.store import Store
+from fold_native.index import Evidence
+from fold_native.signatures import Signatures
+
+FEWEST_A_TASK = 64
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Evidence that needs no database, and so can go to another machine that sees the files."""
+
+    segments: list[Segment]
+    kept: dict[int, NDArray[np.uint64]]
+    """The shingles of purged documents."""
+
+    def __call__(self, docs: Docs, into: Signatures, threads: int) -> None:
+        edges = docs.searchsorted([segment.first_doc for segment in self.segments[1:]])
+        most = max(-(-len(docs) // threads), FEWEST_A_TASK)
+        tasks = [
+            (segment, held[start : start + most])
+            for segment, held in zip(self.segments, np.split(docs, edges), strict=True)
+            for start in range(0, len(held), most)
+        ]
+        with ThreadPoolExecutor(threads, "fold-evidence") as pool:
+            tables = (table for part in pool.map(_texts, tasks) for table in part)
+            sign_tables(tables, docs, self.kept, into, threads, lambda _: None)
+
+
+def _texts(task: tuple[Segment, Docs]) -> list[pa.Table]:
+    segment, docs = task
+    return list(segment.pick("text", docs))
+
+
+def stored_text(store: Store) -> Evidence:
+    """Evidence from the store as it is at each call."""
+    return partial(_from_store, store)
+
+
+def _from_store(store: Store, docs: Docs, into: Signatures, threads: int) -> None:
+    with store.connect():
+        snapshot = Snapshot(segments.holding(store, docs), kept_shingles(store, docs))
+    snapshot(docs, into, threads)
+
+
+def snapshot(store: Store, earlier: Snapshot | None) -> Snapshot:
+    """Of the whole store; `earlier` itself while that is true. A purge replaces segments too."""
+    with store.connect() as connection:
+        stored = segments.of_cycles(store)
+        if earlier is not None and earlier.segments == stored:
+            return earlier
+        query = "SELECT doc FROM purged WHERE shingles IS NOT NULL ORDER BY doc"
+        barring = np.asarray(connection.execute(query).fetchnumpy()["doc"], np.int64)
+        return Snapshot(stored, kept_shingles(store, barring))
