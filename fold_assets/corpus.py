@@ -84,7 +84,7 @@ class Corpus:
             *data: In arrival order: files, folders, globs or URLs; Polars or pandas frames; Arrow
                 tables or readers; a `datasets.Dataset`; or lists of these.
             on_cycle: Called with each cycle's counts, once it is committed.
-            **options: As for `Corpus`, for this call. Also `force` and `reference`.
+            **options: As for `Corpus`, for this call. Also `force`, `replace` and `reference`.
 
         Returns:
             The counts (`admitted`, `duplicates`, `blank`, `rejected`), by cycle and by file too.
@@ -105,6 +105,7 @@ class Corpus:
                     chosen.get("shards"),
                     lambda cycle: runner.run(cycle.key),
                     lambda counts: on_cycle(Report(counts)),
+                    replace=chosen.get("replace", False),
                 )
             )
 

@@ -21,6 +21,7 @@ from fold_assets.automation import settings, triggers
 from fold_assets.automation.catching_up import ledger_sensor
 from fold_assets.automation.job import inbox_jobs
 from fold_assets.automation.plan import Plan
+from fold_assets.automation.upstream import upstream_job, upstream_sensor
 from fold_assets.errors import StoreError
 from fold_assets.options import Options, checked, declared, intake_options
 from fold_assets.runs.jobs import without_dagster_warnings
@@ -142,6 +143,8 @@ def _wire(plan: Plan, store: Store, inbox: settings.InboxSettings) -> dg.Definit
         # No rule gives a cycle's upstream partition, and a later one must not make it stale.
         unmapped = dg.SpecificPartitionsPartitionMapping([])
         feeds.append(dg.AssetDep(plan.upstream, partition_mapping=unmapped))
+        jobs.append(upstream_job(plan, plan.upstream))
+        sensors.append(upstream_sensor(plan, plan.upstream))
     first, *others = CYCLE_ASSETS
     resources = {
         "store": StoreResource(root=str(store.root), threads=options.get("threads")),

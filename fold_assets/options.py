@@ -116,6 +116,7 @@ class IngestOptions(Options, total=False):
     """Those, and what is said of one ingest only."""
 
     force: Annotated[bool, About("Take in content that the store already holds.", inbox=False)]
+    replace: Annotated[bool, About("Replace what was read from these paths before.", inbox=False)]
     reference: Annotated[bool, About("Never release these, and drop their twins.", inbox=False)]
 
 

@@ -15,11 +15,11 @@ class Project:
     instance: dg.DagsterInstance
     cursors: dict = field(default_factory=dict)
 
-    def materialise(self, *assets, partition=None, **options):
+    def materialise(self, *assets, partition=None, run_config=QUIET, **options):
         """As the UI does. An asset is given as "web/documents"."""
         with without_dagster_warnings():
             return self.defs.resolve_implicit_global_asset_job_def().execute_in_process(
-                QUIET,
+                run_config,
                 self.instance,
                 partition,
                 asset_selection=list(map(dg.AssetKey.from_user_string, assets)),

@@ -7,6 +7,7 @@ import time
 import urllib.request
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from fold_assets.automation.servers import LOCATION, log_file
 from fold_assets.store.store import Store
@@ -31,9 +32,10 @@ class Run:
 
 @dataclass
 class Served:
-    store: Store
+    store: Store | None
     process: subprocess.Popen
     url: str
+    log: Path
 
     def ask(self, query, **variables):
         """The value of the query's one field."""
@@ -50,7 +52,7 @@ class Served:
         deadline = time.monotonic() + DEADLINE_SECONDS
         while not (value := condition()):
             in_time = self.process.poll() is None and time.monotonic() < deadline
-            assert in_time, f"{self.runs()}\n{log_file(self.store).read_text()[-4000:]}"
+            assert in_time, f"{self.runs()}\n{self.log.read_text()[-4000:]}"
             time.sleep(0.5)
         return value
 
@@ -117,6 +119,6 @@ def serve(store):
         try:
             line = process.stdout.readline()
             assert "http://127.0.0.1:" in line, log_file(store).read_text()
-            yield Served(store, process, line.split()[-1])
+            yield Served(store, process, line.split()[-1], log_file(store))
         finally:
             process.terminate()

@@ -23,6 +23,7 @@ from fold_assets.runs.names import STAGES, Names
 from fold_assets.store import cycles, ledger, releases, stage_rows, versions
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import records
+from fold_assets.store.deliveries import BEGINS, FINISHES
 from fold_assets.store.ledger import GENESIS, Entry
 from fold_assets.store.store import Store
 
@@ -227,8 +228,10 @@ def _words(entry: Entry) -> str:
     details = entry.details
     if entry.cycle is not None:
         return f"Cycle {entry.cycle} is committed{' as a reference' if entry.reference else ''}"
-    if "replaced_by" in details:
-        return f"{details['withdrawn']:,} withdrawn, for cycle {details['replaced_by']} to replace"
+    if BEGINS in details:
+        return f"{details['withdrawn']:,} withdrawn, for cycle {details[BEGINS]} to replace"
+    if FINISHES in details:
+        return f"The correction in cycle {details[FINISHES]} readmitted {details['readmitted']:,}"
     if entry.kind == "withdrawal":
         return f"{details['withdrawn']:,} withdrawn, {details['readmitted']:,} readmitted"
     return f"Ledger entry {entry.entry}: {entry.kind}"

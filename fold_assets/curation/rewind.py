@@ -4,9 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+from fold_assets.curation import corrections
 from fold_assets.errors import OrderError, StoreError
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.store import cycles, ledger, scratch
+from fold_assets.store import cycles, deliveries, ledger, scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import records, scalar
 from fold_assets.store.ledger import Entry
@@ -45,6 +46,12 @@ def plan(store: Store, cycle: int | None) -> Rewind:
         else:
             kept_entries = registered[cycle - 1].entry if cycle else 0
         entry = len(entries) if kept_entries is None else kept_entries
+        # A correction whose cycles all go gives back the documents that it has withdrawn.
+        begun = deliveries.half_done(store)
+        if begun and begun.first > cycle:
+            opening = deliveries.entry_of(store, deliveries.BEGINS, begun)
+            assert opening is not None
+            entry = min(entry, opening.entry - 1)
         _require_reversible(store, cycle, entry, registered[cycle - 1].stop_doc if cycle else 0)
     return Rewind(cycle, entry, registered[cycle:], entries[entry:])
 
@@ -87,7 +94,10 @@ def apply(keeper: IndexKeeper, rewind: Rewind) -> None:
                AND key NOT IN (SELECT $1 || source FROM sources)""",
             [ORIGIN_PREFIX],
         )
+        deliveries.forget_after(store, rewind.cycle)
         if rewind.cycle == 0:
             store.unfix_settings()
     scratch.sweep(store)
     keeper.sync()
+    if rewind.cycle and cycles.get(store, rewind.cycle).committed:
+        corrections.finish(keeper, rewind.cycle)

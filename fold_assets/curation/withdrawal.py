@@ -1,6 +1,7 @@
 """Taking documents out of the corpus, as one entry in the ledger."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,11 +33,20 @@ class Withdrawal:
     """Twins of the named documents that were admitted and stay so."""
 
 
-def withdraw(keeper: IndexKeeper, named: Docs, *, with_duplicates: bool = False) -> Withdrawal:
+def withdraw(
+    keeper: IndexKeeper,
+    named: Docs,
+    *,
+    with_duplicates: bool = False,
+    orphans: Docs | None = None,
+    note: Mapping[str, int] | None = None,
+) -> Withdrawal:
     """Withdraw committed documents, given in ascending order. Doing it again changes nothing.
 
     With `with_duplicates`, the named ones stay in the index or enter it, to keep their twins out.
     Their duplicates do not: a twin of a duplicate need not resemble anything that was named.
+
+    A correction chooses the `orphans` to judge again, and always leaves an entry, with its `note`.
     """
     store = keeper.store
     with store.connect():
@@ -49,7 +59,8 @@ def withdraw(keeper: IndexKeeper, named: Docs, *, with_duplicates: bool = False)
         indexed = standing.indexed(store, docs)
         entering = _without(barring, indexed)
         leaving = _without(np.intersect1d(withdrawn, indexed), barring)
-        orphans = _without(standing.duplicates_of(store, leaving), docs)
+        if orphans is None:
+            orphans = _without(standing.duplicates_of(store, leaving), docs)
         references = standing.decided(store, leaving, "reference")
         # An admitted document has no admitted twin, but any other may.
         unchecked = _without(barring, standing.decided(store, barring, "admitted"))
@@ -70,18 +81,19 @@ def withdraw(keeper: IndexKeeper, named: Docs, *, with_duplicates: bool = False)
         ]
     )
     entry = None
-    if len(revised):
+    if len(revised) or note:
         details = {
             "withdrawn": len(withdrawn),
             "readmitted": len(readmitted),
             "with_duplicates": with_duplicates,
+            **(note or {}),
         }
         with store.transaction():
             entry = ledger.append(store, "withdrawal", details, revisions=revised)
             if len(stranded):
                 again = revisions(stranded, "reference", "insert")
                 ledger.append(store, "relink", {"references": len(stranded)}, revisions=again)
-    if len(docs):
+    if len(docs) or entry:
         keeper.sync()
     found = (np.unique(twins) for _, twins, _ in crowds.searched(keeper, unchecked))
     twins = np.unique(np.concatenate([standing.ever_twins_of(store, named), *found]))

@@ -58,13 +58,12 @@ def refuse_lost_rows(store: Store, tables: Sequence[DeltaTable]) -> None:
             s["source"]: s for s in taken if table.rows.get(s["file"], 0) not in (s["rows"], None)
         }
         if lost and (number := _first_not_withdrawn(store, list(lost))):
-            location, name = lost[number]["location"], lost[number]["file"]
+            name = lost[number]["file"]
             raise InputError(
                 table.location,
                 f"the store holds rows that this Delta table has since deleted or rewritten, in "
-                f"{name}. To replace them, run `fold-dedup withdraw --source "
-                f"{shlex.quote(location.removesuffix(f'/{name}'))}` and then "
-                f"`fold-dedup ingest --force {shlex.quote(table.location)}` with your other flags",
+                f"{name}. To replace them, add --replace: "
+                f"`fold-dedup ingest --replace {shlex.quote(table.location)}`",
             )
 
 

@@ -1,5 +1,6 @@
 """An ingest from end to end: inputs become cycles, and one is prepared while the last one runs."""
 
+import dataclasses
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -8,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from fold_assets.common.threads import ahead
-from fold_assets.curation import references
+from fold_assets.curation import corrections, references
+from fold_assets.cycle import replacing
 from fold_assets.cycle.datasets import refuse_lost_rows
 from fold_assets.cycle.intake import Intake, IntakeOptions
 from fold_assets.cycle.pack_advice import PackAdvice
@@ -17,7 +19,7 @@ from fold_assets.cycle.steps import prepare
 from fold_assets.cycle.writer import Writer
 from fold_assets.index.resharding import reshard
 from fold_assets.readers import Discovery
-from fold_assets.readers.frames import discover_any
+from fold_assets.readers.frames import discover_any, flattened
 from fold_assets.store import cycles, ledger, scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.ledger import Entry
@@ -35,9 +37,14 @@ def ingest(
     shards: int | None,
     run_cycle: Callable[[Cycle], object],
     on_cycle: Callable[[dict[str, Any]], object],
+    *,
+    replace: bool = False,
 ) -> dict[str, Any]:
     """Finish the cycles that are pending, then take in the paths and frames. Returns the report."""
     store, started = writer.store, time.perf_counter()
+    data, reread, delivery = list(flattened(data)), options.force, None
+    paths = replacing.paths_of(data) if replace else []
+    options = dataclasses.replace(options, force=reread or replace)
     entries: list[Entry] = []
     by_cycle: list[dict[str, Any]] = []
 
@@ -64,7 +71,7 @@ def ingest(
             store, options, workers.progress, workers.cluster, threads=workers.threads, sign=True
         )
         found = discover_any(data, scratch.spool_dir(store), options.read)
-        refuse_lost_rows(store, found.tables)
+        refuse_lost_rows(store, () if replace else found.tables)
         inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
         if store.demo_dir.is_dir() and any(
             Path(f.location).parent != store.demo_dir for f in inputs
@@ -75,6 +82,11 @@ def ingest(
                 store.root,
             )
         reshard(writer.keeper, shards)
+        if replace:
+            # Its cycles join those that are pending.
+            found.inputs, inputs = inputs, []
+            old = replacing.at_paths(intake, paths, found)
+            delivery = replacing.deliver(intake, found, old, reread=reread)
         run([cycles.unfinished(store)])
         run(*stack.enter_context(intake.started(inputs)))
     if ledger.head(store):
@@ -89,6 +101,8 @@ def ingest(
         "by_cycle": by_cycle,
         **_inputs(intake, found),
         "outranked": sum(e.details.get("displaced", 0) for e in entries if e.kind == "cycle"),
+        "replaced": corrections.report(store, delivery),
+        "seen_before": replacing.seen_before(intake),
         **references.report(store, entries),
     }
 

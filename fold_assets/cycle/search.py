@@ -2,6 +2,7 @@
 
 import time
 
+from fold_assets.curation import corrections
 from fold_assets.cycle.outputs import Output, match_rows, stored_matches
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.protocol import SearchIndex
@@ -18,8 +19,10 @@ def search_corpus(
 ) -> Output[Matches]:
     """Each row's twin, as a document. A stored search counts only while the ledger is as it was."""
     store, workers = keeper.store, keeper.workers
+    cycles.require_turn(store, cycle)
+    if not cycle.committed:
+        corrections.begin(keeper, cycle.number)
     with store.connect():
-        cycles.require_turn(store, cycle)
         stored = stage_rows.find(store, cycle.number, STAGE)
         basis, ef = ledger.head_hash(store), ledger.search_budget(store)
     if stored and (cycle.committed or stored.basis == basis):

@@ -8,6 +8,7 @@ when its value is asked for. So any selection of assets, in any process, makes t
 from contextlib import closing, suppress
 from typing import Any
 
+from fold_assets.curation import corrections
 from fold_assets.cycle import sign
 from fold_assets.cycle.admit import admit
 from fold_assets.cycle.batch import find_batch_twins
@@ -77,6 +78,8 @@ class Steps:
             self._release(committed=output.cycle.number)
         self._outputs[output.cycle.number, output.stage] = output
         output.store_rows(self._writer.store)
+        if output.stage == "admitted_corpus":
+            corrections.finish(self._writer.keeper, output.cycle.number)
 
     def close(self) -> None:
         self._release(committed=None)

@@ -21,7 +21,7 @@ ROWS_AT_ONCE = 8192
 def discover_any(data: Sequence[object], spool: Path, options: ReadOptions) -> Discovery:
     """`discover`, for paths and frames and lists of them, in the order given."""
     found = Discovery()
-    for are_paths, items in groupby(_flattened(data), lambda x: isinstance(x, str | os.PathLike)):
+    for are_paths, items in groupby(flattened(data), lambda x: isinstance(x, str | os.PathLike)):
         if are_paths:
             found.extend(discover(list(map(os.fsdecode, items)), spool, options=options))
         else:
@@ -29,11 +29,11 @@ def discover_any(data: Sequence[object], spool: Path, options: ReadOptions) -> D
     return found
 
 
-def _flattened(data: Sequence[object] | Iterator[object]) -> Iterator[Any]:
+def flattened(data: Sequence[object] | Iterator[object]) -> Iterator[Any]:
     for item in data:
         # An Arrow reader is an iterator too, but one input.
         several = isinstance(item, list | tuple | Iterator) and not _is_arrow(item)
-        yield from _flattened(item) if several else [item]  # type: ignore[arg-type]
+        yield from flattened(item) if several else [item]  # type: ignore[arg-type]
 
 
 def _frame_input(frame: object, spool: Path) -> Input:

@@ -6,7 +6,7 @@ from fold_assets.releases.folders import open_folder
 from fold_assets.releases.formats import FORMATS
 from fold_assets.releases.manifest import MANIFEST
 from fold_assets.releases.names import check_name, folder_name
-from fold_assets.store import cycles, releases
+from fold_assets.store import cycles, deliveries, releases
 from fold_assets.store.releases import Release, Scope
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
@@ -50,6 +50,8 @@ def plan(store: Store, request: Request) -> Plan:
             format, since = recorded.scope.format, _base_name(recorded.scope)
         if recorded and through is None and (as_recorded or not recorded.published):
             through = recorded.scope.through
+        if not (recorded and as_recorded) and (correction := deliveries.half_done(store)):
+            raise FoldError(deliveries.describe_half_done(correction))
         through = _committed(store, through)
         entry = releases.last_entry_for(store, through)
     scope = Scope(entry, through, _base(known, since, through), format or "parquet")

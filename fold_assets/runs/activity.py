@@ -16,7 +16,7 @@ KEYS_AT_ONCE = 500
 
 
 def selected_assets(instance: dg.DagsterInstance, run: dg.DagsterRun) -> set[dg.AssetKey]:
-    if run.asset_selection is not None:
+    if run.asset_selection:
         return set(run.asset_selection)
     planned = dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED
     events = (entry.get_dagster_event() for entry in instance.all_logs(run.run_id, of_type=planned))

@@ -1,13 +1,19 @@
 """Deliveries: inputs that came as one, from an upstream asset or to replace earlier ones."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
+from fold_assets.store import ledger
 from fold_assets.store.cycles import partition_key
+from fold_assets.store.database import scalar
+from fold_assets.store.ledger import Entry
+from fold_assets.store.sources import MARK_PREFIX
 from fold_assets.store.store import Store
 
 PREFIX = "delivery:"
 """Of their keys in `meta`, which end in the first cycle."""
+BEGINS, FINISHES = "replaced_by", "finishes"
+"""In the details of the two withdrawals around a correction. They give its first cycle."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,16 @@ class Delivery:
 def record(store: Store, delivery: Delivery) -> None:
     """Call this in the transaction that registers its cycles."""
     store.set_meta(_key(delivery.first), asdict(delivery))
+    with store.connect(write=True) as connection:
+        # These files may be written again while they are pending: that is the next delivery.
+        connection.execute(
+            """UPDATE sources SET modified = NULL
+               WHERE starts_with(location, '/') AND source IN (SELECT unnest(?::INTEGER[]))""",
+            [delivery.sources + delivery.replaces],
+        )
+        if delivery.replaces:
+            # Or a command that goes on from its mark would take a replaced file for its own.
+            connection.execute("DELETE FROM meta WHERE starts_with(key, ?)", [MARK_PREFIX])
 
 
 def recorded(store: Store) -> list[Delivery]:
@@ -46,11 +62,40 @@ def of_cycle(store: Store, cycle: int) -> Delivery | None:
     return found[0] if found and cycle <= found[0].last else None
 
 
+def entry_of(store: Store, step: str, delivery: Delivery) -> Entry | None:
+    """The entry that BEGINS or FINISHES it."""
+    with store.connect() as connection:
+        query = "SELECT hash FROM ledger WHERE kind = 'withdrawal' AND (details ->> ?) = ?"
+        found = scalar(connection, query, step, str(delivery.first))
+        return ledger.with_hash(store, found) if found else None
+
+
+def half_done(store: Store) -> Delivery | None:
+    """The correction that has withdrawn the old documents, and not judged their duplicates yet."""
+    with store.connect() as connection:
+        last = scalar(connection, "SELECT coalesce(max(cycle), 0) FROM ledger")
+        for delivery in filter(None, (of_cycle(store, last), of_cycle(store, last + 1))):
+            if entry_of(store, BEGINS, delivery) and not entry_of(store, FINISHES, delivery):
+                return delivery
+    return None
+
+
+def describe_half_done(delivery: Delivery) -> str:
+    return (
+        f"the correction in cycle {delivery.first} is half done; `fold-dedup ingest` finishes it, "
+        "as do the runs of its cycles"
+    )
+
+
 def forget_after(store: Store, cycle: int) -> None:
-    """Call this in the transaction that rewinds to that cycle."""
+    """Call this in the transaction that rewinds to that cycle, once the sources are deleted."""
     with store.connect(write=True) as connection:
         query = "DELETE FROM meta WHERE starts_with(key, ?) AND key > ?"
         connection.execute(query, [PREFIX, _key(cycle)])
+        if (cut := of_cycle(store, cycle)) and cut.last > cycle:
+            last = scalar(connection, "SELECT max(source) FROM sources")
+            cut = replace(cut, last=cycle, sources=[n for n in cut.sources if n <= last])
+            store.set_meta(_key(cut.first), asdict(cut))
 
 
 def _key(cycle: int) -> str:

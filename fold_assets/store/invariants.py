@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from fold_assets.store import deliveries
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import QUERIED_DOCS, Connection
 from fold_assets.store.store import Store
@@ -107,6 +108,8 @@ def successions_hold(store: Store) -> list[str]:
 
 def twins_stand(store: Store) -> list[str]:
     """After every later change of mind, each duplicate's twin is still in the index."""
+    if correction := deliveries.half_done(store):
+        return [deliveries.describe_half_done(correction)]
     with store.connect() as connection:
         return _violations(
             connection,

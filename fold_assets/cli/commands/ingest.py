@@ -68,7 +68,7 @@ def _print_summary(corpus: Corpus, report: Report) -> None:
         lines.append(f"{cycles} in {report['seconds']:.1f} s, {decision_counts(report)}")
     else:
         lines.append("Nothing to do" + ("; --force takes it in again" if repeats else ""))
-    for line in [*lines, *_displaced(report)]:
+    for line in [*lines, *_replaced(report), *_displaced(report)]:
         click.echo(printable(line))
 
 
@@ -89,6 +89,18 @@ def _skipped(report: Report) -> Iterator[str]:
         yield from (f"Skipped {file}: {reason}" for file in alike[:SKIPPED_SHOWN])
         if more := alike[SKIPPED_SHOWN:]:
             yield f"Skipped {counted(len(more), 'more file')} for that reason; --json lists them"
+
+
+def _replaced(report: Report) -> Iterator[str]:
+    for path in report["seen_before"][:EXAMPLES]:
+        yield f"{path} was seen before, with other content; --replace keeps only the new"
+    if done := report["replaced"]:
+        yield (
+            f"Replaced {counted(len(done['files']), 'file')}: {done['withdrawn']:,} withdrawn, "
+            f"{done['readmitted']:,} of their duplicates readmitted"
+        )
+        if done["taken_down"]:
+            yield f"{counted(done['taken_down'], 'document')} stayed out, having been withdrawn"
 
 
 def _displaced(report: dict[str, Any]) -> Iterator[str]:

@@ -1,0 +1,131 @@
+"""`ingest --replace`."""
+
+import json
+
+import polars as pl
+import pytest
+from stores import decisions, make_texts, write_jsonl
+
+from fold_assets import Corpus, FoldError
+from fold_assets.curation import corrections
+from fold_assets.cycle import admit
+from fold_assets.store import segments
+
+A, B, C, D = make_texts(4, twins=0)
+
+
+def edit(text, word):
+    return f"{text} {word}"
+
+
+@pytest.fixture
+def corpus(store):
+    return Corpus(store.root)
+
+
+def texts(corpus):
+    return corpus.admitted().collect()["text"].to_list()
+
+
+def test_the_correction_stays_and_not_its_old_text_nor_another_day_s_copy(cli, store, tmp_path):
+    day1, day2 = tmp_path / "day1.jsonl", tmp_path / "day2.jsonl"
+    old = [edit(A, "secret"), edit(B, "secret")]
+    corpus = Corpus(store.root)
+    corpus.ingest(write_jsonl(day1, old), write_jsonl(day2, [edit(A, "copy"), edit(B, "copy")]))
+
+    write_jsonl(day1, [edit(A, "redacted")])
+    report = json.loads(cli("ingest", "--replace", day1, "--json").stdout)
+    assert texts(corpus) == [edit(B, "copy"), edit(A, "redacted")]
+    assert decisions(store)[2][:3] == ("day2-0", "duplicate", "day1-0")
+    counts = {"withdrawn": 2, "judged_again": 2, "readmitted": 1, "taken_down": 0}
+    assert report["replaced"] == {"files": [str(day1)], **counts}
+    corpus.release("v1", format="jsonl")
+    files = [path for path in (store.root / "releases").rglob("*") if path.is_file()]
+    assert {b"secret" in path.read_bytes() for path in files} == {False}
+    assert any(b"redacted" in path.read_bytes() for path in files)
+
+    assert "Nothing to do" in cli("ingest", "--replace", day1).stdout
+    write_jsonl(day1, old)
+    assert "Replaced 1 file" in cli("ingest", "--replace", day1).stdout
+    assert texts(corpus) == [edit(B, "copy"), old[0]]
+    write_jsonl(day1, [C])
+    assert f"{day1} was seen before" in cli("ingest", day1).stdout
+    assert corpus.verify().ok
+
+
+def test_of_a_folder_unchanged_files_stay_and_missing_ones_go(corpus, tmp_path):
+    folder = tmp_path / "set"
+    for name, text in zip("abc", (A, B, C), strict=True):
+        write_jsonl(folder / f"{name}.jsonl", [text])
+    corpus.ingest(folder, pack=True)
+    assert corpus.ingest(folder, replace=True, include="a.*").replaced is None
+
+    write_jsonl(folder / "b.jsonl", [D])
+    (folder / "z.jsonl").write_text("broken\n" * 20)
+    with pytest.raises(FoldError, match=r"z\.jsonl"):
+        corpus.ingest(folder, replace=True)
+    assert (corpus.ingest().cycles, texts(corpus)) == (0, [A, B, C])
+    (folder / "z.jsonl").unlink()
+    assert corpus.ingest(folder, replace=True).documents == 1
+    assert texts(corpus) == [A, C, D]
+
+    (folder / "c.jsonl").unlink()
+    corpus.ingest(folder, replace=True)
+    assert texts(corpus) == [A, D]
+    assert corpus.release("v1").through == 3
+    assert corpus.verify().ok
+    corpus.status()
+
+
+def test_takedowns_outlast_every_later_version(corpus, store, tmp_path):
+    path = tmp_path / "day.jsonl"
+    corpus.ingest(write_jsonl(path, [A, B, C], "abc"))
+    corpus.withdraw("a")
+    corpus.withdraw("b", purge=True)
+    corpus.ingest(write_jsonl(path, [C], "c"), replace=True)
+    report = corpus.ingest(write_jsonl(path, [edit(A, "x"), B, C, D], "abcd"), replace=True)
+    assert (texts(corpus), report.replaced["taken_down"]) == ([C, D], 2)
+    assert [t for t in segments.texts(store, range(8)) if t == B] == []
+    assert corpus.verify().ok
+
+
+def test_a_takedown_of_a_row_without_an_id_follows_its_text(corpus, tmp_path):
+    path = tmp_path / "lines.txt"
+    path.write_text(f"{A}\n{B}\n")
+    corpus.ingest(path, lines=True)
+    corpus.withdraw(corpus.admitted().collect()["id"][0])
+    path.write_text(f"{C}\n{A}\n{B}\n")
+    corpus.ingest(path, lines=True, replace=True)
+    assert texts(corpus) == [C, B]
+
+
+def test_a_crash_midway_is_finished_by_the_next_run_or_undone_by_a_rewind(
+    corpus, tmp_path, monkeypatch
+):
+    def crash(module, name):
+        with monkeypatch.context() as patch:
+            patch.setattr(module, name, lambda *_: 1 / 0)
+            with pytest.raises(ZeroDivisionError):
+                corpus.ingest(path, replace=True)
+        assert "half done" in corpus.verify().problems[0]
+        with pytest.raises(FoldError, match="half done"):
+            corpus.release("v1")
+
+    path = write_jsonl(tmp_path / "day1.jsonl", [A, B])
+    corpus.ingest(path, write_jsonl(tmp_path / "day2.jsonl", [edit(B, "copy")]), pack=True)
+    write_jsonl(path, [edit(A, "new")])
+    crash(admit, "_commit")
+    corpus.rewind(pending=True)
+    assert texts(corpus) == [A, B]
+
+    crash(corrections, "_taken_down_before")
+    corpus.ingest()
+    assert texts(corpus) == [edit(B, "copy"), edit(A, "new")]
+    assert corpus.verify().ok
+    corpus.rewind(1)
+    assert texts(corpus) == [A, B]
+
+
+def test_a_frame_has_no_path_to_be_replaced_by(corpus):
+    with pytest.raises(FoldError, match="replace needs a path"):
+        corpus.ingest(pl.DataFrame({"text": [A]}), replace=True)
