@@ -126,8 +126,17 @@ class Early:
                 yield first.popleft()
             yield from rest
 
+        failure, remaining = None, iter(slices)
         try:
-            for one in slices:
+            while True:
+                try:
+                    one = next(remaining)
+                except StopIteration:
+                    break
+                except Exception as error:
+                    # The slices before it come first, with any fault of theirs.
+                    failure = error
+                    break
                 while started and (started[0][1].done() or not self._has_room()):
                     yield from finish_one()
                 self._wait_until(lambda: started or self._may_go_on())
@@ -136,6 +145,8 @@ class Early:
                 started.append((size, self._pool.submit(_begin, one, 2 * size)))
             while started:
                 yield from finish_one()
+            if failure:
+                raise failure
         finally:
             for _, future in started:
                 future.cancel()

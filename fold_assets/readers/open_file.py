@@ -121,10 +121,15 @@ def peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     return head[: limits.BLOCK], chain([head], blocks)
 
 
-def split_lines(blocks: Iterator[bytes], *, bare_return: bool = False) -> Iterator[list[bytes]]:
-    """Lines with their ends, a block's worth at a time. Only `bare_return` lets CR end one."""
+def split_lines(
+    blocks: Iterator[bytes], *, bare_return: bool = False, count: int = 0
+) -> Iterator[list[bytes]]:
+    """Lines with their ends, a block's worth at a time. Only `bare_return` lets CR end one.
+
+    `count` is the number of lines before these.
+    """
     pending: list[bytes] = []
-    size = count = 0
+    size = 0
     for block in blocks:
         lines = block.splitlines(keepends=True) if bare_return else io.BytesIO(block).readlines()
         if not lines:

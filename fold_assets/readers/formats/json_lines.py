@@ -1,6 +1,8 @@
 """JSON Lines: a record a line. The row is the line's number."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -9,6 +11,7 @@ from fold_assets.columns.names import FieldPath
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadRecordError
+from fold_assets.readers.formats.json_columns import Alike, alike
 from fold_assets.readers.formats.json_record import (
     SMALL,
     STRICT_ERRORS,
@@ -16,7 +19,14 @@ from fold_assets.readers.formats.json_record import (
     parse,
     parse_strictly,
 )
-from fold_assets.readers.formats.records import STAND_IN, Lifted, Records, pick, record_chunks
+from fold_assets.readers.formats.records import (
+    STAND_IN,
+    Columnar,
+    Lifted,
+    Records,
+    pick,
+    record_chunks,
+)
 from fold_assets.readers.open_file import OpenFile, split_lines
 from fold_native.json_text import lift
 
@@ -30,10 +40,65 @@ def chunks(source: OpenFile) -> Iterator[Chunk]:
     return record_chunks(_batches(source), source.label, source.fields, from_json=True)
 
 
-def _batches(source: OpenFile) -> Iterator[Records]:
+@dataclass
+class Lines:
+    """A slice of whole lines. Reading it finds their columns, if they are alike."""
+
+    blocks: list[bytes]
+    nbytes: int
+    alike: Alike | None = None
+
+    def read(self) -> Iterator["Lines"]:
+        if self.nbytes <= min(_MOST_LIFTED, limits.MAX_DOCUMENT):
+            ending = [] if self.blocks[-1].endswith(b"\n") else [b"\n"]
+            self.alike = alike(b"".join(self.blocks + ending))
+        yield self
+
+    def give_up(self) -> Iterator[bytes]:
+        """Its blocks, which it then holds no longer."""
+        self.blocks.reverse()
+        while self.blocks:
+            yield self.blocks.pop()
+
+
+def _slices(blocks: Iterable[bytes]) -> Iterator[Lines]:
     held: list[bytes] = []
-    done = size = 0
-    for lines in split_lines(source.blocks, bare_return=source.ends_lines_with_return):
+    size = unended = 0
+    for block in filter(None, blocks):
+        end = block.rfind(b"\n") + 1
+        unended = len(block) - end if end else unended + len(block)
+        if end and size + end >= limits.CHUNK_BYTES:
+            held.append(block[:end])
+            yield Lines(held, size + end)
+            held, size = [block[end:]] if unended else [], unended
+            continue
+        held.append(block)
+        size += len(block)
+        if unended > limits.MAX_RECORD:
+            # Splitting them into lines will refuse the file.
+            break
+    if held:
+        yield Lines(held, size)
+
+
+def _batches(source: OpenFile) -> Iterator[Records | Columnar]:
+    if source.ends_lines_with_return:
+        yield from _records(source.blocks, 0, source)
+        return
+    done = 0
+    for lines in source.spread(_slices(source.blocks)):
+        if lines.alike:
+            yield Columnar(lines.alike, done + 1, partial(_records, lines.give_up(), done, source))
+            done += lines.alike.count
+        else:
+            done = yield from _records(lines.give_up(), done, source)
+
+
+def _records(blocks: Iterator[bytes], done: int, source: OpenFile) -> Generator[Records, None, int]:
+    """Takes and returns the number of lines that are done."""
+    held: list[bytes] = []
+    size = 0
+    for lines in split_lines(blocks, bare_return=source.ends_lines_with_return, count=done):
         held += lines
         size += sum(map(len, lines))
         lines.clear()
@@ -42,7 +107,9 @@ def _batches(source: OpenFile) -> Iterator[Records]:
             yield _parse(held, first, size, source)
             size = 0
     if held:
-        yield _parse(held, done + 1, size, source)
+        first, done = done + 1, done + len(held)
+        yield _parse(held, first, size, source)
+    return done
 
 
 def _parse(lines: list[bytes], first: int, size: int, source: OpenFile) -> Records:

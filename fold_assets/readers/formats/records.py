@@ -1,11 +1,13 @@
 """Chunks from records that a parser delivers as dictionaries."""
 
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass, field
 from itertools import chain, repeat
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -17,7 +19,9 @@ from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected, assemble, id_array, only_rejected
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import Fields
+from fold_assets.readers.formats.json_columns import Alike
 from fold_assets.readers.values import TooDeepError, column, too_deep
+from fold_native.windows import windows
 
 # Takes the place of a text that was lifted out. It is random, so that no file can hold it.
 STAND_IN = secrets.token_hex(8)
@@ -80,6 +84,15 @@ class Records:
         return self.size >= limits.CHUNK_BYTES or count >= limits.CHUNK_ROWS
 
 
+@dataclass(frozen=True)
+class Columnar:
+    """Consecutive rows that are columns already, and a way to have them as records after all."""
+
+    alike: Alike
+    first_row: int
+    parsed: Callable[[], Iterable[Records]]
+
+
 def batched(records: Iterable[tuple[int, Any, int] | Rejected]) -> Iterator[Records]:
     """Gathers (row, record, size) and rejections that come one at a time."""
     batch = Records()
@@ -96,21 +109,33 @@ def batched(records: Iterable[tuple[int, Any, int] | Rejected]) -> Iterator[Reco
 
 
 def record_chunks(
-    batches: Iterable[Records], name: str, fields: Fields, *, from_json: bool = False
+    batches: Iterable[Records | Columnar], name: str, fields: Fields, *, from_json: bool = False
 ) -> Iterator[Chunk]:
     """Records that came as JSON keep their shapes, so that they can leave as they came."""
-    keys: dict[str, None] = {}
+    return _chunks(batches, name, fields, {}, from_json)
+
+
+def _chunks(
+    batches: Iterable[Records | Columnar],
+    name: str,
+    fields: Fields,
+    keys: dict[str, None],
+    from_json: bool,
+) -> Iterator[Chunk]:
     for batch in batches:
+        if isinstance(batch, Columnar):
+            if _is_plain(batch.alike, fields, keys):
+                _choose(fields, _sample(batch.alike), keys)
+                yield from _convert_columnar(batch, name, fields, keys)
+            else:
+                yield from _chunks(batch.parsed(), name, fields, keys, from_json)
+            continue
         if set(map(type, batch.values)) - {dict}:
             batch.reject(map(_not_an_object, batch.values))
         if not batch.values:
             yield from only_rejected(batch.rejected)
             continue
-        keys |= dict.fromkeys(chain.from_iterable(batch.values))
-        if len(keys) > limits.MAX_FIELDS:
-            raise BadFileError(f"has more than the limit of {limits.MAX_FIELDS:,} different fields")
-        # The last record stands for all the keys so far, so that a rare id is noticed too.
-        fields.choose([*batch.values[: None if fields.awaits_nested else _SAMPLE], keys])
+        _choose(fields, batch.values, keys)
         if fields.composed:
             yield from _convert_composed(batch, name, fields, keys, from_json)
             continue
@@ -121,6 +146,48 @@ def record_chunks(
             chunks = _convert(batch, name, fields, keys, from_json)
         batch.values.clear()
         yield from chunks
+
+
+def _choose(fields: Fields, records: list[Any], keys: dict[str, None]) -> None:
+    keys |= dict.fromkeys(chain.from_iterable(records))
+    if len(keys) > limits.MAX_FIELDS:
+        raise BadFileError(f"has more than the limit of {limits.MAX_FIELDS:,} different fields")
+    # The last record stands for all the keys so far, so that a rare id is noticed too.
+    fields.choose([*records[: None if fields.awaits_nested else _SAMPLE], keys])
+
+
+def _sample(alike: Alike) -> list[dict[str, Any]]:
+    return [alike.specimen] * min(alike.count, _SAMPLE)
+
+
+def _is_plain(alike: Alike, fields: Fields, keys: dict[str, None]) -> bool:
+    """Whether the text is a string and the id a string or an integer, and neither is nested."""
+    trial = copy(fields)
+    try:
+        _choose(trial, _sample(alike), dict(keys))
+    except BadFileError:
+        return False
+    if len(trial.text) != 1 or len(trial.id) > 1 or trial.text == trial.id:
+        return False
+    text, id_ = (alike.specimen.get(path[0]) if path else "" for path in (trial.text, trial.id))
+    return type(text) is str and type(id_) in (str, int)
+
+
+def _convert_columnar(
+    batch: Columnar, name: str, fields: Fields, keys: Iterable[str]
+) -> Iterator[Chunk]:
+    specimen, count = batch.alike.specimen, batch.alike.count
+    columns = {key: batch.alike.columns.get(key) or pa.nulls(count) for key in keys}
+    members = {key: shapes_of([specimen.get(key)], values.type) for key, values in columns.items()}
+    members |= dict.fromkeys(fields.id, ID) | {fields.text[0]: TEXT}
+    shape = object_shapes([specimen], members)
+    for part in windows(count, size=limits.CHUNK_ROWS):
+        extras = {key: values[part] for key, values in columns.items()}
+        texts = extras.pop(fields.text[0]).cast(pa.large_string())
+        ids = extras.pop(fields.id[0]) if fields.id else None
+        rows = pa.array(batch.first_row + np.arange(part.start, part.stop, dtype=np.int64))
+        shapes = _spread(shape, len(rows))
+        yield from assemble(name, rows, ids, texts, extras, [], fields=fields, shapes=shapes)
 
 
 def _convert(

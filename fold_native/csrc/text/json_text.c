@@ -125,3 +125,123 @@ size_t fold_json_lift(const fold_json_field *field, const char *const *lines, co
     }
     return (size_t)(stub - stubs);
 }
+
+static const byte *past_digits(const byte *at) {
+    while (*at >= '0' && *at <= '9') at++;
+    return at;
+}
+
+/* What follows a number, or NULL. The line feed at the end stops every scan. */
+static const byte *past_number(const byte *at, uint8_t *kind) {
+    bool negative = *at == '-';
+    const byte *digits = at + negative;
+    at = *digits == '0' ? digits + 1 : past_digits(digits);
+    if (at == digits) return NULL;
+    *kind = FOLD_JSON_INTEGER;
+    if (*at == '.') {
+        digits = at + 1;
+        if ((at = past_digits(digits)) == digits) return NULL;
+        *kind = FOLD_JSON_FLOAT;
+    }
+    if ((*at | 0x20) == 'e') {
+        digits = at + 1 + (at[1] == '+' || at[1] == '-');
+        if ((at = past_digits(digits)) == digits) return NULL;
+        *kind = FOLD_JSON_FLOAT;
+    }
+    /* Parsers differ on whether -0 is an integer. */
+    return negative && *kind == FOLD_JSON_INTEGER && *digits == '0' ? NULL : at;
+}
+
+static bool begins_with(const byte *at, const byte *end, const void *word, size_t size) {
+    return (size_t)(end - at) >= size && !memcmp(at, word, size);
+}
+
+/* Of any value but a string: what follows it, or NULL. A null leaves `kind` as it is. */
+static const byte *past_plain_value(const byte *at, const byte *end, uint8_t *kind) {
+    if (begins_with(at, end, "null", 4)) return at + 4;
+    if (!begins_with(at, end, "true", 4) && !begins_with(at, end, "false", 5))
+        return past_number(at, kind);
+    *kind = FOLD_JSON_BOOLEAN;
+    return at + 4 + (*at == 'f');
+}
+
+static const byte *past_string(const byte *at, const byte *end) {
+    for (at++; at < end; at++) {
+        if (*at == '"') return at + 1;
+        at += *at == '\\' && at + 1 < end;
+    }
+    return NULL;
+}
+
+bool fold_json_form_find(fold_json_form *form) {
+    const byte *lines = form->lines, *last = lines + form->size;
+    if (!form->size || form->size > INT32_MAX || last[-1] != '\n') return false;
+    const byte *end = (const byte *)memchr(lines, '\n', form->size) + 1;
+    size_t count = 0;
+    form->starts[0] = 0;
+    for (const byte *at = lines, *after; at < end; at = after) {
+        uint8_t kind;
+        after = at + 1;
+        if (memchr("{}:, \t\r\n", *at, 8)) continue;
+        after = *at == '"' ? past_string(at, end) : past_plain_value(at, end, &kind);
+        if (!after) return false;
+        if (*at == '"' && *past_space(after, end) == ':') continue;
+        if (count == FOLD_JSON_MOST_VALUES) return false;
+        form->stops[count++] = (uint32_t)(at - lines);
+        form->starts[count] = (uint32_t)(after - lines);
+    }
+    form->stops[form->value_count = count] = (uint32_t)(end - lines);
+    for (form->line_count = 1; end < last; form->line_count++)
+        end = (const byte *)memchr(end, '\n', (size_t)(last - end)) + 1;
+    /* Lines of this form cannot be shorter, which bounds the room for their offsets. */
+    return count && 4 * count * form->line_count <= form->size;
+}
+
+static const byte *take_value(const byte *at, const byte *end, byte **out, uint8_t *kind) {
+    if (*at == '"') {
+        *kind = FOLD_JSON_STRING;
+        return unescape(at + 1, end, out);
+    }
+    const byte *after = past_plain_value(at, end, kind);
+    if (after && *kind == FOLD_JSON_BOOLEAN) *(*out)++ = *at == 't' ? '1' : '0';
+    else if (after && *kind) *out = append(*out, at, after);
+    return after;
+}
+
+/* Leaves the values in the order of the lines, and the size of each where its end will be. */
+static bool take_values(fold_json_form *form, int32_t *offsets, uint8_t *present, byte *out) {
+    const byte *at = form->lines, *end = at + form->size;
+    for (size_t line = 0; line < form->line_count; line++)
+        for (size_t place = 0;; place++) {
+            size_t between = form->stops[place] - form->starts[place];
+            if (!begins_with(at, end, form->lines + form->starts[place], between)) return false;
+            at += between;
+            if (place == form->value_count) break;
+            uint8_t kind = 0;
+            byte *start = out;
+            if (at == end || !(at = take_value(at, end, &out, &kind))) return false;
+            form->kinds[place] |= kind;
+            present[place * form->line_count + line] = kind != 0;
+            offsets[place * (form->line_count + 1) + line + 1] = (int32_t)(out - start);
+        }
+    return at == end;
+}
+
+bool fold_json_split(fold_json_form *form, byte *columns, int32_t *offsets, uint8_t *present,
+                     byte *scratch) {
+    memset(form->kinds, 0, sizeof form->kinds);
+    if (!take_values(form, offsets, present, scratch)) return false;
+    size_t stride = form->line_count + 1;
+    int32_t total = 0;
+    for (size_t i = 0; i < form->value_count * stride; i += stride) {
+        offsets[i] = total;
+        for (size_t line = 1; line < stride; line++) offsets[i + line] = total += offsets[i + line];
+    }
+    for (size_t line = 0; line < form->line_count; line++)
+        for (size_t i = line; i < form->value_count * stride; i += stride) {
+            size_t size = (size_t)(offsets[i + 1] - offsets[i]);
+            memcpy(columns + offsets[i], scratch, size);
+            scratch += size;
+        }
+    return true;
+}
