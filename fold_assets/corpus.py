@@ -16,7 +16,15 @@ from fold_assets.cycle.recall.policy import Policy, change_policy
 from fold_assets.cycle.writer import Writer, writing
 from fold_assets.errors import StoreError
 from fold_assets.insight import explanation, lookup, page, report, status, verification
-from fold_assets.options import IngestOptions, Options, checked, declared, fields_of, intake_options
+from fold_assets.options import (
+    IngestOptions,
+    Options,
+    ReleaseOptions,
+    checked,
+    declared,
+    fields_of,
+    intake_options,
+)
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.request import Request, plan
 from fold_assets.releases.summary import summary
@@ -134,23 +142,13 @@ class Corpus:
 
         return frames.decisions(self._store.checked(), _cycles(cycle))
 
-    def release(
-        self,
-        name: str,
-        *,
-        out: PathLike | None = None,
-        format: str | None = "parquet",
-        through: int | None = None,
-        since: str | None = None,
-    ) -> Report:
+    def release(self, name: str, **options: Unpack[ReleaseOptions]) -> Report:
         """Write the admitted documents as an immutable dataset, with its lineage.
 
         Args:
             name: The release's name, which is bound to this content for good.
-            out: An empty or new folder, or a URL. By default, releases/NAME in the store.
-            format: "parquet" or "jsonl".
-            through: The last cycle to cover. By default, the last that is committed.
-            since: Export only what changed since the release of that name.
+            **options: The flags of `fold-dedup release`: `out`, `format`, `through`, `since`,
+                `cluster_size`, `annotate` and `as_input`.
 
         Returns:
             Its `location`, `hash` and counts.
@@ -160,9 +158,10 @@ class Corpus:
         """
         if not isinstance(name, str):
             raise FoldError(f"a release's name must be text, not {name!r}")
-        if through is not None:
-            require_whole("through", through, 1, LAST_CYCLE)
-        request = Request(name, None if out is None else _path("out", out), format, through, since)
+        given = checked({"format": "parquet", **options}, declared(ReleaseOptions))
+        if "out" in given:
+            given["out"] = _path("out", given["out"])
+        request = Request(name, **given)
         with self._writing(self._options) as writer:
             store = writer.store
             # Planned before Dagster hears of it, so that a mistake leaves no partition.

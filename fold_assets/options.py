@@ -1,7 +1,8 @@
-"""The options of an ingest, declared once.
+"""The options of an ingest and of a release, declared once.
 
-The command's flags, the arguments of `Corpus` and the keys of inbox.toml all follow from these
-classes. An option reaches the field of its name in `ReadOptions`, `Settings` or `IntakeOptions`.
+The command's flags, the arguments of `Corpus`, Dagster's configuration and the keys of inbox.toml
+all follow from these classes. An option reaches the field of its name in `ReadOptions`, `Settings`
+or `IntakeOptions`, or in a release's `Request`.
 """
 
 import re
@@ -9,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from fractions import Fraction
 from numbers import Integral, Real
+from os import PathLike
 from typing import Annotated, Any, TypedDict, get_args, get_type_hints
 
 from fold_assets.cycle.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
@@ -16,12 +18,14 @@ from fold_assets.cycle.recall.policy import MOST_SHARE
 from fold_assets.index.shards.layout import MOST_SHARDS
 from fold_assets.readers import ReadOptions
 from fold_assets.store.keep_rule import KEEP_RULES, KeepRule
+from fold_assets.releases.formats import FORMATS
 from fold_native.errors import FoldError
 from fold_native.runtime import MOST_THREADS
 from fold_native.settings import PRESETS, TOKENIZERS, Settings
 
 Names = str | list[str]
 """One, or several. Its flag repeats."""
+Location = str | PathLike[str]
 Allowance = int | str | Fraction
 """A number of records, or a share such as "5%"."""
 
@@ -43,7 +47,10 @@ class About:
 class Options(TypedDict, total=False):
     """What holds for a corpus, or for each of its ingests."""
 
-    text_field: Annotated[str, About("The field with the text; dots reach inside.", "NAME")]
+    text_field: Annotated[
+        Names,
+        About("The field with the text; dots reach inside. Several are compared together.", "NAME"),
+    ]
     id_field: Annotated[str, About("The field with the id.", "NAME")]
     encoding: Annotated[str, About("The encoding of text that is not Unicode.", "NAME")]
     lines: Annotated[bool, About("In plain text, each line is a document.")]
@@ -65,6 +72,14 @@ class Options(TypedDict, total=False):
         About("The Jaccard similarity that makes twins.  [new store: 0.7]", least=0.5, most=1),
     ]
     preset: Annotated[str, About("[new store: verified]", choices=PRESETS)]
+    roles: Annotated[
+        Names,
+        About(
+            "Whose turns of a conversation are compared: system, user, assistant, tool or all.  "
+            "[new store: all but system]",
+            "ROLE",
+        ),
+    ]
     tokenizer: Annotated[str, About("[new store: words]", choices=TOKENIZERS)]
     shingle_size: Annotated[int, About("Tokens in a shingle.  [new store: 5]", least=1, most=64)]
     keep: Annotated[str, About(f"Which twin stays: {KEEP_RULES}.  [new store: first]", "RULE")]
@@ -120,6 +135,27 @@ class IngestOptions(Options, total=False):
     reference: Annotated[bool, About("Never release these, and drop their twins.", inbox=False)]
 
 
+class ReleaseOptions(TypedDict, total=False):
+    """What a release covers, and its form."""
+
+    out: Annotated[
+        Location,
+        About(
+            "An empty or new folder, or a URL such as s3://bucket/name.  "
+            "[default: releases/NAME in the store]",
+            "DIR",
+        ),
+    ]
+    format: Annotated[str, About("[default: parquet]", choices=tuple(FORMATS))]
+    through: Annotated[
+        int, About("The last cycle to cover.  [default: the last committed]", "CYCLE", least=1)
+    ]
+    since: Annotated[str, About("Export only what changed since that release.", "RELEASE")]
+    cluster_size: Annotated[bool, About("Add fold_cluster_size: a document and its duplicates.")]
+    annotate: Annotated[bool, About("Release duplicates and blanks too, with each decision.")]
+    as_input: Annotated[bool, About("Keep the inputs' column names and order, and make up no id.")]
+
+
 Declared = Mapping[str, tuple[Any, About]]
 """Each option's type, and the rest."""
 
@@ -129,6 +165,7 @@ _KINDS: dict[Any, tuple[Any, str]] = {
     int: (Integral, "a whole number"),
     float: (Real, "a number"),
     Names: (str | list | tuple, "text, or a list of texts"),
+    Location: (str | PathLike, "a path or a URL"),
     Allowance: (Integral | Fraction, 'a whole number, or a percentage such as "5%"'),
 }
 

@@ -1,12 +1,13 @@
 from typing import Any
 
 import dagster as dg
-from pydantic import Field
+from pydantic import Field, create_model
 
 from fold_assets.assets.metadata import DOCUMENT_COLUMNS, column_lineage, column_schema, preview
 from fold_assets.assets.resources import resource
 from fold_assets.assets.whole_corpus import LINEAGE
 from fold_assets.cycle.writer import Writer
+from fold_assets.options import ReleaseOptions, declared
 from fold_assets.releases.cut import cut_release
 from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN, Manifest
 from fold_assets.releases.request import Request
@@ -19,11 +20,11 @@ SHOWN_LINEAGE = 100
 """The last so many cycles and inputs. The manifest has them all."""
 
 
-class ReleaseConfig(dg.Config):
-    out: str | None = Field(None, description="A folder or URL; else releases/NAME in the store.")
-    format: str | None = Field(None, description="parquet (the default) or jsonl.")
-    through: int | None = Field(None, description="The last cycle; else the last committed.")
-    since: str | None = Field(None, description="Export only what is new since this release.")
+_FIELDS: dict[str, Any] = {
+    name: ((kind if kind in (bool, int) else str) | None, Field(None, description=about.help))
+    for name, (kind, about) in declared(ReleaseOptions).items()
+}
+ReleaseConfig = create_model("ReleaseConfig", __base__=dg.Config, **_FIELDS)
 
 
 def dataset_release(names: Names) -> dg.AssetsDefinition:
@@ -40,13 +41,14 @@ def dataset_release(names: Names) -> dg.AssetsDefinition:
         metadata=column_schema(**DOCUMENT_COLUMNS) | column_lineage(names, LINEAGE),
     )
     def asset(
-        context: dg.AssetExecutionContext, config: ReleaseConfig
+        context: dg.AssetExecutionContext,
+        config: ReleaseConfig,  # type: ignore[valid-type]
     ) -> dg.MaterializeResult[None]:
         """An immutable dataset of the admitted documents, with its lineage, under its name."""
         writer: Writer = resource(context, names, "writer")
         outcome = cut_release(
             writer.store,
-            Request(context.partition_key, **config.model_dump()),
+            Request(context.partition_key, **dict(config)),
             threads=writer.workers.threads,
             run_id=context.run.run_id,
             progress=writer.workers.progress,

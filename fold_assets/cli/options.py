@@ -7,13 +7,22 @@ from typing import Any, TypeVar
 
 import click
 
-from fold_assets.options import About, Allowance, IngestOptions, Names, checked, declared
+from fold_assets.options import (
+    About,
+    Allowance,
+    IngestOptions,
+    Names,
+    ReleaseOptions,
+    checked,
+    declared,
+)
 from fold_assets.store.store import DEFAULT_ROOT
 from fold_native.errors import FoldError
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 DECLARED = declared(IngestOptions)
+OF_A_RELEASE = declared(ReleaseOptions)
 
 store_option = click.option(
     "--store",
@@ -30,11 +39,11 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Report as JS
 
 
 def flags(*names: str) -> Callable[[Command], Command]:
-    """The flags of these options of an ingest."""
+    """The flags of these options of an ingest or a release."""
 
     def decorate(command: Command) -> Command:
         for name in reversed(names):
-            kind, about = DECLARED[name]
+            kind, about = {**DECLARED, **OF_A_RELEASE}[name]
             command = click.option(
                 f"--{name.replace('_', '-')}",
                 help=about.help,

@@ -105,15 +105,17 @@ def restore(value: Any, shape: Any) -> Any:
 
 
 def record_builder(
-    shape: str | None, names: Sequence[str], positions: Mapping[str, int]
+    shape: str | None, names: Sequence[str], positions: Mapping[str, int], added: int = 0
 ) -> Callable[[Sequence[Any]], dict[str, Any]]:
     """A function from a row's values to its object: the id, the text, then the rest as it came.
 
     `names` are those of the row's columns, and `positions` says which holds each input key.
+    The last `added` are no input's, and every object gets them.
     """
     if shape is None:
         return lambda row: dict(zip(names, row, strict=True))
-    leading = min(positions.values(), default=len(names))
+    stop = len(names) - added
+    leading = min(positions.values(), default=stop)
     own = {positions[key]: inner for key, inner in json.loads(shape).items() if key in positions}
     steps = [
         (names[at], at, inner) for at, inner in (dict.fromkeys(range(leading), 0) | own).items()
@@ -127,7 +129,7 @@ def record_builder(
             name: restore(row[at], inner) if inner != 0 else row[at] for name, at, inner in steps
         }
         for at in others:
-            if row[at] is not None:
+            if row[at] is not None or at >= stop:
                 record[names[at]] = row[at]
         return record
 

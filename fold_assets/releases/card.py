@@ -17,6 +17,12 @@ MEANINGS = {
     DUPLICATES: "The id of each dropped document, with its twin and their similarity.",
     WITHDRAWN: "The ids to remove from the releases that this one adds to.",
 }
+UNFILTERED = "Every document, duplicates and blanks too, in the order of their arrival."
+ANNOTATED = (
+    "**This dataset is not filtered.** It holds the duplicates and the blanks too. For the "
+    "deduplicated corpus, keep the rows whose `fold_decision` is `admitted`."
+)
+CLUSTER_SIZE = "`fold_cluster_size` counts a kept document and its duplicates, in all these cycles."
 LOADING = """\
 ## Loading
 
@@ -40,7 +46,8 @@ def card(manifest: Manifest, schemas: dict[str, pa.Schema]) -> bytes:
     header = yaml.safe_dump(_header(manifest, schemas), sort_keys=False)
     loadable = {feature["name"] for feature in features(schemas[DATA], manifest["format"])}
     contents = [
-        (f"`{table}/`", f"{manifest['rows'][table]:,}", MEANINGS[table]) for table in schemas
+        (f"`{table}/`", f"{manifest['rows'][table]:,}", _meaning(manifest, table))
+        for table in schemas
     ]
     columns = [
         (
@@ -73,7 +80,9 @@ def _header(manifest: Manifest, schemas: dict[str, pa.Schema]) -> dict[str, Any]
         # `datasets` caches by the folder's name and this header, so it must differ with the rows.
         # The first releases have no such hash, and a copy of one must get the card that it had.
         if "content_hash" in manifest:
-            config["description"] = f"{MEANINGS[table]} Content {manifest['content_hash']}."
+            config["description"] = (
+                f"{_meaning(manifest, table)} Content {manifest['content_hash']}."
+            )
         known = features(schema, manifest["format"])
         # Parquet files state their own types, but not their labels, nor which columns to skip.
         if manifest["format"] == "jsonl" or any(map(labels_of, schema)):
@@ -81,7 +90,16 @@ def _header(manifest: Manifest, schemas: dict[str, pa.Schema]) -> dict[str, Any]
         if manifest["format"] == "parquet" and len(known) < len(schema):
             config |= {"features": known, "columns": [feature["name"] for feature in known]}
         configs.append(config)
-    return {"pretty_name": manifest["name"], "tags": ["deduplicated"], "configs": configs}
+    tag = "duplicates-annotated" if _chose(manifest, "annotate") else "deduplicated"
+    return {"pretty_name": manifest["name"], "tags": [tag], "configs": configs}
+
+
+def _chose(manifest: Manifest, option: str) -> bool:
+    return bool(manifest.get("options", {}).get(option))
+
+
+def _meaning(manifest: Manifest, table: str) -> str:
+    return UNFILTERED if table == DATA and _chose(manifest, "annotate") else MEANINGS[table]
 
 
 def _summary(manifest: Manifest) -> str:
@@ -91,9 +109,11 @@ def _summary(manifest: Manifest) -> str:
         if settings["preset"] == "verified"
         else f"an estimated similarity of {settings['threshold']} or more (preset `paper`)"
     )
+    annotated = _chose(manifest, "annotate")
+    done, fate = ("annotated", "marked a duplicate") if annotated else ("deduplicated", "dropped")
     summary = (
-        f"The corpus through cycle {manifest['through']}, deduplicated by fold-dedup "
-        f"{manifest['software']['fold-dedup']}. A document was dropped when a kept or reference "
+        f"The corpus through cycle {manifest['through']}, {done} by fold-dedup "
+        f"{manifest['software']['fold-dedup']}. A document was {fate} when a kept or reference "
         f"document had {measure} with it, on shingles of {settings['shingle_size']} tokens "
         f"(tokenizer `{settings['tokenizer']}`)."
     )
@@ -101,7 +121,11 @@ def _summary(manifest: Manifest) -> str:
         summary += f" Of twins, the rule {_text(settings['keep'])} chose the one to keep."
     if manifest["since"]:
         summary += f"\n\nIt holds only what changed since {_text(manifest['since']['name'])}."
-    return summary
+    if "roles" in settings:
+        summary += f"\n\nOf conversations, these roles were compared: {_text(settings['roles'])}."
+    if _chose(manifest, "cluster_size"):
+        summary += f"\n\n{CLUSTER_SIZE}"
+    return f"{ANNOTATED}\n\n{summary}" if annotated else summary
 
 
 def _inputs(manifest: Manifest) -> list[tuple[str, ...]]:

@@ -1,34 +1,21 @@
 """The tables of a release, streamed from the store."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
 from fold_assets.columns import unify
-from fold_assets.common.threads import in_order
-from fold_assets.releases import formats, release_rows
+from fold_assets.releases import data, formats, release_rows
 from fold_assets.releases.arrow_types import row_sizes
-from fold_assets.releases.documents import DataColumns, Docs
+from fold_assets.releases.documents import DataColumns
 from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN
-from fold_assets.releases.shards import Rows
+from fold_assets.releases.shards import Contents, Rows
 from fold_assets.store import segments
 from fold_assets.store.releases import Scope
-from fold_assets.store.segments import Segment
 from fold_assets.store.store import Store
 
 PLACE = [("cycle", pa.int64()), ("source", pa.string()), ("row", pa.int64()), ("doc", pa.int64())]
-
-
-@dataclass(frozen=True)
-class Contents:
-    schema: pa.Schema
-    rows: Iterator[Rows]
-    """Drawing them asks the database. Reading them does not, so any thread can."""
-    encode: Callable[[Iterable[pa.Table]], Iterator[bytes]]
-    """From the row groups of one shard to its bytes."""
 
 
 def tables(store: Store, scope: Scope, columns: DataColumns, threads: int) -> dict[str, Contents]:
@@ -49,7 +36,7 @@ def tables(store: Store, scope: Scope, columns: DataColumns, threads: int) -> di
         ]
     )
     encoder = formats.FORMATS[scope.format]
-    found = {DATA: _data(store, scope, columns, threads)}
+    found = {DATA: data.contents(store, scope, columns, twin_id_type, threads)}
     for name, schema, query in [
         (DUPLICATES, duplicates, release_rows.duplicates),
         *([(WITHDRAWN, withdrawn, release_rows.withdrawn)] if scope.since else []),
@@ -78,27 +65,3 @@ def _listing(schema: pa.Schema, table: pa.Table) -> Rows:
         row_sizes(cast),
         lambda numbers: [cast.slice(numbers[0], len(numbers))],
     )
-
-
-def _data(store: Store, scope: Scope, columns: DataColumns, threads: int) -> Contents:
-    as_json = scope.format == "jsonl"
-
-    def measure(part: tuple[Segment, Docs]) -> Rows:
-        segment, docs = part
-        cycles = np.broadcast_to(segment.cycle, len(docs))
-        read = partial(columns.read, segment, shapes=as_json)
-        return Rows(docs, cycles, columns.sizes(segment, docs), read)
-
-    rows = in_order(measure, admitted_by_segment(store, scope, threads), threads)
-    if as_json:
-        encode = partial(formats.jsonl, columns.schema, positions=columns.positions)
-        return Contents(columns.schema, rows, encode)
-    return Contents(columns.schema, rows, partial(formats.parquet, columns.schema))
-
-
-def admitted_by_segment(store: Store, scope: Scope, threads: int) -> Iterator[tuple[Segment, Docs]]:
-    """The documents of `data/`, in order."""
-    for docs in release_rows.admitted(store, scope, threads):
-        for segment in segments.holding(store, docs):
-            span = [segment.first_doc, segment.first_doc + segment.documents]
-            yield segment, docs[slice(*docs.searchsorted(span))]

@@ -13,7 +13,6 @@ from fold_assets.common.threads import in_order
 from fold_assets.common.version import __version__
 from fold_assets.releases import contents, release_rows
 from fold_assets.releases.card import card
-from fold_assets.releases.contents import Contents
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.documents import DataColumns
 from fold_assets.releases.draft import Draft
@@ -27,7 +26,7 @@ from fold_assets.releases.manifest import (
     seal,
 )
 from fold_assets.releases.request import Plan, Request, plan
-from fold_assets.releases.shards import Shard, cut_shards
+from fold_assets.releases.shards import Contents, Shard, cut_shards
 from fold_assets.releases.verification import verify_release
 from fold_assets.store import cycles, releases
 from fold_assets.store.database import now
@@ -114,8 +113,8 @@ def _write(
         tables = contents.tables(store, scope, columns, threads)
         total = release_rows.count(store, scope, threads)
         state = releases.entry_hash(store, scope.entry)
-    base = scope.since and scope.since.hash
-    draft.begin(json.dumps([state, scope.through, base, scope.format, SOFTWARE]))
+    base, form = scope.since and scope.since.hash, asdict(scope.form)
+    draft.begin(json.dumps([state, scope.through, base, scope.format, form, SOFTWARE]))
 
     def write(job: tuple[Contents, Shard]) -> ListedFile:
         table, shard = job
@@ -134,7 +133,7 @@ def _write(
         for file in written:
             files.append(asdict(file))
             advance(file.rows)
-    return {name: table.schema for name, table in tables.items()} | {DATA: columns.noted}, files
+    return {name: table.schema for name, table in tables.items()}, files
 
 
 def _manifest(
@@ -151,6 +150,7 @@ def _manifest(
         "created_at": f"{now():%Y-%m-%dT%H:%M:%SZ}",
         "format": scope.format,
         "through": scope.through,
+        "options": asdict(scope.form),
         "since": link(scope.since),
         "previous": link(planned.previous),
         "dagster_run_id": run_id,

@@ -80,15 +80,19 @@ def _own_values(column: pa.Array) -> pa.Array:
 
 
 def jsonl(
-    schema: pa.Schema, groups: Iterable[pa.Table], positions: Mapping[str, int] | None = None
+    schema: pa.Schema,
+    groups: Iterable[pa.Table],
+    positions: Mapping[str, int] | None = None,
+    added: int = 0,
 ) -> Iterator[bytes]:
     """Write one object a line. JSON has no NaN or infinity, so those become null.
 
-    With `positions`, a last column has the shapes of the rows that came as JSON.
+    With `positions`, a last column has the shapes of the rows that came as JSON. The last `added`
+    columns of the schema are in every object, even where they are null.
     """
     encoder = msgspec.json.Encoder()
     builder = lru_cache(JSON_ROWS)(
-        partial(record_builder, names=schema.names, positions=positions or {})
+        partial(record_builder, names=schema.names, positions=positions or {}, added=added)
     )
     for group in groups:
         for batch in group.to_batches(JSON_ROWS):

@@ -1,14 +1,14 @@
 """The rows that a release's scope selects, in arrival order and in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import duckdb
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from fold_assets.columns.names import described_fields
 from fold_assets.store.database import CONFIG, Connection, records, scalar
 from fold_assets.store.releases import Scope
 from fold_assets.store.store import Store
@@ -17,6 +17,8 @@ from fold_assets.store.store import Store
 WINDOW = 1 << 21
 # Each of DuckDB's threads needs buffers of its own, which cannot spill to disk.
 MEMORY_MB, MEMORY_MB_A_THREAD = 1000, 128
+# An annotated row whose twin changed is taken back and released again. The admitted have no twin.
+_SAME_ROW = "now.doc = before.doc AND now.twin IS NOT DISTINCT FROM before.twin"
 
 
 @contextmanager
@@ -34,10 +36,10 @@ def _connect(store: Store, threads: int) -> Iterator[Connection]:
                 connection.execute(setting.format(before, CONFIG["memory_limit"]))
 
 
-def _state(scope: Scope | None, decision: str, start: int = 0, stop: int = 2**62) -> str:
+def _state(scope: Scope | None, decisions: Sequence[str], start: int = 0, stop: int = 2**62) -> str:
     entry, through = (scope.entry, scope.through) if scope else (0, 0)
     return f"""(
-        SELECT * FROM decisions_at({entry:d}) WHERE decision = '{decision}'
+        SELECT * FROM decisions_at({entry:d}) WHERE decision IN ({", ".join(map(repr, decisions))})
         AND cycle <= {through:d} AND doc >= {start:d} AND doc < {stop:d})"""
 
 
@@ -46,18 +48,18 @@ def _base(scope: Scope) -> Scope | None:
 
 
 def _held(scope: Scope, *window: int) -> str:
-    now, before = (_state(one, "admitted", *window) for one in (scope, _base(scope)))
-    return f"(SELECT now.* FROM {now} now ANTI JOIN {before} before USING (doc))"
+    now, before = (_state(one, scope.form.decisions, *window) for one in (scope, _base(scope)))
+    return f"(SELECT now.* FROM {now} now ANTI JOIN {before} before ON {_SAME_ROW})"
 
 
 def _dropped(scope: Scope, *window: int) -> str:
-    now, before = (_state(one, "duplicate", *window) for one in (scope, _base(scope)))
+    now, before = (_state(one, ["duplicate"], *window) for one in (scope, _base(scope)))
     return f"(SELECT now.* FROM {now} now ANTI JOIN {before} before USING (doc, twin))"
 
 
 def _gone(scope: Scope, *window: int) -> str:
-    now, before = (_state(one, "admitted", *window) for one in (scope, _base(scope)))
-    return f"(SELECT before.* FROM {before} before ANTI JOIN {now} now USING (doc))"
+    now, before = (_state(one, scope.form.decisions, *window) for one in (scope, _base(scope)))
+    return f"(SELECT before.* FROM {before} before ANTI JOIN {now} now ON {_SAME_ROW})"
 
 
 def _windows(store: Store, scope: Scope) -> list[tuple[int, int]]:
@@ -78,10 +80,19 @@ def count(store: Store, scope: Scope, threads: int) -> int:
     return int(_table(store, f"SELECT {' + '.join(counts)}", threads)[0][0].as_py())
 
 
-def admitted(store: Store, scope: Scope, threads: int) -> Iterator[NDArray[np.int64]]:
+def held(store: Store, scope: Scope, threads: int) -> Iterator[pa.Table]:
+    """The `doc` of each row of `data/`, and the columns that the scope's form adds."""
+    clusters = f"SELECT twin, count(*) AS size FROM {_state(scope, ['duplicate'])} GROUP BY twin"
     for window in _windows(store, scope):
-        query = f"SELECT doc FROM {_held(scope, *window)} ORDER BY doc"
-        yield _table(store, query, threads)["doc"].to_numpy()
+        columns, rows = ["h.doc"], f"{_held(scope, *window)} h"
+        if scope.form.annotate:
+            columns += ["h.decision::VARCHAR AS fold_decision", "t.id AS fold_twin_id"]
+            columns += ["h.similarity AS fold_similarity"]
+            rows += " LEFT JOIN documents t ON t.doc = h.twin"
+        if scope.form.cluster_size:
+            columns += ["1 + coalesce(c.size, 0) AS fold_cluster_size"]
+            rows += f" LEFT JOIN ({clusters}) c ON c.twin = coalesce(h.twin, h.doc)"
+        yield _table(store, f"SELECT {', '.join(columns)} FROM {rows} ORDER BY h.doc", threads)
 
 
 def twin_cycles(store: Store, scope: Scope, threads: int) -> set[int]:
@@ -127,11 +138,11 @@ def withdrawn(store: Store, scope: Scope, threads: int) -> Iterator[pa.Table]:
             names, positions = np.empty(len(docs), object), np.zeros(len(docs), np.int64)
             for release in reversed(chain):
                 query = f"SELECT doc FROM {_held(release.scope, *window)} ORDER BY doc"
-                held = _table(store, query, threads)["doc"].to_numpy()
-                here = np.isin(docs, held)
+                theirs = _table(store, query, threads)["doc"].to_numpy()
+                here = np.isin(docs, theirs)
                 names[here] = release.name
-                positions[here] = passed[release.name] + np.searchsorted(held, docs[here])
-                passed[release.name] += len(held)
+                positions[here] = passed[release.name] + np.searchsorted(theirs, docs[here])
+                passed[release.name] += len(theirs)
         rows = rows.append_column("release", pa.array(names, pa.string()))
         yield rows.append_column("position", pa.array(positions))
 
@@ -154,7 +165,10 @@ def lineage(store: Store, scope: Scope) -> dict[str, list[dict[str, Any]]]:
         ) USING (cycle)
         WHERE entry <= ? ORDER BY cycle"""
     with store.connect() as connection:
-        return {
+        found = {
             "cycles": records(connection, cycles, scope.entry),
             "ledger": records(connection, ledger, scope.entry),
         }
+    for cycle in found["cycles"]:
+        cycle["inputs"] = [each | described_fields(each["text_field"]) for each in cycle["inputs"]]
+    return found

@@ -1,13 +1,13 @@
 """What a user asks to release, and what that comes to in a given store."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from fold_assets.releases.folders import open_folder
 from fold_assets.releases.formats import FORMATS
 from fold_assets.releases.manifest import MANIFEST
 from fold_assets.releases.names import check_name, folder_name
 from fold_assets.store import cycles, deliveries, releases
-from fold_assets.store.releases import Release, Scope
+from fold_assets.store.releases import Form, Release, Scope
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
 
@@ -16,7 +16,7 @@ from fold_native.errors import FoldError
 class Request:
     """Without `out`, a new release goes to releases/NAME in the store.
 
-    The name of a recorded release with no `format`, `through` or `since` means that release.
+    The name of a recorded release with no option but `out` means that release.
     """
 
     name: str
@@ -24,6 +24,14 @@ class Request:
     format: str | None = None
     through: int | None = None
     since: str | None = None
+    cluster_size: bool | None = None
+    annotate: bool | None = None
+    as_input: bool | None = None
+
+    @property
+    def form(self) -> Form:
+        sized = self.cluster_size or self.annotate
+        return Form(bool(sized), bool(self.annotate), bool(self.as_input))
 
 
 @dataclass(frozen=True)
@@ -42,11 +50,13 @@ def plan(store: Store, request: Request) -> Plan:
     format, through, since = request.format, request.through, request.since
     if format is not None and format not in FORMATS:
         raise FoldError(f"a release's format is {' or '.join(FORMATS)}, not {format!r}")
-    as_recorded = (format, through, since) == (None, None, None)
+    form = request.form
+    as_recorded = (format, through, since, form) == (None, None, None, Form())
     with store.connect():
         known = releases.recorded(store)
         recorded = known.get(request.name)
         if recorded and as_recorded:
+            form = recorded.scope.form
             format, since = recorded.scope.format, _base_name(recorded.scope)
         if recorded and through is None and (as_recorded or not recorded.published):
             through = recorded.scope.through
@@ -54,7 +64,10 @@ def plan(store: Store, request: Request) -> Plan:
             raise FoldError(deliveries.describe_half_done(correction))
         through = _committed(store, through)
         entry = releases.last_entry_for(store, through)
-    scope = Scope(entry, through, _base(known, since, through), format or "parquet")
+    scope = Scope(entry, through, _base(known, since, through), format or "parquet", form)
+    if scope.since and scope.since.scope.form.annotate != form.annotate:
+        word = "without" if form.annotate else "with"
+        raise FoldError(f"release {since!r} was cut {word} --annotate, and so is what adds to it")
     default = recorded.location if recorded else store.root / "releases" / folder_name(request.name)
     location = request.out or str(default)
     # Where it lies it can still be checked, but text that was withdrawn is never written again.
@@ -102,6 +115,9 @@ def _change(old: Scope, new: Scope) -> str | None:
         return f"it runs through cycle {old.through}, not {new.through}"
     if old.format != new.format:
         return f"its format is {old.format}"
+    if old.form != new.form:
+        flags = [f"--{name.replace('_', '-')}" for name, on in asdict(old.form).items() if on]
+        return f"it was cut with {' '.join(flags) or 'the usual columns'}"
     if old_base != new_base:
         return f"it holds what is new since {old_base!r}" if old_base else "it is a full release"
     if old.entry != new.entry:

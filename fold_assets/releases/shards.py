@@ -38,6 +38,15 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Contents:
+    schema: pa.Schema
+    rows: Iterator[Rows]
+    """Drawing them asks the database. Reading them does not, so any thread can."""
+    encode: Callable[[Iterable[pa.Table]], Iterator[bytes]]
+    """From the row groups of one shard to its bytes."""
+
+
+@dataclass(frozen=True)
 class Shard:
     path: str
     parts: list[Rows]

@@ -1,5 +1,6 @@
 """What the command and `Corpus` report of a release."""
 
+from dataclasses import asdict
 from typing import Any
 
 from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN
@@ -15,6 +16,7 @@ def summary(store: Store, name: str, location: str, *, written: bool) -> dict[st
         "hash": manifest["hash"],
         "written": written,
         "format": manifest["format"],
+        "options": manifest.get("options", asdict(releases.Form())),
         "through": manifest["through"],
         "since": manifest["since"] and manifest["since"]["name"],
         "documents": manifest["rows"][DATA],

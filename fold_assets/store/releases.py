@@ -16,6 +16,20 @@ _REVISED = """
 
 
 @dataclass(frozen=True)
+class Form:
+    """The options that shape `data/`. A manifest has them as `options`."""
+
+    cluster_size: bool = False
+    annotate: bool = False
+    as_input: bool = False
+
+    @property
+    def decisions(self) -> tuple[str, ...]:
+        """Those of the documents that `data/` holds."""
+        return ("admitted", "duplicate", "blank") if self.annotate else ("admitted",)
+
+
+@dataclass(frozen=True)
 class Scope:
     """What a release holds: the cycles up to `through`, as decided at ledger entry `entry`."""
 
@@ -23,6 +37,7 @@ class Scope:
     through: int
     since: "Release | None"
     format: str
+    form: Form = Form()
 
 
 @dataclass(frozen=True)
@@ -36,11 +51,13 @@ class Release:
 
 def recorded(store: Store) -> dict[str, Release]:
     """Every release by name, oldest first."""
+    query = "SELECT * EXCLUDE (manifest), manifest ->> 'options' AS form FROM releases"
     with store.connect() as connection:
-        rows = records(connection, "SELECT * EXCLUDE (manifest) FROM releases ORDER BY number")
+        rows = records(connection, f"{query} ORDER BY number")
     found: dict[str, Release] = {}
     for row in rows:
-        scope = Scope(row["entry"], row["through"], found.get(row["since"]), row["format"])
+        form = Form(**json.loads(row["form"] or "{}"))
+        scope = Scope(row["entry"], row["through"], found.get(row["since"]), row["format"], form)
         location = row["location"]
         if location.startswith("./"):
             location = str(store.root / location)
@@ -122,19 +139,23 @@ def holding(store: Store, docs: Iterable[int]) -> dict[str, int]:
         WITH wanted AS (SELECT DISTINCT unnest(from_json(?, '["BIGINT"]')) AS doc),
         judged AS (SELECT * FROM judgements SEMI JOIN wanted USING (doc)),
         history AS (
-            SELECT doc, cycle, entry, decision, 0 AS turn FROM judged
+            SELECT doc, cycle, entry, decision, twin, 0 AS turn FROM judged
             UNION ALL
-            SELECT doc, cycle, r.entry, r.decision, 1 FROM revisions r JOIN judged USING (doc)),
+            SELECT doc, cycle, r.entry, r.decision, r.twin, 1
+            FROM revisions r JOIN judged USING (doc)),
         spans AS (
             SELECT *,
                    lead(entry, 1, 2147483647) OVER (PARTITION BY doc ORDER BY entry, turn) AS stop
             FROM history),
         covered AS (
-            SELECT doc, number, name, since FROM spans s JOIN releases r
+            SELECT doc, twin, number, name, since FROM spans s
+            JOIN (SELECT *, manifest ->> '$.options.annotate' AS annotated FROM releases) r
             ON r.entry >= s.entry AND r.entry < s.stop AND s.cycle <= r.through
-            WHERE decision = 'admitted')
+            WHERE decision = 'admitted'
+            OR (annotated = 'true' AND decision IN ('duplicate', 'blank')))
         SELECT name, count(*) FROM covered c
         ANTI JOIN covered base ON base.name = c.since AND base.doc = c.doc
+        AND base.twin IS NOT DISTINCT FROM c.twin
         GROUP BY number, name ORDER BY number"""
     with store.connect() as connection:
         return dict(connection.execute(query, [json.dumps(list(map(int, docs)))]).fetchall())

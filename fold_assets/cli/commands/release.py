@@ -3,29 +3,15 @@ from typing import Any
 
 import click
 
-from fold_assets.cli.options import json_option, print_json, store_option
+from fold_assets.cli.options import OF_A_RELEASE, flags, json_option, print_json, store_option
 from fold_assets.cli.progress import corpus_with_bars
 from fold_assets.cli.wording import counted
 from fold_assets.common.terminal import printable
-from fold_assets.releases.formats import FORMATS
 
 
 @click.command("release")
 @click.argument("name")
-@click.option(
-    "--out",
-    metavar="DIR",
-    help="An empty or new folder, or a URL such as s3://bucket/name.  "
-    "[default: releases/NAME in the store]",
-)
-@click.option("--format", type=click.Choice(FORMATS), default="parquet", show_default=True)
-@click.option(
-    "--through",
-    type=click.IntRange(min=1),
-    metavar="CYCLE",
-    help="The last cycle to cover.  [default: the last committed]",
-)
-@click.option("--since", metavar="RELEASE", help="Export only what changed since that release.")
+@flags(*OF_A_RELEASE)
 @click.option("--threads", type=click.IntRange(min=1), help="[default: all cores]")
 @store_option
 @json_option
@@ -35,7 +21,7 @@ def command(threads: int | None, store_path: Path, as_json: bool, **asked: Any) 
     It holds data/, duplicates/, a manifest with the lineage of every file, and a dataset card.
     """
     with corpus_with_bars(store_path, threads) as corpus:
-        report = corpus.release(**asked)
+        report = corpus.release(**{name: one for name, one in asked.items() if one is not None})
     if as_json:
         print_json(report)
     else:
@@ -48,6 +34,8 @@ def print_summary(report: dict[str, Any]) -> None:
     if report["since"]:
         counts.append(f"{report['withdrawn']:,} withdrawn")
         since = f" since {report['since']}"
+    if report["options"]["annotate"]:
+        counts[1] += " among them"
     done = "Written to" if report["written"] else "Already in"
     for line in (
         f"Release {report['name']}{since}, through cycle {report['through']}: {', '.join(counts)}",
