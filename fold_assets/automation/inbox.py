@@ -53,7 +53,7 @@ class InboxProcessor:
         self.counts = Counter({"cycles": 0, "files": 0, "repeats": 0, "set_aside": 0})
 
     def run(self) -> None:
-        self._store.resolve_settings(self._settings.intake.settings)
+        self._settings.intake.for_store(self._store)
         for folder, name in list(filing.grown(self._inbox)):
             filing.bring_back(self._inbox, folder, name)
             self._say(logging.WARNING, name, "grew after it was taken, and is back in the inbox")
@@ -78,8 +78,11 @@ class InboxProcessor:
             raise StoreError(refusal)
 
     def _groups(self, ready: Sequence[Arrival]) -> Iterator[list[Arrival]]:
+        read = self._settings.intake.for_store(self._store).read
+
         def one_document(arrival: Arrival) -> bool:
-            if self._settings.intake.read.lines or format_by_name(arrival.name.name) != "text":
+            name = arrival.name.name
+            if read.lines or not (format_by_name(name) == "text" or read.takes_as_source(name)):
                 return False
             return not _leads_to_folder(self._inbox / arrival.name)
 
@@ -157,7 +160,8 @@ class InboxProcessor:
     def _discover(
         self, claim: Claim, names: Names, refuse: Callable[[Path, str], None]
     ) -> Discovery:
-        spool, options = scratch.spool_dir(self._store), self._settings.intake.read
+        spool = scratch.spool_dir(self._store)
+        options = self._settings.intake.for_store(self._store).read
         found = discover([str(claim.folder)], spool, options=options)
         refuse_lost_rows(self._store, found.tables)
         read = {names.at(file.location) for file in found.inputs}

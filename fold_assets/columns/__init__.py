@@ -1,7 +1,7 @@
 """One schema for documents whose columns differ between chunks, files or cycles."""
 
 from fold_assets.columns.composed import TEXT_FIELDS, every_turn
-from fold_assets.columns.convert import conform, json_values
+from fold_assets.columns.convert import conform, empty_table, json_values
 from fold_assets.columns.names import EXTRA, release_names
 from fold_assets.columns.shapes import SHAPE
 from fold_assets.columns.types import is_json, unify
@@ -11,6 +11,7 @@ __all__ = [
     "SHAPE",
     "TEXT_FIELDS",
     "conform",
+    "empty_table",
     "every_turn",
     "is_json",
     "json_values",

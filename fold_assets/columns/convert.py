@@ -34,6 +34,11 @@ def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
     return pa.Table.from_arrays(columns, schema=schema)
 
 
+def empty_table(schema: pa.Schema) -> pa.Table:
+    """`Schema.empty_table` fails where JSON lies inside a list or a struct."""
+    return pa.Table.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
+
+
 def convert(values: pa.Array, kind: pa.DataType) -> pa.Array:
     """The values as `kind`. Raises rather than change one."""
     if values.type == kind:

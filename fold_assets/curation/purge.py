@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets.columns import TEXT_FIELDS
 from fold_assets.common import hashing
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
@@ -27,7 +28,7 @@ from fold_native.disk import sync
 log = logging.getLogger("fold_dedup")
 
 # The columns that say which document a row is. Any other may repeat its text.
-KEPT_COLUMNS = ("doc", "source", "bytes", "row", "id")
+KEPT_COLUMNS = ("doc", "source", "bytes", "row", "id", TEXT_FIELDS)
 
 
 @dataclass(frozen=True)

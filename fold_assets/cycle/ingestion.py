@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from fold_assets.columns.names import described_fields
 from fold_assets.common.threads import ahead
 from fold_assets.curation import corrections, references
 from fold_assets.cycle import replacing
@@ -16,6 +17,7 @@ from fold_assets.cycle.intake import Intake, IntakeOptions
 from fold_assets.cycle.pack_advice import PackAdvice
 from fold_assets.cycle.recall.metrics import shortfall
 from fold_assets.cycle.steps import prepare
+from fold_assets.cycle.tokenizer_advice import tokenizer_advice
 from fold_assets.cycle.writer import Writer
 from fold_assets.index.resharding import reshard
 from fold_assets.readers import Discovery
@@ -70,7 +72,7 @@ def ingest(
         intake = Intake(
             store, options, workers.progress, workers.cluster, threads=workers.threads, sign=True
         )
-        found = discover_any(data, scratch.spool_dir(store), options.read)
+        found = discover_any(data, scratch.spool_dir(store), intake.options.read)
         refuse_lost_rows(store, () if replace else found.tables)
         inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
         if store.demo_dir.is_dir() and any(
@@ -91,6 +93,8 @@ def ingest(
         run(*stack.enter_context(intake.started(inputs)))
     if ledger.head(store):
         writer.keeper.sync()
+    if by_cycle and (hint := tokenizer_advice(store, by_cycle[0]["cycle"])):
+        log.warning("%s", hint)
     totals = {name: sum(cycle[name] for cycle in by_cycle) for name in FIGURES}
     return {
         "read": totals["documents"] + totals["rejected"],
@@ -112,6 +116,7 @@ def _inputs(intake: Intake, found: Discovery) -> dict[str, Any]:
     return {
         "files": [
             {"file": source.location, **{name: getattr(source, name) for name in described}}
+            | described_fields(source.text_field)
             for source in intake.sources
         ],
         "repeats": [

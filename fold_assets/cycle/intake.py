@@ -9,9 +9,9 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pyarrow.compute as pc
 
@@ -51,6 +51,12 @@ class IntakeOptions:
     settings: Mapping[str, Any] = field(default_factory=dict)
     """What was asked of `Settings` and `keep`. It fixes a new store's, or must match."""
 
+    def for_store(self, store: Store) -> Self:
+        """With what the store's settings say about reading."""
+        code = store.resolve_settings(self.settings).tokenizer == "code"
+        roles = store.resolve_roles(self.read.roles)
+        return replace(self, read=replace(self.read, roles=roles, source_files=code))
+
 
 @dataclass(frozen=True)
 class _Batch:
@@ -88,7 +94,7 @@ class Intake:
         sign: bool = False,
     ) -> None:
         self._cluster, self._threads, self._sign = cluster, thread_count(threads), sign
-        self.store, self.options, self._progress = store, options, progress
+        self.store, self.options, self._progress = store, options.for_store(store), progress
         self.settings = store.resolve_settings(options.settings)
         self.keep = store.resolve_keep(options.settings.get("keep"))
         self.sources: list[Source] = []
@@ -259,7 +265,7 @@ class Intake:
             segments, signing = command.storing.hand_over(numbers)
             seconds = batch.seconds + time.perf_counter() - started
             with self.store.transaction():
-                self.store.fix_settings(self.settings, self.keep)
+                self.store.fix_settings(self.settings, self.keep, self.options.read.roles)
                 command.repeats.mark(batch.sources)
                 cycles = register(
                     self.store,

@@ -12,7 +12,7 @@ _RULES = re.compile(r"([-=*~+/])\1{2,}|(?<=[^\W\d]{2})-(?=\s*[^\W\d]{2})")
 _OPERATORS = re.compile(r"[-+*/%^=<>&|~()\[\]{}×÷−±≠≤≥]|!=")
 
 
-def advice(store: Store, first_cycle: int) -> str | None:
+def tokenizer_advice(store: Store, first_cycle: int) -> str | None:
     """What to say after an ingest that began with this cycle, if anything."""
     if store.settings.tokenizer != "words":
         return None

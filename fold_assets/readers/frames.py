@@ -9,6 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from fold_assets.columns import empty_table
 from fold_assets.columns.digest import ContentDigest
 from fold_assets.readers.discovery import Discovery, discover
 from fold_assets.readers.inputs import Input
@@ -77,7 +78,7 @@ def _tables(frame: Any) -> Iterator[pa.Table]:
         yield from parts
     elif _is_arrow(frame):
         reader = pa.RecordBatchReader.from_stream(frame)
-        yield reader.schema.empty_table()
+        yield empty_table(reader.schema)
         yield from map(pa.table, reader)
     elif _is(frame, "datasets", "DatasetDict", "IterableDatasetDict"):
         raise FoldError(f"give one split of this dataset, such as dataset[{next(iter(frame))!r}]")

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import pyarrow as pa
 
-from fold_assets.columns import conform, unify
+from fold_assets.columns import conform, empty_table, unify
 from fold_assets.columns.names import FIELD_SEPARATOR
 from fold_assets.columns.origin import with_origin
 from fold_assets.common.terminal import printable
@@ -162,7 +162,7 @@ def _widening(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         own = chunk.table.schema
         if schema is not None and not own.equals(schema, check_metadata=True):
             wider = with_origin(unify([schema, own]), schema, own) if len(chunk.table) else schema
-            table = conform(chunk.table, wider) if len(chunk.table) else schema.empty_table()
+            table = conform(chunk.table, wider) if len(chunk.table) else empty_table(schema)
             chunk = Chunk(table, chunk.rejected)
         if len(chunk.table):
             schema = chunk.table.schema

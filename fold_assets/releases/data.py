@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from fold_assets.common.threads import in_order
 from fold_assets.releases import formats, release_rows
 from fold_assets.releases.arrow_types import row_sizes
 from fold_assets.releases.documents import DataColumns, Docs
 from fold_assets.releases.input_columns import InputColumns
 from fold_assets.releases.shards import Contents, Rows
-from fold_assets.common.threads import in_order
 from fold_assets.store import segments
 from fold_assets.store.releases import Form, Scope
 from fold_assets.store.segments import Segment

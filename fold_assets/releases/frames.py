@@ -12,6 +12,7 @@ import polars as pl
 import pyarrow as pa
 from polars.io.plugins import register_io_source
 
+from fold_assets.columns import empty_table
 from fold_assets.errors import OrderError, StoreError
 from fold_assets.releases.documents import DataColumns
 from fold_assets.store import cycles, ledger, segments
@@ -120,5 +121,5 @@ def _lazy(
             if left is not None and not (left := left - len(frame)):
                 return
 
-    kinds = pl.DataFrame(schema.empty_table()).schema
+    kinds = pl.DataFrame(empty_table(schema)).schema
     return register_io_source(source, schema=kinds, is_pure=True, explain_name=name)

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fold_assets.columns import EXTRA, SHAPE, conform, json_values, unify
+from fold_assets.columns import EXTRA, SHAPE, conform, empty_table, json_values, unify
 from fold_assets.columns.convert import json_array, json_text
 from fold_assets.columns.names import FieldPath, distinct
 from fold_assets.columns.origin import MADE_UP_ID, Origin
@@ -42,7 +42,7 @@ class InputColumns:
                 else:
                     sources = file.read(["source"])[0].unique().to_pylist()
                     origins = list(dict.fromkeys(by_source[source] for source in sources))
-            schemas += [_as_input(schema.empty_table(), origin).schema for origin in origins]
+            schemas += [_as_input(empty_table(schema), origin).schema for origin in origins]
         # The prefix keeps `unify` from taking an input's `id` for ours.
         common = unify(schemas) if schemas else columns.noted
         return cls(pa.schema(f.with_name(f.name.removeprefix(EXTRA)) for f in common), by_source)

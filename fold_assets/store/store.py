@@ -115,11 +115,25 @@ class Store:
     def keep(self) -> KeepRule:
         return KeepRule.parse(self.meta("keep") or "first")
 
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """Whose turns of a conversation are compared, unless that is the default."""
+        return tuple(self.meta("roles") or ())
+
     def recorded_settings(self) -> dict[str, Any]:
-        """The settings as the ledger hashes them: with `keep`, unless that is the default."""
+        """The settings as the ledger hashes them: with `keep` and `roles`, unless the default."""
         with self.connect():
             keep = self.keep
-            return asdict(self.settings) | ({"keep": str(keep)} if keep.displaces else {})
+            more = {"keep": str(keep) if keep.displaces else "", "roles": ",".join(self.roles)}
+            return asdict(self.settings) | {name: value for name, value in more.items() if value}
+
+    def resolve_roles(self, asked: tuple[str, ...]) -> tuple[str, ...]:
+        """The roles to work with. Any that are asked for must match the store's."""
+        with self.connect():
+            own, fixed = self.roles, self.fixed_settings()
+        if asked and fixed and asked != own:
+            raise _mismatch("choice of roles", ",".join(own) or "all but system", ",".join(asked))
+        return asked or own
 
     def resolve_keep(self, asked: str | None) -> KeepRule:
         """The rule to work with. One that is asked for must match the store's."""
@@ -142,19 +156,22 @@ class Store:
                 raise _mismatch(name.replace("_", " "), getattr(fixed, name), value)
         return fixed
 
-    def fix_settings(self, settings: Settings, keep: KeepRule) -> None:
+    def fix_settings(self, settings: Settings, keep: KeepRule, roles: tuple[str, ...]) -> None:
         """Fix a new store's settings, or check an old one's. Call this inside a transaction."""
         if self.meta("settings") is not None:
             self.resolve_settings({**asdict(settings), "keep": str(keep)})
+            self.resolve_roles(roles)
             return
         self.set_meta("settings", asdict(settings))
         self.set_meta("keep", str(keep) if keep.displaces else None)
+        self.set_meta("roles", roles or None)
         self.set_meta("graph", asdict(GraphSettings.of(settings.preset)))
 
     def unfix_settings(self) -> None:
         """For a store that holds no cycle any more. Call this inside a transaction."""
         self.set_meta("settings", None)
         self.set_meta("keep", None)
+        self.set_meta("roles", None)
         self.set_meta("graph", None)
 
     def _create(self) -> None:

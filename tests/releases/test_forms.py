@@ -10,6 +10,7 @@ import pytest
 from released import cut, ids, manifest, table
 from stores import ingest_files, ingest_texts, make_texts, run_job, withdraw
 
+from fold_assets.columns import json_values
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
 
@@ -64,8 +65,7 @@ def test_annotations_follow_the_corpus_through_its_history(store, tmp_path):
     }
     gone = table(later, "withdrawn")
     assert [ids(first)[at] for at in gone["position"].to_pylist()] == ["a", "a2", "a3"]
-    named = [release["name"] for release in withdraw(store, ["a3"]).releases]
-    assert named == ["all", "later"]
+    assert withdraw(store, ["a3"]).releases == {"all": 1, "later": 1}
 
 
 def test_json_rows_come_out_as_they_went_in(store, tmp_path):
@@ -118,4 +118,5 @@ def test_a_store_of_format_1_knows_the_names_from_its_sources(tmp_path):
         archive.extractall(tmp_path, filter="data")
     store = Store.open(next(tmp_path.rglob("store.json")).parent)
     plain, own = table(cut(store, "plain")), table(cut(store, "own", as_input=True))
-    assert own.select(["id", "text"]).equals(plain.select(["id", "text"]))
+    assert own["text"] == plain["text"]
+    assert list(map(str, json_values(own["id"]))) == plain["id"].to_pylist()

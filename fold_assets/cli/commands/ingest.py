@@ -53,9 +53,10 @@ def _print_summary(corpus: Corpus, report: Report) -> None:
         lines.append(f"{repeat['file']} is already in the store (cycle {repeat['cycle']}{other})")
     if len(repeats) > EXAMPLES:
         lines.append(f"So are {counted(len(repeats) - EXAMPLES, 'more file')}")
-    fields = Counter((f["format"], f["text_field"], f["id_field"]) for f in report["files"])
-    for (kind, text_field, id_field), count in fields.items():
-        text = f'text from "{text_field}", ' if text_field else ""
+    fields = Counter((f["format"], tuple(f["text_fields"]), f["id_field"]) for f in report["files"])
+    for (kind, text_fields, id_field), count in fields.items():
+        names = " + ".join(f'"{name}"' for name in text_fields)
+        text = f"text from {names}, " if names else ""
         ids = f'ids from "{id_field}"' if id_field else "ids made from file and row"
         lines.append(f"Read {counted(count, 'file')} of {kind}: {text}{ids}")
     if report["rejected"]:

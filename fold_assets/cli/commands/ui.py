@@ -34,7 +34,7 @@ def command(port: int, store_path: Path) -> None:
     port = servers.free_port(port)
     store = Store.open(store_path, create=True)
     chosen = settings.load(store)
-    store.resolve_settings(chosen.intake.settings)
+    chosen.intake.for_store(store)
     settings.write_template(store)
     store.inbox_dir.mkdir(exist_ok=True)
 
