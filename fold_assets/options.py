@@ -146,7 +146,7 @@ class ReleaseOptions(TypedDict, total=False):
             "DIR",
         ),
     ]
-    format: Annotated[str, About("[default: parquet]", choices=tuple(FORMATS))]
+    format: Annotated[str | None, About("[default: parquet]", choices=tuple(FORMATS))]
     through: Annotated[
         int, About("The last cycle to cover.  [default: the last committed]", "CYCLE", least=1)
     ]
@@ -161,6 +161,7 @@ Declared = Mapping[str, tuple[Any, About]]
 
 _KINDS: dict[Any, tuple[Any, str]] = {
     str: (str, "text"),
+    str | None: (str, "text"),
     bool: (bool, "true or false"),
     int: (Integral, "a whole number"),
     float: (Real, "a number"),
