@@ -142,7 +142,7 @@ def _deliver(plan: Plan, writer: Writer, value: object, upstream: Upstream) -> D
     store, workers = writer.store, writer.workers
     replaces = plan.replace or upstream.partition is not None
     # A partition brings even what another has brought, so that it stays if that one is corrected.
-    options = replace(intake_options(plan.options), force=replaces)
+    options = replace(intake_options(plan.options).for_store(store), force=replaces)
     try:
         found = discover_any([value], scratch.spool_dir(store), options.read)
         found.inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
