@@ -3,6 +3,7 @@
 import os
 from functools import cache
 from itertools import count, takewhile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ try:
     from fold_native._engine import ffi, lib
 except ModuleNotFoundError as error:
     raise ImportError(
-        f"fold-dedup's C engine is not built ({error}): run `pip install .` or `make setup`"
+        f"the copy of fold-dedup in {Path(__file__).parents[1]} has no C engine: run "
+        "`pip install -e .` there, or start from another folder if it is installed already"
     ) from error
 
 __all__ = [

@@ -82,7 +82,7 @@ def postgresql():
         run("initdb", "-U", "dagster", "-A", "trust", "-E", "UTF8", "--no-sync")
         run("pg_ctl", "start", "-l", "log", "-o", f"-h {HOST} -p {port} -k {folder} -F")
         try:
-            url = f"postgresql://dagster@{HOST}:{port}/postgres"
+            url = f"postgresql+psycopg2://dagster@{HOST}:{port}/postgres"
             yield {"storage": {"postgres": {"postgres_url": url}}}
         finally:
             run("pg_ctl", "stop", "-m", "immediate")
