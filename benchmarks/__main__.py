@@ -18,6 +18,7 @@ from fold_native.errors import FoldError
 
 SUITES = (
     "growth",
+    "scale",
     "capped",
     "small-cycle",
     "memory",

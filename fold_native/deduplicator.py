@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_native.batch import Matches, batch_duplicates
+from fold_native.disk import make_folder
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.index import Index
 from fold_native.index.files import read_manifest
@@ -196,7 +197,7 @@ class Deduplicator:
             FoldError: If the folder holds a store's index.
         """
         path = Path(folder)
-        path.mkdir(parents=True, exist_ok=True)
+        make_folder(path)
         with suppress(CorruptIndexError):
             _require_own(path, read_manifest(path)["stamp"])
         with self._lock, closing(self._index.copy(path)) as copy:

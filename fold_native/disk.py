@@ -63,3 +63,11 @@ class Syncs:
 
 def _matters(one: Future[None]) -> bool:
     return not one.done() or one.exception() is not None
+
+
+def make_folder(path: Path) -> None:
+    """Make a folder and those above it, so that their names outlast a power cut."""
+    if not path.is_dir():
+        make_folder(path.parent)
+        path.mkdir(exist_ok=True)
+        sync(path.parent)

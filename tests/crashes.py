@@ -1,9 +1,12 @@
-"""Stops an ingest at its commit steps, at random moments and by filling its disk.
+"""Stops an ingest at its commit steps, at random moments, by a power cut and by filling its disk.
 
 After each fault the store must hold whole cycles only, and the same command must then give the
 ledger and the release of an undisturbed run. docs/store.md has results. Every fault at once:
 
     unshare -rm python tests/crashes.py --steps all --kills 200 --interrupts 50 --full-disks 30
+
+`--power-cut` makes each kill at a step lose what was not synced. With `--convert`, the ingest
+starts on the archived store of format 1.
 
 Every ingest is the real command, forked from this process so that it skips the imports. This
 process itself never opens a store, since threads do not survive a fork.
@@ -20,6 +23,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 import traceback
@@ -28,6 +32,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
+import power_cuts
 import psutil
 import released
 from stores import make_texts, write_jsonl
@@ -43,6 +48,7 @@ from fold_assets.store.database import Database
 from fold_assets.store.store import Store
 
 PATIENCE_SECONDS = 300
+FORMAT_1 = Path(__file__).parent / "fixtures" / "store-format-1.tar.xz"
 FILE_EVENTS = ("os.rename", "os.truncate", "shutil.rmtree")
 
 
@@ -112,7 +118,7 @@ def watch_steps(on_step):
     sys.addaudithook(lambda event, _: step(event) if event in FILE_EVENTS else None)
 
 
-def ingest(root, inputs, kill_at=None):
+def ingest(root, inputs, kill_at=None, sync_log=None):
     """`kill_at` says of each step whether to die there. The last line then names the step."""
 
     def maybe_die(step):
@@ -120,6 +126,8 @@ def ingest(root, inputs, kill_at=None):
             print(f"\n{step[0]}", flush=True)
             os.kill(os.getpid(), signal.SIGKILL)
 
+    if sync_log:
+        power_cuts.watch(root.parent, sync_log)
     if kill_at:
         watch_steps(maybe_die)
     # The first file fills one cycle and shares the next, which is the hardest case to resume.
@@ -183,7 +191,8 @@ def require_one_line(child, words):
 class Trials:
     """Each fault returns whether it struck before the ingest had ended."""
 
-    def __init__(self, folder, seed):
+    def __init__(self, folder, seed, power_cut=None, convert=False):
+        self.power_cut, self.convert, self.sync_log = power_cut, convert, folder / "synced"
         self.disk = folder / "disk"
         self.disk.mkdir()
         self.root = self.disk / "store"
@@ -195,6 +204,7 @@ class Trials:
 
         find_job(self.root, "ingest_cycle")
         quick_storage._latest_revision()
+        self._reset()
         self.steps, modules, self.seconds = Child(list_steps, self.root, self.inputs).result()
         for name in modules:
             import_module(name)
@@ -213,8 +223,13 @@ class Trials:
         return True
 
     def _kill_at(self, wanted):
-        child = Child(ingest, self.root, self.inputs, wanted).wait()
+        log = self.power_cut and self.sync_log
+        child = Child(ingest, self.root, self.inputs, wanted, log).wait()
         assert child.status in (0, -signal.SIGKILL), child.output
+        if self.power_cut:
+            power_cuts.cut(self.disk, log, names_too=self.power_cut == "names")
+            # A command that has ended has promised its work.
+            assert child.status or Child(committed, self.root).result() == self.expected[0]
         return child.output.splitlines()[-1] if child.status else None
 
     def _require_whole_cycles(self):
@@ -257,9 +272,15 @@ class Trials:
         os.kill(child.pid, number)
         return child.wait()
 
-    def run(self, fault, argument):
+    def _reset(self):
         for path in self.disk.iterdir():
             shutil.rmtree(path)
+        if self.convert:
+            with tarfile.open(FORMAT_1) as archive:
+                archive.extractall(self.disk, filter="data")
+
+    def run(self, fault, argument):
+        self._reset()
         if not fault(argument):
             return False
         self._require_whole_cycles()
@@ -270,7 +291,8 @@ class Trials:
 
 
 def run(options, folder):
-    rng, trials = random.Random(options.seed), Trials(folder, options.seed)
+    rng = random.Random(options.seed)
+    trials = Trials(folder, options.seed, options.power_cut, options.convert)
     struck, failures, killed = Counter(), [], set()
 
     def attempt(fault, argument):
@@ -307,6 +329,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--steps", choices=["kinds", "all"])
+    parser.add_argument("--power-cut", choices=["content", "names"])
+    parser.add_argument("--convert", action="store_true")
     for name in ("--kills", "--interrupts", "--full-disks"):
         parser.add_argument(name, type=int, default=0)
     with tempfile.TemporaryDirectory(prefix="crashes-") as scratch:

@@ -13,8 +13,7 @@ from benchmarks.report import Bar, Report, Row
 from benchmarks.scoring import score_stream
 
 DOCUMENTS = 10_000_000
-DISK_BYTES_EACH = 2_500
-"""With room for the largest merge of the band table."""
+DISK_BYTES_EACH = 1_000
 
 
 def store_of(bench: Bench) -> Path:

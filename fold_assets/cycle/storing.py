@@ -13,7 +13,7 @@ from fold_assets.store import scratch
 from fold_assets.store.segment_writer import Placement, new_path, write_segment
 from fold_assets.store.segments import Segment
 from fold_assets.store.store import Store
-from fold_native.disk import sync
+from fold_native.disk import make_folder, sync
 from fold_native.settings import Settings
 from fold_native.signatures import LANES
 from fold_native.stored_signatures import Part
@@ -81,7 +81,7 @@ class Storing:
     def __init__(
         self, store: Store, settings: Settings | None, pool: Executor, threads: int
     ) -> None:
-        store.segments_dir.mkdir(exist_ok=True)
+        make_folder(store.segments_dir)
         self._store, self._settings, self._pool = store, settings, pool
         self._threads, self._running = threads, set[Future[tuple[Segment, float]]]()
         self._syncing = ThreadPoolExecutor(SYNCING_THREADS, "fold-sync")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fold_assets.index.shards.layout import shard_count
+from fold_assets.insight.disk import bytes_by_part
 from fold_assets.store.database import Connection, records, scalar
 from fold_assets.store.store import Store
 
@@ -50,6 +51,7 @@ def summary(store: Store) -> dict[str, Any]:
         "shards": shards,
         "ledger_hash": head,
         "releases": [release["name"] for release in releases],
+        "disk_bytes": bytes_by_part(store),
         "by_cycle": cycles,
     }
 

@@ -14,6 +14,7 @@ from fold_assets.errors import StoreError
 from fold_assets.store import database, locks, migrations
 from fold_assets.store.database import Connection, Database
 from fold_assets.store.keep_rule import KeepRule
+from fold_native.disk import make_folder
 from fold_native.settings import GraphSettings, Settings
 
 DEFAULT_ROOT = "fold-store"
@@ -177,7 +178,7 @@ class Store:
     def _create(self) -> None:
         if self.root.exists() and not self.root.is_dir():
             raise StoreError(f"{self.root} is a file, not a store")
-        self.root.mkdir(parents=True, exist_ok=True)
+        make_folder(self.root)
         others = sorted(p.name for p in self.root.iterdir() if not p.name.startswith(_HARMLESS))
         if others and not self.database.exists():
             raise StoreError(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fold_native.batch import Matches
+from fold_native.disk import make_folder
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.index import admission, queries
 from fold_native.index.band_table import BandTable
@@ -91,7 +92,7 @@ class Index:
         graph = graph or GraphSettings.of(settings.preset)
         files = Files(folder)
         if folder is not None:
-            folder.mkdir(parents=True, exist_ok=True)
+            make_folder(folder)
             (folder / MANIFEST).unlink(missing_ok=True)
             files.sweep()
         self = cls(settings, graph, Shape.of(settings, graph), files, evidence)

@@ -31,7 +31,8 @@ static inline fold_batch make_batch(size_t count, const fold_kernels *kernels) {
         offsets[row + 1] = offsets[row] + size;
     }
     fold_shingle_sets_release(&sets);
-    return (fold_batch){count, lanes, offsets, shingles, fingerprints};
+    return (fold_batch){.count = count, .lanes = lanes, .offsets = offsets, .shingles = shingles,
+                        .fingerprints = fingerprints};
 }
 
 static inline void free_batch(fold_batch *batch) {

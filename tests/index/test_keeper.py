@@ -92,7 +92,10 @@ def test_a_cycle_reads_through_no_earlier_text_and_keeps_the_index(intact, tmp_p
 def test_an_index_that_is_behind_takes_in_only_what_it_lacks(store, tmp_path, segments_read):
     register(store, write_jsonl(tmp_path / "in.jsonl", EARLIER), cycle_size=100)
     run_job(store, "ingest_cycle", "00000001")
+    behind = shutil.copytree(store.index_dir, tmp_path / "behind")
     run_job(store, "ingest_cycle", "00000002", assets=["admitted_corpus"])
+    shutil.rmtree(store.index_dir)
+    behind.rename(store.index_dir)
     segments_read.clear()
     (cycle,) = register(store, write_jsonl(tmp_path / "again.jsonl", EARLIER))
     run_job(store, "ingest_cycle", cycle.key)

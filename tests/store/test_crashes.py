@@ -25,6 +25,12 @@ def test_an_ingest_that_is_killed_or_interrupted_resumes_to_the_same_release():
     assert (report["struck"]["kill"], report["struck"]["interrupt"]) == (3, 2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [["--power-cut=names"], ["--power-cut=content", "--convert"]])
+def test_an_ingest_and_a_conversion_survive_a_power_cut_at_each_kind_of_step(flags):
+    assert run("--steps=kinds", *flags)["kinds_of_step"] >= 25
+
+
 def test_an_ingest_that_fills_the_disk_resumes_to_the_same_release(tmp_path):
     probe = [*OWN_MOUNTS, "mount", "-t", "tmpfs", "tmpfs", tmp_path]
     if not shutil.which("unshare") or subprocess.run(probe, capture_output=True).returncode:

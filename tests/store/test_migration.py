@@ -4,6 +4,7 @@ The curated one has two shards, a release, a reference and a withdrawal. Of its 
 documents, b0 keeps its twins out.
 """
 
+import re
 import shutil
 import tarfile
 from pathlib import Path
@@ -89,6 +90,17 @@ def test_a_conversion_that_is_stopped_goes_on_and_changes_no_history(old, monkey
     assert not list(old.index_dir.rglob("evidence-*"))
     assert_sound(old)
     assert corpus.verify(old.root / "releases" / "first").ok
+
+
+def test_status_shows_the_disk_by_part(old, cli):
+    disk, segments = Corpus(old.root).status().disk_bytes, old.segments_dir.iterdir()
+    assert disk.total == sum(path.stat().st_size for path in old.root.rglob("*") if path.is_file())
+    assert disk.text == sum(path.stat().st_size for path in segments)
+    assert (disk.database, disk.dagster) == (old.database.stat().st_size, 0)
+    assert min(disk.index, disk.releases) > 0
+    assert re.search(
+        r"Disk: [\d.]+ MB \(text .*, index .*, database ", cli("status", "--store", old.root).stdout
+    )
 
 
 def test_without_room_it_is_refused_and_left_as_it_was(old, monkeypatch):

@@ -7,6 +7,7 @@ from fold_assets.cli.options import json_option, print_json, store_option
 from fold_assets.cli.wording import counted, decision_counts, rejection
 from fold_assets.common.terminal import printable
 from fold_assets.corpus import Corpus
+from fold_assets.insight.wording import in_bytes
 
 LATEST_CYCLES = 20
 FIGURES = ("documents", "admitted", "duplicates", "blank", "rejected")
@@ -18,7 +19,7 @@ FIGURES = ("documents", "admitted", "duplicates", "blank", "rejected")
 @store_option
 @json_option
 def command(rejected: bool, every: bool, store_path: Path, as_json: bool) -> None:
-    """Show the store's cycles and totals."""
+    """Show the store's cycles, its totals and what it takes on disk."""
     corpus = Corpus(store_path)
     report = corpus.status(rejected=rejected and as_json)
     if as_json:
@@ -57,6 +58,9 @@ def _print_totals(report: dict[str, Any]) -> None:
         click.echo(f"Pending: {pending}, which the running or the next ingest finishes")
     if report["releases"]:
         click.echo(printable(f"Releases: {', '.join(report['releases'])}"))
+    disk = report["disk_bytes"]
+    parts = (f"{name} {in_bytes(size)}" for name, size in disk.items() if size and name != "total")
+    click.echo(f"Disk: {in_bytes(disk['total'])} ({', '.join(parts)})")
     settings = {**(report["settings"] or {}), "kernel": report["kernel"]}
     if report["shards"]:
         settings["shards"] = report["shards"]

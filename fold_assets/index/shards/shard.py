@@ -13,6 +13,7 @@ from fold_assets.index.shards.layout import routes_folder
 from fold_assets.index.shards.routes import Routes
 from fold_assets.store import locks
 from fold_assets.store.ledger import GENESIS
+from fold_native.disk import make_folder
 from fold_native.errors import CorruptIndexError
 from fold_native.index import Evidence, Index
 from fold_native.index.files import MANIFEST
@@ -77,7 +78,7 @@ class Shard:
     def _take_folder(self) -> None:
         """The lock keeps out an actor that was given up for dead and is not."""
         self.close()
-        self._folder.parent.mkdir(exist_ok=True)
+        make_folder(self._folder.parent)
         self._open.enter_context(locks.exclusive(self._folder.with_suffix(".lock"), LOCK_SECONDS))
 
     def close(self) -> None:

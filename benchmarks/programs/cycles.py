@@ -1,0 +1,31 @@
+"""`ingest --pack` that notes the clocks and the memory at each commit: STORE INPUT CYCLE_SIZE."""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+from fold_assets import Corpus
+
+
+def main(store: str, source: str, cycle_size: str) -> None:
+    started, cycles = time.perf_counter(), []
+
+    def note(cycle: dict[str, int]) -> None:
+        status = Path("/proc/self/status").read_text("utf-8")
+        cycles.append(
+            {
+                "documents": cycle["documents"],
+                "seconds": time.perf_counter() - started,
+                "cpu_seconds": time.process_time(),
+                "memory": 1024 * int(status.partition("RssAnon:")[2].split()[0]),
+            }
+        )
+        print(cycles[-1], file=sys.stderr, flush=True)
+
+    Corpus(store).ingest(source, pack=True, cycle_size=int(cycle_size), on_cycle=note)
+    print(json.dumps({"cycles": cycles}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
