@@ -39,6 +39,8 @@ class EvaluateConfig(dg.Config):
     tokenizer: str = Settings.tokenizer
     shingle_size: int = Settings.shingle_size
     text_field: str | None = None
+    text_fields: list[str] = Field([], description="Several, in place of `text_field`.")
+    roles: list[str] = Field([], description="Whose turns of a conversation are compared.")
     id_field: str | None = None
     encoding: str | None = None
     lines: bool = False
@@ -53,7 +55,14 @@ def compare_methods(
     caller: dg.ResourceParam[Caller],
 ) -> int:
     """Streams the corpus through each method, and scores each by exact Jaccard similarity."""
-    options = ReadOptions(config.text_field, config.id_field, config.encoding, config.lines)
+    options = ReadOptions(
+        tuple(config.text_fields) or config.text_field,
+        config.id_field,
+        config.encoding,
+        config.lines,
+        roles=tuple(config.roles),
+        source_files=config.tokenizer == "code",
+    )
     asked = Comparison(
         Sample(caller.paths or config.paths, options, config.limit),
         config.methods,

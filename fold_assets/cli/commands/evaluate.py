@@ -62,7 +62,7 @@ def _methods(context: click.Context, option: click.Parameter, value: str) -> lis
 @click.option(
     "--shingle-size", type=click.IntRange(1, 64), default=Settings.shingle_size, show_default=True
 )
-@flags("text_field", "id_field", "encoding", "lines", "threads")
+@flags("text_field", "roles", "id_field", "encoding", "lines", "threads")
 @store_option
 @json_option
 def command(
@@ -80,6 +80,8 @@ def command(
     store, out = Store.open(store_path, create=True), out and out.resolve()
     config["paths"] = [printable(redact(p) if is_remote(p) else p) for p in paths]
     config["out"] = out and str(out)
+    config["text_fields"] = list(config.pop("text_field") or ())
+    config["roles"] = list(config["roles"] or ())
     with progress_bars() as progress:
         resources = {"caller": Caller(paths, progress)}
         with running(store, find_job(store.root, "evaluate"), resources) as runner:
