@@ -96,7 +96,7 @@ class Deduplicator:
     Args:
         threshold: The least Jaccard similarity of twins, from 0.5 to 1.
         preset: "verified" proves every drop; "paper" decides by the bitmaps, as the paper does.
-        tokenizer: "words", "whitespace" or "character".
+        tokenizer: "words", "whitespace", "character" or "code".
         shingle_size: Tokens in a shingle, from 1 to 64.
         threads: By default, every core that the process may use. It never changes a result.
 

@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,9 @@ def _matters(one: Future[None]) -> bool:
 
 def make_folder(path: Path) -> None:
     """Make a folder and those above it, so that their names outlast a power cut."""
-    if not path.is_dir():
+    if not path.parent.is_dir():
         make_folder(path.parent)
-        path.mkdir(exist_ok=True)
+    path.mkdir(exist_ok=True)
+    # Also if it was there: whoever made it may have been killed before this.
+    with suppress(PermissionError):
         sync(path.parent)

@@ -53,6 +53,7 @@ class Region:
     def __init__(self, path: Path | None = None, *, readonly: bool = False) -> None:
         self._path = path
         self._map: mmap.mmap | memoryview | None = None
+        self._whole: memoryview | None = None
         self._readonly = readonly
         self._settled = self._populated = self._cached = 0
         self._syncs = Syncs()
@@ -112,8 +113,12 @@ class Region:
             self._map_file(descriptor)
 
     def _map_file(self, descriptor: int) -> None:
+        """A growing file is mapped beyond its end: a new mapping faults anew for each page."""
         if size := os.fstat(descriptor).st_size:
-            self._map = map_file(descriptor, size, writable=not self._readonly)
+            if self._whole is None or size > len(self._whole):
+                room = size if self._whole is None else 2 * size
+                self._whole = map_file(descriptor, room, writable=not self._readonly)
+            self._map = self._whole[:size]
         self._advise("MADV_RANDOM", 0, self._settled)
 
     def _grow_memory(self, size: int) -> None:
@@ -216,5 +221,5 @@ class Region:
 
     def close(self) -> None:
         """Let go. The mapping itself lasts as long as any view of it."""
-        self._map = None
+        self._map = self._whole = None
         self._syncs.close()

@@ -72,7 +72,10 @@ def run(bench: Bench) -> Report:
     store, alone = folder / "store", folder / "alone"
     original = corpus.load(bench.corpora[0].source, folder / "spool")
     count = max(round(bench.scaled(DOCUMENTS) / len(original)), 2)
-    inputs = copies.write(original, count, bench.fresh("scale/inputs"))
+    inputs = bench.out / "copies" / f"{bench.corpora[0].name}-{count}"
+    if not inputs.exists():
+        inputs.parent.mkdir(exist_ok=True)
+        copies.write(original, count, bench.fresh("scale/inputs")).rename(inputs)
     size = min(stores.CYCLE, count * len(original) // 20)
 
     ingest = processes.program(sys.executable, "cycles", store, inputs, size)
@@ -101,8 +104,8 @@ def run(bench: Bench) -> Report:
         ["status"],
         ["explain", named],
         ["release", "all"],
-        ["verify"],
         ["withdraw", named, "--purge"],
+        ["verify"],
     ):
         measured(
             " ".join(word for word in words if word not in (named, "all")),

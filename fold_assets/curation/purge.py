@@ -19,7 +19,7 @@ from fold_assets.columns import TEXT_FIELDS
 from fold_assets.common import hashing
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.store import ledger, rewriting, scratch, segments, standing
+from fold_assets.store import ledger, scratch, segment_writer, segments, standing
 from fold_assets.store.database import insert
 from fold_assets.store.standing import GIVEN, Docs
 from fold_assets.store.store import Store
@@ -65,10 +65,10 @@ def _replace_segments(keeper: IndexKeeper, docs: Docs) -> None:
     new = []
     with keeper.workers.progress("Purging", len(old)) as advance:
         for segment in old:
-            new.append(rewriting.rewritten(segment, partial(_without, docs)))
+            new.append(segment_writer.rewritten(segment, partial(_without, docs)))
             advance(1)
     with keeper.signed(barring) as signatures, store.transaction() as connection:
-        rewriting.swap(store, old, new)
+        segment_writer.swap(store, old, new)
         head = ledger.head(store)
         number = head.entry + 1 if head else 1
         insert(connection, "purged", pa.table({"doc": traceless}), entry=number)

@@ -12,7 +12,7 @@ from fold_assets.common import hashing
 from fold_assets.common.files import size_of
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.store import migrations, rewriting, segments
+from fold_assets.store import migrations, segment_writer, segments
 from fold_assets.store.database import scalar
 from fold_assets.store.migrations import CONVERTING, FORMAT
 from fold_assets.store.segments import Segment
@@ -77,7 +77,7 @@ def _rewrite_segments(keeper: IndexKeeper) -> None:
             old = left[start : start + SEGMENTS_AT_ONCE]
             new = list(pool.map(_copy_if_sound, old))
             with store.transaction():
-                rewriting.swap(store, old, new)
+                segment_writer.swap(store, old, new)
             for segment in old:
                 segment.path.unlink()
                 advance(segment.documents)
@@ -90,7 +90,7 @@ def _copy_if_sound(segment: Segment) -> Segment:
             f"{segment.path}, which holds text of cycle {segment.cycle}, has changed; "
             "restore it from a backup"
         )
-    return rewriting.rewritten(segment)
+    return segment_writer.rewritten(segment)
 
 
 def _has_small_pages(segment: Segment) -> bool:

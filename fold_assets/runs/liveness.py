@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fold_assets.runs.names import PLAIN, Names
 from fold_assets.store.store import Store
+from fold_native.disk import make_folder, sync
 
 
 def _folder(store: Store, names: Names) -> Path:
@@ -22,12 +23,14 @@ def alive(store: Store, run_id: str, names: Names = PLAIN) -> Iterator[None]:
     if path.exists():
         yield
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
+    make_folder(store.scratch_dir)
+    make_folder(path.parent)
     # Locked before it has its name, so that nobody finds it unlocked.
     draft = path.with_name(f".{run_id}-{os.getpid()}")
     with draft.open("wb") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         draft.replace(path)
+        sync(path.parent)
         yield
         path.unlink(missing_ok=True)
 

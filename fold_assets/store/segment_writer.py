@@ -1,8 +1,8 @@
 """Writing consecutive documents as one segment. Each is written by one worker, in one go."""
 
 import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,8 @@ import pyarrow.parquet as pq
 from fold_assets.common import hashing
 from fold_assets.store.cycles import partition_key
 from fold_assets.store.segments import PARQUET_OPTIONS, Segment
+from fold_assets.store.store import Store
+from fold_native.disk import sync
 
 # What a reader of a whole segment decodes at once.
 ROW_GROUP_BYTES = 2 << 20
@@ -50,3 +52,27 @@ def write_segment(place: Placement, tables: Sequence[pa.Table], sources: Sequenc
     pq.write_table(table, place.path, row_group_size=-(-len(table) // groups), **PARQUET_OPTIONS)
     size, sha256 = place.path.stat().st_size, hashing.sha256(place.path)
     return Segment(place.cycle, place.path, place.first_doc, len(table), size, sha256)
+
+
+def rewritten(
+    segment: Segment, change: Callable[[pa.Table], pa.Table] = lambda table: table
+) -> Segment:
+    """A copy on disk, with the same rows and row groups. It counts once it is swapped in."""
+    path = new_path(segment.path.parent, segment.cycle)
+    with pq.ParquetWriter(path, segment.schema(), **PARQUET_OPTIONS) as file:
+        for table in segment.read():
+            file.write_table(change(table), row_group_size=len(table))
+    sync(path)
+    return replace(segment, path=path, size=path.stat().st_size, sha256=hashing.sha256(path))
+
+
+def swap(store: Store, old: list[Segment], new: list[Segment]) -> None:
+    """Call this inside a transaction. The old files stay until they are swept."""
+    sync(store.segments_dir)
+    with store.connect(write=True) as connection:
+        for before, after in zip(old, new, strict=True):
+            paths = [str(segment.path.relative_to(store.root)) for segment in (after, before)]
+            connection.execute(
+                "UPDATE segments SET size = ?, sha256 = ?, path = ? WHERE path = ?",
+                [after.size, after.sha256, *paths],
+            )

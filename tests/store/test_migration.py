@@ -17,7 +17,7 @@ from fold_assets import Corpus
 from fold_assets.common import hashing
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.store import ledger, migrations, rewriting
+from fold_assets.store import ledger, migrations, segment_writer
 from fold_assets.store.store import Store
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -70,7 +70,7 @@ def test_a_conversion_that_is_stopped_goes_on_and_changes_no_history(old, monkey
     def stop(*_):
         raise KeyboardInterrupt
 
-    for owner, name in [(rewriting, "swap"), (IndexKeeper, "signed")]:
+    for owner, name in [(segment_writer, "swap"), (IndexKeeper, "signed")]:
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
             patch.setattr(owner, name, stop)
             corpus.ingest([])
