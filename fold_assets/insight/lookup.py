@@ -9,6 +9,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from fold_assets.curation.keeping.ranks import ranks_of
 from fold_assets.index import replay
 from fold_assets.index.evidence import stored_text
 from fold_assets.index.shards import layout
@@ -18,7 +19,7 @@ from fold_assets.insight.excerpts import compared, texts_of
 from fold_assets.insight.explanations import Record
 from fold_assets.readers import ReadOptions, limits
 from fold_assets.readers.encodings import encoding_of, invalid_bytes, to_utf8
-from fold_assets.store import ledger, releases
+from fold_assets.store import ledger, releases, standing
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.index import Index
@@ -55,23 +56,37 @@ def look_up(store: Store, text: str, limit: int) -> Record:
     """The decision that the text would get as the next document, and the documents most like it."""
     asked, scores = _scores(store, text)
     settings, blank = asked.settings, not asked.sizes[0]
-    best = sorted(scores, key=lambda doc: (-scores[doc], doc))[:limit]
+    alike = sorted(scores, key=lambda doc: (-scores[doc], doc))
+    twins = [doc for doc in alike if scores[doc] >= settings.threshold]
     with store.connect():
-        known = explanations.described(store, best)
-        matches = [{**known[doc], "similarity": scores[doc]} for doc in best if doc in known]
-        twin, nearest = None, texts_of(store, matches[:1])
-        if matches and matches[0]["similarity"] >= settings.threshold:
-            doc = matches[0]["doc"]
-            twin = {**known[doc], "releases": list(releases.holding(store, [doc]))}
+        outranked = _outranked(store, text, twins)
+        stronger = [doc for doc in twins if doc not in outranked][:1]
+        known = explanations.described(store, [*alike[:limit], *stronger])
+        matches = [{**known[d], "similarity": scores[d]} for d in alike[:limit] if d in known]
+        twin = known.get(stronger[0]) if stronger else None
+        nearest = texts_of(store, [twin] if twin else matches[:1])
+        twin = twin and {**twin, "releases": list(releases.holding(store, stronger))}
     return {
         "threshold": settings.threshold,
         "preset": settings.preset,
         "decision": "blank" if blank else "duplicate" if twin else "admitted",
         "twin": twin,
-        "similarity": twin and matches[0]["similarity"],
+        "similarity": twin and scores[twin["doc"]],
+        "displaces": 0 if twin else len(outranked),
         "difference": compared(next(iter(nearest.values()), None), text),
         "matches": matches,
     }
+
+
+def _outranked(store: Store, text: str, twins: list[int]) -> set[int]:
+    """The admitted twins that the text outranks. It has no column, and so ranks last by one."""
+    rule = store.keep.kind
+    if rule not in ("newest", "longest"):
+        return set()
+    docs = standing.decided(store, np.array(sorted(twins), np.int64), "admitted")
+    if rule == "longest":
+        docs = docs[ranks_of(store, docs) < len(text.encode())]
+    return set(docs.tolist())
 
 
 def _scores(store: Store, text: str) -> tuple[Signatures, Scores]:

@@ -39,7 +39,7 @@ def inherited(store: Store, docs: str) -> str:
     Its columns are `entry`, `doc`, `twin` and `similarity`.
     """
     if not store.keep.displaces:
-        # A database of format 1, which can be read as it is, lacks the table.
+        # There are none, and looking would cost a pass over every decision.
         return "SELECT entry, doc, twin, similarity FROM revisions WHERE false"
     return f"""
         SELECT later.entry, d.doc, later.heir AS twin, d.similarity

@@ -96,6 +96,16 @@ def test_a_page_that_returns_in_every_crawl_passes_its_duplicates_on_in_one_row(
     assert "did not pass to an exact copy" in " ".join(verify_store(store).problems)
 
 
+def test_a_text_is_explained_by_the_rule_of_the_store(store, cli):
+    ingest_texts(
+        store, [passage("a"), passage("a", 20) + "." * 99], ["short", "long"], keep="longest"
+    )
+    for dots, twin, displaces in [(50, "long", 0), (200, None, 2)]:
+        report = Corpus(store.root).explain(text=passage("a", 8) + "." * dots)
+        assert (report["twin"] and report["twin"]["id"], report["displaces"]) == (twin, displaces)
+    assert "displace 1 twin." in cli("explain", "--text", "-", input=passage("a") + "!").stdout
+
+
 def test_an_earlier_release_holds_no_twin_of_a_later_reference(store):
     add(store, "a15", "b0", keep="newest")
     add(store, "a30")

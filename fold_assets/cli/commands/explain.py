@@ -5,6 +5,7 @@ from typing import IO, Any
 import click
 
 from fold_assets.cli.options import json_option, print_json, store_option
+from fold_assets.cli.wording import counted
 from fold_assets.common.terminal import printable
 from fold_assets.corpus import Corpus
 from fold_assets.insight.lookup import read_text
@@ -109,12 +110,15 @@ def _print_document(document: Record, report: Record) -> None:
 
 
 def _print_lookup(report: Record) -> None:
-    click.secho(VERDICTS[report["decision"]], fg=COLOURS.get(report["decision"]), bold=True)
+    verdict = VERDICTS[report["decision"]]
+    if report["displaces"]:
+        verdict = f"It would be admitted, and displace {counted(report['displaces'], 'twin')}."
+    click.secho(verdict, fg=COLOURS.get(report["decision"]), bold=True)
     twin, matches = report["twin"], report["matches"]
     if twin:
         _field("Twin", _placed(twin), f"releases: {_releases(twin)}")
         _field("Similarity", _similarity(report["similarity"], report))
-    if others := matches[1:] if twin else matches:
+    if others := [match for match in matches if not twin or match["doc"] != twin["doc"]]:
         _field("Also like" if twin else "Nearest", *map(_match, others))
     if matches:
         _print_difference(report["difference"], "your text", "twin" if twin else "nearest")
