@@ -13,12 +13,12 @@ from numbers import Integral, Real
 from os import PathLike
 from typing import Annotated, Any, TypedDict, get_args, get_type_hints
 
+from fold_assets.common.keep_rule import KEEP_RULES, KeepRule
 from fold_assets.cycle.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
 from fold_assets.cycle.recall.policy import MOST_SHARE
 from fold_assets.index.shards.layout import MOST_SHARDS
 from fold_assets.readers import ReadOptions
 from fold_assets.releases.formats import FORMATS
-from fold_assets.store.keep_rule import KEEP_RULES, KeepRule
 from fold_native.errors import FoldError
 from fold_native.runtime import MOST_THREADS
 from fold_native.settings import PRESETS, TOKENIZERS, Settings

@@ -54,9 +54,9 @@ class Corpus:
         twins = self.twins_among(doc, self.where(lambda document: document.indexed))
         self.decide(doc, "duplicate" if twins else "admitted", not twins, twins)
 
-    def judge_orphans(self):
+    def judge_orphans(self, but_of=()):
         orphans = self.where(lambda d: d.twin is not None and not self.documents[d.twin].indexed)
-        for doc in self.best_first(orphans):
+        for doc in self.best_first(o for o in orphans if self.documents[o].twin not in but_of):
             self.judge(doc)
 
     def contend(self, doc):
@@ -73,7 +73,11 @@ class Corpus:
                 for duplicate in self.where(lambda document: document.twin == twin):  # noqa: B023
                     self.decide(duplicate, "duplicate", False, frozenset({doc}))
 
-    def ingest(self, ids, texts, reference, scores):
+    def ingest(self, ids, texts, reference, scores, replaced=()):
+        """The duplicates of the `replaced` are judged last of all."""
+        for doc in replaced:
+            if self.documents[doc].decision != "withdrawn":
+                self.decide(doc, "withdrawn", False)
         first = len(self.documents)
         for id_, text, score in zip(ids, texts, scores, strict=True):
             rank = self.rank(first, text, score)
@@ -89,6 +93,7 @@ class Corpus:
             for doc in self.admitted():
                 if twins := self.twins_among(doc, range(first, len(self.documents))):
                     self.decide(doc, "duplicate", False, twins)
+        self.judge_orphans(but_of=replaced)
         self.judge_orphans()
 
     def withdraw(self, named, with_duplicates, purge):

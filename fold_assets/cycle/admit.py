@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from fold_assets.curation import references
-from fold_assets.cycle.keeping import BestFirst, Judged
+from fold_assets.cycle.keeping.best_first import BestFirst, Judged
 from fold_assets.cycle.outputs import Output
 from fold_assets.cycle.recall.measuring import measure
 from fold_assets.cycle.recall.policy import policy_of

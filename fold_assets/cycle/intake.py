@@ -21,7 +21,7 @@ from fold_assets.common.progress import Advance, Progress, silent
 from fold_assets.common.threads import ahead
 from fold_assets.cycle.datasets import origin_of
 from fold_assets.cycle.downloads import Downloads
-from fold_assets.cycle.rank_column import requiring_column
+from fold_assets.cycle.keeping.rank_column import requiring_column
 from fold_assets.cycle.registration import Cutter, Draft, register
 from fold_assets.cycle.repeats import Known, Repeats
 from fold_assets.cycle.storing import Storing

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from fold_assets.common import files
+from fold_assets.common.keep_rule import KeepRule
 from fold_assets.errors import StoreError
 from fold_assets.store import database, locks, migrations
 from fold_assets.store.database import Connection, Database
-from fold_assets.store.keep_rule import KeepRule
 from fold_native.disk import make_folder
 from fold_native.settings import GraphSettings, Settings
 

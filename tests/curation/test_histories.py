@@ -6,6 +6,7 @@ from collections import Counter
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import count
+from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
@@ -57,22 +58,35 @@ class History:
         self.corpus.ingest()
         assert self.content(self.store) == before
 
-    def ingest(self, reference=False):
+    def ingest(self, reference=False, replacing=None):
         pick = self.random.choice
         texts = [
             passage(pick("abc"), 7 * pick(range(12))) + pick(ENDINGS) if pick(range(15)) else " "
             for _ in range(pick([1, 2] if reference else [1, 6, 14]))
         ]
         ids = [f"id{next(self.numbers)}" for _ in texts]
-        if self.model.documents and pick([True, False]):
+        if self.model.documents and not replacing and pick([True, False]):
             ids[-1] = pick(self.model.documents).id
         scores = [pick(SCORES) for _ in texts]
-        path = write_scored(self.root / f"input{next(self.numbers)}.jsonl", ids, texts, scores)
-        self.corpus.ingest(path, reference=reference, force=True)
+        path = Path(replacing or self.root / f"input{next(self.numbers)}.jsonl")
+        write_scored(path, ids, texts, scores)
+        self.corpus.ingest(path, reference=reference, force=not replacing, replace=bool(replacing))
         first_doc = len(self.model.documents)
-        self.model.ingest(ids, texts, reference, scores)
+        self.model.ingest(ids, texts, reference, scores, self.read_from(replacing))
         self.compare()
         self.cycles.append(Checkpoint(deepcopy(self.model), str(path), first_doc))
+
+    def read_from(self, path):
+        cycles = (cycle for cycle in self.cycles if cycle.path == path)
+        return [doc for c in cycles for doc in range(c.first_doc, len(c.corpus.documents))]
+
+    def correct(self):
+        ordinary = [
+            cycle.path
+            for cycle in self.cycles
+            if all(d.decision != "reference" for d in cycle.corpus.documents[cycle.first_doc :])
+        ]
+        self.ingest(replacing=self.random.choice(ordinary))
 
     def reference(self):
         self.ingest(reference=True)
@@ -83,7 +97,7 @@ class History:
         if chance() < 0.15:
             cycle = self.random.choice(self.cycles)
             ids, sources = None, [cycle.path]
-            named = range(cycle.first_doc, len(cycle.corpus.documents))
+            named = self.read_from(cycle.path)
         else:
             twins = [documents[d.twin] for d in documents if d.twin is not None]
             ids, sources = [d.id for d in self.random.choices(documents + twins * 2, k=2)], []
@@ -155,9 +169,15 @@ def play(history, steps):
     history.finish()
 
 
-@pytest.mark.parametrize(("seed", "keep"), list(enumerate(RULES)))
+@pytest.mark.parametrize(("seed", "keep"), [(0, "first"), (1, "first"), (2, "longest")])
 def test_a_store_follows_the_model_through_any_history(tmp_path, seed, keep):
     play(History(tmp_path, seed, keep), STEPS)
+
+
+@pytest.mark.parametrize(("seed", "keep"), [(3, "newest"), (4, "max:score")])
+def test_and_through_corrected_deliveries(tmp_path, seed, keep):
+    steps = Counter(ingest=4, correct=3, reference=1, withdraw=3, lose_index=1)
+    play(History(tmp_path, seed, keep), steps)
 
 
 @pytest.mark.slow

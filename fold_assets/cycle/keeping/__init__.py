@@ -1,0 +1,1 @@
+"""What a cycle does when the store keeps another twin than the first."""
