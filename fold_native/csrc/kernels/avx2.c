@@ -140,7 +140,7 @@ AVX2 FOLD_INLINE fold_block_masks ascii_avx2(const uint8_t *block, bool words, u
 
 AVX2 static void spell_avx2(const fold_spelling *known, fold_tokenizer tokenizer,
                             fold_cursor *cursor) {
-    fold_spell_blocks(ascii_avx2, known, tokenizer, cursor);
+    fold_spell_blocks(ascii_avx2, fold_spell_code, known, tokenizer, cursor);
 }
 
 AVX2 static inline uint64_t spaces_avx2(const uint8_t *block) {

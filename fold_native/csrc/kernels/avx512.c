@@ -108,9 +108,28 @@ AVX512 FOLD_INLINE fold_block_masks ascii_avx512(const uint8_t *block, bool word
     return (fold_block_masks){_mm512_movepi8_mask(bytes), continuing};
 }
 
+/* Puts every byte between two spaces, and then squeezes out the spaces of all but the symbols. */
+AVX512 FOLD_INLINE uint8_t *code_avx512(const uint8_t *block, size_t count, uint8_t *out) {
+    __m512i bytes = load(block, 0), space = _mm512_set1_epi8(' ');
+    bytes = _mm512_mask_blend_epi8(between(bytes, '\t', '\r'), bytes, space);
+    uint64_t taken = _bzhi_u64(UINT64_MAX, (unsigned)count);
+    uint64_t words = between(_mm512_or_si512(bytes, space), 'a', 'z') | between(bytes, '0', '9');
+    uint64_t symbols = taken & ~words & _mm512_cmpneq_epi8_mask(bytes, space);
+    const uint64_t fourths = 0x1111111111111111u;
+    for (size_t i = 0; i < 4; i++, taken >>= 16, symbols >>= 16) {
+        __m512i wide = _mm512_cvtepu8_epi32(_mm512_castsi512_si128(bytes));
+        wide = _mm512_or_si512(_mm512_slli_epi32(wide, 8), _mm512_set1_epi32(' ' << 16 | ' '));
+        uint64_t kept = _pdep_u64(symbols, fourths) * 5 | _pdep_u64(taken, fourths << 1);
+        _mm512_storeu_si512(out, _mm512_mask_compress_epi8(wide, kept, wide));
+        out += __builtin_popcountll(kept);
+        bytes = _mm512_alignr_epi32(bytes, bytes, 4);
+    }
+    return out;
+}
+
 AVX512 static void spell_avx512(const fold_spelling *known, fold_tokenizer tokenizer,
                                 fold_cursor *cursor) {
-    fold_spell_blocks(ascii_avx512, known, tokenizer, cursor);
+    fold_spell_blocks(ascii_avx512, code_avx512, known, tokenizer, cursor);
 }
 
 AVX512 static inline uint64_t spaces_avx512(const uint8_t *block) {

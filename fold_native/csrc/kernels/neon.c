@@ -105,7 +105,7 @@ FOLD_INLINE fold_block_masks ascii_neon(const uint8_t *block, bool words, uint8_
 }
 
 static void spell_neon(const fold_spelling *known, fold_tokenizer tokenizer, fold_cursor *cursor) {
-    fold_spell_blocks(ascii_neon, known, tokenizer, cursor);
+    fold_spell_blocks(ascii_neon, fold_spell_code, known, tokenizer, cursor);
 }
 
 static inline uint64_t spaces_neon(const uint8_t *block) {

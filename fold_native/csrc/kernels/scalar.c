@@ -72,7 +72,7 @@ FOLD_INLINE fold_block_masks ascii_scalar(const uint8_t *restrict block, bool wo
 
 static void spell_scalar(const fold_spelling *known, fold_tokenizer tokenizer,
                          fold_cursor *cursor) {
-    fold_spell_blocks(ascii_scalar, known, tokenizer, cursor);
+    fold_spell_blocks(ascii_scalar, fold_spell_code, known, tokenizer, cursor);
 }
 
 static inline uint64_t spaces_scalar(const uint8_t *block) {

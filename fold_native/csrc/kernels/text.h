@@ -41,7 +41,10 @@ FOLD_INLINE size_t fold_spell_characters(const fold_spelling *known, const uint8
 }
 
 /* Writes the first `count` bytes of a block, all ASCII, as FOLD_CODE spells them, and returns the
-   place after them. The compiler makes vectors of the first loop, and neither loop branches. */
+   place after them. */
+typedef uint8_t *(*fold_code_block)(const uint8_t *block, size_t count, uint8_t *out);
+
+/* The compiler makes vectors of the first loop, and neither loop branches. */
 FOLD_INLINE uint8_t *fold_spell_code(const uint8_t *block, size_t count, uint8_t *out) {
     uint32_t spelled[FOLD_TEXT_BLOCK];
     uint8_t sizes[FOLD_TEXT_BLOCK];
@@ -62,16 +65,15 @@ FOLD_INLINE uint8_t *fold_spell_code(const uint8_t *block, size_t count, uint8_t
 
 /* Takes a block's ASCII as far as it goes, then the characters up to the last that is not ASCII.
    False when it met one that it cannot spell. */
-FOLD_INLINE bool fold_spell_block(fold_ascii_block fold, const fold_spelling *known,
-                                  fold_tokenizer tokenizer, const uint8_t *block, size_t size,
-                                  fold_cursor *cursor) {
+FOLD_INLINE bool fold_spell_block(fold_ascii_block fold, fold_code_block code,
+                                  const fold_spelling *known, fold_tokenizer tokenizer,
+                                  const uint8_t *block, size_t size, fold_cursor *cursor) {
     fold_block_masks masks = fold(block, tokenizer == FOLD_WORDS, cursor->out);
     uint64_t others = tokenizer == FOLD_CHARACTER ? UINT64_MAX >> (64 - size) : masks.beyond;
     uint64_t pairs = masks.continuing & masks.continuing >> 1;
     if (pairs & pairs >> 2) return false; /* longer than any character, and than a key */
     size_t from = others ? (size_t)__builtin_ctzll(others) : size;
-    cursor->out =
-        tokenizer == FOLD_CODE ? fold_spell_code(block, from, cursor->out) : cursor->out + from;
+    cursor->out = tokenizer == FOLD_CODE ? code(block, from, cursor->out) : cursor->out + from;
     if (!others) {
         cursor->at += size, cursor->last_class = 0;
         return true;
@@ -86,8 +88,9 @@ FOLD_INLINE bool fold_spell_block(fold_ascii_block fold, const fold_spelling *kn
     return !ends;
 }
 
-FOLD_INLINE void fold_spell_each_block(fold_ascii_block fold, const fold_spelling *known,
-                                       fold_tokenizer tokenizer, fold_cursor *shared) {
+FOLD_INLINE void fold_spell_each_block(fold_ascii_block fold, fold_code_block code,
+                                       const fold_spelling *known, fold_tokenizer tokenizer,
+                                       fold_cursor *shared) {
     /* A copy stays in registers, where a write through `out` cannot alias it. */
     fold_cursor cursor = *shared;
     uint8_t last[FOLD_TEXT_BLOCK + sizeof(uint32_t)];
@@ -101,18 +104,19 @@ FOLD_INLINE void fold_spell_each_block(fold_ascii_block fold, const fold_spellin
             block = memcpy(last, block, left);
             size = left < size ? left : size;
         }
-        going = fold_spell_block(fold, known, tokenizer, block, size, &cursor);
+        going = fold_spell_block(fold, code, known, tokenizer, block, size, &cursor);
     }
     *shared = cursor;
 }
 
 /* FOLD_CODE gets a copy of the loop, so that the others do not pay for it. */
-FOLD_INLINE void fold_spell_blocks(fold_ascii_block fold, const fold_spelling *known,
-                                   fold_tokenizer tokenizer, fold_cursor *cursor) {
+FOLD_INLINE void fold_spell_blocks(fold_ascii_block fold, fold_code_block code,
+                                   const fold_spelling *known, fold_tokenizer tokenizer,
+                                   fold_cursor *cursor) {
     if (tokenizer == FOLD_CODE)
-        fold_spell_each_block(fold, known, FOLD_CODE, cursor);
+        fold_spell_each_block(fold, code, known, FOLD_CODE, cursor);
     else
-        fold_spell_each_block(fold, known, tokenizer, cursor);
+        fold_spell_each_block(fold, code, known, tokenizer, cursor);
 }
 
 #endif
