@@ -1,4 +1,4 @@
-"""The table `data/`: the documents' own columns, and those that the options add."""
+"""The documents' own columns, and those that the options add."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -9,8 +9,8 @@ import pyarrow as pa
 from fold_assets.common.threads import in_order
 from fold_assets.releases import formats, release_rows
 from fold_assets.releases.arrow_types import row_sizes
+from fold_assets.releases.data.input_columns import InputColumns
 from fold_assets.releases.documents import DataColumns, Docs
-from fold_assets.releases.input_columns import InputColumns
 from fold_assets.releases.shards import Contents, Rows
 from fold_assets.store import segments
 from fold_assets.store.releases import Form, Scope
