@@ -14,7 +14,7 @@ from fold_assets.store.store import Store
 
 POLL_SECONDS = 1.0
 PATIENCE = 120
-"""Looks at a store that nobody writes to, before a run gives up on the one that it waits for."""
+"""Looks that find nothing written and nothing more asked for, before a run stops waiting."""
 
 
 def wait_for_turn(
@@ -32,7 +32,7 @@ def wait_for_turn(
     key = run.tags.get(PARTITION_TAG, "")
     if not (cycles.is_key(key) and names.assets(ORDERED) & selected_assets(instance, run)):
         return
-    awaited, looks = None, 0
+    before, looks = None, 0
     while True:
         # Under the lock, so that waiting runs do not take the database from the one that works.
         with store.lock():
@@ -41,7 +41,8 @@ def wait_for_turn(
                 return
             close_dead_runs(instance, store, names)
             asked, first = asked_for(instance, names, earlier), earlier[0]
-            awaited, looks = first, looks + 1 if first == awaited else 0
+            state = first.number, len(asked)
+            before, looks = state, looks + 1 if state == before else 0
             if earlier[-1].number not in asked:
                 return
             if first.number in asked and (looks > PATIENCE or not asked[first.number]):

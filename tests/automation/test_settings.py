@@ -69,3 +69,12 @@ def test_telemetry_is_off_under_any_path(name, tmp_path):
     with open_instance(Store.open(tmp_path / name, create=True)) as instance:
         assert not instance.telemetry_enabled
         assert instance.run_monitoring_enabled
+
+
+def test_with_a_backfill_line_the_sensor_and_the_schedule_only_register(store):
+    settings.path_of(store).write_text('cron = "5 * * * *"\nbackfill_cron = "0 2 * * *"')
+    defs = build_definitions(store.root)
+    schedule = defs.resolve_schedule_def("inbox_schedule")
+    assert (schedule.cron_schedule, schedule.job_name) == ("5 * * * *", "register_inbox")
+    assert defs.resolve_sensor_def("inbox_sensor").job_name == "register_inbox"
+    assert "backfill_sensor" in {sensor.name for sensor in defs.sensors}
