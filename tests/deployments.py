@@ -41,7 +41,7 @@ def deployed(definitions, home, environment, *, ui=False):
             env={**os.environ, **environment, "DAGSTER_HOME": str(home)},
             stdout=output,
             stderr=output,
-            start_new_session=True,
+            process_group=0,
         ) as process,
     ):
         try:
