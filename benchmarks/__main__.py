@@ -27,6 +27,8 @@ SUITES = (
     "threads",
     "distance",
     "graph",
+    "quotes",
+    "quotes-cost",
     "peers",
 )
 EXISTING = click.Path(exists=True, path_type=Path, resolve_path=True)
@@ -65,6 +67,7 @@ def _summarise(out: Path) -> None:
 @click.argument("suites", nargs=-1, type=click.Choice(SUITES))
 @click.option("--corpus", multiple=True, type=EXISTING, help="English text. Default: generated.")
 @click.option("--non-english", multiple=True, type=EXISTING, help="More text for `signing`.")
+@click.option("--benchmark", multiple=True, type=EXISTING, help="Items for `quotes` to plant.")
 @click.option("--runs", default=3, type=click.IntRange(1), help="Runs behind a median.")
 @click.option("--scale", default=1.0, type=click.FloatRange(0.001), help="Multiplies the sizes.")
 @click.option("--reuse-peers", is_flag=True, help="Take the peers' times from the last run.")
@@ -79,6 +82,7 @@ def main(
     suites: tuple[str, ...],
     corpus: tuple[Path, ...],
     non_english: tuple[Path, ...],
+    benchmark: tuple[Path, ...],
     runs: int,
     scale: float,
     reuse_peers: bool,
@@ -88,7 +92,7 @@ def main(
     """Run the suites named, or all. A missed bar is reported; only a failure to measure fails."""
     if len(set(map(name_of, corpus))) < len(corpus):
         raise click.UsageError("a corpus is known by its file's name, and two have the same")
-    bench = Bench(out, corpus, non_english, runs, scale, reuse_peers)
+    bench = Bench(out, corpus, non_english, runs, scale, reuse_peers, benchmark)
     marker = bench.work / ".benchmarks"
     if bench.work.exists() and not marker.exists():
         raise click.UsageError(f"{bench.work} would be deleted, and the benchmarks did not make it")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from benchmarks import generators
+from benchmarks import generators, plants
 from benchmarks.corpus import Corpus, name_of
 from benchmarks.environments import python_of
 from fold_native.runtime import thread_count
@@ -19,6 +19,7 @@ class Bench:
     runs: int
     scale: float
     reuse_peers: bool
+    benchmarks: tuple[Path, ...] = ()
 
     @property
     def work(self) -> Path:
@@ -39,6 +40,13 @@ class Bench:
 
     def python(self, peer: str) -> Path:
         return python_of(peer, self.out / "environments")
+
+    @cached_property
+    def items(self) -> dict[str, list[plants.Item]]:
+        """Each benchmark's, by its name."""
+        spool = self.work / "spool"
+        given = {name_of(path): plants.read_items(path, spool) for path in self.benchmarks}
+        return given or {"generated items": plants.generated_items(1000)}
 
     @cached_property
     def corpora(self) -> list[Corpus]:

@@ -37,9 +37,15 @@ class CorpusComponent(dg.Component, dg.Resolvable, _Settings):  # type: ignore[m
     store: str = Field(description="The store's folder. A relative one starts at the project.")
     upstream: str | None = Field(None, description="The key of the asset that feeds it: raw/crawl.")
     replace: bool = Field(False, description="Each value of an unpartitioned upstream replaces.")
+    benchmarks: list[str] = Field([], description="Evaluation sets to keep out: paths or URLs.")
     cron: str | None = Field(None, description="Backfill the pending cycles at these times.")
     timezone: str = Field("UTC", description="That of cron.")
 
     def build_defs(self, context: dg.ComponentLoadContext) -> dg.Definitions:
         store = context.project_root / Path(self.store).expanduser()
-        return corpus_definitions(**{**self.model_dump(exclude_none=True), "store": store})
+        benchmarks = [
+            path if "://" in path else context.project_root / Path(path).expanduser()
+            for path in self.benchmarks
+        ]
+        located = {"store": store, "benchmarks": benchmarks}
+        return corpus_definitions(**self.model_dump(exclude_none=True) | located)

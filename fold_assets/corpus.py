@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from fold_assets.common.progress import Progress, silent
 from fold_assets.common.report import Report
 from fold_assets.curation import reindex, rewind, takedown
+from fold_assets.curation.benchmarks import intake as benchmarks
 from fold_assets.cycle import ingestion
 from fold_assets.cycle.recall.policy import Policy, change_policy
 from fold_assets.cycle.writer import Writer, writing
@@ -24,6 +25,7 @@ from fold_assets.options import (
     declared,
     fields_of,
     intake_options,
+    is_of_benchmarks,
 )
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.request import Request, plan
@@ -92,7 +94,9 @@ class Corpus:
             *data: In arrival order: files, folders, globs or URLs; Polars or pandas frames; Arrow
                 tables or readers; a `datasets.Dataset`; or lists of these.
             on_cycle: Called with each cycle's counts, once it is committed.
-            **options: As for `Corpus`, for this call. Also `force`, `replace` and `reference`.
+            **options: As for `Corpus`, for this call. Also `force`, `replace` and `reference`;
+                and `benchmark` with `min_overlap`, for which only this call's options say how
+                to read.
 
         Returns:
             The counts (`admitted`, `duplicates`, `blank`, `rejected`), by cycle and by file too.
@@ -100,22 +104,26 @@ class Corpus:
         Raises:
             FoldError: An input cannot be read. The inputs before it are in the store.
         """
-        chosen = {**self._options, **checked(options, declared(IngestOptions))}
+        own = checked(options, declared(IngestOptions))
+        chosen, of_benchmarks = {**self._options, **own}, is_of_benchmarks(own)
         asked = intake_options(chosen)
         store = self._store.checked(create=True)
         change_policy(store, **fields_of(Policy, chosen))
         with self._writing(chosen) as writer, self._runner("ingest_cycle", writer) as runner:
-            return Report(
-                ingestion.ingest(
-                    writer,
-                    data,
-                    asked,
-                    chosen.get("shards"),
-                    lambda cycle: runner.run(cycle.key),
-                    lambda counts: on_cycle(Report(counts)),
-                    replace=chosen.get("replace", False),
-                )
+            registered = None
+            if of_benchmarks:
+                read, least = intake_options(own).read, own.get("min_overlap")
+                registered, data = benchmarks.take_in(writer.keeper, data, read, least), ()
+            done = ingestion.ingest(
+                writer,
+                data,
+                asked,
+                chosen.get("shards"),
+                lambda cycle: runner.run(cycle.key),
+                lambda counts: on_cycle(Report(counts)),
+                replace=chosen.get("replace", False),
             )
+        return Report(benchmarks.with_report(done, registered) if registered else done)
 
     def admitted(self, cycle: int | None = None) -> "pl.LazyFrame":
         """The admitted documents as of now, in arrival order, with the columns of a release's data.
@@ -221,6 +229,7 @@ class Corpus:
         with_duplicates: bool = False,
         purge: bool = False,
         skip_unknown: bool = False,
+        benchmark: PathLike | Iterable[PathLike] = (),
     ) -> Report:
         """Take documents out of every later release, and judge their duplicates again.
 
@@ -230,6 +239,7 @@ class Corpus:
             with_duplicates: Withdraw their duplicates too, and keep later twins out.
             purge: Remove their text from the store, for good.
             skip_unknown: Pass over ids that no document has.
+            benchmark: In place of documents, benchmarks by name or path. Theirs come back.
 
         Returns:
             What was `withdrawn` and `readmitted`, and the past `releases` that hold them.
@@ -239,9 +249,12 @@ class Corpus:
         """
         wanted = None if ids is None else [str(one) for one in _several(ids)]
         paths = [_path("source", one) for one in _several(source)]
+        names = [_path("benchmark", one) for one in _several(benchmark)]
         flags = {"with_duplicates": with_duplicates, "purge": purge, "skip_unknown": skip_unknown}
         with self._writing(self._options) as writer:
-            return Report(takedown.withdraw(writer.keeper, wanted, paths, **flags))
+            return Report(
+                takedown.withdraw(writer.keeper, wanted, paths, benchmarks=names, **flags)
+            )
 
     def rewind(
         self,

@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
 import dagster as dg
 
+from fold_assets.assets.benchmark_jobs import benchmark_jobs
 from fold_assets.assets.checks import cycle_checks
 from fold_assets.assets.dataset_release import dataset_release
 from fold_assets.assets.evaluate_job import Caller, evaluate
@@ -40,6 +41,7 @@ def corpus_definitions(
     replace: bool = False,
     cron: str | None = None,
     timezone: str = "UTC",
+    benchmarks: Iterable[str | os.PathLike[str]] = (),
     **options: Unpack[Options],
 ) -> dg.Definitions:
     """The assets, checks, jobs, sensors and resources of one corpus, to merge with your own.
@@ -54,6 +56,8 @@ def corpus_definitions(
         replace: For an upstream without partitions: each value replaces the last, and does not add.
         cron: Leave new cycles pending, and launch them as a backfill at these times.
         timezone: That of `cron`.
+        benchmarks: Paths or URLs of evaluation sets, which a run registers before it does anything
+            else. The job `register_benchmarks` takes other fields or another overlap too.
         **options: The settings of `Corpus`, such as `threshold` or `text_field`.
 
     Raises:
@@ -76,7 +80,9 @@ def corpus_definitions(
     settings.check_timezone(timezone)
     chosen = checked(options, declared(Options))
     intake_options(chosen)
-    return _corpus(Names(name), Store(store), chosen, cron, timezone, upstream, replace)
+    paths = (benchmarks,) if isinstance(benchmarks, str | os.PathLike) else benchmarks
+    sets = tuple(map(os.fsdecode, paths))
+    return _corpus(Names(name), Store(store), chosen, cron, timezone, upstream, replace, sets)
 
 
 def build_definitions(store_root: str | Path, threads: int | None = None) -> dg.Definitions:
@@ -112,6 +118,7 @@ def _corpus(
     timezone: str = "UTC",
     upstream: UpstreamAsset | None = None,
     replace: bool = False,
+    benchmarks: tuple[str, ...] = (),
 ) -> dg.Definitions:
     def cycle_job(root: str) -> dg.JobDefinition:
         with without_dagster_warnings():
@@ -126,13 +133,15 @@ def _corpus(
     if cron is None:
         cron, timezone = inbox.backfill_cron, inbox.timezone
     whole = upstream if isinstance(upstream, dg.AssetsDefinition) else None
-    plan = Plan(names, options, cron, timezone, cycle_job, _key_of(upstream), whole, replace)
+    plan = Plan(
+        names, options, cron, timezone, cycle_job, _key_of(upstream), whole, replace, benchmarks
+    )
     return _wire(plan, store, inbox)
 
 
 def _wire(plan: Plan, store: Store, inbox: settings.InboxSettings) -> dg.Definitions:
     names, options = plan.names, plan.options
-    jobs = [*asset_jobs(names), *inbox_jobs(plan)]
+    jobs = [*asset_jobs(names), *inbox_jobs(plan), *benchmark_jobs(names)]
     sensors = [triggers.inbox_sensor(plan), ledger_sensor(names)]
     condition, feeds = None, []
     if plan.backfill_cron:
@@ -149,7 +158,7 @@ def _wire(plan: Plan, store: Store, inbox: settings.InboxSettings) -> dg.Definit
     resources = {
         "store": StoreResource(root=str(store.root), threads=options.get("threads")),
         "ray": RayResource(address=options.get("ray"), shards=options.get("shards")),
-        "writer": writer_resource(names),
+        "writer": writer_resource(names, plan.benchmarks),
         "rows": rows_io_manager(names),
         "index": index_io_manager(names),
         "frames": frames_io_manager(names),

@@ -133,6 +133,18 @@ class IngestOptions(Options, total=False):
     force: Annotated[bool, About("Take in content that the store already holds.", inbox=False)]
     replace: Annotated[bool, About("Replace what was read from these paths before.", inbox=False)]
     reference: Annotated[bool, About("Never release these, and drop their twins.", inbox=False)]
+    benchmark: Annotated[
+        bool, About("These are evaluation sets: keep out all that quotes them.", inbox=False)
+    ]
+    min_overlap: Annotated[
+        float,
+        About(
+            "With --benchmark, the share of a passage that makes a quotation.  [default: 0.7]",
+            least=0.1,
+            most=1,
+            inbox=False,
+        ),
+    ]
 
 
 class ReleaseOptions(TypedDict, total=False):
@@ -222,3 +234,19 @@ def intake_options(options: Mapping[str, Any]) -> IntakeOptions:
     if "keep" in options:
         settings["keep"] = str(KeepRule.parse(options["keep"]))
     return IntakeOptions(read, settings=settings, **fields_of(IntakeOptions, options))
+
+
+def is_of_benchmarks(options: Mapping[str, Any]) -> bool:
+    """Whether an ingest with these checked options registers benchmarks. They must suit that."""
+    if not options.get("benchmark"):
+        if "min_overlap" in options:
+            raise FoldError("--min-overlap goes with --benchmark")
+        return False
+    if options.get("reference"):
+        raise FoldError("an input is either a benchmark or a reference")
+    if options.get("replace"):
+        raise FoldError("to replace a benchmark, withdraw it and register the new one")
+    if settings := intake_options(options).settings:
+        name = next(iter(settings)).replace("_", "-")
+        raise FoldError(f"--{name} does not apply to a benchmark; give it with the documents")
+    return True

@@ -161,6 +161,13 @@ class StoredSignatures(Signatures):
             },
         }
 
+    def blank_out(self, rows: NDArray[np.int64]) -> None:
+        """Let these rows have no shingles from now on. The files stay as they are."""
+        if len(rows):
+            self._offsets[1:] = self.sizes
+            self._offsets[rows + 1] = 0
+            np.cumsum(self._offsets, out=self._offsets)
+
     @property
     def offsets(self) -> NDArray[np.uint64]:
         return self._offsets
@@ -170,6 +177,8 @@ class StoredSignatures(Signatures):
         """A copy, unless there is only one part."""
         regions = (region for name, region in self._regions.items() if name not in BY_ROW)
         parts = [region.view(np.uint64, len(region) // 8) for region in regions]
+        if sum(map(len, parts)) != self._offsets[-1]:  # after `blank_out`
+            return self.pack(np.arange(self._count)).shingles
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, np.uint64), *parts])
 
     def addresses_of(self, rows: slice | NDArray[np.int64]) -> NDArray[np.uint64]:

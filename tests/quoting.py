@@ -10,6 +10,10 @@ from definition import UNSPACED
 shingles, tokens = lru_cache(definition.shingles), lru_cache(definition.tokens)
 
 
+def words(count, prefix="w"):
+    return " ".join(f"{prefix}{number}" for number in range(count))
+
+
 @lru_cache
 def is_passage(text):
     words = tokens(text)

@@ -2,6 +2,7 @@ import dagster as dg
 
 from fold_assets.assets.cycle_asset import CYCLE, DOC, SIMILARITY, cycle_asset
 from fold_assets.assets.io.rows import RowsIOManager
+from fold_assets.assets.metadata import contamination
 from fold_assets.assets.partitions import cycle_of
 from fold_assets.cycle.admit import admit
 from fold_assets.cycle.writer import Writer
@@ -16,7 +17,7 @@ from fold_native.signatures import Signatures
         "entry": ("INTEGER", "The entry in the ledger that committed the cycle."),
         "cycle": CYCLE,
         "doc": DOC,
-        "decision": ("VARCHAR", "admitted, duplicate, blank or reference."),
+        "decision": ("VARCHAR", "admitted, duplicate, blank, contaminated or reference."),
         "twin": ("BIGINT", "For a duplicate, the document that stands for it."),
         "similarity": SIMILARITY,
     },
@@ -53,6 +54,7 @@ def admitted_corpus(
             "duplicates": entry.duplicates,
             "blank": entry.blank,
             "reference": entry.reference,
+            **contamination(writer.store, entry),
             **{n: entry.details[n] for n in ("displaced", "readmitted") if n in entry.details},
             "search_budget": entry.ef,
             "parent_hash": entry.parent,

@@ -7,6 +7,9 @@ import dagster as dg
 
 from fold_assets.common.terminal import printable
 from fold_assets.runs.names import Names
+from fold_assets.store import quotes
+from fold_assets.store.ledger import Entry
+from fold_assets.store.store import Store
 
 CELL_CHARACTERS = 200
 DOCUMENT_COLUMNS = {
@@ -44,3 +47,9 @@ def column_lineage(names: Names, lineage: Mapping[str, Sequence[str]]) -> dict[s
 
     origins = {column: list(map(dependency, found)) for column, found in lineage.items()}
     return {"dagster/column_lineage": dg.TableColumnLineage(origins)} if origins else {}
+
+
+def contamination(store: Store, entry: Entry) -> dict[str, Any]:
+    """The documents that the entry found to quote a benchmark, in all and for each."""
+    found = quotes.by_benchmark(store, entry.entry) if entry.contaminated else {}
+    return {"contaminated": entry.contaminated} | ({"by_benchmark": found} if found else {})

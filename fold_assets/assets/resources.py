@@ -1,6 +1,6 @@
 """How a run, a sensor or a schedule reaches the store."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import dagster as dg
 from dagster_duckdb import DuckDBResource
 
+from fold_assets.curation.benchmarks.intake import take_in_new
 from fold_assets.cycle.steps import Steps
 from fold_assets.cycle.writer import Writer, writing
 from fold_assets.index.resharding import reshard
@@ -52,7 +53,9 @@ def resource(context: Any, names: Names, name: str) -> Any:
     return getattr(context.resources, names.of(name))
 
 
-def writer_resource(names: Names) -> dg.ResourceDefinition:
+def writer_resource(names: Names, benchmarks: Sequence[str] = ()) -> dg.ResourceDefinition:
+    """Each turn begins by registering those of `benchmarks` that are new."""
+
     @dg.resource(
         required_resource_keys={names.of("store"), names.of("ray")},
         description="The run's turn at writing to the store, and its way to the index.",
@@ -69,6 +72,8 @@ def writer_resource(names: Names) -> dg.ResourceDefinition:
             with writing(store, settings.threads, ray=ray.address) as opened:
                 if ray.shards is not None:
                     reshard(opened.keeper, ray.shards)
+                if benchmarks:
+                    take_in_new(opened.keeper, benchmarks)
                 before = ledger.head_hash(store)
                 yield opened
                 # Where each step is a process, the next would have to index the cycle again.

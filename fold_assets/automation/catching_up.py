@@ -12,6 +12,7 @@ import dagster as dg
 
 from fold_assets.assets.dataset_release import release_metadata
 from fold_assets.assets.documents import origins
+from fold_assets.assets.metadata import contamination
 from fold_assets.assets.resources import resource
 from fold_assets.assets.whole_corpus import entry_metadata
 from fold_assets.cycle.outputs import Output
@@ -148,6 +149,7 @@ class CatchUp:
             version = self._version(stage, cycle)
         else:
             metadata |= {name: getattr(entry, name) for name in COUNTS}
+            metadata |= contamination(self._store, entry)
         if stage == "admitted_corpus":
             version = decided.version
             if decided.revised_by:
@@ -172,7 +174,8 @@ class CatchUp:
             yield self._event("whole_corpus", told.hash if told else GENESIS, words, metadata)
         for entry in entries:
             if entry.kind != "cycle" or entry is entries[-1]:
-                yield self._event("whole_corpus", entry.hash, _words(entry), entry_metadata(entry))
+                metadata = entry_metadata(entry) | contamination(store, entry)
+                yield self._event("whole_corpus", entry.hash, _words(entry), metadata)
 
     def _past_versions(self, asset: dg.AssetKey) -> Iterator[str]:
         """The newest first."""
@@ -234,4 +237,8 @@ def _words(entry: Entry) -> str:
         return f"The correction in cycle {details[FINISHES]} readmitted {details['readmitted']:,}"
     if entry.kind == "withdrawal":
         return f"{details['withdrawn']:,} withdrawn, {details['readmitted']:,} readmitted"
+    if entry.kind == "benchmark":
+        return f"A benchmark is registered, which {entry.contaminated:,} stored documents quote"
+    if entry.kind == "benchmark_withdrawal":
+        return f"A benchmark is withdrawn, {details['readmitted']:,} readmitted"
     return f"Ledger entry {entry.entry}: {entry.kind}"

@@ -22,3 +22,4 @@ class Plan:
     upstream: dg.AssetKey | None = None
     upstream_asset: dg.AssetsDefinition | None = None
     replace: bool = False
+    benchmarks: tuple[str, ...] = ()

@@ -33,7 +33,8 @@ def decision_counts(counts: Mapping[str, Any]) -> str:
         f"{counts['admitted']:,} admitted",
         f"{counted(duplicates, 'duplicate')} ({duplicates / max(documents, 1):.1%})",
     ]
-    parts += [f"{counts[n]:,} {n}" for n in ("blank", "reference", "withdrawn") if counts.get(n)]
+    others = ("blank", "contaminated", "reference", "withdrawn")
+    parts += [f"{counts[name]:,} {name}" for name in others if counts.get(name)]
     rejected = f"; {counted(counts['rejected'], 'record')} rejected" if counts["rejected"] else ""
     return f"{counted(documents, 'document')}: {', '.join(parts)}{rejected}"
 

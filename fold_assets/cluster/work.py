@@ -112,6 +112,10 @@ class Cluster(ExitStack):
         """Run a function on one CPU. It runs again if its worker dies."""
         return self._task.remote(self._witness, function, *arguments)
 
+    def share(self, value: object) -> Promise:
+        """An argument for many tasks, which each node then fetches once."""
+        return self._ray.put(value)
+
     def cancel(self, promise: Promise) -> None:
         if not self._gone:
             self._ray.cancel(promise, force=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 from fold_assets.curation import purge as purging
 from fold_assets.curation import selection, withdrawal
+from fold_assets.curation.benchmarks import withdrawing
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import releases, standing
@@ -20,8 +21,17 @@ def withdraw(
     with_duplicates: bool = False,
     purge: bool = False,
     skip_unknown: bool = False,
+    benchmarks: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """Withdraw the documents with those ids (None for all) in those sources (or in any)."""
+    """Withdraw the documents with those ids (None for all) in those sources (or in any).
+
+    Or withdraw benchmarks, which a source may name too.
+    """
+    as_benchmarks = [path for path in sources if withdrawing.is_benchmark(keeper.store, path)]
+    if benchmarks or as_benchmarks:
+        if ids is not None or len(sources) > len(as_benchmarks) or with_duplicates or purge:
+            raise StoreError("a benchmark is withdrawn by itself: whole, and without a purge")
+        return withdrawing.withdraw(keeper, [*benchmarks, *as_benchmarks])
     if ids is None and not sources:
         raise StoreError("name the documents to withdraw, by id or by input")
     store = keeper.store

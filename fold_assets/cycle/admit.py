@@ -15,9 +15,10 @@ from fold_assets.cycle.recall.measuring import measure
 from fold_assets.cycle.recall.policy import policy_of
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.protocol import SearchIndex
-from fold_assets.store import cycles, ledger, sources, stage_rows, successions
+from fold_assets.store import cycles, ledger, quotes, sources, stage_rows, successions
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.ledger import DECISIONS, Entry
+from fold_assets.store.standing import NO_DOCS, Docs
 from fold_assets.store.store import Store
 from fold_native.batch import Matches
 from fold_native.signatures import Signatures
@@ -35,6 +36,7 @@ class Verdicts:
     successions: pa.Table | None = None
     next_ef: int | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    quotes: pa.Table | None = None
 
 
 def admit(
@@ -71,6 +73,8 @@ def _judge(
     threads, progress = keeper.workers.threads, keeper.workers.progress
     policy, ef = policy_of(keeper.store), ledger.search_budget(keeper.store)
     docs = signatures.numbers(cycle.first_doc)
+    proofs = quotes.screened(keeper.store, cycle.number)
+    quoting = proofs["doc"].to_numpy() - cycle.first_doc
 
     def judge(index: SearchIndex) -> Verdicts:
         started = time.perf_counter()
@@ -84,7 +88,7 @@ def _judge(
                     )
                 )
         index.begin_save(threads)
-        judgements = _judgements(docs, signatures.blank, done.final, "admitted")
+        judgements = _judgements(docs, signatures.blank, done.final, "admitted", quoting)
         judged = time.perf_counter()
         recall, next_ef = measure(
             index,
@@ -98,7 +102,9 @@ def _judge(
         )
         seconds = {STAGE: judged - started, "measuring": time.perf_counter() - judged}
         details = {"recall": asdict(recall), **done.counts}
-        return Verdicts(judgements, seconds, done.revisions, done.successions, next_ef, details)
+        return Verdicts(
+            judgements, seconds, done.revisions, done.successions, next_ef, details, proofs
+        )
 
     return keeper.use(judge)
 
@@ -113,13 +119,18 @@ def _take_reference(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures) -
 
 
 def _judgements(
-    docs: NDArray[np.int64], blank: NDArray[np.bool_], final: Matches, kept: str
+    docs: NDArray[np.int64],
+    blank: NDArray[np.bool_],
+    final: Matches,
+    kept: str,
+    quoting: Docs = NO_DOCS,
 ) -> pa.Table:
-    """The table shares the memory of the arrays."""
+    """The table shares the memory of the arrays. Screening has made the rows `quoting` blank."""
     alone = final.twin < 0
     codes = np.full(len(docs), DECISIONS.index(kept), np.int8)
     codes[~alone] = DECISIONS.index("duplicate")
     codes[blank] = DECISIONS.index("blank")
+    codes[quoting] = DECISIONS.index("contaminated")
     return pa.table(
         {
             "doc": docs,
@@ -139,6 +150,7 @@ def _commit(store: Store, cycle: Cycle, verdicts: Verdicts, run_id: str | None) 
             "documents": cycle.documents,
             "rejected": cycle.rejected,
             **verdicts.details,
+            **(quotes.details(verdicts.quotes) if verdicts.quotes else {}),
         }
         for stage, seconds in verdicts.seconds.items():
             stage_rows.record_seconds(store, cycle.number, stage, seconds)
@@ -154,4 +166,6 @@ def _commit(store: Store, cycle: Cycle, verdicts: Verdicts, run_id: str | None) 
         )
         if verdicts.successions:
             successions.record(store, entry.entry, verdicts.successions)
+        if verdicts.quotes:
+            quotes.record(store, entry.entry, verdicts.quotes)
         return entry

@@ -3,7 +3,7 @@
 import time
 
 from fold_assets.cycle.outputs import Output, match_rows, stored_matches
-from fold_assets.store import stage_rows
+from fold_assets.store import benchmarks, stage_rows
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.store import Store
 from fold_native.batch import Matches, batch_duplicates
@@ -16,10 +16,13 @@ def find_batch_twins(
     store: Store, cycle: Cycle, signatures: Signatures, threads: int | None
 ) -> Output[Matches]:
     """Each row's twin, as an earlier row. A reference set keeps its own twins, so it has none."""
-    if stored := stage_rows.find(store, cycle.number, STAGE):
+    with store.connect():
+        stored, basis = stage_rows.find(store, cycle.number, STAGE), benchmarks.basis(store)
+    # The benchmarks decide which rows take part.
+    if stored and (cycle.committed or stored.basis == basis):
         matches = stored_matches(store, cycle, STAGE, signatures, cycle.first_doc)
-        return Output(STAGE, cycle, matches, stored.seconds)
+        return Output(STAGE, cycle, matches, stored.seconds, stored.basis)
     started = time.perf_counter()
     matches = Matches.none(signatures) if cycle.reference else batch_duplicates(signatures, threads)
     rows = match_rows(cycle, matches, cycle.first_doc)
-    return Output(STAGE, cycle, matches, time.perf_counter() - started, rows=rows)
+    return Output(STAGE, cycle, matches, time.perf_counter() - started, basis, rows)

@@ -29,7 +29,7 @@ from fold_native.runtime import kernel
 
 log = logging.getLogger("fold_dedup")
 
-FIGURES = ("documents", "admitted", "duplicates", "blank", "reference", "rejected")
+FIGURES = ("documents", "admitted", "duplicates", "blank", "contaminated", "reference", "rejected")
 
 
 def ingest(
@@ -59,7 +59,7 @@ def ingest(
                 run_cycle(cycle)
             entry = ledger.of_cycle(store, cycle.number)
             if entry and not cycle.committed:
-                values = {**vars(cycle), **vars(entry)}
+                values = {**vars(cycle), **vars(entry), "contaminated": entry.contaminated}
                 entries.append(entry)
                 by_cycle.append({"cycle": cycle.number, **{name: values[name] for name in FIGURES}})
                 on_cycle(by_cycle[-1])
@@ -107,6 +107,7 @@ def ingest(
         "outranked": sum(e.details.get("displaced", 0) for e in entries if e.kind == "cycle"),
         "replaced": corrections.report(store, delivery),
         "seen_before": replacing.seen_before(intake),
+        "benchmarks": [],
         **references.report(store, entries),
     }
 

@@ -22,7 +22,7 @@ from fold_native.stored_signatures import SEAL, StoredSignatures
 from fold_native.windows import windows
 
 
-def sign_cycle(store: Store, cycle: Cycle, workers: Workers) -> Output[Signatures]:
+def sign_cycle(store: Store, cycle: Cycle, workers: Workers) -> Output[StoredSignatures]:
     """What intake or an earlier run left, or new ones. `shelve` or `delete` them when done."""
     with store.connect():
         folder, settings = scratch.signatures_dir(store, cycle.number), store.settings

@@ -14,6 +14,7 @@ from fold_assets.cycle.admit import admit
 from fold_assets.cycle.batch import find_batch_twins
 from fold_assets.cycle.documents import list_documents
 from fold_assets.cycle.outputs import Output
+from fold_assets.cycle.screen import sign_and_screen
 from fold_assets.cycle.search import search_corpus
 from fold_assets.cycle.writer import Writer
 from fold_assets.store import ledger
@@ -28,7 +29,7 @@ def prepare(writer: Writer, cycle: Cycle) -> Cycle:
     with suppress(FoldError):
         if not cycle.committed:
             list_documents(store, cycle).store_rows(store)
-            signed = sign.sign_cycle(store, cycle, workers)
+            signed = sign_and_screen(writer, cycle)
             with closing(signed.value) as signatures:
                 signed.store_rows(store)
                 find_batch_twins(store, cycle, signatures, workers.threads).store_rows(store)
@@ -52,7 +53,7 @@ class Steps:
         self.load(cycle, "documents")
 
         if stage == "signatures":
-            return sign.sign_cycle(store, cycle, workers)
+            return sign_and_screen(self._writer, cycle)
         signatures = self.load(cycle, "signatures")
 
         if stage == "batch_duplicates":

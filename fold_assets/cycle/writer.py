@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Progress, silent
+from fold_assets.curation.benchmarks.search import KeptSearch
 from fold_assets.index import conversion
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import scratch
@@ -19,6 +20,7 @@ class Writer:
     store: Store
     workers: Workers
     keeper: IndexKeeper
+    search: KeptSearch
 
 
 @contextmanager
@@ -35,4 +37,4 @@ def writing(
         ):
             scratch.sweep(store)
             conversion.convert(keeper)
-            yield Writer(store, workers, keeper)
+            yield Writer(store, workers, keeper, KeptSearch(store, threads))

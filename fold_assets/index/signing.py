@@ -46,7 +46,7 @@ def sign_into(
         for segment in segments.holding(store, docs):
             if Part(folder, int(docs.searchsorted(segment.first_doc)), settings).path.exists():
                 continue
-            for some in _parts(segment, docs):
+            for some in parts(segment, docs):
                 part = Part(folder, int(docs.searchsorted(some[0])), settings)
                 tasks.append(_Task(part, segment, some, kept_shingles(store, some)))
         if cluster := workers.cluster:
@@ -170,7 +170,8 @@ def _sign_on_cluster(tasks: list[_Task], cluster: Cluster) -> Generator[int]:
         yield len(signed)
 
 
-def _parts(segment: Segment, docs: Docs) -> Iterator[Docs]:
+def parts(segment: Segment, docs: Docs) -> Iterator[Docs]:
+    """Those of `docs` that the segment holds, a task's worth at a time."""
     with segment.open() as file:
         groups = [file.metadata.row_group(number) for number in range(file.num_row_groups)]
     start = stop = segment.first_doc

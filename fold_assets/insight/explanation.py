@@ -1,6 +1,6 @@
 """Why a document was kept or dropped."""
 
-from fold_assets.insight import explanations
+from fold_assets.insight import explanations, quotations
 from fold_assets.insight.excerpts import compared, excerpt, texts_of
 from fold_assets.insight.explanations import Record
 from fold_assets.store import cycles, releases
@@ -43,6 +43,7 @@ def _explained(store: Store, doc: int, limit: int) -> Record:
         "twin": twin and {**twin, "releases": list(releases.holding(store, [twin["doc"]]))},
         "similarity": twin and history[-1]["similarity"],
         "difference": twin and compared(texts.get(twin["doc"]), texts.get(doc)),
+        "quote": quotations.of_document(store, doc),
         "duplicate_count": count,
         "duplicates": [{**known[d], "similarity": value} for d, value in duplicates.items()],
         "history": history,

@@ -14,7 +14,7 @@ from fold_assets.index import replay
 from fold_assets.index.evidence import stored_text
 from fold_assets.index.shards import layout
 from fold_assets.index.signing import sign_documents
-from fold_assets.insight import explanations
+from fold_assets.insight import explanations, quotations
 from fold_assets.insight.excerpts import compared, texts_of
 from fold_assets.insight.explanations import Record
 from fold_assets.readers import ReadOptions, limits
@@ -66,13 +66,16 @@ def look_up(store: Store, text: str, limit: int) -> Record:
         twin = known.get(stronger[0]) if stronger else None
         nearest = texts_of(store, [twin] if twin else matches[:1])
         twin = twin and {**twin, "releases": list(releases.holding(store, stronger))}
+    quote = quotations.in_text(store, text)
+    decision = "blank" if blank else "duplicate" if twin else "admitted"
     return {
         "threshold": settings.threshold,
         "preset": settings.preset,
-        "decision": "blank" if blank else "duplicate" if twin else "admitted",
+        "decision": "contaminated" if quote else decision,
+        "quote": quote,
         "twin": twin,
         "similarity": twin and scores[twin["doc"]],
-        "displaces": 0 if twin else len(outranked),
+        "displaces": 0 if twin or quote else len(outranked),
         "difference": compared(next(iter(nearest.values()), None), text),
         "matches": matches,
     }

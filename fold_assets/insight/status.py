@@ -6,6 +6,7 @@ from typing import Any
 
 from fold_assets.index.shards.layout import shard_count
 from fold_assets.insight.disk import bytes_by_part
+from fold_assets.store import benchmarks
 from fold_assets.store.database import Connection, records, scalar
 from fold_assets.store.store import Store
 
@@ -16,6 +17,7 @@ TOTALS = {
     "blank": "blank",
     "reference": "reference",
     "withdrawn": "withdrawn",
+    "contaminated": "contaminated",
 }
 PAGE_ROWS = 100_000
 
@@ -26,13 +28,15 @@ def summary(store: Store) -> dict[str, Any]:
         cycles = records(
             connection,
             """SELECT cycle, entry IS NOT NULL AS committed, documents, admitted, duplicates, blank,
-                      l.reference, rejected, text_bytes, sources, first_source
+                      l.reference, rejected, text_bytes, sources, first_source,
+                      CASE WHEN committed THEN coalesce((details ->> 'contaminated')::BIGINT, 0)
+                      END AS contaminated
                FROM registered_cycles LEFT JOIN ledger l USING (cycle) JOIN (
                    SELECT c.cycle, count(*) AS sources, arg_min(name, source) AS first_source
                    FROM cycle_sources c JOIN sources USING (source) GROUP BY c.cycle
                ) USING (cycle) ORDER BY cycle""",
         )
-        totals = _revised(connection)
+        totals, in_force = _revised(connection), benchmarks.counts(store)
         settings, shards = store.fixed_settings(), shard_count(store)
         recorded = store.recorded_settings()
         head = scalar(connection, "SELECT hash FROM ledger ORDER BY entry DESC LIMIT 1")
@@ -52,6 +56,7 @@ def summary(store: Store) -> dict[str, Any]:
         "ledger_hash": head,
         "releases": [release["name"] for release in releases],
         "disk_bytes": bytes_by_part(store),
+        "benchmarks": in_force,
         "by_cycle": cycles,
     }
 

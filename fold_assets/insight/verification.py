@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fold_assets.common import hashing
 from fold_assets.common.progress import Progress, silent
 from fold_assets.curation import purge
+from fold_assets.curation.benchmarks import proofs
 from fold_assets.index import replay
 from fold_assets.index.shards import layout
 from fold_assets.index.shards.routes import Routes
@@ -50,6 +51,7 @@ def verify_store(store: Store, progress: Progress = silent) -> StoreCheck:
             *_chain(store, entries, progress),
             *_cycles(store, entries, registered, progress),
             *purge.problems(store),
+            *proofs.problems(store, entries),
             *_coverage(registered, stored),
             *_text(stored, progress),
         ]

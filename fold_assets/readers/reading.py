@@ -133,7 +133,7 @@ class Reading:
             yield Chunk(chunk.table, rejected)
         if bad and not good:
             raise BadFileError(f"no readable record ({bad:,} rejected; {first})")
-        if bad > (allowed := _allowance(given, good + bad)):
+        if bad > (allowed := allowance(given, good + bad)):
             raise _too_many(bad, good, allowed, first)
 
 
@@ -142,7 +142,8 @@ def _delta_chunks(source: OpenFile, delta: DeltaFile) -> Iterator[Chunk]:
     return delta.without_deleted(table_chunks(batches, source.label, source.fields))
 
 
-def _allowance(given: int | Fraction | None, records: int) -> int:
+def allowance(given: int | Fraction | None, records: int) -> int:
+    """How many of so many records may be bad."""
     if given is None:
         return max(_ALWAYS_ALLOWED, records // 100)
     return given if isinstance(given, int) else int(given * records)

@@ -9,13 +9,14 @@ import yaml
 from fold_assets.columns.labels import labels_of
 from fold_assets.common.terminal import printable
 from fold_assets.releases.features import features
-from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN, Manifest
+from fold_assets.releases.manifest import CONTAMINATED, DATA, DUPLICATES, WITHDRAWN, Manifest
 
 MOST_LISTED = 50
 MEANINGS = {
     DATA: "The admitted documents, in the order of their arrival.",
     DUPLICATES: "The id of each dropped document, with its twin and their similarity.",
     WITHDRAWN: "The ids to remove from the releases that this one adds to.",
+    CONTAMINATED: "The id of each document that quotes a benchmark, with the item and the place.",
 }
 UNFILTERED = "Every document, duplicates and blanks too, in the order of their arrival."
 ANNOTATED = (
@@ -64,6 +65,7 @@ def card(manifest: Manifest, schemas: dict[str, pa.Schema]) -> bytes:
         LOADING,
         "## Columns",
         _table(("Column", "Type"), columns),
+        *(_benchmarks(manifest) if "benchmarks" in manifest else ()),
         LINEAGE,
         _table(("Cycle", "Input", "Documents", "SHA-256 of the input"), _inputs(manifest)),
     ]
@@ -126,6 +128,31 @@ def _summary(manifest: Manifest) -> str:
     if _chose(manifest, "cluster_size"):
         summary += f"\n\n{CLUSTER_SIZE}"
     return f"{ANNOTATED}\n\n{summary}" if annotated else summary
+
+
+def _benchmarks(manifest: Manifest) -> list[str]:
+    rule = manifest["benchmark_rule"]
+    words = (
+        "No document here quotes a passage of these benchmarks. One does when a stretch of it, at "
+        f"most {rule['longest_stretch']} times as long as the passage, holds at least the given "
+        f"share of the passage's distinct shingles of {rule['shingle_size']} tokens (tokenizer "
+        f"`{rule['tokenizer']}`). Passages with fewer than {rule['least_shingles']} shingles, or "
+        f"{rule['least_unspaced_shingles']} in a script without spaces, are too short to search "
+        "for. Paraphrases and translations are not found."
+    )
+    heads = ("Benchmark", "Fields", "Passages", "Too short", "Share", "SHA-256 of the input")
+    rows = [
+        (
+            _text(each["name"]),
+            ", ".join(map(_text, each["fields"])),
+            f"{each['passages']:,}",
+            f"{each['too_short']:,}",
+            str(each["min_overlap"]),
+            f"`{each['sha256']}`",
+        )
+        for each in manifest["benchmarks"]
+    ]
+    return ["## Benchmarks", words, _table(heads, rows)]
 
 
 def _inputs(manifest: Manifest) -> list[tuple[str, ...]]:

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from fold_assets.columns import unify
-from fold_assets.releases import data, formats, release_rows
+from fold_assets.releases import contaminated, data, formats, release_rows
 from fold_assets.releases.arrow_types import row_sizes
 from fold_assets.releases.documents import DataColumns
-from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN
+from fold_assets.releases.manifest import CONTAMINATED, DATA, DUPLICATES, WITHDRAWN
 from fold_assets.releases.shards import Contents, Rows
 from fold_assets.store import segments
 from fold_assets.store.releases import Scope
@@ -43,6 +43,10 @@ def tables(store: Store, scope: Scope, columns: DataColumns, threads: int) -> di
     ]:
         rows = map(partial(_listing, schema), query(store, scope, threads))
         found[name] = Contents(schema, rows, partial(encoder, schema))
+    if contaminated.stated(store, scope):
+        schema = contaminated.schema(id_type)
+        rows = map(partial(_listing, schema), contaminated.rows(store, scope))
+        found[CONTAMINATED] = Contents(schema, rows, partial(encoder, schema))
     return found
 
 
@@ -58,10 +62,10 @@ def _twin_id_type(store: Store, scope: Scope, columns: DataColumns, threads: int
 
 
 def _listing(schema: pa.Schema, table: pa.Table) -> Rows:
-    cast = table.cast(schema)
+    cast = table.select(schema.names).cast(schema)
     return Rows(
         np.arange(len(cast)),
-        cast["cycle"].to_numpy(),
+        table["cycle"].to_numpy(),
         row_sizes(cast),
         lambda numbers: [cast.slice(numbers[0], len(numbers))],
     )

@@ -11,7 +11,7 @@ import pyarrow as pa
 from fold_assets.common.progress import Progress, silent
 from fold_assets.common.threads import in_order
 from fold_assets.common.version import __version__
-from fold_assets.releases import contents, release_rows
+from fold_assets.releases import contaminated, contents, release_rows
 from fold_assets.releases.card import card
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.documents import DataColumns
@@ -111,7 +111,7 @@ def _write(
     with store.connect():
         columns = DataColumns.through(store, scope.through)
         tables = contents.tables(store, scope, columns, threads)
-        total = release_rows.count(store, scope, threads)
+        total = release_rows.count(store, scope, threads) + contaminated.count(store, scope)
         state = releases.entry_hash(store, scope.entry)
     base, form = scope.since and scope.since.hash, asdict(scope.form)
     draft.begin(json.dumps([state, scope.through, base, scope.format, form, SOFTWARE]))
@@ -156,6 +156,7 @@ def _manifest(
         "dagster_run_id": run_id,
         "software": SOFTWARE,
         "settings": settings,
+        **contaminated.stated(store, scope),
         "rows": {
             table: sum(file["rows"] for file in files if file["path"].startswith(f"{table}/"))
             for table in schemas

@@ -9,7 +9,8 @@ from fold_native.errors import FoldError
 
 MANIFEST = "manifest.json"
 CARD = "README.md"
-DATA, DUPLICATES, WITHDRAWN = TABLES = ("data", "duplicates", "withdrawn")
+TABLES = ("data", "duplicates", "withdrawn", "contaminated")
+DATA, DUPLICATES, WITHDRAWN, CONTAMINATED = TABLES
 VERSION = 1
 
 Manifest = dict[str, Any]

@@ -121,5 +121,8 @@ def _change(old: Scope, new: Scope) -> str | None:
     if old_base != new_base:
         return f"it holds what is new since {old_base!r}" if old_base else "it is a full release"
     if old.entry != new.entry:
-        return "documents of its cycles have since been withdrawn or judged again"
+        return (
+            "documents of its cycles have since been withdrawn or judged again, "
+            "or the benchmarks have changed"
+        )
     return None

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from fold_assets.releases.manifest import DATA, DUPLICATES, WITHDRAWN
+from fold_assets.releases.manifest import CONTAMINATED, DATA, DUPLICATES, WITHDRAWN
 from fold_assets.store import releases
 from fold_assets.store.store import Store
 
@@ -22,6 +22,7 @@ def summary(store: Store, name: str, location: str, *, written: bool) -> dict[st
         "documents": manifest["rows"][DATA],
         "duplicates": manifest["rows"][DUPLICATES],
         "withdrawn": manifest["rows"].get(WITHDRAWN, 0),
+        "contaminated": manifest["rows"].get(CONTAMINATED, 0),
         "files": len(manifest["files"]),
         "bytes": sum(file["bytes"] for file in manifest["files"]),
     }

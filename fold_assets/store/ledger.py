@@ -16,7 +16,7 @@ from fold_assets.store.store import Store
 from fold_native.settings import GraphSettings
 from fold_native.windows import windows
 
-DECISIONS = ("admitted", "duplicate", "blank", "reference", "withdrawn")
+DECISIONS = ("admitted", "duplicate", "blank", "reference", "withdrawn", "contaminated")
 INDEX_CHANGES = ("insert", "exclude")
 JUDGEMENTS = pa.schema(
     {"doc": pa.int64(), "decision": pa.string(), "twin": pa.int64(), "similarity": pa.float64()}
@@ -46,6 +46,10 @@ class Entry:
     run_id: str | None
     version: str
     committed_at: datetime
+
+    @property
+    def contaminated(self) -> int:
+        return int(self.details.get("contaminated", 0))
 
 
 def _select(store: Store, clause: str, *parameters: object) -> list[Entry]:
@@ -90,8 +94,11 @@ def graph_settings(store: Store) -> GraphSettings:
 def search_budget(store: Store) -> int:
     """The `ef` that the next entry will use."""
     with store.connect():
-        last = head(store)
-        return last.next_ef if last else graph_settings(store).ef_search
+        # A benchmark may come before the preset is chosen, and never changes the budget.
+        last = _select(
+            store, "WHERE NOT starts_with(kind, 'benchmark') ORDER BY entry DESC LIMIT 1"
+        )
+        return last[0].next_ef if last else graph_settings(store).ef_search
 
 
 def canonical(value: object) -> str:

@@ -75,11 +75,12 @@ def last_entry_for(store: Store, through: int) -> int:
     """The last ledger entry that decided anything about the cycles up to `through`.
 
     A later cycle that displaced some does not count, since the release would hold neither twin.
-    A reference after that cycle does, since it was never compared with the displaced.
+    A reference after that cycle does, since it was never compared with the displaced. So does any
+    change of the benchmarks, which a release states.
     """
     query = f"""
         SELECT max(entry) FROM (
-            SELECT entry FROM ledger WHERE cycle = $1
+            SELECT entry FROM ledger WHERE cycle = $1 OR starts_with(kind, 'benchmark')
             UNION ALL
             SELECT entry FROM ({_REVISED}) WHERE kind <> 'cycle'
             UNION ALL

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from fold_assets.store import cycles, segments
+from fold_assets.store import benchmarks, cycles, segments
 from fold_assets.store.store import Store
 from fold_native.stored_signatures import SEAL
 
@@ -34,9 +34,11 @@ def sweep(store: Store) -> None:
     """Call this with the writer's lock, while no intake is under way."""
     with store.connect():
         needed = {segment.path for segment in segments.of_cycles(store)}
+        registered = benchmarks.ever_registered(store)
+        needed |= {benchmarks.passages_file(store, each.passages_sha256) for each in registered}
         pending = (signatures_dir(store, cycle.number) for cycle in cycles.pending(store))
         needed |= {folder for folder in pending if (folder / SEAL).exists()}
-    for path in set(store.segments_dir.glob("*")) - needed:
+    for path in {*store.segments_dir.glob("*"), *store.benchmarks_dir.glob("*")} - needed:
         if path.is_file():
             path.unlink()
     for path in {spool_dir(store), *store.scratch_dir.glob("signatures-*")} - needed:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from fold_assets.store.database import insert
+from fold_assets.store.quotes import QUOTES
 from fold_assets.store.store import Store
 
 _MATCHES = pa.schema({"doc": pa.int64(), "twin": pa.int64(), "similarity": pa.float64()})
@@ -21,6 +22,7 @@ SCHEMAS = {
         }
     ),
     "signatures": pa.schema({"doc": pa.int64(), "shingles": pa.int64()}),
+    "screening": QUOTES,
     "batch_duplicates": _MATCHES,
     "index_matches": _MATCHES,
 }

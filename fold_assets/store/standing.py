@@ -88,6 +88,7 @@ def ever_twins_of(store: Store, docs: Docs) -> Docs:
 def with_shingles(store: Store, docs: Docs) -> Docs:
     """Those that can be signed: neither blank nor purged without a trace."""
     query = f"""SELECT doc FROM judgements WHERE doc IN {GIVEN} AND decision <> 'blank'
+                EXCEPT SELECT doc FROM signatures WHERE doc IN {GIVEN} AND shingles = 0
                 EXCEPT SELECT doc FROM purged WHERE shingles IS NULL"""
     return select(store, docs, query)
 

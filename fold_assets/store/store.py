@@ -42,6 +42,7 @@ class Store:
         self.lock_file = self.root / "writer.lock"
         self.segments_dir = self.root / "segments"
         self.index_dir = self.root / "index"
+        self.benchmarks_dir = self.root / "benchmarks"
         self.scratch_dir = self.root / "scratch"
         self.inbox_dir = self.root / "inbox"
         self.dagster_home = self.root / "dagster"
@@ -73,7 +74,7 @@ class Store:
     def owns(self, path: Path) -> bool:
         """Whether this is one of the store's own files, which a folder of inputs may enclose."""
         own = (self.marker, self.database, self.lock_file)
-        folders = (self.segments_dir, self.index_dir, self.dagster_home)
+        folders = (self.segments_dir, self.index_dir, self.benchmarks_dir, self.dagster_home)
         return path in own or any(path.is_relative_to(folder) for folder in folders)
 
     def connect(self, *, write: bool = False) -> AbstractContextManager[Connection]:

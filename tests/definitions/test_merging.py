@@ -85,7 +85,7 @@ def test_every_name_has_the_prefix(tmp_path):
 def test_the_plain_definitions_keep_their_released_names(tmp_path):
     defs = build_definitions(tmp_path)
     jobs = {"ingest_cycle", "ingest_inbox", "register_inbox", "cut_release", "evaluate"}
-    assert jobs == {job.name for job in defs.jobs}
+    assert jobs | {"register_benchmarks", "withdraw_benchmarks"} == {job.name for job in defs.jobs}
     assert {"store", "ray", "writer", "rows", "index"} <= defs.resources.keys()
     assert {"inbox_sensor", "inbox_schedule"} <= {t.name for t in [*defs.sensors, *defs.schedules]}
     assert all(len(asset.key.path) == 1 for asset in defs.assets)

@@ -5,6 +5,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 import quoting
+from quoting import words
 
 from fold_native.errors import FoldError
 from fold_native.passages import COMMON, Passages, long_enough
@@ -22,10 +23,6 @@ SCRIPTS = {
     "no words": "😀 🎉 ?! → ... ★",
 }
 GAPS = {"han and kana": ["", "", "、"], "thai": ["", "", ""], "no words": []}
-
-
-def words(count, prefix="w"):
-    return " ".join(f"{prefix}{number}" for number in range(count))
 
 
 def found(passages, texts, least=0.7, threads=None):

@@ -8,25 +8,35 @@ from fold_assets.cli.options import json_option, print_json, store_option
 from fold_assets.cli.wording import counted
 from fold_assets.common.terminal import printable
 from fold_assets.corpus import Corpus
+from fold_assets.insight.excerpts import clipped
 from fold_assets.insight.lookup import read_text
 from fold_assets.insight.wording import shown_similarity
 
 Record = dict[str, Any]
 
-COLOURS = {"admitted": "green", "duplicate": "yellow", "reference": "cyan", "withdrawn": "red"}
+COLOURS = {
+    "admitted": "green",
+    "duplicate": "yellow",
+    "reference": "cyan",
+    "withdrawn": "red",
+    "contaminated": "magenta",
+}
 MEANINGS = {
     "admitted": "kept, since it has no twin",
     "blank": "it has nothing but white space, and is never released",
     "reference": "it keeps its twins out, and is never released",
     "withdrawn": "taken out of every later release",
+    "contaminated": "it quotes a benchmark, and is never released",
     "pending": "its cycle is not committed yet",
 }
 VERDICTS = {
     "duplicate": "The store already holds something like this: it would be a duplicate.",
     "admitted": "The store holds no twin of this: it would be admitted.",
     "blank": "The text is blank.",
+    "contaminated": "The text quotes a benchmark: it would be contaminated.",
 }
 LABEL_WIDTH = 14
+MOST_QUOTED = 2000
 
 
 @click.command("explain")
@@ -95,6 +105,8 @@ def _print_document(document: Record, report: Record) -> None:
         _field("Text", "purged from the store")
     elif document["excerpt"] and not document["difference"]:
         _field("Text", printable(document["excerpt"]))
+    if document["quote"]:
+        _print_quote(document["quote"])
     if len(document["history"]) > 1:
         _field("History", *map(_step, document["history"]))
     if twin:
@@ -115,6 +127,8 @@ def _print_lookup(report: Record) -> None:
         verdict = f"It would be admitted, and displace {counted(report['displaces'], 'twin')}."
     click.secho(verdict, fg=COLOURS.get(report["decision"]), bold=True)
     twin, matches = report["twin"], report["matches"]
+    if report["quote"]:
+        _print_quote(report["quote"])
     if twin:
         _field("Twin", _placed(twin), f"releases: {_releases(twin)}")
         _field("Similarity", _similarity(report["similarity"], report))
@@ -122,6 +136,15 @@ def _print_lookup(report: Record) -> None:
         _field("Also like" if twin else "Nearest", *map(_match, others))
     if matches:
         _print_difference(report["difference"], "your text", "twin" if twin else "nearest")
+
+
+def _print_quote(quote: Record) -> None:
+    item = f"{quote['benchmark']}, item {quote['item_id']}, field {quote['field']}"
+    _field("Benchmark", printable(item))
+    _field("Overlap", f"{shown_similarity(quote['overlap'])} (the least is {quote['min_overlap']})")
+    _field("Place", f"characters {quote['start']:,} to {quote['end']:,}")
+    for label, name in (("Quotation", "stretch"), ("Passage", "passage")):
+        _field(label, printable(clipped(" ".join(quote[name].split()), MOST_QUOTED)))
 
 
 def _field(label: str, *lines: str) -> None:

@@ -46,7 +46,7 @@ def announce(counts: Report) -> None:
 
 
 def _print_summary(corpus: Corpus, report: Report) -> None:
-    lines = [*_layouts(report), *_skipped(report)]
+    lines = [*_layouts(report), *_skipped(report), *_benchmarks(report)]
     repeats = report["repeats"]
     for repeat in repeats[:EXAMPLES]:
         other = f", as {repeat['same_as']}" if repeat["same_as"] != repeat["file"] else ""
@@ -67,7 +67,7 @@ def _print_summary(corpus: Corpus, report: Report) -> None:
     if report["cycles"]:
         cycles = counted(report["cycles"], "cycle")
         lines.append(f"{cycles} in {report['seconds']:.1f} s, {decision_counts(report)}")
-    else:
+    elif not report["benchmarks"]:
         lines.append("Nothing to do" + ("; --force takes it in again" if repeats else ""))
     for line in [*lines, *_replaced(report), *_displaced(report)]:
         click.echo(printable(line))
@@ -104,13 +104,28 @@ def _replaced(report: Report) -> Iterator[str]:
             yield f"{counted(done['taken_down'], 'document')} stayed out, having been withdrawn"
 
 
+def _benchmarks(report: Report) -> Iterator[str]:
+    for each in report["benchmarks"]:
+        fields = ", ".join(f'"{field}"' for field in each["fields"])
+        passages = f"{counted(each['passages'], 'passage')} from {fields}"
+        counts = f"{counted(each['items'], 'item')}, {passages}; {each['too_short']:,} too short"
+        if not each["new"]:
+            yield f"The benchmark {each['name']} is already registered ({counts} to use)"
+            continue
+        yield f"Registered the benchmark {each['name']}: {counts} to use"
+        if each["contaminated"]:
+            yield f"It is quoted by {counted(each['contaminated'], 'stored document')}"
+
+
 def _displaced(report: dict[str, Any]) -> Iterator[str]:
     if report["outranked"]:
         count = counted(report["outranked"], "admitted document")
         yield f"Twins that outrank them displaced {count} from later releases"
-    if pairs := [f"{row['id']} (twin {row['twin_id']})" for row in report["displaced"]]:
-        count = counted(len(pairs), "admitted document")
-        yield f"The reference displaced {count} from later releases: {some(pairs)}"
+    for cause, noun, key in (("reference", "twin", "twin_id"), ("benchmark", "item", "item_id")):
+        rows = (row for row in report["displaced"] if row.get(key) is not None)
+        if pairs := [f"{row['id']} ({noun} {row[key]})" for row in rows]:
+            count = counted(len(pairs), "admitted document")
+            yield f"The {cause} displaced {count} from later releases: {some(pairs)}"
     if back := [row["id"] for row in report["readmitted"]]:
         yield f"Readmitted {counted(len(back), 'duplicate')} of theirs: {some(back)}"
     if report["releases"]:

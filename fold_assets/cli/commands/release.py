@@ -36,6 +36,8 @@ def print_summary(report: dict[str, Any]) -> None:
         since = f" since {report['since']}"
     if report["options"]["annotate"]:
         counts[1] += " among them"
+    if report["contaminated"]:
+        counts.append(f"{report['contaminated']:,} contaminated")
     done = "Written to" if report["written"] else "Already in"
     for line in (
         f"Release {report['name']}{since}, through cycle {report['through']}: {', '.join(counts)}",

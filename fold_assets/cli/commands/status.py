@@ -39,15 +39,21 @@ def _print_cycles(cycles: list[dict[str, Any]], every: bool) -> None:
     if not cycles:
         return
     shown = cycles if every else cycles[-LATEST_CYCLES:]
-    click.echo(f"{'cycle':>6}{''.join(f'{name:>12}' for name in FIGURES)}  input")
+    widths = dict.fromkeys(FIGURES, 12)
+    if any(cycle["contaminated"] for cycle in shown):
+        widths["contaminated"] = 14
+    click.echo(f"{'cycle':>6}{''.join(name.rjust(widths[name]) for name in widths)}  input")
     if len(shown) < len(cycles):
         click.echo(f"{'...':>6}  {counted(len(cycles) - len(shown), 'earlier cycle')}; see --all")
     for cycle in shown:
-        cells = ("-" if cycle[name] is None else f"{cycle[name]:,}" for name in FIGURES)
+        cells = (
+            ("-" if cycle[name] is None else f"{cycle[name]:,}").rjust(width)
+            for name, width in widths.items()
+        )
         more = f" and {cycle['sources'] - 1:,} more" if cycle["sources"] > 1 else ""
         state = " (reference)" if cycle["reference"] else "" if cycle["committed"] else " (pending)"
         source = printable(cycle["first_source"]) + more + state
-        click.echo(f"{cycle['cycle']:>6}{''.join(f'{cell:>12}' for cell in cells)}  {source}")
+        click.echo(f"{cycle['cycle']:>6}{''.join(cells)}  {source}")
     click.echo()
 
 
@@ -56,6 +62,10 @@ def _print_totals(report: dict[str, Any]) -> None:
     if report["pending_cycles"]:
         pending = counted(report["pending_cycles"], "cycle")
         click.echo(f"Pending: {pending}, which the running or the next ingest finishes")
+    for each in report["benchmarks"]:
+        found = counted(each["contaminated"], "contaminated document")
+        items = f"{each['quoted_items']:,} of {counted(each['items'], 'item')} quoted"
+        click.echo(printable(f"Benchmark {each['name']}: {found}, {items}"))
     if report["releases"]:
         click.echo(printable(f"Releases: {', '.join(report['releases'])}"))
     disk = report["disk_bytes"]

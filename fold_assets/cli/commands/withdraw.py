@@ -31,6 +31,12 @@ from fold_native.errors import FoldError
     help="A whole input file or folder; with ids, only those in it.",
 )
 @click.option(
+    "--benchmark",
+    multiple=True,
+    metavar="NAME",
+    help="A benchmark, by name or path. The documents that quote it come back.",
+)
+@click.option(
     "--with-duplicates", is_flag=True, help="Withdraw their duplicates too, and keep twins out."
 )
 @click.option("--purge", is_flag=True, help="Remove their text from the store, for good.")
@@ -51,8 +57,10 @@ def command(
 
     Documents that were dropped for them are judged again. Past releases do not change.
     """
-    if not (ids or lists or sources):
-        raise click.UsageError("Name the documents: ID..., --from FILE or --source PATH.")
+    if not (ids or lists or sources or flags["benchmark"]):
+        raise click.UsageError(
+            "Name the documents: ID..., --from FILE or --source PATH; or --benchmark NAME."
+        )
     # An empty list names nothing; it must not widen to the whole source.
     wanted = [*ids, *(id_ for file in lists for id_ in _read_ids(file))] if ids or lists else None
     with corpus_with_bars(store_path, threads) as corpus:
@@ -60,7 +68,8 @@ def command(
     if as_json:
         print_json(report)
     else:
-        for line in _summary(report, flags["purge"]):
+        of_benchmarks = "benchmarks" in report
+        for line in _given_back(report) if of_benchmarks else _summary(report, flags["purge"]):
             click.echo(printable(line))
 
 
@@ -73,6 +82,21 @@ def _read_ids(file: BinaryIO) -> list[str]:
         name = getattr(file, "name", "standard input")
         raise FoldError(f"{name} is not text in UTF-8 or UTF-16 with one id a line") from None
     return [line for line in re.split(r"\r?\n", text) if line]
+
+
+def _given_back(report: dict[str, Any]) -> Iterator[str]:
+    for name in report["benchmarks"]:
+        yield f"Withdrew the benchmark {name}"
+    if not report["benchmarks"]:
+        yield "Nothing to do: withdrawn earlier"
+    yield from _judged_again(report, "contaminated document")
+
+
+def _judged_again(report: dict[str, Any], noun: str) -> Iterator[str]:
+    if report["judged_again"]:
+        back = [row["id"] for row in report["readmitted"]]
+        outcome = f"{len(back):,} readmitted" + (f" ({some(back)})" if back else "")
+        yield f"Judged {counted(report['judged_again'], noun)} again: {outcome}"
 
 
 def _summary(report: dict[str, Any], purge: bool) -> Iterator[str]:
@@ -89,10 +113,7 @@ def _summary(report: dict[str, Any], purge: bool) -> Iterator[str]:
     yield line
     if references := report["references"]:
         yield f"Twins of {counted(references, 'reference document')} are no longer kept out"
-    if report["judged_again"]:
-        back = [row["id"] for row in report["readmitted"]]
-        outcome = f"{len(back):,} readmitted" + (f" ({some(back)})" if back else "")
-        yield f"Judged {counted(report['judged_again'], 'duplicate')} again: {outcome}"
+    yield from _judged_again(report, "duplicate")
     if report["keeping_twins_out"]:
         yield f"Later twins of {counted(report['keeping_twins_out'], 'document')} are kept out"
     if twins := [row["id"] for row in report["admitted_twins"]]:

@@ -44,7 +44,8 @@ SELECT
     i.sources,
     l.committed_at,
     l.run_id,
-    l.hash
+    l.hash,
+    coalesce((l.details ->> 'contaminated')::BIGINT, 0) AS contaminated
 FROM registered_cycles c
 JOIN ledger l ON l.cycle = c.cycle
 LEFT JOIN (SELECT cycle, sum(seconds) AS seconds FROM stages GROUP BY cycle) t ON t.cycle = c.cycle

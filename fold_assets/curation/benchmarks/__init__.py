@@ -1,0 +1,1 @@
+"""Keeping out the documents that quote an evaluation set."""

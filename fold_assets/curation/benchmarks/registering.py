@@ -1,0 +1,170 @@
+"""Registering benchmarks, as one entry in the ledger that displaces the documents quoting them."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+import pyarrow as pa
+
+from fold_assets.curation import rejudging
+from fold_assets.curation.benchmarks.reading import read_items
+from fold_assets.curation.benchmarks.search import Search
+from fold_assets.curation.rejudging import revisions
+from fold_assets.errors import StoreError
+from fold_assets.index.keeper import IndexKeeper
+from fold_assets.readers import Input, InputError, ReadOptions
+from fold_assets.store import benchmarks, ledger, quotes, standing
+from fold_assets.store.benchmarks import Benchmark
+from fold_assets.store.database import scalar
+from fold_assets.store.ledger import Entry
+from fold_assets.store.standing import NO_DOCS, NOW
+from fold_native.windows import windows
+
+log = logging.getLogger("fold_dedup")
+
+DEFAULT_MIN_OVERLAP = 0.7
+SCANNED_AT_ONCE = 1 << 22
+
+
+@dataclass(frozen=True)
+class Registration:
+    entry: Entry | None
+    """None if none of the inputs was new."""
+    named: list[Benchmark]
+    """All that the inputs stand for, whether registered now or earlier."""
+    skipped: list[tuple[str, str]]
+
+
+def register(
+    keeper: IndexKeeper,
+    inputs: Sequence[Input],
+    options: ReadOptions,
+    min_overlap: float | None = None,
+) -> Registration:
+    """Each input is a benchmark. All are registered or none is, and a repeat changes nothing."""
+    store = keeper.store
+    with store.connect():
+        known, last = benchmarks.in_force(store), len(benchmarks.ever_registered(store))
+    added: list[Benchmark] = []
+    named, skipped = {}, []
+    for file in inputs:
+        read = _read(keeper, file, options, min_overlap, last + len(added) + 1, known + added)
+        file.release()
+        if not read.passages:
+            skipped.append((file.location, _why_useless(read)))
+            continue
+        same = _same_as(read, known + added, min_overlap)
+        added += [] if same else [read]
+        named[(same or read).number] = same or read
+    if skipped and not named:
+        raise InputError(*skipped[0])
+    if not added:
+        return Registration(None, list(named.values()), skipped)
+
+    proofs = _quoting(keeper, Search.of(store, added, keeper.workers.threads))
+    revised = _displace(keeper, proofs["doc"].to_numpy())
+    details = {
+        "benchmarks": [each.stated() for each in added],
+        "displaced": len(rejudging.changed(revised, "exclude")),
+        "readmitted": len(rejudging.changed(revised, "insert")),
+        **quotes.details(proofs),
+    }
+    # Once the ledger has an entry, a missing index counts as damage.
+    keeper.sync()
+    with store.transaction():
+        entry = ledger.append(store, "benchmark", details, revisions=revised)
+        benchmarks.record(store, entry.entry, added)
+        quotes.record(store, entry.entry, proofs)
+    keeper.sync()
+    return Registration(entry, list(named.values()), skipped)
+
+
+def _read(
+    keeper: IndexKeeper,
+    file: Input,
+    options: ReadOptions,
+    min_overlap: float | None,
+    number: int,
+    others: list[Benchmark],
+) -> Benchmark:
+    items = read_items(file, options, keeper.workers.threads)
+    if items.rejected:
+        log.warning(
+            "%s: %d records cannot be read, and are not kept out", file.name, items.rejected
+        )
+    return Benchmark(
+        number=number,
+        name=_free_name(file, {other.name for other in others}),
+        location=file.location,
+        sha256=file.sha256(),
+        passages_sha256=benchmarks.save_passages(keeper.store, items.passages),
+        min_overlap=min_overlap or DEFAULT_MIN_OVERLAP,
+        fields=items.fields,
+        items=items.count,
+        passages=len(items.passages),
+        too_short=items.too_short,
+        rejected=items.rejected,
+    )
+
+
+def _free_name(file: Input, taken: set[str]) -> str:
+    """Many benchmarks are called test.jsonl. A later one gets its folder, or else a number."""
+    in_folder = "/".join(file.location.split("/")[-file.name.count("/") - 2 :])
+    names = [name for name in (file.name, in_folder) if name not in taken]
+    numbered = (name for n in count(2) if (name := f"{file.name} ({n})") not in taken)
+    return names[0] if names else next(numbered)
+
+
+def _why_useless(read: Benchmark) -> str:
+    if not read.too_short:
+        return "it has no text to keep out"
+    return (
+        f"all {read.too_short:,} passages in {', '.join(map(repr, read.fields))} are too short; "
+        "one needs about 13 words. --text-field names other fields"
+    )
+
+
+def _same_as(read: Benchmark, known: list[Benchmark], asked: float | None) -> Benchmark | None:
+    def content(each: Benchmark) -> tuple[object, ...]:
+        return each.sha256, sorted(each.fields), each.items, each.passages
+
+    same = next((other for other in known if content(other) == content(read)), None)
+    if same and asked not in (None, same.min_overlap):
+        raise StoreError(
+            f"{read.location} is registered with a least overlap of {same.min_overlap}, not "
+            f"{asked}; withdraw the benchmark {same.name!r} first"
+        )
+    return same
+
+
+def _quoting(keeper: IndexKeeper, search: Search) -> pa.Table:
+    """The proofs that the new passages give. An earlier one yields only to a higher overlap."""
+    store = keeper.store
+    with store.connect() as connection:
+        stop = scalar(connection, "SELECT coalesce(max(doc) + 1, 0) FROM judgements")
+    found = [quotes.QUOTES.empty_table()]
+    for span in windows(stop, size=SCANNED_AT_ONCE):
+        query = f"""SELECT doc FROM {NOW} WHERE doc >= {span.start:d} AND doc < {span.stop:d}
+                    AND decision NOT IN ('reference', 'withdrawn')"""
+        docs = standing.select(store, NO_DOCS, query)
+        found.append(search.in_documents(store, docs, keeper.workers, "Searching for quotations"))
+    proofs, earlier = pa.concat_tables(found), quotes.current(store)
+    _, new, old = np.intersect1d(proofs["doc"], earlier["doc"], return_indices=True)
+    better = np.ones(len(proofs), np.bool_)
+    better[new] = proofs["overlap"].to_numpy()[new] > earlier["overlap"].to_numpy()[old]
+    return proofs.filter(better)
+
+
+def _displace(keeper: IndexKeeper, docs: standing.Docs) -> pa.Table:
+    with keeper.store.connect():
+        leaving = standing.indexed(keeper.store, docs)
+        orphans = np.setdiff1d(standing.duplicates_of(keeper.store, leaving), docs)
+    return pa.concat_tables(
+        [
+            revisions(leaving, "contaminated", "exclude"),
+            revisions(np.setdiff1d(docs, leaving), "contaminated"),
+            rejudging.judge_again(keeper, orphans, leaving, NO_DOCS),
+        ]
+    )

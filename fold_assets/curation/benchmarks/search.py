@@ -1,0 +1,89 @@
+"""Searching documents for the passages of benchmarks, on this machine or on a cluster."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from fold_assets.cluster.workers import Workers
+from fold_assets.common.threads import in_order
+from fold_assets.curation.benchmarks.texts import whole_texts
+from fold_assets.index.signing import parts
+from fold_assets.store import benchmarks, segments
+from fold_assets.store.benchmarks import Benchmark
+from fold_assets.store.quotes import QUOTES
+from fold_assets.store.segments import Segment
+from fold_assets.store.standing import Docs
+from fold_assets.store.store import Store
+from fold_native.passages import Passages, Quotes
+from fold_native.runtime import thread_count
+
+
+@dataclass(frozen=True)
+class Search:
+    """The passages of some benchmarks, in the order of their registration."""
+
+    passages: Passages
+    labels: pa.Table
+    """Each one's `benchmark`, `passage`, `item_id` and `field`."""
+
+    @classmethod
+    def of(cls, store: Store, chosen: Sequence[Benchmark], threads: int | None) -> Self:
+        """There must be at least one."""
+        table = pa.concat_tables(benchmarks.load_passages(store, each) for each in chosen)
+        sizes = [each.passages for each in chosen]
+        labels = {
+            "benchmark": np.repeat([each.number for each in chosen], sizes),
+            "passage": np.concatenate([np.arange(size) for size in sizes]),
+            "item_id": table["item_id"],
+            "field": table["field"],
+        }
+        least = np.repeat([each.min_overlap for each in chosen], sizes)
+        return cls(Passages.of(table["text"], least, threads), pa.table(labels))
+
+    def in_documents(self, store: Store, docs: Docs, workers: Workers, label: str) -> pa.Table:
+        """The proofs for those of `docs` (ascending) that quote a passage."""
+        tasks = [(s, part) for s in segments.holding(store, docs) for part in parts(s, docs)]
+        found = [QUOTES.empty_table()]
+        with workers.progress(label, len(docs)) as advance:
+            for (_, part), quotes in zip(tasks, self._results(tasks, workers), strict=True):
+                found += [self.proofs(part, quotes)] if len(quotes.row) else []
+                advance(len(part))
+        return pa.concat_tables(found)
+
+    def proofs(self, docs: Docs, quotes: Quotes) -> pa.Table:
+        labels = self.labels.take(quotes.passage).columns
+        columns = [docs[quotes.row], *labels, quotes.overlap, quotes.start, quotes.end]
+        return pa.table(columns, names=QUOTES.names).cast(QUOTES)
+
+    def _results(self, tasks: list[tuple[Segment, Docs]], workers: Workers) -> Iterator[Quotes]:
+        if tasks and (cluster := workers.cluster):
+            shared = cluster.share(self.passages)
+            promises = (cluster.submit(search_part, shared, *task) for task in tasks)
+            yield from cluster.results(promises, 2 * sum(cluster.nodes().values()))
+            return
+        threads = thread_count(workers.threads)
+        yield from in_order(lambda task: search_part(self.passages, *task), tasks, threads)
+
+
+class KeptSearch:
+    """The search for the benchmarks in force, made once for all the cycles of a writer's turn."""
+
+    def __init__(self, store: Store, threads: int | None) -> None:
+        self._store, self._threads = store, threads
+        self._chosen: list[Benchmark] = []
+        self._search: Search | None = None
+
+    def current(self) -> Search | None:
+        if (chosen := benchmarks.in_force(self._store)) != self._chosen:
+            self._search = Search.of(self._store, chosen, self._threads) if chosen else None
+            self._chosen = chosen
+        return self._search
+
+
+def search_part(passages: Passages, segment: Segment, docs: Docs) -> Quotes:
+    """Rows count in `docs`. It needs no database, and so can run on any machine."""
+    chunks = [chunk for texts in whole_texts(segment, docs) for chunk in texts.chunks]
+    return passages.find(pa.chunked_array(chunks), threads=1)
