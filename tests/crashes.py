@@ -177,7 +177,8 @@ def _finished_release(store):
         for asset in CYCLE_ASSETS:
             assert instance.get_materialized_partitions(asset.key) == keys, f"{asset.key} has gaps"
     assert set(store.segments_dir.iterdir()) == {s.path for s in segments.of_cycles(store)}
-    assert not [path for path in store.scratch_dir.rglob("[!.]*") if path.is_file()]
+    left = [path for path in store.scratch_dir.rglob("[!.]*") if path.is_file()]
+    assert not left, left
     files = released.contents(released.cut(store))
     return {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
 

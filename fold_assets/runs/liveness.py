@@ -33,6 +33,7 @@ def alive(store: Store, run_id: str, names: Names = PLAIN) -> Iterator[None]:
         sync(path.parent)
         yield
         path.unlink(missing_ok=True)
+        sync(path.parent)
 
 
 def dead_runs(store: Store, names: Names) -> Iterator[str]:
@@ -45,3 +46,4 @@ def dead_runs(store: Store, names: Names) -> Iterator[str]:
             continue
         yield path.name
         path.unlink(missing_ok=True)
+        sync(path.parent)
