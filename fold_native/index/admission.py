@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from fold_native.batch import Matches
 from fold_native.index.band_table import BandTable
 from fold_native.index.evidence import Prover
-from fold_native.index.nodes import BLOCK, Nodes, Piece
+from fold_native.index.nodes import Nodes, Piece
 from fold_native.index.queries import Found, rows_a_call
 from fold_native.runtime import check, ffi, lib, pointer
 from fold_native.signatures import Signatures
 
-SHINGLES_A_CALL = 1 << 22
+SHINGLES_A_CALL = 1 << 24
+MOST_ROWS = 1 << 15
+"""The engine takes no more in one call."""
 
 
 class Admission:
@@ -22,6 +24,8 @@ class Admission:
         self, core: Any, signatures: Signatures, docs: ArrayLike, ef: int, threads: int
     ) -> None:
         self._core, self._signatures = core, signatures
+        self._block: int = lib.fold_block_size(core)
+        self._rows = min(rows_a_call(core, threads), MOST_ROWS)
         docs = self._docs = np.ascontiguousarray(docs, np.int64)
         if docs.shape != (len(signatures),) or any(docs[:1] < 0) or (docs[1:] <= docs[:-1]).any():
             raise ValueError("each row needs a document number, and they must ascend from 0 on")
@@ -58,9 +62,10 @@ class Admission:
         admission, row = ffi.new("fold_admission *", self._fields), ffi.new("size_t *")
         count = len(self._docs)
         while (start := row[0]) < count:
-            if not bands.has_room(BLOCK):
+            block = min(count - start, self._block)
+            if not bands.has_room(block):
                 # Counting the corpus keeps a stream of small calls from making many small runs.
-                bands.make_room(count - start + self._core.count, admission.threads)
+                bands.make_room(count - start + self._core.count, block, admission.threads)
             now = self._piece(start)
             stop = start + len(now.docs)
             with nodes.room_for(now, self._piece(stop), admission.threads):
@@ -80,6 +85,6 @@ class Admission:
         """Pieces end where blocks do, so that their size cannot change the result."""
         offsets, docs = self._signatures.offsets, self._docs
         stop = int(offsets.searchsorted(offsets[start] + np.uint64(SHINGLES_A_CALL)))
-        last = min(stop, start + rows_a_call(self._core), len(docs)) - 1
-        stop = int(docs.searchsorted(docs[last] | (BLOCK - 1), side="right"))
+        last = min(stop, start + self._rows, len(docs)) - 1
+        stop = int(docs.searchsorted(docs[last] | (self._block - 1), side="right"))
         return Piece(docs[start:stop], int(offsets[stop] - offsets[start]))

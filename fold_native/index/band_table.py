@@ -1,5 +1,6 @@
 """The memory and the files of the band table, whose logic is in csrc/bands/bands.h."""
 
+from itertools import accumulate
 from math import ceil
 from typing import Any
 
@@ -13,6 +14,7 @@ from fold_native.runtime import ffi, lib, pointer
 from fold_native.signatures import Signatures
 
 LIVE_LOAD = 0.6
+LANES_A_PART: int = lib.FOLD_LANES // lib.FOLD_LANE_PARTS
 LEAST_LIVE, MOST_LIVE = 1 << 12, 1 << 17
 """Entries in each part of the live table. The upper limit bounds its memory, at about 100 MB."""
 ENTRY_BYTES = 5
@@ -38,27 +40,30 @@ class BandTable:
 
     def has_room(self, documents: int) -> bool:
         """Whether the live table takes this many more, if every lane of theirs becomes a key."""
-        lanes = lib.FOLD_LANES // lib.FOLD_LANE_PARTS
         return all(
-            part.room - part.count >= documents * (lanes if number > self._table.bands else 1)
+            part.room - part.count
+            >= documents * (LANES_A_PART if number > self._table.bands else 1)
             for number, part in enumerate(self._live)
         )
 
-    def make_room(self, documents: int, threads: int) -> None:
-        """Start a live table for about this many documents."""
+    def make_room(self, documents: int, block: int, threads: int) -> None:
+        """Start a live table for about this many documents, and surely for `block`."""
         self.flush(threads)
-        room = min(max(documents, LEAST_LIVE), MOST_LIVE)
-        home = ceil(room / LIVE_LOAD)
-        words = home + room + lib.FOLD_LIVE_STEP
-        if len(self._live_region) != 8 * words * len(self._live):
+        keyed, room = 1 + self._table.bands, max(min(max(documents, LEAST_LIVE), MOST_LIVE), block)
+        for_lanes = max(room, 2 * block * LANES_A_PART)
+        rooms = [room if number < keyed else for_lanes for number in range(len(self._live))]
+        homes = [ceil(each / LIVE_LOAD) for each in rooms]
+        sizes = (home + each + lib.FOLD_LIVE_STEP for home, each in zip(homes, rooms, strict=True))
+        *starts, words = accumulate(sizes, initial=0)
+        if len(self._live_region) != 8 * words:
             self._live_region = Region()
-            self._live_region.reserve(8 * words * len(self._live), exact=True)
+            self._live_region.reserve(8 * words, exact=True)
             # The lanes' parts, and the slots past a part's last home, mostly stay untouched.
-            for start in range(0, 8 * words * (1 + self._table.bands), 8 * words):
-                self._live_region.populate(start, start + 8 * home, threads)
+            for start in starts[:keyed]:
+                self._live_region.populate(8 * start, 8 * (start + homes[0]), threads)
         slots = self._live_region.address("uint64_t")
-        for number in range(len(self._live)):
-            self._live[number] = (slots + number * words, home, room, 0)
+        for number, start in enumerate(starts):
+            self._live[number] = (slots + start, homes[number], rooms[number], 0)
 
     def flush(self, threads: int) -> None:
         """Turn the live table into runs, and leave it without room."""

@@ -17,7 +17,6 @@ from fold_native.runtime import check, checksum, ffi, lib, pointer
 
 NODE = np.dtype([("doc", "i8"), ("fingerprint", "u8"), ("size", "u4"), ("rest", "V108")])
 WORDS: int = lib.FOLD_BITMAP_WORDS
-BLOCK: int = lib.FOLD_BLOCK
 MOST_ROWS = 2**32 - 2
 LEAST_SCAN = 1024
 COUNTERS = ("count", "shingle_count", "entry")
@@ -135,7 +134,7 @@ class Nodes:
         core, docs, count = self._core, pointer("int64_t", now.docs), len(now.docs)
         own = lib.fold_own_rows(core, docs, count)
         # Few nodes get their first neighbour from a later one, but all of a block's may.
-        rows = 2 * (own + lib.fold_most_rows(core, docs, min(count, BLOCK)))
+        rows = 2 * (own + lib.fold_most_rows(core, docs, min(count, lib.fold_block_size(core))))
         if max(core.count + count, core.links.count + rows) > MOST_ROWS:
             raise FoldError("one index holds at most about 4 billion documents; use more shards")
         used, needed = self._lengths(), self._lengths(count, now.shingles)

@@ -29,9 +29,9 @@ def _waits() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_majflt
 
 
-def rows_a_call(core: Any) -> int:
+def rows_a_call(core: Any, threads: int) -> int:
     """Few enough for progress and Ctrl-C to be prompt. A walk from the top is far slower."""
-    return 16384 if core.verified else 1024
+    return min(max(threads, 4), 16) * (8192 if core.verified else 256)
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Query:
 
     def _calls(self, wanted: NDArray[np.bool_], question: int) -> Iterator[tuple[int, Any]]:
         """Yield a `fold_query *` for one stretch of rows after another, and its first row."""
-        count, step = len(self.signatures), rows_a_call(self.core)
+        count, step = len(self.signatures), rows_a_call(self.core, self.threads)
         if len(wanted) != count:
             raise ValueError(f"there are {count} signatures but {len(wanted)} provisional twins")
         starts, threads = [0, *range(TRIAL_ROWS, count, step)], self.threads

@@ -77,6 +77,23 @@ def test_inserting_the_admitted_builds_the_same_graph_on_other_threads(preset, t
     assert sum(map(len, graph_of(judged)[1])) > 1000
 
 
+def test_a_crowd_across_a_block_s_end_is_judged_alike_on_any_threads():
+    pages = template_pages(8, 700)
+    # Twins far from their pages, and chains in which each link waits for the one before it.
+    texts = pages + [with_new_ending(page, 20) for page in pages[::3]] + families(8, 300)
+    words = template_pages(9, 1, shared=0, own=3000)[0].split()
+    texts += [" ".join(words[start : start + 100]) for start in range(0, 2900, 10)]
+    first, indexes = 2048 - 200, [Index.create(SETTINGS) for _ in range(3)]
+    twins = [cycle(indexes[n], texts, first, threads=n * 7 + 1).twin for n in range(2)]
+    expected = [-1 if twin is None else first + twin for _, twin, _ in definition.judge(texts)]
+    assert twins[0].tolist() == twins[1].tolist() == expected
+    signatures = sign(texts, SETTINGS)
+    rows = np.flatnonzero((twins[0] < 0) & ~signatures.blank)
+    indexes[2].insert(signatures.take(rows), first + rows, threads=3)
+    same = graph_of(indexes[0]) == graph_of(indexes[1]) == graph_of(indexes[2])
+    assert same
+
+
 @pytest.mark.parametrize("metric", ["bitmap", "bitmap-uncached", "lanes"])
 def test_a_walk_from_the_top_finds_the_nearest(metric):
     pages = template_pages(5, 600, shared=10, own=90)

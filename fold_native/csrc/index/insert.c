@@ -1,13 +1,17 @@
 /* The second half of admission: a block's admitted documents become nodes, keys and links. */
-#include "index/admit.h"
+#include "index/block.h"
 
 /* A document has keys for its single lanes if this many band buckets turned it away. */
-enum { MEMBERS_A_TASK = 8, CROWDED = 2 };
+enum { MEMBERS_A_TASK = 16, CROWDED = 2 };
+
+static uint32_t level_of(const fold_block *block, const fold_member *member) {
+    return block->levels[member - block->members];
+}
 
 static bool has_neighbours(const fold_block *block, const fold_member *member) {
-    bool has = member->beams.count > member->level + 1;
-    for (size_t i = 0; i < member->near.count; i++)
-        has |= block->members[fold_rank_node(member->near.items[i])].open;
+    bool has = member->beams.count > level_of(block, member) + 1;
+    for (size_t i = 0; !has && i < member->near.count; i++)
+        has = fold_fate_of(block, fold_rank_node(member->near.items[i])) == FOLD_ADMITTED;
     return has;
 }
 
@@ -19,7 +23,7 @@ static bool place_node(const fold_block *block, fold_member *member) {
         .doc = block->admission->docs[member->row],
         .fingerprint = member->subject.fingerprint,
         .size = (uint32_t)member->subject.set.size,
-        .level = (uint16_t)member->level,
+        .level = (uint16_t)level_of(block, member),
         .popcount = (uint16_t)member->subject.point.popcount,
     };
     if (index->shingles) {
@@ -27,7 +31,7 @@ static bool place_node(const fold_block *block, fold_member *member) {
         index->shingle_count += member->subject.set.size;
     }
     if (member->node % FOLD_HEADS_A_ROW == 0) fold_table_grow(&index->heads, 1);
-    if (!member->node || member->level > index->nodes[index->entry].level)
+    if (!member->node || level_of(block, member) > index->nodes[index->entry].level)
         index->entry = member->node;
     /* Without a noise floor, every node gets neighbours. */
     if (index->verified && !has_neighbours(block, member)) return true;
@@ -72,16 +76,16 @@ static void link_member(const fold_block *block, fold_walker *walker, size_t num
     const fold_member *member = block->admitted[number];
     const uint64_t *beam = member->beams.items;
     fold_list *candidates = &walker->crowd;
-    for (uint32_t layer = member->level + 1; layer--; beam += 1 + beam[0]) {
+    for (uint32_t layer = level_of(block, member) + 1; layer--; beam += 1 + beam[0]) {
         candidates->count = 0;
         if (!fold_walker_room(walker, candidates, beam[0] + member->near.count)) return;
         memcpy(candidates->items, beam + 1, beam[0] * sizeof *beam);
         candidates->count = beam[0];
         for (size_t i = 0; i < member->near.count; i++) {
-            const fold_member *other = &block->members[fold_rank_node(member->near.items[i])];
+            uint32_t place = fold_rank_node(member->near.items[i]);
             float distance = fold_rank_distance(member->near.items[i]);
-            if (other->open && other->level >= layer)
-                candidates->items[candidates->count++] = fold_rank(distance, other->node);
+            if (fold_fate_of(block, place) == FOLD_ADMITTED && block->levels[place] >= layer)
+                candidates->items[candidates->count++] = fold_rank(distance, block->members[place].node);
         }
         if (candidates->count > beam[0]) fold_list_sort(candidates);
         if (candidates->count > index->ef_construction) candidates->count = index->ef_construction;
@@ -93,25 +97,31 @@ static size_t member_tasks(const fold_block *block) {
     return (block->admitted_count + MEMBERS_A_TASK - 1) / MEMBERS_A_TASK;
 }
 
+static size_t band_parts(const fold_bands *table) { return table->parts ? 1 + table->bands : 0; }
+
+/* The parts are the longer tasks, and so come first. */
 static fold_status fill_and_add_bands(void *context, size_t task, size_t worker) {
     const fold_block *block = context;
     fold_walker *walker = &block->walkers[worker];
-    if (task >= member_tasks(block)) add_band_keys(block, walker, task - member_tasks(block));
-    for (size_t i = task * MEMBERS_A_TASK;
-         i < (task + 1) * MEMBERS_A_TASK && i < block->admitted_count; i++) {
-        const fold_member *member = block->admitted[i];
-        fold_node_fill(block->index, member->node, member->subject.sketch, member->subject.set);
-    }
+    size_t parts = band_parts(&block->index->bands), first = (task - parts) * MEMBERS_A_TASK;
+    if (task < parts) add_band_keys(block, walker, task);
+    else
+        for (size_t i = first; i < first + MEMBERS_A_TASK && i < block->admitted_count; i++) {
+            const fold_member *member = block->admitted[i];
+            fold_node_fill(block->index, member->node, member->subject.sketch, member->subject.set);
+        }
     return walker->status;
 }
 
 static fold_status link_and_add_lanes(void *context, size_t task, size_t worker) {
     const fold_block *block = context;
     fold_walker *walker = &block->walkers[worker];
-    if (task >= member_tasks(block)) add_lane_keys(block, walker, task - member_tasks(block));
-    for (size_t i = task * MEMBERS_A_TASK;
-         i < (task + 1) * MEMBERS_A_TASK && i < block->admitted_count; i++)
-        link_member(block, walker, i);
+    const fold_bands *table = &block->index->bands;
+    size_t parts = table->parts - band_parts(table), first = (task - parts) * MEMBERS_A_TASK;
+    if (task < parts) add_lane_keys(block, walker, task);
+    else
+        for (size_t i = first; i < first + MEMBERS_A_TASK && i < block->admitted_count; i++)
+            link_member(block, walker, i);
     return walker->status;
 }
 
@@ -140,7 +150,7 @@ static fold_status link_all_back(const fold_block *block) {
     returns job = {block, {0}, 1};
     fold_status status = FOLD_OK;
     for (size_t number = 0; number < block->admitted_count; number++)
-        for (uint32_t layer = 0; layer <= block->admitted[number]->level; layer++) {
+        for (uint32_t layer = 0; layer <= level_of(block, block->admitted[number]); layer++) {
             const uint32_t *links = fold_links(index, block->admitted[number]->node, layer);
             if (!links) status = FOLD_CORRUPT;
             for (size_t i = 0; !status && i < index->m && links[i] != FOLD_NO_NODE; i++) {
@@ -165,7 +175,7 @@ fold_status fold_insert_block(fold_block *block) {
         block->shared_keys[i] = member->subject.shared_keys;
         block->survey.nodes[member->row - block->survey.first] = member->node + 1;
     }
-    size_t bands = index->bands.parts ? 1 + index->bands.bands : 0;
+    size_t bands = band_parts(&index->bands);
     size_t tasks = member_tasks(block), lane_parts = index->bands.parts - bands;
     fold_status status = fold_pool_run(block->pool, tasks + bands, fill_and_add_bands, block);
     if (!status) status = fold_pool_run(block->pool, tasks + lane_parts, link_and_add_lanes, block);

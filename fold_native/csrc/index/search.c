@@ -11,12 +11,15 @@ void fold_subject_init(const fold_index *index, const fold_survey *survey, size_
     subject->shared_keys = fold_survey_keys(survey, row, subject->keys);
     bool all_runs = survey->scopes[row - survey->first] == FOLD_IN_ALL_RUNS;
     subject->since = all_runs ? 0 : survey->searched;
+    subject->point.popcount = fold_make_sketch(index, subject->lanes, subject->sketch);
+    subject->point.sketch = subject->sketch;
+}
+
+void fold_subject_prefetch(const fold_index *index, const fold_subject *subject) {
     for (uint64_t left = subject->shared_keys; left; left &= left - 1) {
         size_t part = (size_t)__builtin_ctzll(left);
         fold_bands_prefetch(&index->bands, subject->since, part, subject->keys[part]);
     }
-    subject->point.popcount = fold_make_sketch(index, subject->lanes, subject->sketch);
-    subject->point.sketch = subject->sketch;
 }
 
 bool fold_bucket(fold_walker *walker, uint32_t since, size_t part, uint32_t key, fold_list *nodes) {
@@ -193,8 +196,14 @@ static fold_status search_rows(void *context, size_t task, size_t worker) {
     for (size_t row = task * ROWS_A_TASK; row < (task + 1) * ROWS_A_TASK; row++) {
         if (row >= query->batch->count || fold_walker_status(walker)) break;
         if (!job->survey.scopes[row]) continue;
+        /* Most rows share no key with the index, and need not even their sketch. */
         fold_subject subject;
+        if (walker->index->bands.parts && !fold_survey_keys(&job->survey, row, subject.keys)) {
+            if (query->unknown) query->unknown[row] = true;
+            continue;
+        }
         fold_subject_init(walker->index, &job->survey, row, &subject);
+        fold_subject_prefetch(walker->index, &subject);
         fold_probe(walker, &subject, effort);
         if (query->unknown) query->unknown[row] = !subject.shared_keys;
         if (query->question == FOLD_NEAREST) {

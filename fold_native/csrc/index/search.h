@@ -45,6 +45,9 @@ typedef struct {
 void fold_subject_init(const fold_index *index, const fold_survey *survey, size_t row,
                        fold_subject *subject);
 
+/* Asks for the memory that its probe will read first. */
+void fold_subject_prefetch(const fold_index *index, const fold_subject *subject);
+
 typedef struct {
     size_t ef, bands; /* the beam's width, and how many bands give entry points */
     uint32_t level;

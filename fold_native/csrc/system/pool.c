@@ -5,10 +5,6 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
-/* Admission alternates serial and parallel steps of well under a millisecond, which is about
-   what waking a sleeping thread costs. So a thread polls for a while before it sleeps. */
-enum { POLLS = 200000 };
-
 typedef struct {
     fold_pool *pool;
     size_t number;
@@ -17,7 +13,7 @@ typedef struct {
 
 struct fold_pool {
     pthread_mutex_t mutex;
-    pthread_cond_t changed;
+    pthread_cond_t needed, finished;
     /* Written only while no task is unfinished, and read only after claiming one. */
     fold_task task;
     void *context;
@@ -29,17 +25,18 @@ struct fold_pool {
     member members[];
 };
 
-static void announce(fold_pool *pool) {
+/* The signal follows the unlocking, or those woken would only queue for the mutex. */
+static void announce(fold_pool *pool, pthread_cond_t *change) {
     pthread_mutex_lock(&pool->mutex);
-    pthread_cond_broadcast(&pool->changed);
     pthread_mutex_unlock(&pool->mutex);
+    pthread_cond_broadcast(change);
 }
 
-static void await(fold_pool *pool, bool (*ready)(fold_pool *)) {
-    for (int poll = 0; poll < POLLS; poll++)
-        if (ready(pool)) return;
+/* Nobody polls: a core that waits is free for another step, or another program. */
+static void await(fold_pool *pool, pthread_cond_t *change, bool (*ready)(fold_pool *)) {
+    if (ready(pool)) return;
     pthread_mutex_lock(&pool->mutex);
-    while (!ready(pool)) pthread_cond_wait(&pool->changed, &pool->mutex);
+    while (!ready(pool)) pthread_cond_wait(change, &pool->mutex);
     pthread_mutex_unlock(&pool->mutex);
 }
 
@@ -54,7 +51,7 @@ static void work(fold_pool *pool, size_t worker) {
             fold_status status = pool->task(pool->context, pool->count - left, worker);
             if (status != FOLD_OK) pool->status = (int)status;
         }
-        if (atomic_fetch_sub(&pool->unfinished, 1) == 1 && worker) announce(pool);
+        if (atomic_fetch_sub(&pool->unfinished, 1) == 1 && worker) announce(pool, &pool->finished);
         left = pool->unclaimed;
     }
 }
@@ -63,7 +60,7 @@ static void *serve(void *argument) {
     member *self = argument;
     while (!self->pool->closing) {
         work(self->pool, self->number);
-        await(self->pool, is_needed);
+        await(self->pool, &self->pool->needed, is_needed);
     }
     return NULL;
 }
@@ -71,15 +68,8 @@ static void *serve(void *argument) {
 fold_pool *fold_pool_create(size_t threads) {
     fold_pool *pool = calloc(1, sizeof *pool + threads * sizeof(member));
     if (!pool) return NULL;
-    if (pthread_mutex_init(&pool->mutex, NULL)) {
-        free(pool);
-        return NULL;
-    }
-    if (pthread_cond_init(&pool->changed, NULL)) {
-        pthread_mutex_destroy(&pool->mutex);
-        free(pool);
-        return NULL;
-    }
+    pool->mutex = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    pool->needed = pool->finished = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
     for (pool->size = 1; pool->size < threads; pool->size++) {
         member *next = &pool->members[pool->size];
         next->pool = pool;
@@ -92,9 +82,10 @@ fold_pool *fold_pool_create(size_t threads) {
 void fold_pool_destroy(fold_pool *pool) {
     if (!pool) return;
     pool->closing = true;
-    announce(pool);
+    announce(pool, &pool->needed);
     for (size_t i = 1; i < pool->size; i++) pthread_join(pool->members[i].thread, NULL);
-    pthread_cond_destroy(&pool->changed);
+    pthread_cond_destroy(&pool->needed);
+    pthread_cond_destroy(&pool->finished);
     pthread_mutex_destroy(&pool->mutex);
     free(pool);
 }
@@ -108,9 +99,9 @@ fold_status fold_pool_run(fold_pool *pool, size_t count, fold_task task, void *c
     pool->status = FOLD_OK;
     pool->unfinished = count;
     pool->unclaimed = count;
-    if (pool->size > 1 && count > 1) announce(pool);
+    if (pool->size > 1 && count > 1) announce(pool, &pool->needed);
     work(pool, 0);
-    await(pool, is_finished);
+    await(pool, &pool->finished, is_finished);
     return (fold_status)pool->status;
 }
 
