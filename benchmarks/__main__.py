@@ -29,7 +29,9 @@ SUITES = (
     "graph",
     "quotes",
     "quotes-cost",
+    "accuracy",
     "peers",
+    "cores",
 )
 EXISTING = click.Path(exists=True, path_type=Path, resolve_path=True)
 
@@ -70,7 +72,6 @@ def _summarise(out: Path) -> None:
 @click.option("--benchmark", multiple=True, type=EXISTING, help="Items for `quotes` to plant.")
 @click.option("--runs", default=3, type=click.IntRange(1), help="Runs behind a median.")
 @click.option("--scale", default=1.0, type=click.FloatRange(0.001), help="Multiplies the sizes.")
-@click.option("--reuse-peers", is_flag=True, help="Take the peers' times from the last run.")
 @click.option("--keep", is_flag=True, help="Leave the stores and shards in OUT/work.")
 @click.option(
     "--out",
@@ -85,14 +86,13 @@ def main(
     benchmark: tuple[Path, ...],
     runs: int,
     scale: float,
-    reuse_peers: bool,
     keep: bool,
     out: Path,
 ) -> None:
     """Run the suites named, or all. A missed bar is reported; only a failure to measure fails."""
     if len(set(map(name_of, corpus))) < len(corpus):
         raise click.UsageError("a corpus is known by its file's name, and two have the same")
-    bench = Bench(out, corpus, non_english, runs, scale, reuse_peers, benchmark)
+    bench = Bench(out, corpus, non_english, runs, scale, benchmark)
     marker = bench.work / ".benchmarks"
     if bench.work.exists() and not marker.exists():
         raise click.UsageError(f"{bench.work} would be deleted, and the benchmarks did not make it")

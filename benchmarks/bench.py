@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from benchmarks import generators, plants
-from benchmarks.corpus import Corpus, name_of
+from benchmarks import copies, generators, plants
+from benchmarks.corpus import Corpus, load, name_of
 from benchmarks.environments import python_of
 from fold_native.runtime import thread_count
 
@@ -18,7 +18,6 @@ class Bench:
     non_english: tuple[Path, ...]
     runs: int
     scale: float
-    reuse_peers: bool
     benchmarks: tuple[Path, ...] = ()
 
     @property
@@ -49,13 +48,24 @@ class Bench:
         return given or {"generated items": plants.generated_items(1000)}
 
     @cached_property
+    def originals(self) -> tuple[Path, ...]:
+        if self.sources:
+            return self.sources
+        numbers = range(self.scaled(100_000))
+        return (generators.write(generators.stream, numbers, self.work / "generated.parquet"),)
+
+    @cached_property
     def corpora(self) -> list[Corpus]:
-        sources = self.sources or [
-            generators.write(
-                generators.stream, range(self.scaled(100_000)), self.work / "generated.parquet"
-            )
-        ]
         return [
             Corpus.prepare(source, self.fresh(f"shards/{name_of(source)}"), self.cores)
-            for source in sources
+            for source in self.originals
         ]
+
+    def multiplied(self, source: Path, documents: int, text_bytes: float) -> Path:
+        """A folder of copies of the corpus, which reach about one of these sizes."""
+        folder = self.work / "copies" / f"{name_of(source)}-{self.scaled(documents)}"
+        if not folder.exists():
+            original = load(source, self.work / "spool")
+            times = self.scale * min(documents / len(original), text_bytes / original.nbytes)
+            copies.write(original, max(round(times), 1), self.fresh("copies/draft")).rename(folder)
+        return folder

@@ -15,8 +15,8 @@ from benchmarks.programs import shards
 from fold_assets.readers import ReadOptions, discover, read
 
 ROW_GROUP_BYTES = 32 << 20
-NUMBER = "int_id_column"
-"""Holds the place in the order of arrival. data-prep-kit works with no other name."""
+NUMBER = "number"
+"""Holds the place in the order of arrival."""
 
 
 def name_of(path: Path) -> str:

@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from benchmarks.report import Report, Row
-from benchmarks.suites.peers import ENGINE, PIPELINE, WHOLE
+from benchmarks.suites.peers import WHOLE
+from benchmarks.tools import ENGINE, PIPELINE, UNPACKED
 
-COLOURS = {ENGINE: "#0072B2", PIPELINE: "#0072B2", "floor": "#BBBBBB"}
+COLOURS = dict.fromkeys((ENGINE, PIPELINE, UNPACKED), "#0072B2")
 PEER_COLOUR = "#E69F00"
 
 

@@ -1,21 +1,24 @@
-"""`with_rensa SHARDS OUT words|split`. Its README splits on white space, which costs less."""
+"""`with_rensa SHARDS OUT`: rensa signs and bands what Polars has shingled, on every core."""
 
-import sys
-from itertools import count
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
-import pyarrow as pa
-from rensa import RMinHashDeduplicator
+import numpy as np
+import polars as pl
+from rensa import RMinHash, RMinHashLSH
 
-from benchmarks.programs.shards import serve, strings
-from benchmarks.programs.shingles import shingles, words
-
-index, keys = RMinHashDeduplicator(threshold=0.7, num_perm=112, use_lsh=True), map(str, count())
+from benchmarks.programs import bands, with_polars
 
 
-def decide(texts: pa.ChunkedArray) -> list[bool]:
-    tokens = map(words if sys.argv[3] == "words" else str.split, strings(texts))
-    return list(index.add_pairs((next(keys), shingles(each)) for each in tokens))
+def sign(texts: pl.Series) -> Any:
+    hashes, offsets = with_polars.shingles(texts)
+    return RMinHash.digest_matrix_from_flat_token_hashes(hashes, offsets, bands.HASHES, 1)
 
 
 if __name__ == "__main__":
-    serve(decide)
+    frame, index = with_polars.read(), RMinHashLSH(0.7, bands.HASHES, bands.HASHES // bands.BAND)
+    dropped: list[bool] = []
+    with ThreadPoolExecutor(with_polars.CORES) as pool:
+        for signatures in pool.map(sign, with_polars.pieces(frame["text"])):
+            dropped += index.insert_matrix_and_query_duplicate_flags(signatures, len(dropped))
+    with_polars.write(frame, ~np.array(dropped))
