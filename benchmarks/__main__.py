@@ -69,7 +69,7 @@ def _summarise(out: Path) -> None:
 @click.argument("suites", nargs=-1, type=click.Choice(SUITES))
 @click.option("--corpus", multiple=True, type=EXISTING, help="English text. Default: generated.")
 @click.option("--non-english", multiple=True, type=EXISTING, help="More text for `signing`.")
-@click.option("--benchmark", multiple=True, type=EXISTING, help="Items for `quotes` to plant.")
+@click.option("--benchmark", multiple=True, type=EXISTING, help="Items for the `quotes` suites.")
 @click.option("--runs", default=3, type=click.IntRange(1), help="Runs behind a median.")
 @click.option("--scale", default=1.0, type=click.FloatRange(0.001), help="Multiplies the sizes.")
 @click.option("--keep", is_flag=True, help="Leave the stores and shards in OUT/work.")
