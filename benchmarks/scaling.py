@@ -28,7 +28,7 @@ from fold_assets.cluster.private import PrivateCluster, kill_node
 from fold_assets.cluster.work import Cluster
 from fold_assets.corpus import Corpus
 from fold_assets.cycle.ingestion import ingest
-from fold_assets.cycle.intake import IntakeOptions
+from fold_assets.cycle.intake.intake import IntakeOptions
 from fold_assets.cycle.writer import writing
 from fold_assets.definitions import find_job
 from fold_assets.index.resharding import reshard

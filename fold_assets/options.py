@@ -14,7 +14,7 @@ from os import PathLike
 from typing import Annotated, Any, TypedDict, get_args, get_type_hints
 
 from fold_assets.common.keep_rule import KEEP_RULES, KeepRule
-from fold_assets.cycle.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
+from fold_assets.cycle.intake.intake import DEFAULT_CYCLE_SIZE, IntakeOptions
 from fold_assets.cycle.recall.policy import MOST_SHARE
 from fold_assets.index.shards.layout import MOST_SHARDS
 from fold_assets.readers import ReadOptions

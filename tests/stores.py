@@ -8,7 +8,7 @@ from itertools import count
 import dagster as dg
 
 from fold_assets import Corpus
-from fold_assets.cycle.intake import Intake
+from fold_assets.cycle.intake.intake import Intake
 from fold_assets.definitions import find_job
 from fold_assets.options import intake_options
 from fold_assets.readers.frames import discover_any

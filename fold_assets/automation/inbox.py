@@ -19,8 +19,8 @@ from fold_assets.automation.settings import InboxSettings
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.work import Cluster
 from fold_assets.common.terminal import printable
-from fold_assets.cycle.datasets import refuse_lost_rows
-from fold_assets.cycle.intake import Intake
+from fold_assets.cycle.intake.datasets import refuse_lost_rows
+from fold_assets.cycle.intake.intake import Intake
 from fold_assets.errors import SourceChangedError, StoreError
 from fold_assets.readers import Discovery, Input, InputError, discover
 from fold_assets.readers.formats.identify import format_by_name

@@ -4,7 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from fold_assets.automation.filing import Claim
-from fold_assets.cycle.intake import Intake
+from fold_assets.cycle.intake.intake import Intake
 from fold_assets.readers import Discovery
 from fold_assets.readers.inputs import storable_name
 from fold_assets.readers.trees.tree import folders_above

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 
 from fold_assets.common.files import replace_text
-from fold_assets.cycle.intake import IntakeOptions
+from fold_assets.cycle.intake.intake import IntakeOptions
 from fold_assets.errors import StoreError
 from fold_assets.options import About, Options, checked, declared, fields_of, intake_options
 from fold_assets.store.store import Store

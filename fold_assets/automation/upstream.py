@@ -10,9 +10,9 @@ from fold_assets.assets.resources import resource
 from fold_assets.automation.job import RunCycle, intake_job
 from fold_assets.automation.plan import Plan
 from fold_assets.automation.triggers import Answer, recent_failure, unfinished_run
-from fold_assets.cycle import replacing
-from fold_assets.cycle.datasets import refuse_lost_rows
-from fold_assets.cycle.intake import Intake
+from fold_assets.cycle.intake import replacing
+from fold_assets.cycle.intake.datasets import refuse_lost_rows
+from fold_assets.cycle.intake.intake import Intake
 from fold_assets.cycle.writer import Writer
 from fold_assets.errors import StoreBusyError
 from fold_assets.options import intake_options

@@ -11,7 +11,7 @@ from stores import decisions, ingest_files, make_texts, register, run_job, write
 
 from fold_assets.automation import filing, settings
 from fold_assets.automation.inbox import MOST_ATTEMPTS
-from fold_assets.cycle import intake
+from fold_assets.cycle.intake import intake
 from fold_assets.errors import StoreError
 from fold_assets.store import cycles
 from fold_assets.store.store import Store

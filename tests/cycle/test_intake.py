@@ -5,7 +5,7 @@ import random
 import pytest
 from stores import decisions, ingest_files, make_texts, register, write_jsonl
 
-from fold_assets.cycle import registration, storing
+from fold_assets.cycle.intake import registration, storing
 from fold_assets.insight import status
 from fold_assets.readers import InputError, limits
 from fold_assets.store import cycles, ledger

@@ -8,8 +8,9 @@ from stores import ingest_files, make_texts, register, write_jsonl
 
 from fold_assets import Corpus
 from fold_assets.common.threads import ahead as drawn_ahead
-from fold_assets.cycle import pack_advice, storing
-from fold_assets.cycle.intake import Intake, IntakeOptions
+from fold_assets.cycle import pack_advice
+from fold_assets.cycle.intake import storing
+from fold_assets.cycle.intake.intake import Intake, IntakeOptions
 from fold_assets.readers import InputError, ReadOptions, ahead, limits
 from fold_assets.readers.formats import parquet
 from fold_assets.readers.frames import discover_any

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from fold_assets.cycle.datasets import is_same_input
-from fold_assets.cycle.downloads import Downloads
-from fold_assets.cycle.intake import Intake
-from fold_assets.cycle.registration import Draft, register
+from fold_assets.cycle.intake.datasets import is_same_input
+from fold_assets.cycle.intake.downloads import Downloads
+from fold_assets.cycle.intake.intake import Intake
+from fold_assets.cycle.intake.registration import Draft, register
 from fold_assets.readers import Discovery, Input, ReadOptions
 from fold_assets.readers.inputs import storable_name
 from fold_assets.readers.remote import urls

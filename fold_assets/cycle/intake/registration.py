@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fold_assets.cycle.storing import Storing
+from fold_assets.cycle.intake.storing import Storing
 from fold_assets.readers import Chunk, Rejected
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import Connection, insert, now

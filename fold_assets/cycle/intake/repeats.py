@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fold_assets.cycle.datasets import Origin, is_same_input
+from fold_assets.cycle.intake.datasets import Origin, is_same_input
 from fold_assets.readers import Input, ReadOptions
 from fold_assets.store import cycles, sources
 from fold_assets.store.database import scalar

@@ -19,12 +19,12 @@ from fold_assets.cluster import reading as on_cluster
 from fold_assets.cluster.work import Cluster
 from fold_assets.common.progress import Advance, Progress, silent
 from fold_assets.common.threads import ahead
-from fold_assets.cycle.datasets import origin_of
-from fold_assets.cycle.downloads import Downloads
+from fold_assets.cycle.intake.datasets import origin_of
+from fold_assets.cycle.intake.downloads import Downloads
+from fold_assets.cycle.intake.registration import Cutter, Draft, register
+from fold_assets.cycle.intake.repeats import Known, Repeats
+from fold_assets.cycle.intake.storing import Storing
 from fold_assets.cycle.keeping.rank_column import requiring_column
-from fold_assets.cycle.registration import Cutter, Draft, register
-from fold_assets.cycle.repeats import Known, Repeats
-from fold_assets.cycle.storing import Storing
 from fold_assets.errors import SourceChangedError
 from fold_assets.readers import Chunk, Discovery, Input, Reading, ReadOptions, read
 from fold_assets.readers.ahead import ReadAhead

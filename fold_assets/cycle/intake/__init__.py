@@ -1,0 +1,1 @@
+"""From inputs to pending cycles: reading, numbering, storing and registering their documents."""
