@@ -123,11 +123,37 @@ static void each_lane_keeps_its_least_product(const fold_kernels *kernels) {
     }
 }
 
+static void packed_bitmaps_share_the_bits_that_they_do_unpacked(const fold_kernels *kernels) {
+    enum { COUNT = 11 };
+    uint64_t seed = 3;
+    for (size_t round = 0; kernels->packed_shared && round < 2000; round++) {
+        uint64_t from[FOLD_BITMAP_WORDS];
+        for (size_t i = 0; i < FOLD_BITMAP_WORDS; i++) from[i] = word_of_density(&seed, round);
+        fold_packed *packed[COUNT];
+        uint32_t expected[COUNT] = {0}, shared[COUNT];
+        for (size_t i = 0; i < COUNT; i++) {
+            /* From no bit to the most, spread or all at one end. */
+            uint64_t bitmap[FOLD_BITMAP_WORDS] = {0}, span = i % 3 ? FOLD_BITMAP_BITS : 200;
+            for (size_t left = (round + 20 * i) % (FOLD_LANES + 1); left--;) {
+                uint64_t bit = next_random(&seed) % span + i % 2 * (FOLD_BITMAP_BITS - span);
+                bitmap[bit / 64] |= (uint64_t)1 << bit % 64;
+            }
+            for (size_t word = 0; word < FOLD_BITMAP_WORDS; word++)
+                expected[i] += bits_of(from[word] & bitmap[word]);
+            fold_pack(bitmap, packed[i] = allocate(sizeof **packed));
+        }
+        kernels->packed_shared(from, (const fold_packed *const *)packed, COUNT, shared);
+        CHECK(!memcmp(shared, expected, sizeof shared));
+        for (size_t i = 0; i < COUNT; i++) free(packed[i]);
+    }
+}
+
 int main(void) {
     const fold_kernels *kernels;
     for (size_t rank = 0; (kernels = fold_kernels_available(rank)); rank++) {
         bits_are_counted_at_any_density_and_alignment(kernels);
         distances_to_many_are_those_of_each_pair(kernels);
+        packed_bitmaps_share_the_bits_that_they_do_unpacked(kernels);
         outlines_differ_in_no_more_bits_than_their_bitmaps(kernels);
         one_differing_bit_makes_a_lane_disagree(kernels);
         each_lane_keeps_its_least_product(kernels);

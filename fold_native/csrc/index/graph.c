@@ -74,6 +74,26 @@ static inline fold_point point_of(fold_walker *walker, uint32_t node) {
     return (fold_point){unpacked->ring[ticket % FOLD_UNPACKED], record->popcount};
 }
 
+/* To at most FOLD_POINTS_AT_ONCE sound nodes. */
+static inline void measure(fold_walker *walker, fold_point from, const uint64_t *nodes, size_t count,
+                           float *distances) {
+    const fold_index *index = walker->index;
+    if (index->sketches || index->metric != FOLD_BITMAP || !index->kernels->packed_shared) {
+        fold_point points[AHEAD];
+        for (size_t i = 0; i < count; i++) points[i] = point_of(walker, (uint32_t)nodes[i]);
+        fold_distances(index, from, points, count, distances);
+        return;
+    }
+    const fold_packed *packed[AHEAD];
+    uint32_t shared[AHEAD];
+    for (size_t i = 0; i < count; i++) packed[i] = &index->nodes[nodes[i]].bitmap;
+    index->kernels->packed_shared(from.sketch, packed, count, shared);
+    for (size_t i = 0; i < count; i++) {
+        uint32_t theirs = index->nodes[nodes[i]].popcount;
+        distances[i] = fold_bitmap_distance(from.popcount, theirs, from.popcount + theirs - 2 * shared[i]);
+    }
+}
+
 /* Empties `queued` into ranks at the end of `into`. */
 static void score_queued(fold_walker *walker, fold_point from, fold_list *into) {
     const fold_index *index = walker->index;
@@ -84,7 +104,6 @@ static void score_queued(fold_walker *walker, fold_point from, fold_list *into) 
     for (size_t i = 0; i < count && i < AHEAD; i++) prefetch_node(index, nodes[i]);
     for (size_t start = 0; start < count; start += AHEAD) {
         size_t size = count - start < AHEAD ? count - start : AHEAD;
-        fold_point points[AHEAD];
         float distances[AHEAD];
         for (size_t i = start; i < start + size; i++) {
             if (i + AHEAD < count) prefetch_node(index, nodes[i + AHEAD]);
@@ -92,9 +111,8 @@ static void score_queued(fold_walker *walker, fold_point from, fold_list *into) 
                 fold_walker_fail(walker, FOLD_CORRUPT);
                 return;
             }
-            points[i - start] = point_of(walker, (uint32_t)nodes[i]);
         }
-        fold_distances(index, from, points, size, distances);
+        measure(walker, from, nodes + start, size, distances);
         for (size_t i = 0; i < size; i++)
             into->items[into->count++] = fold_rank(distances[i], (uint32_t)nodes[start + i]);
     }

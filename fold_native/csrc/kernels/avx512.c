@@ -199,11 +199,80 @@ AVX512 static void roll_avx512(uint64_t *hashes, size_t count, size_t width) {
     }
 }
 
+AVX512 FOLD_INLINE __m512i counting_from(char first) {
+    __m512i eights = _mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7);
+    __m512i bytes = _mm512_add_epi64(times(eights, 0x0808080808080808), _mm512_set1_epi64(0x0706050403020100));
+    return _mm512_add_epi8(bytes, _mm512_set1_epi8(first));
+}
+
+/* Writes the places of the bits in `high`, and up to a vector more. Returns how many there are. */
+AVX512 FOLD_INLINE size_t list_high_bits(const fold_packed *packed, uint8_t *places) {
+    size_t count = 0;
+    for (size_t word = 0; word < 4; word++) {
+        uint64_t bits;
+        memcpy(&bits, packed->high + (word < 3 ? 8 * word : sizeof packed->high - 8), 8);
+        bits >>= word < 3 ? 0 : 8 * (32 - sizeof packed->high);
+        _mm512_storeu_si512(places + count,
+                            _mm512_maskz_compress_epi8(bits, counting_from((char)(64 * word))));
+        count += (size_t)__builtin_popcountll(bits);
+    }
+    return count;
+}
+
+/* Which of the first or the second 64 positions are set in the bitmap. */
+AVX512 FOLD_INLINE uint64_t positions_set(const __m512i *bitmap, const fold_packed *packed,
+                                          const uint8_t *places, size_t half) {
+    /* Eight positions have five bytes of `low`. The second load ends where the struct does. */
+    size_t start = half ? sizeof *packed - WIDTH : 0;
+    __m512i eights = _mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7);
+    __m512i fives = _mm512_add_epi64(times(eights, 0x0505050505050505), _mm512_set1_epi64(0x0706050403020100));
+    __m512i low = _mm512_permutexvar_epi8(_mm512_add_epi8(fives, _mm512_set1_epi8((char)(40 * half - start))),
+                                          load((const uint8_t *)packed + start, 0));
+    low = _mm512_multishift_epi64_epi8(_mm512_set1_epi64(0x231E19140F0A0500), low);
+    __m512i high = _mm512_sub_epi8(load(places, half), counting_from((char)(64 * half)));
+    /* The position's byte is 4 * high + low / 8: seven bits choose among 128, and two the 128. */
+    __m512i byte = _mm512_or_si512(
+        _mm512_slli_epi16(_mm512_and_si512(high, _mm512_set1_epi8(31)), 2),
+        _mm512_and_si512(_mm512_srli_epi16(low, 3), _mm512_set1_epi8(3)));
+    __m512i quarters[4];
+    for (size_t i = 0; i < 4; i++)
+        quarters[i] = _mm512_permutex2var_epi8(bitmap[2 * i], byte, bitmap[2 * i + 1]);
+    __mmask64 odd = _mm512_test_epi8_mask(high, _mm512_set1_epi8(32));
+    __m512i held = _mm512_mask_blend_epi8(_mm512_test_epi8_mask(high, _mm512_set1_epi8(64)),
+                                          _mm512_mask_blend_epi8(odd, quarters[0], quarters[1]),
+                                          _mm512_mask_blend_epi8(odd, quarters[2], quarters[3]));
+    __m512i bit = _mm512_permutexvar_epi8(low, _mm512_set1_epi64((long long)0x8040201008040201));
+    return _mm512_test_epi8_mask(held, bit);
+}
+
+/* Several are listed before one is read, since a load must wait for the stores that it spans. */
+AVX512 static void packed_shared_avx512(const uint64_t *from, const fold_packed *const *to,
+                                        size_t count, uint32_t *shared) {
+    enum { AT_ONCE = 8 };
+    __m512i bitmap[BITMAP_VECTORS];
+    for (size_t i = 0; i < BITMAP_VECTORS; i++) bitmap[i] = load(from, i);
+    for (size_t start = 0; start < count; start += AT_ONCE) {
+        uint8_t places[AT_ONCE][5 * WIDTH];
+        size_t sizes[AT_ONCE], some = count - start < AT_ONCE ? count - start : AT_ONCE;
+        for (size_t i = 0; i < some; i++) sizes[i] = list_high_bits(to[start + i], places[i]);
+        for (size_t i = 0; i < some; i++) {
+            uint64_t set = positions_set(bitmap, to[start + i], places[i], 0);
+            int bits = __builtin_popcountll(_bzhi_u64(set, (unsigned)sizes[i]));
+            if (sizes[i] > 64) {
+                set = positions_set(bitmap, to[start + i], places[i], 1);
+                bits += __builtin_popcountll(_bzhi_u64(set, (unsigned)sizes[i] - 64));
+            }
+            shared[start + i] = (uint32_t)bits;
+        }
+    }
+}
+
 const fold_kernels fold_kernels_avx512 = {
     .name = "avx512",
     .popcount = popcount_avx512,
     .xor_popcount = xor_popcount_avx512,
     .distances = distances_avx512,
+    .packed_shared = packed_shared_avx512,
     .outlines_differ = outlines_differ_avx512,
     .lanes_equal = lanes_equal_avx512,
     .minhash = minhash_avx512,

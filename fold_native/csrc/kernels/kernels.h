@@ -2,6 +2,7 @@
 #ifndef FOLD_KERNELS_H
 #define FOLD_KERNELS_H
 
+#include "kernels/packed.h"
 #include "kernels/sieve.h"
 #include "kernels/spelling.h"
 
@@ -35,6 +36,10 @@ struct fold_kernels {
     uint32_t (*xor_popcount)(const uint64_t *a, const uint64_t *b);
     /* fold_bitmap_distance from one bitmap to each of `count` others. */
     void (*distances)(fold_point from, const fold_point *to, size_t count, float *distances);
+    /* The bits that a bitmap shares with each of `count` packed ones. NULL where it is faster to
+       unpack those and keep them. */
+    void (*packed_shared)(const uint64_t *from, const fold_packed *const *to, size_t count,
+                          uint32_t *shared);
     /* The bits in which an outline differs from each of `count` others, which lie side by side. */
     void (*outlines_differ)(const uint64_t *from, const uint64_t *to, size_t count, uint32_t *bits);
     /* How many of FOLD_LANES lanes agree. */
