@@ -1,6 +1,8 @@
 """Who does a command's computing, and who is told how far it has come."""
 
 import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +27,7 @@ class Workers:
         self.threads, self.progress = threads, progress
         self._shared, self._ray = shared, ray or os.environ.get("FOLD_RAY")
         self._connection = ExitStack()
+        self._tidying = ThreadPoolExecutor(1, "fold-tidy")
 
     @cached_property
     def cluster(self) -> Cluster | None:
@@ -33,5 +36,10 @@ class Workers:
             return None
         return self._connection.enter_context(Cluster(self._ray, self._shared))
 
+    def remove(self, folder: Path) -> None:
+        """Delete a folder meanwhile, and by the time of `close` at the latest."""
+        self._tidying.submit(shutil.rmtree, folder, ignore_errors=True)
+
     def close(self) -> None:
+        self._tidying.shutdown()
         self._connection.close()

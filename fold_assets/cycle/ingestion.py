@@ -14,10 +14,10 @@ from fold_assets.curation import corrections, references
 from fold_assets.cycle.intake import replacing
 from fold_assets.cycle.intake.datasets import refuse_lost_rows
 from fold_assets.cycle.intake.intake import Intake, IntakeOptions
-from fold_assets.cycle.pack_advice import PackAdvice
+from fold_assets.cycle.advice.packing import PackAdvice
+from fold_assets.cycle.advice.tokenizer import tokenizer_advice
 from fold_assets.cycle.recall.metrics import shortfall
 from fold_assets.cycle.steps import prepare
-from fold_assets.cycle.tokenizer_advice import tokenizer_advice
 from fold_assets.cycle.writer import Writer
 from fold_assets.index.resharding import reshard
 from fold_assets.readers import Discovery

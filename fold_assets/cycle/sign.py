@@ -1,5 +1,6 @@
 """Step 2: turn each text into its shingles and MinHashes."""
 
+import secrets
 import shutil
 import time
 from collections.abc import Iterator
@@ -62,9 +63,13 @@ def shelve(signatures: StoredSignatures) -> None:
         signatures.seal()
 
 
-def delete(store: Store, cycle: Cycle, signatures: Signatures) -> None:
+def delete(store: Store, cycle: Cycle, signatures: Signatures, workers: Workers) -> None:
+    """Freeing gigabytes of cache takes a while, so the folder only loses its name at once."""
     signatures.close()
-    shutil.rmtree(scratch.signatures_dir(store, cycle.number), ignore_errors=True)
+    folder = scratch.signatures_dir(store, cycle.number)
+    with suppress(OSError):
+        folder = folder.rename(f"{folder}-{secrets.token_hex(4)}")
+    workers.remove(folder)
 
 
 def _rows(cycle: Cycle, signatures: Signatures) -> Iterator[pa.RecordBatch]:

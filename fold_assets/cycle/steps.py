@@ -91,6 +91,6 @@ class Steps:
             if stage != "signatures":
                 continue
             if output.cycle.committed or number == committed:
-                sign.delete(self._writer.store, output.cycle, output.value)
+                sign.delete(self._writer.store, output.cycle, output.value, self._writer.workers)
             else:
                 sign.shelve(output.value)

@@ -31,7 +31,7 @@ def writing(
     with store.lock():
         conversion.require_room(store)
         with (
-            store.keep_open(),
+            store.keep_open(threads),
             closing(Workers(store.scratch_dir, threads, progress, ray)) as workers,
             closing(IndexKeeper(store, workers)) as keeper,
         ):

@@ -30,11 +30,12 @@ DEFAULT_WAIT_SECONDS = 30.0
 GIVE_WAY_SECONDS = 1.0
 QUERIED_DOCS = 1 << 18
 """Of one cycle in one query, whose memory then does not grow with the cycle."""
+MOST_THREADS = 8
+"""Each needs buffers that cannot spill to disk, so more would not fit into DuckDB's memory."""
 CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "memory_limit": "1GB",
-    # Each needs buffers that cannot spill to disk, so more would not fit into that memory.
-    "threads": min(thread_count(None), 8),
+    "threads": min(thread_count(None), MOST_THREADS),
     # Or a large cycle's rows would wait in memory for their commit.
     "write_buffer_row_group_count": 1,
     # In DuckDB 2.0.1 it trusts the statistics of deleted rows, so that after a rewind
@@ -60,6 +61,7 @@ class Database:
         self._connection: Connection | None = None
         self._writable = self._keeping = False
         self._kept: Connection | None = None
+        self._threads: int = CONFIG["threads"]
 
     @contextmanager
     def connect(self, *, write: bool = False) -> Iterator[Connection]:
@@ -72,6 +74,8 @@ class Database:
                 return
             if self._keeping and self._kept is None:
                 self._kept = self._open(write=True)
+                if self._threads != CONFIG["threads"]:
+                    self._kept.execute(f"SET threads = {self._threads:d}")
             connection = self._kept.cursor() if self._kept is not None else self._open(write)
             self._connection, self._writable = connection, write
             try:
@@ -97,7 +101,8 @@ class Database:
             connection.commit()
 
     @contextmanager
-    def keep_open(self) -> Iterator[None]:
+    def keep_open(self, threads: int | None = None) -> Iterator[None]:
+        self._threads = min(thread_count(threads), MOST_THREADS)
         done = threading.Event()
         watcher = threading.Thread(None, self._give_way, "fold-give-way", [done], daemon=True)
         # This makes the file that others ask by, before there is anything to ask for.

@@ -1,6 +1,6 @@
 """The tables of a cycle's steps, and the record of which steps have run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -9,6 +9,7 @@ from fold_assets.store.database import insert
 from fold_assets.store.quotes import QUOTES
 from fold_assets.store.store import Store
 
+INSERTED_BYTES = 32 << 20
 _MATCHES = pa.schema({"doc": pa.int64(), "twin": pa.int64(), "similarity": pa.float64()})
 SCHEMAS = {
     "documents": pa.schema(
@@ -64,10 +65,23 @@ def save(
     with store.transaction() as connection:
         if find(store, cycle, stage):
             connection.execute(f"DELETE FROM {stage} WHERE cycle = ?", [cycle])
-        for batch in filter(len, rows):
-            table = pa.table(batch).select(schema.names).cast(schema)
+        for table in _gathered(rows, schema):
             insert(connection, stage, table, cycle=cycle)
         record_seconds(store, cycle, stage, seconds, basis)
+
+
+def _gathered(rows: Iterable[pa.RecordBatch], schema: pa.Schema) -> Iterator[pa.Table]:
+    """Enough at a time for DuckDB's threads to share."""
+    held: list[pa.RecordBatch] = []
+    size = 0
+    for batch in filter(len, rows):
+        held.append(batch.select(schema.names).cast(schema))
+        size += batch.nbytes
+        if size >= INSERTED_BYTES:
+            yield pa.Table.from_batches(held)
+            held, size = [], 0
+    if held:
+        yield pa.Table.from_batches(held)
 
 
 def record_seconds(store: Store, cycle: int, stage: str, seconds: float, basis: str = "") -> None:

@@ -84,9 +84,9 @@ class Store:
     def transaction(self) -> AbstractContextManager[Connection]:
         return self._database.transaction()
 
-    def keep_open(self) -> AbstractContextManager[None]:
+    def keep_open(self, threads: int | None = None) -> AbstractContextManager[None]:
         """Spare each connection the opening and the checkpoint, until another process asks."""
-        return self._database.keep_open()
+        return self._database.keep_open(threads)
 
     def lock(self, timeout: float | None = None) -> AbstractContextManager[None]:
         """The writer's turn. Take it before connecting, never the other way round."""

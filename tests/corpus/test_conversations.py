@@ -11,7 +11,7 @@ from released import cut, manifest, table
 from stores import decisions, make_texts
 
 from fold_assets import Corpus
-from fold_assets.cycle.tokenizer_advice import differ_in_operators
+from fold_assets.cycle.advice.tokenizer import differ_in_operators
 from fold_assets.errors import StoreError
 
 SHAPES = Path(__file__).parents[1] / "fixtures/shapes"

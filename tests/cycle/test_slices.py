@@ -8,7 +8,7 @@ from stores import ingest_files, make_texts, register, write_jsonl
 
 from fold_assets import Corpus
 from fold_assets.common.threads import ahead as drawn_ahead
-from fold_assets.cycle import pack_advice
+from fold_assets.cycle.advice import packing
 from fold_assets.cycle.intake import storing
 from fold_assets.cycle.intake.intake import Intake, IntakeOptions
 from fold_assets.readers import InputError, ReadOptions, ahead, limits
@@ -105,7 +105,7 @@ def test_drawing_ahead_stops_at_its_bound_and_raises_in_turn():
 
 
 def test_small_files_bring_the_advice_to_pack_once(store, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(pack_advice, "LEAST_CYCLES", 2)
+    monkeypatch.setattr(packing, "LEAST_CYCLES", 2)
     files = [write_jsonl(tmp_path / f"{n}.jsonl", make_texts(3, n)) for n in range(3)]
     Corpus(store.root).ingest(*files)
     assert sum("--pack" in message for message in caplog.messages) == 1

@@ -126,6 +126,7 @@ class Intake:
         Leave the block without an error only once all are drawn: the command then counts as ended.
         """
         store, options, threads = self.store, self.options, self._threads
+        self._stopped.clear()
         with store.lock(), ExitStack() as stack:
             advance = stack.enter_context(self._progress("Reading", sum(f.size for f in inputs)))
             downloads = Downloads(store, inputs)
