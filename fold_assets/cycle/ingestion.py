@@ -11,11 +11,11 @@ from typing import Any
 from fold_assets.columns.names import described_fields
 from fold_assets.common.threads import ahead
 from fold_assets.curation import corrections, references
+from fold_assets.cycle.advice.packing import PackAdvice
+from fold_assets.cycle.advice.tokenizer import tokenizer_advice
 from fold_assets.cycle.intake import replacing
 from fold_assets.cycle.intake.datasets import refuse_lost_rows
 from fold_assets.cycle.intake.intake import Intake, IntakeOptions
-from fold_assets.cycle.advice.packing import PackAdvice
-from fold_assets.cycle.advice.tokenizer import tokenizer_advice
 from fold_assets.cycle.recall.metrics import shortfall
 from fold_assets.cycle.steps import prepare
 from fold_assets.cycle.writer import Writer
