@@ -21,7 +21,6 @@ def main(store: str, source: str, cycle_size: str) -> None:
                 "memory": 1024 * int(status.partition("RssAnon:")[2].split()[0]),
             }
         )
-        print(cycles[-1], file=sys.stderr, flush=True)
 
     Corpus(store).ingest(source, pack=True, cycle_size=int(cycle_size), on_cycle=note)
     print(json.dumps({"cycles": cycles}))
