@@ -1,5 +1,6 @@
 """The paper's 50 million documents in one store: copies of the first corpus, in one `ingest`."""
 
+import json
 import sys
 from pathlib import Path
 
@@ -78,8 +79,9 @@ def run(bench: Bench) -> Report:
         copies.write(original, count, bench.fresh("scale/inputs")).rename(inputs)
     size = min(stores.CYCLE, count * len(original) // 20)
 
-    ingest = processes.program(sys.executable, "cycles", store, inputs, size)
-    _cycles(report, ingest.said["cycles"])
+    log = bench.out / "scale-cycles.jsonl"
+    ingest = processes.program(sys.executable, "cycles", store, inputs, size, log)
+    _cycles(report, list(map(json.loads, log.read_bytes().splitlines())))
     plot(report.tables["Cycles"], bench.out / "scale.png")
     report.add("Levelness", _levelness(report.tables["Cycles"]))
 
