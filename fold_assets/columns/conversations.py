@@ -1,4 +1,4 @@
-"""Which strings of a conversation are its words. docs/inputs.md states the rule.
+"""Which strings of a conversation are its words. docs/conversations.md states the rule.
 
 The shapes are those of OpenAI, Anthropic, Gemini and ShareGPT. A null counts as an absent key,
 since a typed column cannot tell the two apart.
