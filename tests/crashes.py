@@ -131,7 +131,7 @@ def ingest(root, inputs, kill_at=None, sync_log=None):
     if kill_at:
         watch_steps(maybe_die)
     # The first file fills one cycle and shares the next, which is the hardest case to resume.
-    flags = ["--pack", "--cycle-size=160", f"--store={root}"]
+    flags = ["--pack", "--cycle-size=160", "--threads=2", f"--store={root}"]
     sys.argv = ["fold-dedup", "ingest", *map(str, inputs), *flags]
     main()
 
@@ -323,7 +323,12 @@ def run(options, folder):
     finally:
         if trials.disk.is_mount():
             subprocess.run(["umount", trials.disk], check=True)
-    return {"kinds_of_step": len(killed), "struck": struck, "failures": failures}
+    return {
+        "kinds_in_a_run": len({site for site, _ in trials.steps}),
+        "kinds_of_step": len(killed),
+        "struck": struck,
+        "failures": failures,
+    }
 
 
 if __name__ == "__main__":
