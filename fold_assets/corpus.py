@@ -108,8 +108,8 @@ class Corpus:
         chosen, of_benchmarks = {**self._options, **own}, is_of_benchmarks(own)
         asked = intake_options(chosen)
         store = self._store.checked(create=True)
-        change_policy(store, **fields_of(Policy, chosen))
         with self._writing(chosen) as writer, self._runner("ingest_cycle", writer) as runner:
+            change_policy(store, **fields_of(Policy, chosen))
             registered = None
             if of_benchmarks:
                 read, least = intake_options(own).read, own.get("min_overlap")

@@ -108,6 +108,8 @@ def test_without_room_it_is_refused_and_left_as_it_was(old, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=1000))
     with pytest.raises(StoreError, match=r"needs \d+ MB of free disk"):
         Corpus(old.root).withdraw("d0")
+    with pytest.raises(StoreError, match=r"needs \d+ MB of free disk"):
+        Corpus(old.root).ingest(recall_floor=0.9)
     assert contents(old) == before
 
 
