@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fold_assets.store import successions
 from fold_assets.store.database import records, scalar
 from fold_assets.store.store import Store
 
@@ -136,14 +137,18 @@ def _portable(store: Store, location: str) -> str:
 
 def holding(store: Store, docs: Iterable[int]) -> dict[str, int]:
     """The releases whose data holds any of `docs`, oldest first, and how many each holds."""
-    query = """
+    inherited = successions.inherited(store, "SELECT doc FROM wanted")
+    query = f"""
         WITH wanted AS (SELECT DISTINCT unnest(from_json(?, '["BIGINT"]')) AS doc),
         judged AS (SELECT * FROM judgements SEMI JOIN wanted USING (doc)),
         history AS (
             SELECT doc, cycle, entry, decision, twin, 0 AS turn FROM judged
             UNION ALL
             SELECT doc, cycle, r.entry, r.decision, r.twin, 1
-            FROM revisions r JOIN judged USING (doc)),
+            FROM revisions r JOIN judged USING (doc)
+            UNION ALL
+            SELECT doc, cycle, i.entry, 'duplicate', i.twin, 1
+            FROM ({inherited}) i JOIN judged USING (doc)),
         spans AS (
             SELECT *,
                    lead(entry, 1, 2147483647) OVER (PARTITION BY doc ORDER BY entry, turn) AS stop

@@ -96,6 +96,16 @@ def test_a_page_that_returns_in_every_crawl_passes_its_duplicates_on_in_one_row(
     assert "did not pass to an exact copy" in " ".join(verify_store(store).problems)
 
 
+def test_a_withdrawal_names_the_annotated_release_that_holds_an_inherited_duplicate(store):
+    corpus, page = Corpus(store.root), passage("a")
+    ingest_texts(store, [page, f"{page} more"], ["page", "copy"], keep="newest")
+    corpus.release("v1", annotate=True)
+    ingest_texts(store, [page], ["again"])
+    corpus.release("v2", annotate=True, since="v1")
+    assert released.ids(store.root / "releases/v2") == ["page", "copy", "again"]
+    assert corpus.withdraw("copy").releases == {"v1": 1, "v2": 1}
+
+
 def test_a_text_is_explained_by_the_rule_of_the_store(store, cli):
     ingest_texts(
         store, [passage("a"), passage("a", 20) + "." * 99], ["short", "long"], keep="longest"
