@@ -57,7 +57,8 @@ def take_in(
 def _displace(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures) -> pa.Table:
     store = keeper.store
     with store.connect() as connection:
-        late = scalar(connection, "SELECT count(*) FROM ledger WHERE admitted + duplicates > 0")
+        # Not by their counts: a withdrawn benchmark admits documents after their cycle.
+        late = scalar(connection, "SELECT count(*) FROM ledger WHERE kind = 'cycle'")
     if not late:
         return REVISIONS.empty_table()
     rows, displaced, exact = _admitted_twins(keeper, cycle, signatures)

@@ -5,7 +5,7 @@ from typing import Any
 
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.store import ledger
+from fold_assets.store import cycles, ledger
 from fold_assets.store.ledger import Entry
 
 
@@ -18,7 +18,7 @@ def reindex(keeper: IndexKeeper, **changes: Any) -> Entry:
     store = keeper.store
     given = {name: value for name, value in changes.items() if value is not None}
     with store.transaction():
-        if ledger.head(store) is None:
+        if not cycles.last_committed(store):
             raise StoreError("there is no index to rebuild: no cycle has been committed")
         graph = replace(ledger.graph_settings(store), **given)
         entry = ledger.append(store, "reindex", {"graph": asdict(graph)}, ef=given.get("ef_search"))

@@ -4,7 +4,7 @@ import shutil
 
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.shards import layout
-from fold_assets.store import ledger
+from fold_assets.store import cycles, ledger
 from fold_native.settings import require_whole
 
 
@@ -14,7 +14,8 @@ def reshard(keeper: IndexKeeper, count: int | None) -> None:
     with store.connect():
         chosen, head = store.meta("shards"), ledger.head(store)
     if count is None:
-        if chosen is not None or head or not (cluster := keeper.workers.cluster):
+        is_new = chosen is None and not cycles.last_committed(store)
+        if not (is_new and (cluster := keeper.workers.cluster)):
             return
         count = len(cluster.nodes())
     require_whole("shards", count, 0, layout.MOST_SHARDS)

@@ -83,7 +83,7 @@ def plan(store: Store, request: Request) -> Plan:
 
 
 def _committed(store: Store, through: int | None) -> int:
-    last = max((cycle.number for cycle in cycles.registered(store) if cycle.committed), default=0)
+    last = cycles.last_committed(store)
     if not last:
         raise FoldError("there is nothing to release: no cycle is committed in this store")
     if through is not None and not 1 <= through <= last:

@@ -55,6 +55,12 @@ def count(store: Store) -> int:
         return int(scalar(connection, "SELECT count(*) FROM registered_cycles"))
 
 
+def last_committed(store: Store) -> int:
+    """Or 0. The ledger may have entries even then, since a benchmark can come first."""
+    with store.connect() as connection:
+        return int(scalar(connection, "SELECT coalesce(max(cycle), 0) FROM ledger"))
+
+
 def _select(store: Store, where: str) -> list[Cycle]:
     query = f"""
         SELECT cycle AS number, c.reference, first_doc, documents, text_bytes, rejected,

@@ -1,6 +1,7 @@
 import json
 import shutil
 from functools import partial
+from unittest.mock import Mock
 
 import pytest
 import released
@@ -9,6 +10,7 @@ from quoting import words
 from stores import ingest_files, ingest_texts, register, run_job, write_jsonl
 
 from fold_assets import Corpus
+from fold_assets.index.resharding import reshard
 from fold_assets.insight.verification import verify_store
 from fold_assets.store import ledger
 from fold_assets.store.store import Store
@@ -164,6 +166,26 @@ def test_withdrawing_a_benchmark_gives_back_what_quotes_no_other(made, store, cl
     corpus.rewind(1)
     assert standing(store) == CLEARED
     assert len(list(store.benchmarks_dir.iterdir())) == 1
+
+
+def test_a_late_reference_displaces_what_a_withdrawn_benchmark_gave_back(store, tmp_path):
+    corpus, page = Corpus(store.root), PAGES["quoting"]
+    corpus.ingest(write_quiz(tmp_path), benchmark=True)
+    ingest_texts(store, [page], ["page"])
+    corpus.withdraw(benchmark="quiz.jsonl")
+    ingest_texts(store, [page], ["held out"], reference=True)
+    assert standing(store) == {"page": "held out", "held out": "reference"}
+
+
+def test_a_store_with_nothing_but_a_benchmark_is_still_new(store, tmp_path):
+    corpus = Corpus(store.root)
+    corpus.ingest(write_quiz(tmp_path), benchmark=True)
+    with pytest.raises(FoldError, match="no cycle has been committed"):
+        corpus.reindex(m=8)
+    keeper = Mock(store=store)
+    keeper.workers.cluster.nodes.return_value = {"one": 4, "two": 4}
+    reshard(keeper, None)
+    assert corpus.status().shards == 2
 
 
 def test_a_withdrawn_document_stays_withdrawn_and_its_purge_leaves_no_quotation(made, store):
