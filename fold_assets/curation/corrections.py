@@ -21,6 +21,10 @@ from fold_native.windows import windows
 
 TEXTS_AT_ONCE = 4096
 _OF_SOURCES = "source IN (SELECT unnest(?::INTEGER[]))"
+_DESCRIBED = """
+    SELECT doc, id, row, bytes, d.cycle, source, name, location,
+           id_field IS NOT NULL OR whole_file AS has_id
+    FROM documents d JOIN sources USING (source)"""
 
 
 def begin(keeper: IndexKeeper, cycle: int) -> None:
@@ -52,6 +56,12 @@ def finish(keeper: IndexKeeper, cycle: int) -> None:
         orphans = standing.duplicates_of(store, left)
     note = {FINISHES: delivery.first, "taken_down": len(again), "judged_again": len(orphans)}
     withdrawal.withdraw(keeper, NO_DOCS, orphans=orphans, note=note)
+
+
+def awaiting_takedown(store: Store) -> Docs:
+    """The documents that `finish` is going to withdraw, if a correction is half done."""
+    delivery = deliveries.half_done(store)
+    return _taken_down_before(store, delivery)[0] if delivery else NO_DOCS
 
 
 def report(store: Store, delivery: Delivery | None) -> dict[str, Any] | None:
@@ -90,38 +100,56 @@ def _taken_down_before(store: Store, delivery: Delivery) -> tuple[Docs, Docs]:
     A document is known by its id. Where ids are made from rows, it is known by its text, or if
     that was purged, by its row and its length.
     """
-    described = """SELECT doc, id, row, bytes, name, id_field IS NOT NULL OR whole_file AS has_id
-                   FROM documents d JOIN sources USING (source)"""
     # One that was ingested again after its withdrawal, and stayed, is not held to it.
     query = f"""
         SELECT doc FROM (
-            FROM ({described} WHERE {_OF_SOURCES})
+            FROM ({_DESCRIBED} WHERE {_OF_SOURCES})
             QUALIFY row_number() OVER (PARTITION BY name, id ORDER BY doc DESC) = 1 OR NOT has_id)
-        WHERE doc IN (
-            SELECT doc FROM revisions JOIN ledger USING (entry)
-            WHERE revisions.decision = 'withdrawn' AND NOT contains(details, '"{BEGINS}"'))"""
+        WHERE doc IN ({deliveries.TAKEN_DOWN})"""
     taken = standing.select(store, NO_DOCS, query, _ancestors(store, delivery))
     if not len(taken):
         return NO_DOCS, NO_DOCS
-    pairs = standing.query_for_docs(
-        store,
-        taken,
-        f"""WITH old AS (
-                SELECT *, doc IN (SELECT doc FROM purged) AS purged
-                FROM ({described} WHERE doc IN {GIVEN})),
-            new AS ({described} WHERE d.cycle BETWEEN ? AND ?)
-            SELECT new.doc, purged FROM new JOIN old USING (id)
-            WHERE old.has_id AND (new.name = old.name OR old.name NOT IN (SELECT name FROM new))
-            UNION ALL
-            SELECT new.doc, purged FROM new JOIN old USING (row, bytes)
-            WHERE purged AND NOT old.has_id""",
-        delivery.first,
-        delivery.last,
+    docs, purged = _in_same_places(store, taken, delivery)
+    query = (
+        f"FROM ({_DESCRIBED} WHERE doc IN {GIVEN}) ANTI JOIN purged USING (doc) WHERE NOT has_id"
     )
-    docs, purged = pairs["doc"].to_numpy(), pairs["purged"].to_numpy()
-    query = f"FROM ({described} WHERE doc IN {GIVEN}) ANTI JOIN purged USING (doc) WHERE NOT has_id"
     same = _same_texts(store, standing.select(store, taken, query), delivery)
-    return np.union1d(docs, same), np.unique(docs[purged])
+    return np.union1d(docs, same), purged
+
+
+def _in_same_places(store: Store, old: Docs, delivery: Delivery) -> tuple[Docs, Docs]:
+    """Its documents with the id, or the row and length, of one of `old`; and of a purged one.
+
+    Many files count their ids from 1, and all their rows. So a document of another file is meant
+    only if it has moved there: its id is new to that file, and has left the old one. Without ids
+    (a null `key`), the same is asked of the files themselves.
+    """
+    pair = "new.doc, new.name, new.location, old"
+    query = f"""
+        WITH old AS (
+            SELECT *, doc IN (SELECT doc FROM purged) AS purged
+            FROM ({_DESCRIBED} WHERE doc IN {GIVEN})),
+        new AS ({_DESCRIBED} WHERE d.cycle BETWEEN $1 AND $2),
+        held AS (
+            SELECT DISTINCT source, name, location, cycle BETWEEN $1 AND $2 AS is_new,
+                   CASE WHEN has_id THEN id END AS key
+            FROM ({_DESCRIBED}) WHERE NOT has_id OR id IN (SELECT id FROM old)),
+        pairs AS (
+            SELECT {pair}, id AS key FROM new JOIN old USING (id) WHERE old.has_id
+            UNION ALL
+            SELECT {pair}, NULL FROM new JOIN old USING (row, bytes)
+            WHERE purged AND NOT old.has_id)
+        SELECT doc, old.purged FROM pairs p
+        WHERE name = old.name OR location = old.location OR NOT EXISTS (
+            FROM held h WHERE h.key IS NOT DISTINCT FROM p.key AND (
+                list_contains($3::INTEGER[], h.source)
+                AND (h.name = p.name OR h.location = p.location)
+                OR h.source > p.old.source
+                AND (h.location = p.old.location OR h.is_new AND h.name = p.old.name)))"""
+    cycles = (delivery.first, delivery.last)
+    pairs = standing.query_for_docs(store, old, query, *cycles, delivery.replaces)
+    docs, purged = pairs["doc"].to_numpy(), pairs["purged"].to_numpy()
+    return np.unique(docs), np.unique(docs[purged])
 
 
 def _same_texts(store: Store, old: Docs, delivery: Delivery) -> Docs:

@@ -44,7 +44,7 @@ def plan(store: Store, cycle: int | None) -> Rewind:
         elif cycle > len(registered):
             raise OrderError(f"there is no cycle {cycle}; the last is {len(registered)}")
         else:
-            kept_entries = registered[cycle - 1].entry if cycle else 0
+            kept_entries = _last_entry_of(store, registered[cycle - 1]) if cycle else 0
         entry = len(entries) if kept_entries is None else kept_entries
         # A correction whose cycles all go gives back the documents that it has withdrawn.
         begun = deliveries.half_done(store)
@@ -54,6 +54,15 @@ def plan(store: Store, cycle: int | None) -> Rewind:
             entry = min(entry, opening.entry - 1)
         _require_reversible(store, cycle, entry, registered[cycle - 1].stop_doc if cycle else 0)
     return Rewind(cycle, entry, registered[cycle:], entries[entry:])
+
+
+def _last_entry_of(store: Store, cycle: Cycle) -> int | None:
+    """The entries that finish a correction belong to its last cycle."""
+    delivery = deliveries.of_cycle(store, cycle.number)
+    if delivery and delivery.last == cycle.number:
+        closing = deliveries.entry_of(store, deliveries.FINISHES, delivery)
+        return closing.entry if closing else cycle.entry
+    return cycle.entry
 
 
 def _require_reversible(store: Store, cycle: int, entry: int, stop_doc: int) -> None:

@@ -10,9 +10,9 @@ import pyarrow as pa
 from fold_assets.curation import crowds, rejudging
 from fold_assets.curation.rejudging import revisions
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.store import ledger, standing
+from fold_assets.store import deliveries, ledger, standing
 from fold_assets.store.ledger import Entry
-from fold_assets.store.standing import NO_DOCS, Docs
+from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
 
 log = logging.getLogger("fold_dedup")
 
@@ -56,6 +56,9 @@ def withdraw(
             barring = standing.with_shingles(store, named)
             _warn_of_purged(keeper, _without(named, barring))
         withdrawn = _without(docs, standing.decided(store, docs, "withdrawn"))
+        # The takedown of a replaced document is recorded too, for its later versions to follow.
+        query = f"{GIVEN} EXCEPT {deliveries.TAKEN_DOWN}"
+        recorded = withdrawn if note else standing.select(store, docs, query)
         indexed = standing.indexed(store, docs)
         entering = _without(barring, indexed)
         leaving = _without(np.intersect1d(withdrawn, indexed), barring)
@@ -75,7 +78,7 @@ def withdraw(
         [
             revisions(leaving, "withdrawn", "exclude"),
             revisions(entering, "withdrawn", "insert"),
-            revisions(_without(_without(withdrawn, leaving), entering), "withdrawn"),
+            revisions(_without(_without(recorded, leaving), entering), "withdrawn"),
             revisions(stranded, "reference", "exclude"),
             judged,
         ]
@@ -107,6 +110,6 @@ def _without(docs: Docs, others: Docs) -> Docs:
 
 def _warn_of_purged(keeper: IndexKeeper, unsigned: Docs) -> None:
     query = f"""SELECT doc FROM purged JOIN judgements USING (doc)
-                WHERE doc IN {standing.GIVEN} AND decision <> 'blank'"""
+                WHERE doc IN {GIVEN} AND decision <> 'blank'"""
     if count := len(standing.select(keeper.store, unsigned, query)):
         log.warning("Twins of purged documents cannot be kept out (%d named)", count)

@@ -28,10 +28,11 @@ def summary(store: Store) -> dict[str, Any]:
         cycles = records(
             connection,
             """SELECT cycle, entry IS NOT NULL AS committed, documents, admitted, duplicates, blank,
-                      l.reference, rejected, text_bytes, sources, first_source,
+                      l.reference, rejected, text_bytes,
+                      coalesce(sources, 0) AS sources, first_source,
                       CASE WHEN committed THEN coalesce((details ->> 'contaminated')::BIGINT, 0)
                       END AS contaminated
-               FROM registered_cycles LEFT JOIN ledger l USING (cycle) JOIN (
+               FROM registered_cycles LEFT JOIN ledger l USING (cycle) LEFT JOIN (
                    SELECT c.cycle, count(*) AS sources, arg_min(name, source) AS first_source
                    FROM cycle_sources c JOIN sources USING (source) GROUP BY c.cycle
                ) USING (cycle) ORDER BY cycle""",

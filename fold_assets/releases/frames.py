@@ -8,13 +8,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 from polars.io.plugins import register_io_source
 
 from fold_assets.columns import empty_table
+from fold_assets.curation import corrections
 from fold_assets.errors import OrderError, StoreError
-from fold_assets.releases.documents import DataColumns
+from fold_assets.releases.documents import DataColumns, Docs
 from fold_assets.store import cycles, ledger, segments
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import QUERIED_DOCS
@@ -57,19 +59,23 @@ class Snapshot:
 
 def admitted(store: Store, numbers: Sequence[int] | None) -> pl.LazyFrame:
     """The admitted documents of these cycles, or of all."""
-    snapshot = Snapshot.take(store, numbers)
+    with store.connect():
+        snapshot, barred = Snapshot.take(store, numbers), corrections.awaiting_takedown(store)
     columns = DataColumns.through(store, snapshot.through)
     wanted = {cycle.number for cycle in snapshot.chosen}
     spans = sorted((s.first_doc, s.documents) for s in columns.segments if s.cycle in wanted)
     kept = """SELECT doc FROM "then" WHERE decision = 'admitted' ORDER BY doc"""
-    purged = f"SELECT count(*) FROM ({kept}) SEMI JOIN purged USING (doc)"
+    purged = f"SELECT doc FROM ({kept}) SEMI JOIN purged USING (doc)"
+
+    def shown(query: str, span: slice) -> Docs:
+        return np.setdiff1d(snapshot.query(query, span)["doc"], barred, assume_unique=True)
 
     def tables(names: list[str]) -> Iterator[pa.Table]:
         for first, count in spans:
             span = slice(first, first + count)
             with store.connect():
-                docs = snapshot.query(kept, span)["doc"].to_numpy()
-                if snapshot.query(purged, span)[0][0].as_py():
+                docs = shown(kept, span)
+                if len(shown(purged, span)):
                     raise StoreError("documents of this frame were purged since; make it again")
                 # Asked for now, since a purge gives a segment a new file.
                 holding = segments.holding(store, docs)

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass, replace
 
 from fold_assets.store import ledger
-from fold_assets.store.cycles import partition_key
+from fold_assets.store.cycles import last_committed, partition_key
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import Entry
 from fold_assets.store.sources import MARK_PREFIX
@@ -14,6 +14,10 @@ PREFIX = "delivery:"
 """Of their keys in `meta`, which end in the first cycle."""
 BEGINS, FINISHES = "replaced_by", "finishes"
 """In the details of the two withdrawals around a correction. They give its first cycle."""
+TAKEN_DOWN = f"""
+    SELECT doc FROM revisions JOIN ledger USING (entry)
+    WHERE revisions.decision = 'withdrawn' AND NOT contains(details, '"{BEGINS}"')"""
+"""A query for the documents that somebody withdrew, and not merely a correction."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +76,8 @@ def entry_of(store: Store, step: str, delivery: Delivery) -> Entry | None:
 
 def half_done(store: Store) -> Delivery | None:
     """The correction that has withdrawn the old documents, and not judged their duplicates yet."""
-    with store.connect() as connection:
-        last = scalar(connection, "SELECT coalesce(max(cycle), 0) FROM ledger")
+    with store.connect():
+        last = last_committed(store)
         for delivery in filter(None, (of_cycle(store, last), of_cycle(store, last + 1))):
             if entry_of(store, BEGINS, delivery) and not entry_of(store, FINISHES, delivery):
                 return delivery

@@ -53,7 +53,7 @@ def test_the_correction_stays_and_not_its_old_text_nor_another_day_s_copy(cli, s
     assert corpus.verify().ok
 
 
-def test_of_a_folder_unchanged_files_stay_and_missing_ones_go(corpus, tmp_path):
+def test_of_a_folder_unchanged_files_stay_and_missing_ones_go(cli, corpus, tmp_path):
     folder = tmp_path / "set"
     for name, text in zip("abc", (A, B, C), strict=True):
         write_jsonl(folder / f"{name}.jsonl", [text])
@@ -74,7 +74,8 @@ def test_of_a_folder_unchanged_files_stay_and_missing_ones_go(corpus, tmp_path):
     assert texts(corpus) == [A, D]
     assert corpus.release("v1").through == 3
     assert corpus.verify().ok
-    corpus.status()
+    assert [cycle["sources"] for cycle in corpus.status().by_cycle] == [3, 1, 0]
+    assert "3 cycles" in cli("status").stdout
 
 
 def test_takedowns_outlast_every_later_version(corpus, store, tmp_path):
@@ -97,6 +98,76 @@ def test_a_takedown_of_a_row_without_an_id_follows_its_text(corpus, tmp_path):
     path.write_text(f"{C}\n{A}\n{B}\n")
     corpus.ingest(path, lines=True, replace=True)
     assert texts(corpus) == [C, B]
+
+
+def test_a_takedown_holds_though_the_document_was_replaced_by_then(corpus, tmp_path):
+    path = tmp_path / "day.jsonl"
+    corpus.ingest(write_jsonl(path, [A, B], "ab"))
+    corpus.ingest(write_jsonl(path, [B], "b"), replace=True)
+    assert corpus.withdraw("a").already_withdrawn == 1
+    assert corpus.withdraw("a").entry is None
+    corpus.ingest(write_jsonl(path, [A, B, C], "abc"), replace=True)
+    assert texts(corpus) == [B, C]
+    assert corpus.verify().ok
+
+
+def test_a_takedown_follows_a_document_into_another_file(corpus, tmp_path):
+    one, two = tmp_path / "set/one.jsonl", tmp_path / "set/two.jsonl"
+    corpus.ingest(write_jsonl(one, [A, B], "ab"), write_jsonl(two, [C], "c"), pack=True)
+    corpus.withdraw("b")
+    write_jsonl(one, [D, A], "da")
+    write_jsonl(two, [B, C], "bc")
+    corpus.ingest(one.parent, replace=True, pack=True)
+    assert texts(corpus) == [D, A, C]
+
+
+def test_a_takedown_spares_another_file_s_document_of_the_same_id(corpus, tmp_path):
+    one, two = tmp_path / "set/one.jsonl", tmp_path / "set/two.jsonl"
+    corpus.ingest(write_jsonl(one, [A], "1"), write_jsonl(two, [B], "1"), pack=True)
+    corpus.withdraw("1", source=one)
+    write_jsonl(one, [C], "2")
+    for version in "xy":
+        write_jsonl(two, [edit(B, version)], "1")
+        corpus.ingest(one.parent, replace=True, pack=True)
+        assert texts(corpus) == [C, edit(B, version)]
+
+
+def test_a_purge_spares_another_file_s_row_of_the_same_length(corpus, store, tmp_path):
+    def deliver(*more):
+        one.write_text("\n".join([A[:200], *more[:1]]))
+        two.write_text("\n".join([B[:200], *more[1:]]))
+        corpus.ingest(one, two, lines=True, pack=True, replace=True)
+
+    one, two = tmp_path / "one.txt", tmp_path / "two.txt"
+    deliver()
+    corpus.withdraw(source=one, purge=True)
+    deliver(C, D)
+    assert segments.texts(store, range(2, 6)) == [None, C, B[:200], D]
+    assert texts(corpus) == [C, B[:200], D]
+
+
+def test_a_frame_lacks_the_taken_down_while_a_correction_is_under_way(corpus, tmp_path):
+    path, seen = tmp_path / "day.jsonl", []
+    corpus.ingest(write_jsonl(path, [A], "a"))
+    corpus.withdraw("a", purge=True)
+    write_jsonl(path, [A, B, C], "abc")
+
+    def look(_):
+        seen.append(corpus.admitted())
+
+    corpus.ingest(path, replace=True, cycle_size=2, on_cycle=look)
+    assert [frame.collect()["text"].to_list() for frame in seen] == [[B], [B, C]]
+
+
+def test_a_rewind_to_a_correction_leaves_it_whole_and_its_release(corpus, tmp_path):
+    path = write_jsonl(tmp_path / "day1.jsonl", [A, B], "ab")
+    corpus.ingest(path, write_jsonl(tmp_path / "day2.jsonl", [edit(B, "copy")]), pack=True)
+    corpus.ingest(write_jsonl(path, [A], "a"), replace=True)
+    corpus.release("v1")
+    before = corpus.status().ledger_hash
+    corpus.ingest(write_jsonl(tmp_path / "day3.jsonl", [C]))
+    assert corpus.rewind(2).other_entries == {}
+    assert (corpus.status().ledger_hash, texts(corpus)) == (before, [edit(B, "copy"), A])
 
 
 def test_a_crash_midway_is_finished_by_the_next_run_or_undone_by_a_rewind(

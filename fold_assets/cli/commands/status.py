@@ -52,7 +52,7 @@ def _print_cycles(cycles: list[dict[str, Any]], every: bool) -> None:
         )
         more = f" and {cycle['sources'] - 1:,} more" if cycle["sources"] > 1 else ""
         state = " (reference)" if cycle["reference"] else "" if cycle["committed"] else " (pending)"
-        source = printable(cycle["first_source"]) + more + state
+        source = printable(cycle["first_source"] or "-") + more + state
         click.echo(f"{cycle['cycle']:>6}{''.join(cells)}  {source}")
     click.echo()
 
