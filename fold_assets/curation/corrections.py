@@ -23,8 +23,10 @@ TEXTS_AT_ONCE = 4096
 _OF_SOURCES = "source IN (SELECT unnest(?::INTEGER[]))"
 _DESCRIBED = """
     SELECT doc, id, row, bytes, d.cycle, source, name, location,
-           id_field IS NOT NULL OR whole_file AS has_id
+           id_field IS NOT NULL OR whole_file AS has_id,
+           NOT has_id OR regexp_matches(id, '@[0-9a-f]{8}:[0-9]+$') AS made_up
     FROM documents d JOIN sources USING (source)"""
+"""An id is made up for the gaps of an id field too, and changes with the file's content."""
 
 
 def begin(keeper: IndexKeeper, cycle: int) -> None:
@@ -110,9 +112,7 @@ def _taken_down_before(store: Store, delivery: Delivery) -> tuple[Docs, Docs]:
     if not len(taken):
         return NO_DOCS, NO_DOCS
     docs, purged = _in_same_places(store, taken, delivery)
-    query = (
-        f"FROM ({_DESCRIBED} WHERE doc IN {GIVEN}) ANTI JOIN purged USING (doc) WHERE NOT has_id"
-    )
+    query = f"FROM ({_DESCRIBED} WHERE doc IN {GIVEN}) ANTI JOIN purged USING (doc) WHERE made_up"
     same = _same_texts(store, standing.select(store, taken, query), delivery)
     return np.union1d(docs, same), purged
 
@@ -132,13 +132,13 @@ def _in_same_places(store: Store, old: Docs, delivery: Delivery) -> tuple[Docs, 
         new AS ({_DESCRIBED} WHERE d.cycle BETWEEN $1 AND $2),
         held AS (
             SELECT DISTINCT source, name, location, cycle BETWEEN $1 AND $2 AS is_new,
-                   CASE WHEN has_id THEN id END AS key
-            FROM ({_DESCRIBED}) WHERE NOT has_id OR id IN (SELECT id FROM old)),
+                   CASE WHEN NOT made_up THEN id END AS key
+            FROM ({_DESCRIBED}) WHERE made_up OR id IN (SELECT id FROM old)),
         pairs AS (
             SELECT {pair}, id AS key FROM new JOIN old USING (id) WHERE old.has_id
             UNION ALL
             SELECT {pair}, NULL FROM new JOIN old USING (row, bytes)
-            WHERE purged AND NOT old.has_id)
+            WHERE purged AND old.made_up)
         SELECT doc, old.purged FROM pairs p
         WHERE name = old.name OR location = old.location OR NOT EXISTS (
             FROM held h WHERE h.key IS NOT DISTINCT FROM p.key AND (

@@ -100,6 +100,15 @@ def test_a_takedown_of_a_row_without_an_id_follows_its_text(corpus, tmp_path):
     assert texts(corpus) == [C, B]
 
 
+@pytest.mark.parametrize("purge", [False, True])
+def test_so_does_that_of_a_row_that_lacks_an_id_where_others_have_one(corpus, tmp_path, purge):
+    path = tmp_path / "day.jsonl"
+    corpus.ingest(write_jsonl(path, [A, B], ["a", None]))
+    corpus.withdraw(corpus.admitted().collect()["id"][1], purge=purge)
+    corpus.ingest(write_jsonl(path, [C, B, D], ["c", None, None]), replace=True)
+    assert texts(corpus) == [C, D]
+
+
 def test_a_takedown_holds_though_the_document_was_replaced_by_then(corpus, tmp_path):
     path = tmp_path / "day.jsonl"
     corpus.ingest(write_jsonl(path, [A, B], "ab"))
