@@ -90,6 +90,8 @@ def ingest(
             old = replacing.at_paths(intake, paths, found)
             delivery = replacing.deliver(intake, found, old, reread=reread)
         run([cycles.unfinished(store)])
+        # A rewind into a correction, cut short, leaves it no cycle to run.
+        corrections.finish(writer.keeper, cycles.last_committed(store))
         run(*stack.enter_context(intake.started(inputs)))
     if ledger.head(store):
         writer.keeper.sync()

@@ -179,6 +179,21 @@ def test_a_rewind_to_a_correction_leaves_it_whole_and_its_release(corpus, tmp_pa
     assert (corpus.status().ledger_hash, texts(corpus)) == (before, [edit(B, "copy"), A])
 
 
+def test_ingest_finishes_a_correction_that_a_crashed_rewind_cut_short(
+    corpus, tmp_path, monkeypatch
+):
+    path = tmp_path / "day.jsonl"
+    corpus.ingest(write_jsonl(path, [A]))
+    corpus.ingest(write_jsonl(path, [B, C]), replace=True, cycle_size=1)
+    with monkeypatch.context() as patch:
+        patch.setattr(corrections, "finish", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            corpus.rewind(2)
+    assert "half done" in corpus.verify().problems[0]
+    corpus.ingest()
+    assert (corpus.verify().problems, texts(corpus)) == ([], [B])
+
+
 def test_a_crash_midway_is_finished_by_the_next_run_or_undone_by_a_rewind(
     corpus, tmp_path, monkeypatch
 ):
