@@ -171,3 +171,25 @@ def test_a_webdatasets_sidecars_reach_a_release_of_json_lines(store, tmp_path):
     with pa.input_stream(shard) as lines:
         first = json.loads(lines.read().splitlines()[0])
     assert first == {"id": "1", "text": "words", "json": {"n": 1}, "png": "iQ==", "k": "v"}
+
+
+def texts(corpus):
+    return sorted(corpus.admitted().collect()["text"])
+
+
+def test_replace_withdraws_the_deleted_rows_that_a_format_1_store_took(store, tmp_path):
+    write_deltalake(tmp_path / "source", documents(1, 2))
+    DeltaTable(tmp_path / "source").delete("id = 2")
+    table, corpus = as_format_1_took(store, tmp_path / "t", tmp_path / "source"), Corpus(store.root)
+    corpus.ingest(table, replace=True)
+    assert texts(corpus) == [sentence(1)]
+    assert corpus.ingest(table).cycles == 0
+
+
+def test_replacing_a_part_of_a_table_leaves_the_rest(store, tmp_path):
+    table, corpus = tmp_path / "t", Corpus(store.root)
+    write_deltalake(table, documents(1, 2, 3, lang=["de", "en", "en"]), partition_by="lang")
+    corpus.ingest(table, pack=True)
+    DeltaTable(table).delete("id = 3")
+    corpus.ingest(table, replace=True, include="lang=en/*")
+    assert texts(corpus) == sorted(map(sentence, (1, 2)))

@@ -9,7 +9,7 @@ from fold_assets.readers.formats.delta_file import DeltaTable
 from fold_assets.readers.layouts.hive import in_other_partitions
 from fold_assets.readers.reading import members_sha256
 from fold_assets.store import sources
-from fold_assets.store.database import records, scalar
+from fold_assets.store.database import scalar
 from fold_assets.store.sources import Source
 from fold_assets.store.store import Store
 
@@ -40,25 +40,32 @@ def _choice(options: ReadOptions) -> list[object]:
     return [options.split, list(options.include), list(options.exclude), options.lines]
 
 
+def taken_from(store: Store, table: DeltaTable) -> dict[int, tuple[str, int]]:
+    """For each source that is a file of the table, its path there and the rows that were read."""
+    origins, folder = sources.origins(store), f"{table.location}/"
+    ours = [number for number, origin in origins.items() if origin.get("table") == table.id]
+    # A source from before origins were recorded is known by where it lay.
+    query = """SELECT source, location, documents + rejected FROM sources
+               WHERE source IN (SELECT unnest(?::INTEGER[]))
+                  OR (starts_with(location, ?) AND format = 'parquet') ORDER BY source"""
+    with store.connect() as connection:
+        taken = connection.execute(query, [ours, folder]).fetchall()
+    return {
+        number: (origins.get(number, {}).get("file", location.removeprefix(folder)), rows)
+        for number, location, rows in taken
+    }
+
+
 def refuse_lost_rows(store: Store, tables: Sequence[DeltaTable]) -> None:
     """The store would release a table's deleted rows, and drop their corrections as twins."""
-    origins = sources.origins(store) if tables else {}
     for table in tables:
-        # A source from before origins were recorded is known by where it lay.
-        query = """SELECT source, location, documents + rejected AS rows FROM sources
-                   WHERE source IN (SELECT unnest(?::INTEGER[]))
-                      OR (starts_with(location, ?) AND format = 'parquet') ORDER BY source"""
-        ours = [number for number, origin in origins.items() if origin.get("table") == table.id]
-        with store.connect() as connection:
-            taken = records(connection, query, ours, f"{table.location}/")
-        for source in taken:
-            inside = source["location"].removeprefix(f"{table.location}/")
-            source["file"] = origins.get(source["source"], {}).get("file", inside)
         lost = {
-            s["source"]: s for s in taken if table.rows.get(s["file"], 0) not in (s["rows"], None)
+            number: name
+            for number, (name, rows) in taken_from(store, table).items()
+            if table.rows.get(name, 0) not in (rows, None)
         }
         if lost and (number := _first_not_withdrawn(store, list(lost))):
-            name = lost[number]["file"]
+            name = lost[number]
             raise InputError(
                 table.location,
                 f"the store holds rows that this Delta table has since deleted or rewritten, in "

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from fold_assets.cycle.intake.datasets import is_same_input
+from fold_assets.cycle.intake.datasets import is_same_input, taken_from
 from fold_assets.cycle.intake.downloads import Downloads
 from fold_assets.cycle.intake.intake import Intake
 from fold_assets.cycle.intake.registration import Draft, register
@@ -113,8 +113,7 @@ def at_paths(intake: Intake, paths: Sequence[str], found: Discovery) -> list[Sou
     """The inputs that were read from those files, or from anywhere in those folders."""
     store, read = intake.store, intake.options.read
     locations = {file.location for file in found.inputs}
-    tables = {table.id for table in found.tables}
-    of_tables = {n for n, origin in sources.origins(store).items() if origin.get("table") in tables}
+    of_tables = _of_tables(store, found)
     whole_tables = {table.location for table in found.tables} & set(map(_location, paths))
     known = _current(
         store,
@@ -129,7 +128,9 @@ def at_paths(intake: Intake, paths: Sequence[str], found: Discovery) -> list[Sou
 
     def is_replaced(source: Source) -> bool:
         """A file that this command merely passes over stays."""
-        if source.location in locations or source.source in of_tables:
+        if source.source in of_tables:
+            return of_tables[source.source]
+        if source.location in locations:
             return True
         if not narrowed:
             return source.location not in skipped
@@ -139,6 +140,16 @@ def at_paths(intake: Intake, paths: Sequence[str], found: Discovery) -> list[Sou
         c.number for c in cycles.registered(store) if c.reference == intake.options.reference
     }
     return [source for source in known if source.cycle in same_kind and is_replaced(source)]
+
+
+def _of_tables(store: Store, found: Discovery) -> dict[int, bool]:
+    """The sources from those Delta tables, and whether each one's file is chosen now, or gone."""
+    chosen = {(file.delta.table, file.delta.name) for file in found.inputs if file.delta}
+    return {
+        number: (table.id, name) in chosen or name not in table.rows
+        for table in found.tables
+        for number, (name, _) in taken_from(store, table).items()
+    }
 
 
 def seen_before(intake: Intake) -> list[str]:
