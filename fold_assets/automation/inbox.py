@@ -17,7 +17,7 @@ from fold_assets.automation.filing import Claim, Note
 from fold_assets.automation.outcomes import Names, outcomes
 from fold_assets.automation.settings import InboxSettings
 from fold_assets.cluster.errors import ClusterError
-from fold_assets.cluster.work import Cluster
+from fold_assets.cluster.workers import Workers
 from fold_assets.common.terminal import printable
 from fold_assets.cycle.intake.datasets import refuse_lost_rows
 from fold_assets.cycle.intake.intake import Intake
@@ -45,9 +45,9 @@ class InboxProcessor:
         settings: InboxSettings,
         run_cycle: Callable[[Cycle], object] | None,
         log: logging.Logger,
-        cluster: Cluster | None = None,
+        workers: Workers,
     ) -> None:
-        self._cluster = cluster
+        self._workers = workers
         self._store, self._settings, self._run_cycle, self._log = store, settings, run_cycle, log
         self._inbox = store.inbox_dir
         self.counts = Counter({"cycles": 0, "files": 0, "repeats": 0, "set_aside": 0})
@@ -128,12 +128,13 @@ class InboxProcessor:
     def _register(self, claim: Claim, refuse: Callable[[Path, str], None]) -> dict[Path, str]:
         """Read the claim's files, starting again without any that fails."""
         found: Discovery | None = None
-        names = Names(claim)
+        names, options = Names(claim), self._settings.intake
+        cluster, threads = self._workers.cluster, self._workers.threads
         while found or claim.names():
             try:
                 if found is None:
                     found = self._discover(claim, names, refuse)
-                intake = Intake(self._store, self._settings.intake, cluster=self._cluster)
+                intake = Intake(self._store, options, cluster=cluster, threads=threads)
                 with closing(intake.run(found.inputs)) as batches:
                     for _ in batches:
                         pass

@@ -66,7 +66,7 @@ def inbox_jobs(plan: Plan) -> list[dg.JobDefinition]:
         context: dg.OpExecutionContext, writer: Writer, run: RunCycle | None
     ) -> dict[str, int]:
         chosen = settings.load(writer.store, plan.options)
-        processor = InboxProcessor(writer.store, chosen, run, context.log, writer.workers.cluster)
+        processor = InboxProcessor(writer.store, chosen, run, context.log, writer.workers)
         processor.run()
         return dict(processor.counts)
 

@@ -235,3 +235,13 @@ def test_a_dataset_that_needs_a_split_or_has_a_bad_file_is_set_aside_whole(store
     (back / "train.jsonl").symlink_to(os.path.relpath(tmp_path / "blob", back))
     empty(store, 'split = "train"')
     assert ids(store) == ["1"]
+
+
+def test_the_threads_of_the_store_resource_bound_the_reading(store, monkeypatch):
+    asked = []
+    monkeypatch.setattr(intake, "thread_count", lambda threads: asked.append(threads) or 1)
+    drop(store, "a.jsonl", 1)
+    settings.path_of(store).write_text("settle_seconds = 0")
+    config = {"root": str(store.root), "threads": 3}
+    run_job(store, "register_inbox", run_config={"resources": {"store": {"config": config}}})
+    assert asked == [3]
