@@ -102,6 +102,11 @@ class Database:
 
     @contextmanager
     def keep_open(self, threads: int | None = None) -> Iterator[None]:
+        # A writer's turn inside another would sweep away what that one has read ahead.
+        if self._keeping:
+            raise StoreError(
+                "a callback cannot write to the store; do so once its call has returned"
+            )
         self._threads = min(thread_count(threads), MOST_THREADS)
         done = threading.Event()
         watcher = threading.Thread(None, self._give_way, "fold-give-way", [done], daemon=True)

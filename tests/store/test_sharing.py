@@ -2,9 +2,11 @@
 
 import json
 
+import pytest
 from processes import command, finish, python
 from stores import decisions, ingest_texts, make_texts, write_jsonl
 
+from fold_assets import Corpus, FoldError
 from fold_assets.store import cycles
 from fold_assets.store.store import Store
 
@@ -51,3 +53,12 @@ def test_a_shell_that_holds_the_database_is_named_after_a_bounded_wait(cli, stor
         assert cycles.count(store) == 0
         print(file=shell.stdin, flush=True)
         assert cli("ingest", path).exit_code == 0
+
+
+def test_a_callback_cannot_write_to_the_store_while_its_ingest_reads_ahead(store, tmp_path):
+    corpus = Corpus(store.root)
+    paths = [write_jsonl(tmp_path / f"{n}.jsonl", make_texts(3, n, twins=0)) for n in range(4)]
+    with pytest.raises(FoldError, match="once its call has returned"):
+        corpus.ingest(paths, on_cycle=lambda counts: corpus.release(f"v{counts.cycle}"))
+    corpus.ingest(paths, pack=True)
+    assert (corpus.status().admitted, corpus.verify().ok) == (12, True)
