@@ -32,6 +32,8 @@ class Input:
     fetch: Callable[[Path], str | None] | None = field(default=None, repr=False)
     version: str | None = None
     """Stands for a remote file's content, if its server tags it. `fetch` returns what it got."""
+    query: str | None = None
+    """A digest of a URL's query, which `location` lacks and which may select the content."""
     columns: dict[str, pa.Scalar] = field(default_factory=dict)
     """What its Hive partition adds to each row."""
     delta: DeltaFile | None = field(default=None, repr=False)

@@ -18,7 +18,7 @@ from fold_assets.store.store import Store
 MARK_PREFIX = "unfinished:"
 """Of the keys in `meta` that give the first source of a command that has not ended."""
 ORIGIN_PREFIX = "origin:"
-"""Of the keys in `meta` that say which table a source is of, or which members of it were read."""
+"""Of the keys in `meta` that give a source's table, the members that were read, or its query."""
 
 
 @dataclass(frozen=True)

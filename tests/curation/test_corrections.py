@@ -1,6 +1,8 @@
 """`ingest --replace`."""
 
 import json
+import os
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -224,3 +226,16 @@ def test_a_crash_midway_is_finished_by_the_next_run_or_undone_by_a_rewind(
 def test_a_frame_has_no_path_to_be_replaced_by(corpus):
     with pytest.raises(FoldError, match="replace needs a path"):
         corpus.ingest(pl.DataFrame({"text": [A]}), replace=True)
+
+
+def test_one_pipe_is_no_version_of_another_that_had_its_number(corpus, tmp_path):
+    def ingest(text, **flags):
+        with write_jsonl(tmp_path / "day.jsonl", [text]).open() as file:
+            os.dup2(file.fileno(), held.fileno())
+            return corpus.ingest(f"/dev/fd/{held.fileno()}", **flags)
+
+    with Path(os.devnull).open() as held:
+        assert [ingest(text).seen_before for text in (A, B)] == [[], []]
+        with pytest.raises(FoldError, match="replace needs a path"):
+            ingest(C, replace=True)
+    assert texts(corpus) == [A, B]

@@ -11,7 +11,7 @@ import pytest
 from readers.samples import jsonl
 from stores import make_texts
 
-from fold_assets import Corpus
+from fold_assets import Corpus, FoldError
 from fold_assets.automation.triggers import next_run
 from fold_assets.runs.instance import open_instance
 
@@ -60,6 +60,17 @@ def test_one_tag_means_nothing_for_another_query_nor_after_a_rewind(store, tagge
     assert [corpus.ingest(tagged.url + path).admitted for path in tagged.files] == [1, 1]
     corpus.rewind(1)
     assert corpus.ingest(f"{tagged.url}/get?n=1").admitted == 1
+
+
+def test_a_url_replaces_only_what_came_with_its_query(store, tagged):
+    corpus, url = Corpus(store.root), f"{tagged.url}/get?day="
+    tagged.files |= {"/get?day=1": (A, None), "/get?day=2": (B, None), "/get?day=3": (C, None)}
+    assert corpus.ingest(f"{url}1", f"{url}2", pack=True).seen_before == []
+    with pytest.raises(FoldError, match="another query"):
+        corpus.ingest(f"{url}3", replace=True)
+    tagged.files["/get?day=2"] = C, None
+    assert corpus.ingest(f"{url}2&X-Amz-Signature=1", replace=True).replaced["withdrawn"] == 1
+    assert corpus.admitted().collect()["text"].to_list() == make_texts(3, twins=0)[::2]
 
 
 def test_urls_without_a_length_are_downloaded_each_in_its_turn(store, tagged):

@@ -1,4 +1,4 @@
-"""What a store remembers of an input beyond its hash: its table, or its archive's members."""
+"""What a store remembers of an input beyond its hash: its table, members or URL's query."""
 
 import shlex
 from collections.abc import Mapping, Sequence
@@ -20,9 +20,10 @@ def origin_of(file: Input, reading: Reading, options: ReadOptions) -> Origin:
     """Empty for a plain file."""
     if file.delta:
         return {"table": file.delta.table, "file": file.delta.name}
+    origin: dict[str, Any] = {"query": file.query} if file.query else {}
     if reading.members_sha256:
-        return {"members": reading.members_sha256, "chosen_by": _choice(options)}
-    return {}
+        origin |= {"members": reading.members_sha256, "chosen_by": _choice(options)}
+    return origin
 
 
 def is_same_input(file: Input, source: Source, origin: Origin, options: ReadOptions) -> bool:

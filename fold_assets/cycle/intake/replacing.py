@@ -1,15 +1,16 @@
 """Reading a delivery that replaces earlier inputs. `curation/corrections.py` does the rest."""
 
 import os
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from fold_assets.cycle.intake.datasets import is_same_input, taken_from
 from fold_assets.cycle.intake.downloads import Downloads
 from fold_assets.cycle.intake.intake import Intake
 from fold_assets.cycle.intake.registration import Draft, register
-from fold_assets.readers import Discovery, Input, ReadOptions
+from fold_assets.readers import Discovery, Input, InputError, ReadOptions
 from fold_assets.readers.inputs import storable_name
 from fold_assets.readers.remote import urls
 from fold_assets.store import cycles, deliveries, sources
@@ -19,6 +20,9 @@ from fold_assets.store.deliveries import Delivery, Upstream
 from fold_assets.store.sources import Source
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
+
+# Whatever a shell pipes in comes under one of these names.
+_STREAM = re.compile(r"-|/dev/stdin|/(dev|proc/\w+)/fd/\d+")
 
 
 def deliver(
@@ -104,7 +108,7 @@ def of_upstream(store: Store, upstream: Upstream) -> list[Source]:
 
 def paths_of(data: Sequence[object]) -> list[str]:
     paths = [os.fsdecode(item) for item in data if isinstance(item, str | os.PathLike)]
-    if len(paths) < len(data) or "-" in paths:
+    if len(paths) < len(data) or any(map(_STREAM.fullmatch, paths)):
         raise FoldError("replace needs a path, by which the store knows the earlier version")
     return paths
 
@@ -139,7 +143,24 @@ def at_paths(intake: Intake, paths: Sequence[str], found: Discovery) -> list[Sou
     same_kind = {
         c.number for c in cycles.registered(store) if c.reference == intake.options.reference
     }
-    return [source for source in known if source.cycle in same_kind and is_replaced(source)]
+    old = [source for source in known if source.cycle in same_kind and is_replaced(source)]
+    return _with_same_query(store, old, found)
+
+
+def _with_same_query(store: Store, old: list[Source], found: Discovery) -> list[Source]:
+    """URLs that differ in their query have one location, and may be different files."""
+    place_of, locations = _places(store), {file.location for file in found.inputs}
+    asked = {(file.location, file.query) for file in found.inputs}
+    places = {source.source: place_of(source) for source in old}
+    unmatched = {location for location, _ in asked - set(places.values())}
+    others = {n for n, place in places.items() if place[0] in locations and place not in asked}
+    if doubtful := unmatched & {places[number][0] for number in others}:
+        raise InputError(
+            min(doubtful),
+            "the store read this URL with another query, and cannot tell whether that was the same "
+            "file. Ingest it without --replace, after `withdraw --source` if the old is to go",
+        )
+    return [source for source in old if source.source not in others]
 
 
 def _of_tables(store: Store, found: Discovery) -> dict[int, bool]:
@@ -154,11 +175,19 @@ def _of_tables(store: Store, found: Discovery) -> dict[int, bool]:
 
 def seen_before(intake: Intake) -> list[str]:
     """The intake's paths from which the store holds other content too."""
-    hashes = {file.location: source.sha256 for file, source in intake.repeats}
-    hashes |= {source.location: source.sha256 for source in intake.sources}
-    hashes.pop("-", None)
-    known = _current(intake.store, "location IN (SELECT unnest(?::VARCHAR[]))", list(hashes))
-    return list(dict.fromkeys(s.location for s in known if s.sha256 != hashes[s.location]))
+    place_of = _places(intake.store)
+    hashes = {(file.location, file.query): source.sha256 for file, source in intake.repeats}
+    hashes |= {place_of(source): source.sha256 for source in intake.sources}
+    locations = [location for location, _ in hashes if not _STREAM.fullmatch(location)]
+    known = _current(intake.store, "location IN (SELECT unnest(?::VARCHAR[]))", locations)
+    changed = (s for s in known if hashes.get(place_of(s), s.sha256) != s.sha256)
+    return list(dict.fromkeys(source.location for source in changed))
+
+
+def _places(store: Store) -> Callable[[Source], tuple[str, str | None]]:
+    """Gives a source's location, and the digest of its URL's query."""
+    origins = sources.origins(store)
+    return lambda source: (source.location, origins.get(source.source, {}).get("query"))
 
 
 def _current(store: Store, where: str, *parameters: object) -> list[Source]:

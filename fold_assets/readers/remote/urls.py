@@ -92,9 +92,16 @@ class Url:
         """
         if not tag or tag.startswith("W/"):
             return None
-        query = [pair for pair in self.query.split("&") if not _SIGNING.match(pair)]
         user = self.credentials.partition(":")[0]
-        return hashlib.sha256(json.dumps([str(self), user, query, tag, size]).encode()).hexdigest()
+        return _digest([str(self), user, self._unsigned_query(), tag, size])
+
+    def query_digest(self) -> str | None:
+        """Stands for the query less its signature, if anything is left of it."""
+        query = self._unsigned_query()
+        return _digest([str(self), query]) if any(query) else None
+
+    def _unsigned_query(self) -> list[str]:
+        return [pair for pair in self.query.split("&") if not _SIGNING.match(pair)]
 
 
 def is_remote(path: str) -> bool:
@@ -112,6 +119,10 @@ def redact(url: str) -> str:
         return str(Url.parse(url))
     except InputError as error:
         return error.location
+
+
+def _digest(parts: list[object]) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
 def _scheme_alone(text: str) -> str:

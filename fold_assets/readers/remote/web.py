@@ -56,8 +56,8 @@ def web_inputs(urls: Sequence[str], spool: Path) -> list[Input]:
 def _input(url: Url, spool: Path) -> Input:
     size, version = _run(url, "cannot be reached", _probe)
     name = unquote(str(url).rstrip("/").rpartition("/")[2])
-    fetch = partial(_fetch, url, size)
-    return Input(str(url), name, size or 0, None, spool, fetch=fetch, version=version)
+    fetch, query = partial(_fetch, url, size), url.query_digest()
+    return Input(str(url), name, size or 0, None, spool, fetch=fetch, version=version, query=query)
 
 
 def _fetch(url: Url, size: int | None, copy: Path) -> str | None:
