@@ -49,7 +49,7 @@ def purge(keeper: IndexKeeper, docs: Docs) -> Purge:
         if len(fresh):
             _replace_segments(keeper, fresh)
     finally:
-        scratch.sweep(store)
+        scratch.sweep_text(store)
     sync(store.segments_dir)
     deleted = _clear_inbox(store, docs)
     keeper.sync()

@@ -32,14 +32,20 @@ def remove_spool(store: Store) -> None:
 
 def sweep(store: Store) -> None:
     """Call this with the writer's lock, while no intake is under way."""
+    sweep_text(store)
+    with store.connect():
+        pending = (signatures_dir(store, cycle.number) for cycle in cycles.pending(store))
+        needed = {folder for folder in pending if (folder / SEAL).exists()}
+    for path in {spool_dir(store), *store.scratch_dir.glob("signatures-*")} - needed:
+        shutil.rmtree(path, ignore_errors=True)
+
+
+def sweep_text(store: Store) -> None:
+    """The part that spares inputs which wait in the spool, and a cycle that is being prepared."""
     with store.connect():
         needed = {segment.path for segment in segments.of_cycles(store)}
         registered = benchmarks.ever_registered(store)
         needed |= {benchmarks.passages_file(store, each.passages_sha256) for each in registered}
-        pending = (signatures_dir(store, cycle.number) for cycle in cycles.pending(store))
-        needed |= {folder for folder in pending if (folder / SEAL).exists()}
     for path in {*store.segments_dir.glob("*"), *store.benchmarks_dir.glob("*")} - needed:
         if path.is_file():
             path.unlink()
-    for path in {spool_dir(store), *store.scratch_dir.glob("signatures-*")} - needed:
-        shutil.rmtree(path, ignore_errors=True)

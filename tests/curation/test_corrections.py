@@ -239,3 +239,17 @@ def test_one_pipe_is_no_version_of_another_that_had_its_number(corpus, tmp_path)
         with pytest.raises(FoldError, match="replace needs a path"):
             ingest(C, replace=True)
     assert texts(corpus) == [A, B]
+
+
+def test_a_purge_that_a_resumed_correction_repeats_spares_the_next_input(
+    corpus, tmp_path, monkeypatch
+):
+    path = write_jsonl(tmp_path / "day.jsonl", [A, B])
+    corpus.ingest(path)
+    corpus.withdraw("day-0", purge=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(admit, "_commit", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            corpus.ingest(write_jsonl(path, [A, C]), replace=True)
+    corpus.ingest(pl.DataFrame({"text": [D]}))
+    assert texts(corpus) == [C, D]
