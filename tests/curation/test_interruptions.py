@@ -16,7 +16,7 @@ from fold_native.index import Index
 # Each is copied after; a ledger entry is then written but not committed.
 STEPS = [(Index, "admit"), (Index, "insert"), (Index, "save"), (ledger, "append")]
 # And each of these before; a ledger entry is then committed, and nothing has followed it.
-FOLLOWING = [(IndexKeeper, "sync"), (scratch, "sweep"), (purge, "_clear_inbox")]
+FOLLOWING = [(IndexKeeper, "sync"), (scratch, "sweep_text"), (purge, "_clear_inbox")]
 
 
 def copies_during(command, store):
