@@ -13,7 +13,9 @@ from stores import make_texts
 
 from fold_assets import Corpus, FoldError
 from fold_assets.automation.triggers import next_run
+from fold_assets.readers.ahead import LEAST_FILES
 from fold_assets.runs.instance import open_instance
+from fold_assets.store import scratch
 
 A, B, C = (jsonl([{"text": text}]) for text in make_texts(3, twins=0))
 SECRET = "zq7Hunter"
@@ -45,12 +47,12 @@ def test_a_rerun_downloads_only_what_may_have_changed(store, tagged, chunked):
         report = corpus.ingest(
             [f"{tagged.url}{p}?X-Amz-Signature={signature}" for p in tagged.files]
         )
-        return report.admitted, len(report.repeats), tagged.downloads
+        return report.admitted, len(report.repeats), sorted(tagged.downloads)
 
-    assert ingest(1) == (1, 3, ["/a", "/weak", "/untagged", "/copy"])
-    assert ingest(2) == (0, 4, ["/weak", "/untagged"])
+    assert ingest(1) == (1, 3, ["/a", "/copy", "/untagged", "/weak"])
+    assert ingest(2) == (0, 4, ["/untagged", "/weak"])
     tagged.files["/a"] = B, '"2"'
-    assert ingest(3) == (1, 3, ["/a", "/weak", "/untagged"])
+    assert ingest(3) == (1, 3, ["/a", "/untagged", "/weak"])
 
 
 def test_one_tag_means_nothing_for_another_query_nor_after_a_rewind(store, tagged):
@@ -73,12 +75,17 @@ def test_a_url_replaces_only_what_came_with_its_query(store, tagged):
     assert corpus.admitted().collect()["text"].to_list() == make_texts(3, twins=0)[::2]
 
 
-def test_urls_without_a_length_are_downloaded_each_in_its_turn(store, tagged):
-    tagged.chunked, seen = True, []
-    tagged.files |= {"/a": (A, None), "/b": (B, None)}
-    urls = [tagged.url + path for path in tagged.files]
-    Corpus(store.root).ingest(urls, on_cycle=lambda _: seen.append(list(tagged.downloads)))
-    assert seen == [["/a"], ["/a", "/b"]]
+def test_urls_without_a_length_are_downloaded_a_few_at_a_time(store, tagged):
+    tagged.chunked, copies, answer = True, [], tagged.answer
+    tagged.files |= {f"/{n}": (jsonl([{"text": f"word{n}"}]), None) for n in range(3 * LEAST_FILES)}
+
+    def counting(request):
+        copies.append(len(list(scratch.spool_dir(store).glob("*"))))
+        return answer(request)
+
+    tagged.answer, urls = counting, [tagged.url + path for path in tagged.files]
+    assert Corpus(store.root).ingest(urls, pack=True, threads=1).admitted == len(urls)
+    assert 0 < max(copies) <= LEAST_FILES
 
 
 @pytest.mark.slow
