@@ -193,3 +193,14 @@ def test_replacing_a_part_of_a_table_leaves_the_rest(store, tmp_path):
     DeltaTable(table).delete("id = 3")
     corpus.ingest(table, replace=True, include="lang=en/*")
     assert texts(corpus) == sorted(map(sentence, (1, 2)))
+
+
+def test_a_column_of_both_folder_and_file_may_be_one_of_several_text_fields(store, tmp_path):
+    files = {
+        "topic=a/0.jsonl": b'{"topic": "a", "q": "one"}',
+        "topic=b/0.jsonl": b'{"topic": "other", "q": "two"}',
+    }
+    corpus = Corpus(store.root)
+    corpus.ingest(write(tmp_path / "in", files), text_field=["topic", "q"], pack=True)
+    rows = corpus.admitted().select("topic", "input_topic", "q").collect().rows()
+    assert rows == [("a", None, "one"), ("b", "other", "two")]

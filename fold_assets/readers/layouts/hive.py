@@ -10,6 +10,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets.columns.composed import restored
 from fold_assets.columns.names import EXTRA
 from fold_assets.columns.shapes import with_key_renamed
 from fold_assets.readers.chunks import Chunk
@@ -79,7 +80,7 @@ def _with_column(table: pa.Table, key: str, value: pa.Scalar) -> pa.Table:
     if name not in table.column_names:
         return table.append_column(name, values)
     # Polars and DuckDB write the column into the files too, where it has its true type.
-    own = table[name]
+    own = restored(table)[name]
     if _all_equal(own, value):
         return table
     table = table.set_column(table.column_names.index(name), name, values)
