@@ -5,9 +5,8 @@ from typing import Any
 
 from fold_assets.store import successions
 from fold_assets.store.database import records, scalar
+from fold_assets.store.standing import NOW
 from fold_assets.store.store import Store
-
-NOW = "decisions_at(2147483647)"
 
 Record = dict[str, Any]
 

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from fold_assets.insight.explanations import NOW, Record
+from fold_assets.insight.explanations import Record
 from fold_assets.store.database import records, scalar
+from fold_assets.store.standing import NOW
 from fold_assets.store.store import Store
 
 DUPLICATES = f"(SELECT doc, twin, similarity FROM {NOW} WHERE decision = 'duplicate')"

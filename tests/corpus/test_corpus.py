@@ -75,7 +75,7 @@ def test_each_method_reports_what_its_command_prints(store, cli, tmp_path):
         (lambda root: Corpus(root).ingest(pl.DataFrame({"x": [1]})), "x"),
         (lambda root: Corpus(root).decisions(cycle=2), "cycle 2 is not committed"),
         (lambda root: Corpus(root).admitted(cycle=[1]), "cycle must be a whole number"),
-        (lambda root: Corpus(root).release("v1", format="csv"), "parquet or jsonl"),
+        (lambda root: Corpus(root).release("v1", format="csv"), "one of parquet, jsonl"),
         (lambda root: Corpus(root).release(1), "name must be text"),
         (lambda root: Corpus(root).explain(), "either an id or a text"),
         (lambda root: Corpus(root).withdraw(), "name the documents"),

@@ -133,8 +133,6 @@ def test_it_answers_every_other_question_as_the_embedded_index_does(sharded):
         assert split.shingle_counts(some).tolist() == whole.shingle_counts(some).tolist()
         twins = whole.search(queries).twin
         assert split.finds(queries, twins).tolist() == (twins >= 0).tolist()
-        doc = int(whole.docs[-1])
-        assert split.shingles_of(doc).tolist() == whole.shingles_of(doc).tolist()
 
 
 def test_erasing_takes_out_the_routes_that_no_other_document_needs(sharded):

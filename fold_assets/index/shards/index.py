@@ -183,9 +183,6 @@ class ShardedIndex:
         counts[np.concatenate(groups)] = np.concatenate(list(self._holders.send(asked)))
         return counts
 
-    def shingles_of(self, doc: int) -> NDArray[np.uint64]:
-        return next(self.shingle_sets([doc]))
-
     def shingle_sets(
         self, docs: ArrayLike, threads: int | None = None
     ) -> Iterator[NDArray[np.uint64]]:
@@ -207,9 +204,6 @@ class ShardedIndex:
         self._change((shard, "save", stamp) for shard in range(self._holders.count))
         self._ahead = {shard: later for shard, later in self._ahead.items() if later != stamp}
         self.stamp = stamp
-
-    def verify(self) -> None:
-        self._ask_all("verify")
 
     def sizes(self) -> dict[str, int]:
         total: Counter[str] = Counter()
