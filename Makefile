@@ -9,8 +9,9 @@ ENGINE := fold_native/_engine.abi3.so
 demo: install
 	$(BIN)/fold-dedup demo --store fold-demo
 
+# Three workers keep two cores busy, since many tests wait for a server or the disk.
 test: setup
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_OPTIONS)
+	$(BIN)/pytest -n 3 --dist loadfile $(PYTEST_OPTIONS)
 
 install: $(VENV)/.installed
 	@$(MAKE) -s native bytecode

@@ -44,7 +44,8 @@ def shingles(text, size=5, tokenizer="words"):
 
 
 def jaccard(a, b):
-    return len(a & b) / len(a | b)
+    both = len(a & b)
+    return both / (len(a) + len(b) - both)
 
 
 def judge(texts, threshold=0.7, size=5, tokenizer="words"):

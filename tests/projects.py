@@ -61,7 +61,7 @@ class Project:
         key = dg.AssetKey.from_user_string(asset)
         partitions = self.defs.resolve_assets_def(key).partitions_def
         keys = self.instance.get_dynamic_partitions(partitions.name)
-        statuses = self.instance.get_status_by_partition(key, keys, partitions)
+        statuses = self.instance.get_status_by_partition(key, keys, partitions) or {}
         return sorted(int(k) for k, s in statuses.items() if s and s.name == "MATERIALIZED")
 
 

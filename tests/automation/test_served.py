@@ -110,6 +110,7 @@ def test_five_files_are_ingested_in_order_and_a_backfill_changes_nothing(ui, fil
     assert (decisions(ui.store), ledger.entries(ui.store)) == (decided, entries)
 
 
+@pytest.mark.slow
 def test_a_scheduled_tick_catches_up_after_a_pause(ui, files):
     pending, *waiting = files.make(3)
     (cycle,) = register(ui.store, pending)

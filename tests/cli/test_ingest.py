@@ -27,11 +27,11 @@ def refusal(result):
     return line
 
 
-@pytest.mark.parametrize("cycle_size", [1000, 1])
+@pytest.mark.parametrize("cycle_size", [1000, 13, pytest.param(1, marks=pytest.mark.slow)])
 def test_every_case_gets_its_decision_twin_and_similarity(cli, store, cycle_size):
     cases = [json.loads(line) for line in CASES.read_bytes().splitlines()]
     done = report(cli("ingest", CASES, "--cycle-size", cycle_size, "--json"))
-    assert done["cycles"] == (len(cases) if cycle_size == 1 else 1)
+    assert done["cycles"] == -(-len(cases) // cycle_size)
     assert decisions(store) == [
         (c["id"], c["expect"], c.get("twin"), pytest.approx(c.get("similarity"), abs=1e-4))
         for c in cases

@@ -1,17 +1,26 @@
 import json
+import shutil
 
 import pytest
 from stores import ingest_texts, make_texts
 
 from fold_assets.store import invariants
 from fold_assets.store.cycles import get
+from fold_assets.store.store import Store
 
 A, B = make_texts(2, twins=0)
 
 
-@pytest.fixture(autouse=True)
-def _two_cycles(store):
+@pytest.fixture(scope="module")
+def two_cycles(tmp_path_factory):
+    store = Store.open(tmp_path_factory.mktemp("verify") / "store", create=True)
     ingest_texts(store, [A, B, A, B], cycle_size=2)
+    return store
+
+
+@pytest.fixture
+def store(two_cycles, tmp_path):
+    return Store.open(shutil.copytree(two_cycles.root, tmp_path / "store"))
 
 
 def problems(cli, *flags):

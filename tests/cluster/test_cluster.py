@@ -24,7 +24,6 @@ from fold_assets.cluster.private import kill_node
 from fold_assets.cluster.work import Cluster
 from fold_assets.index import signing
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.index.shards import signing as signing_tasks
 from fold_assets.readers import InputError, ReadOptions, discover, read
 from fold_assets.store import cycles, ledger
 from fold_assets.store.store import Store
@@ -38,16 +37,20 @@ def head():
         yield cluster
 
 
+def wait_for_nodes(count):
+    deadline = time.monotonic() + 300
+    while sum(node["Alive"] for node in ray.nodes()) != count:
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
 @pytest.fixture
 def nodes(head):
     """The head and two worker nodes, whatever the tests before have killed."""
     head.keepers[:] = [keeper for keeper in head.keepers if keeper.returncode is None]
     while len(head.keepers) < 3:
         head.add_node(1)
-    deadline = time.monotonic() + 300
-    while sum(node["Alive"] for node in ray.nodes()) != 3:
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
+    wait_for_nodes(3)
     return head
 
 
@@ -79,7 +82,7 @@ def test_a_cluster_reads_signs_and_holds_and_decides_the_same(
     monkeypatch.setattr(reading, "read", refuse)
     monkeypatch.setattr(signing, "sign_tables", refuse)
     monkeypatch.setattr(reading, "TASK_FILES", 2)
-    monkeypatch.setattr(signing_tasks, "TASK_BYTES", 1)
+    monkeypatch.setattr(signing, "TASK_BYTES", 1)
     result = cli("ingest", *paths, "--ray", nodes.address, "--shards", 4, "--json")
     assert json.loads(result.stdout)["cycles"] == 3
     assert ledger.head_hash(store) == ledger.head_hash(undisturbed)
@@ -127,7 +130,8 @@ def test_files_read_by_tasks_are_as_if_read_here(cluster, tmp_path):
     (folder / "d.txt").write_text("passed over")
     (folder / "e.jsonl").write_text('{"no": "field for the text"}\n')
     spool, options = tmp_path / "spool", ReadOptions()
-    files, others = (discover([str(folder)], spool).inputs for _ in range(2))
+    named = sorted(map(str, folder.iterdir()))
+    files, others = (discover(named, spool).inputs for _ in range(2))
 
     def outcome(source, file):
         chunks = [(chunk.table, chunk.table.schema, chunk.rejected) for chunk in source]
@@ -199,14 +203,13 @@ def test_with_no_node_left_the_cycle_fails_uncommitted_and_is_resumed(
     def kill_all():
         for keeper in nodes.keepers[1:]:
             kill_node(keeper)
+        # Until Ray knows that they are dead, it may move the shard to the head.
+        wait_for_nodes(1)
 
     monkeypatch.setenv("FOLD_RAY_TIMEOUT", "5")
     with pytest.raises(ClusterError, match="no node with a CPU for 5 s"):
         run(store, paths, 1, nodes.address, during({"Cycle 2: admitting": kill_all}))
-    # Until Ray knows that the nodes are dead, it may move the shard to the head, which then sees
-    # cycle 2 through. Cycle 3 needs a CPU to sign on.
-    committed = [cycle.committed for cycle in cycles.registered(store)]
-    assert committed in ([True, False, False], [True, True, False])
-    run(store)
+    assert [cycle.number for cycle in cycles.registered(store) if cycle.committed] == [1]
+    run(store, paths)
     assert decisions(store) == decisions(undisturbed)
     assert_sound(store)

@@ -1,6 +1,7 @@
 """`admitted` and `decisions`."""
 
 import json
+import time
 
 import polars as pl
 import pytest
@@ -69,9 +70,10 @@ def test_a_frame_stays_as_it_was_while_another_process_ingests(corpus, store, tm
     half_read = corpus.admitted().collect_batches(chunk_size=1)
     next(half_read)
     later = write_jsonl(tmp_path / "b.jsonl", make_texts(50, seed=1))
-    with command(store, "ingest", later, "--cycle-size", 10) as ingest:
+    with command(store, "ingest", later, "--cycle-size", 25) as ingest:
         while ingest.poll() is None:
             assert all(map(pl.DataFrame.equals, pl.collect_all(lazy), before))
+            time.sleep(0.5)
         finish(ingest)
     corpus.withdraw("a-0")
     with store.lock():

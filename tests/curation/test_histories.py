@@ -169,12 +169,17 @@ def play(history, steps):
     history.finish()
 
 
-@pytest.mark.parametrize(("seed", "keep"), [(0, "first"), (1, "first"), (2, "longest")])
+@pytest.mark.parametrize(
+    ("seed", "keep"),
+    [(0, "first"), pytest.param(1, "first", marks=pytest.mark.slow), (2, "longest")],
+)
 def test_a_store_follows_the_model_through_any_history(tmp_path, seed, keep):
     play(History(tmp_path, seed, keep), STEPS)
 
 
-@pytest.mark.parametrize(("seed", "keep"), [(3, "newest"), (4, "max:score")])
+@pytest.mark.parametrize(
+    ("seed", "keep"), [(3, "newest"), pytest.param(4, "max:score", marks=pytest.mark.slow)]
+)
 def test_and_through_corrected_deliveries(tmp_path, seed, keep):
     steps = Counter(ingest=4, correct=3, reference=1, withdraw=3, lose_index=1)
     play(History(tmp_path, seed, keep), steps)

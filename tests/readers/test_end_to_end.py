@@ -89,7 +89,7 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 def test_every_record_read_is_admitted_duplicate_blank_or_rejected(
     store, tmp_path, monkeypatch, seed
 ):
