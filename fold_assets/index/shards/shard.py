@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from fold_assets.cluster.errors import ShardLostError
 from fold_assets.index.shards.layout import routes_folder
 from fold_assets.index.shards.routes import Routes
+from fold_assets.store import locks
 from fold_assets.store.ledger import GENESIS
+from fold_native.disk import make_folder
 from fold_native.errors import CorruptIndexError
 from fold_native.index import Evidence, Index
 from fold_native.index.files import MANIFEST
@@ -64,6 +66,29 @@ class Shard:
         routes = Routes.create(self._routes_folder, settings.threshold, shards)
         self._routes = self._open.enter_context(closing(routes))
         self.save(GENESIS)
+
+    def verify_against(self, evidence: Evidence) -> None:
+        self._evidence = evidence
+
+    def _sign(self, docs: NDArray[np.int64], into: Signatures, threads: int) -> None:
+        if self._evidence is None:
+            raise RuntimeError("the shard was not told where the text lies")
+        self._evidence(docs, into, threads)
+
+    def _take_folder(self) -> None:
+        """The lock keeps out an actor that was given up for dead and is not."""
+        self.close()
+        make_folder(self._folder.parent)
+        self._open.enter_context(locks.exclusive(self._folder.with_suffix(".lock"), LOCK_SECONDS))
+
+    def close(self) -> None:
+        self._received = self._evidence = None
+        self._open.close()
+
+    def save(self, stamp: str) -> None:
+        """The routes go first: after a crash between the two, they merely know too much."""
+        self._routes.save([self._index.stamp, stamp])
+        self._index.save(stamp, self._threads)
 
     def sizes(self) -> dict[str, int]:
         sizes = self._index.sizes()
