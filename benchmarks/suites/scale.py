@@ -12,6 +12,8 @@ from matplotlib.ticker import EngFormatter
 from benchmarks import copies, corpus, processes, stores
 from benchmarks.bench import Bench
 from benchmarks.report import Report, Row
+from fold_assets.insight.disk import bytes_by_part
+from fold_assets.store.store import Store
 
 DOCUMENTS = 50_800_000
 PAPER = (544, 599)
@@ -87,12 +89,12 @@ def run(bench: Bench) -> Report:
 
     stores.command(alone, "ingest", bench.corpora[0].source)
     found, totals = _duplicates_by_copy(store), stores.totals(store)
-    duplicates = {"the original alone": stores.totals(alone)["duplicates"], "copies": count}
+    duplicates: Row = {"the original alone": stores.totals(alone)["duplicates"], "copies": count}
     report.add(
         "Duplicates", duplicates | {"fewest in a copy": min(found) if len(found) == count else 0}
     )
     counts = {name: totals[name] for name in ("documents", "admitted", "text_bytes")}
-    report.add("Bytes", counts | totals["disk_bytes"])
+    report.add("Bytes", counts | bytes_by_part(Store(store)))
 
     def measured(name: str, done: processes.Run) -> None:
         report.add(
