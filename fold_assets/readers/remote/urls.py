@@ -14,7 +14,11 @@ _WEB = ("http", "https")
 _LIKE_A_URL = re.compile(r"\s*(([\w+.-]+::)*[a-z][a-z0-9+.-]+://|https?:/)", re.IGNORECASE)
 _PARTS = re.compile(r"([a-z][a-z0-9+.-]+)://([^/?#]*)(.*)", re.IGNORECASE | re.DOTALL)
 _HOST = re.compile(r"(\[[\w:.%]+\]|[\w.~+-]*)(:\d{1,5})?")
-_SURELY_A_HOST = re.compile(r"(\[.*\]|localhost|[\w-]+(\.[\w-]+)+\.?)(:\d+)?")
+_SURELY_A_HOST = re.compile(r"(\[.*\]|localhost|\d+(\.\d+){3})(:\d+)?")
+# It may as well be a user's name, or the middle of a password.
+_DOTTED_NAME = re.compile(r"[\w-]+(\.[\w-]+)+\.?(:\d+)?")
+_AT_NO_VERSION = re.compile(r"@(?!v?\d+(\.\d+){0,2}([/?#]|$))")
+_AT_HOST_AND_PATH = re.compile(r"@[\w.:\[\]-]+/")
 # Outside the web, `?` alone is part of a glob.
 _QUERY = re.compile(r"\?(?=[\w.-]+=)")
 # What S3, Google Cloud Storage, CloudFront and Azure add to a URL when they sign it.
@@ -55,8 +59,7 @@ class Url:
             rest = after.removeprefix(host)
             clear = "@" not in after and "=" not in credentials.partition("?")[2]
         else:
-            doubtful = ":" in authority and "@" in _QUERY.split(rest)[0]
-            clear = not doubtful or bool(_SURELY_A_HOST.fullmatch(host))
+            clear = ":" not in authority or not _may_be_a_password(host, rest)
         if not clear or not (_HOST.fullmatch(host) or (scheme not in _WEB and ":" not in host)):
             raise InputError(_scheme_alone(text), _UNCLEAR)
         if scheme in _WEB:
@@ -119,6 +122,16 @@ def redact(url: str) -> str:
         return str(Url.parse(url))
     except InputError as error:
         return error.location
+
+
+def _may_be_a_password(host: str, rest: str) -> bool:
+    """Whether the real host may follow a later @, as in `first.last:123/x@example.org/a`."""
+    if _SURELY_A_HOST.fullmatch(host):
+        return False
+    path, query = [*_QUERY.split(rest, maxsplit=1), ""][:2]
+    if _AT_HOST_AND_PATH.search(query):
+        return True
+    return bool(_AT_NO_VERSION.search(path)) if _DOTTED_NAME.fullmatch(host) else "@" in path
 
 
 def _digest(parts: list[object]) -> str:
