@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fold_assets.columns.composed import TEXT_FIELDS, recipes
-from fold_assets.columns.convert import json_text
+from fold_assets.columns.convert import json_text, json_values
 from fold_assets.columns.labels import Labels, with_labels
 from fold_assets.columns.names import EXTRA
 from fold_assets.columns.origin import MADE_UP_ID, Origin
@@ -71,6 +71,10 @@ def assemble(
     ]
     schema = origin.noted(pa.schema(described))
     table = pa.Table.from_arrays([*columns.values(), *extras.values()], schema=schema)
+    if fields and (reasons := _misplaced(texts, extras, fields)):
+        rejected = rejected + [Rejected(rows[at].as_py(), why) for at, why in reasons.items()]
+        table = table.filter(pa.array([at not in reasons for at in range(len(table))]))
+        rows, texts = table["row"], table["text"]
     if texts.nbytes <= 4 * limits.CHUNK_BYTES:
         yield Chunk(table, sorted(rejected))
         return
@@ -83,6 +87,17 @@ def assemble(
     cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // (2 * limits.CHUNK_BYTES))) + 1
     for start, stop in zip([0, *cuts], [*cuts, len(table)], strict=True):
         yield Chunk(table.slice(start, stop - start), sorted(rejected) if start == 0 else [])
+
+
+def _misplaced(texts: pa.Array, extras: Mapping[str, pa.Array], fields: Fields) -> dict[int, str]:
+    """By position, the rows that would pass for blank because their text is in another field."""
+    if not (rivals := fields.rivals(extras)):
+        return {}
+    empty = np.flatnonzero(pc.binary_length(texts).fill_null(0).to_numpy() == 0)
+    names = [*rivals, *(path[0] for path in fields.composed if path[0] in extras)]
+    rows = zip(*(json_values(extras[name].take(empty)) for name in names), strict=True)
+    reasons = (fields.misplaced(dict(zip(names, row, strict=True))) for row in rows)
+    return {int(at): reason for at, reason in zip(empty, reasons, strict=True) if reason}
 
 
 def only_rejected(rejected: list[Rejected]) -> Iterator[Chunk]:

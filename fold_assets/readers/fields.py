@@ -2,7 +2,7 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fold_assets.columns.conversations import is_turn
@@ -85,6 +85,31 @@ class Fields:
         for name, path in self._parts.items():
             if not path and self._options.text_fields:
                 raise BadFileError(f"no record has the field '{name}'; {self._listing}")
+
+    def rivals(self, names: Iterable[str]) -> list[str]:
+        """Those of a file's fields in which some rows may have a text of another kind."""
+        if self._options.text_fields or not self.texts:
+            return []
+        kinds = (*CONVERSATION_NAMES, *ALPACA_NAMES, *(TEXT_NAMES if self.composed else ()))
+        own = {path[0] for path in self.texts}
+        return [name for name in names if name.strip().casefold() in kinds and name not in own]
+
+    def misplaced(self, record: Mapping[str, Any]) -> str | None:
+        """Why the record is rejected, if the chosen fields are empty and a rival is not."""
+        filled = {name: record[name] for name in self.rivals(record) if record[name]}
+        if not filled or any(record.get(path[0]) for path in self.texts):
+            return None
+        if not (found := text_path(filled, self._options)):
+            return None
+        others = [found[0]]
+        if found == locate(filled, ALPACA_NAMES[0]):
+            others = [path[0] for name in ALPACA_NAMES if (path := locate(record, name))]
+        own = [path[0] for path in self.texts]
+        flags = " ".join(f"--text-field {shlex.quote(name)}" for name in [*own, *others])
+        return (
+            f"its text is in '{others[0]}', not in '{own[0]}'; to read both kinds of row, "
+            f"give {flags}"
+        )
 
     def _choose_text(self, sample: Sample) -> None:
         given = self._options.text_fields

@@ -206,3 +206,34 @@ def test_an_archive_may_mix_conversations_with_plain_rows(tmp_path):
     read_back = tables(tmp_path, "a.tar", packed.getvalue())
     assert whole(read_back, "messages") == [CHAT, CHAT]
     assert every_turn(read_back[-1]).to_pylist() == ["t"]
+
+
+PLAIN, TALK, TASK = {"text": "a b"}, {"messages": CHAT}, {"instruction": "a", "output": "b"}
+
+
+@pytest.mark.parametrize("kind", ["keys left out", "nulls", "empty strings", "parquet"])
+@pytest.mark.parametrize(
+    ("most", "few"), [(PLAIN, TALK), (TALK, PLAIN), (PLAIN, TASK), (TASK, PLAIN), (TASK, TALK)]
+)
+def test_no_row_of_a_mixed_file_passes_for_blank(tmp_path, kind, most, few):
+    gaps = {} if kind == "keys left out" else dict.fromkeys([*most, *few])
+    if kind == "empty strings":
+        gaps = {name: type(value)() for name, value in (most | few).items()}
+    rows = [gaps | row for row in (most, most, most, few)]
+    content = parquet(pa.Table.from_pylist(rows)) if kind == "parquet" else jsonl(rows)
+    name = "a.parquet" if kind == "parquet" else "a.jsonl"
+
+    result = load(tmp_path, name, content)
+    assert all(result["text"])
+    assert len(result["text"]) + len(result.rejected) == 4
+    (reason,) = {reason for _, reason in result.rejected}
+    named = tuple(reason.split(" --text-field ")[1:])
+    assert set(named) == {*most, *few}
+    both = load(tmp_path, name, content, text_field=named)
+    assert (list(map(bool, both["text"])), both.rejected) == ([True] * 4, [])
+
+
+def test_a_row_that_is_empty_in_every_field_or_role_stays_blank(tmp_path):
+    rows = [TALK, TALK, TALK, {"messages": CHAT[:1], "text": "a title"}, {"messages": []}]
+    result = load(tmp_path, "a.jsonl", jsonl(rows))
+    assert (result["text"][3:], result.rejected) == (["", ""], [])

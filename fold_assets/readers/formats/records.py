@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain, repeat
 from typing import Any
 
@@ -195,7 +196,7 @@ def _convert(
 ) -> Iterator[Chunk]:
     texts = pick(batch.values, fields.text, _MISSING)
     if set(map(type, texts)) - {str, type(None)}:
-        batch.reject(_not_a_text(text, fields.text) for text in texts)
+        batch.reject(map(partial(_not_a_text, fields), texts, batch.values))
         texts = pick(batch.values, fields.text, _MISSING)
     if not batch.values:
         return only_rejected(batch.rejected)
@@ -234,7 +235,10 @@ def _convert_composed(
         batch.reject(limits.TOO_DEEP if too_deep([each], 0) else None for each in batch.values)
     if not fields.several:
         given = pick(batch.values, paths[0], _MISSING)
-        batch.reject(None if type(each) is list else _not_a_text(each, paths[0]) for each in given)
+        batch.reject(
+            None if type(each) is list else _not_a_text(fields, each, record)
+            for each, record in zip(given, batch.values, strict=True)
+        )
     # Before the words leave the records, since the id may be among them.
     ids = id_array(pick(batch.values, fields.id, None)) if fields.id else None
     texts, reasons = composed_texts(batch.values, fields)
@@ -305,9 +309,10 @@ def _not_an_object(value: Any) -> str | None:
     return None if isinstance(value, dict) else f"{_JSON_NAMES[type(value)]}, not a JSON object"
 
 
-def _not_a_text(value: Any, path: FieldPath) -> str | None:
+def _not_a_text(fields: Fields, value: Any, record: dict[str, Any]) -> str | None:
     if value is None or isinstance(value, str):
         return None
+    name = ".".join(fields.texts[0])
     if value is _MISSING:
-        return f"no field '{'.'.join(path)}'"
-    return f"'{'.'.join(path)}' is {_JSON_NAMES[type(value)]}, not a string"
+        return fields.misplaced(record) or f"no field '{name}'"
+    return f"'{name}' is {_JSON_NAMES[type(value)]}, not a string"
