@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import dagster as dg
 
@@ -16,12 +15,12 @@ from fold_assets.cycle.intake.intake import Intake
 from fold_assets.cycle.writer import Writer
 from fold_assets.errors import StoreBusyError
 from fold_assets.options import intake_options
-from fold_assets.readers.frames import discover_any
 from fold_assets.runs.dagster_private import VERSION_TAG
 from fold_assets.runs.instance import close_dead_runs
 from fold_assets.runs.jobs import QUIET
 from fold_assets.store import cycles, scratch
 from fold_assets.store.deliveries import Delivery, Upstream
+from fold_assets.store.inputs import find_inputs
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
 
@@ -144,8 +143,7 @@ def _deliver(plan: Plan, writer: Writer, value: object, upstream: Upstream) -> D
     # A partition brings even what another has brought, so that it stays if that one is corrected.
     options = replace(intake_options(plan.options).for_store(store), force=replaces)
     try:
-        found = discover_any([value], scratch.spool_dir(store), options.read)
-        found.inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
+        found = find_inputs(store, [value], options.read)
         if not replaces:
             refuse_lost_rows(store, found.tables)
         old = replacing.of_upstream(store, upstream) if replaces else []

@@ -21,9 +21,10 @@ from fold_assets.cycle.steps import prepare
 from fold_assets.cycle.writer import Writer
 from fold_assets.index.resharding import reshard
 from fold_assets.readers import Discovery
-from fold_assets.readers.frames import discover_any, flattened
+from fold_assets.readers.frames import flattened
 from fold_assets.store import cycles, ledger, scratch
 from fold_assets.store.cycles import Cycle
+from fold_assets.store.inputs import find_inputs
 from fold_assets.store.ledger import Entry
 from fold_native.runtime import kernel
 
@@ -72,9 +73,9 @@ def ingest(
         intake = Intake(
             store, options, workers.progress, workers.cluster, threads=workers.threads, sign=True
         )
-        found = discover_any(data, scratch.spool_dir(store), intake.options.read)
+        found = find_inputs(store, data, intake.options.read)
         refuse_lost_rows(store, () if replace else found.tables)
-        inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
+        inputs = found.inputs
         if store.demo_dir.is_dir() and any(
             Path(f.location).parent != store.demo_dir for f in inputs
         ):
@@ -86,7 +87,7 @@ def ingest(
         reshard(writer.keeper, shards)
         if replace:
             # Its cycles join those that are pending.
-            found.inputs, inputs = inputs, []
+            inputs = []
             old = replacing.at_paths(intake, paths, found)
             delivery = replacing.deliver(intake, found, old, reread=reread)
         run([cycles.unfinished(store)])

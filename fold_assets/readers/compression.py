@@ -3,12 +3,11 @@
 import io
 import re
 import sys
-from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from typing import Any
 
+from fold_assets.common import threads
 from fold_assets.readers import limits
 from fold_assets.readers.errors import BadFileError
 
@@ -95,14 +94,7 @@ def _members(
 
 def ahead(blocks: Iterator[bytes]) -> Generator[bytes]:
     """The same blocks, made by another thread while the caller parses earlier ones."""
-    worker = ThreadPoolExecutor(1, "decompress")
-    try:
-        coming = deque(worker.submit(next, blocks, None) for _ in range(_BLOCKS_AHEAD))
-        while (block := coming.popleft().result()) is not None:
-            coming.append(worker.submit(next, blocks, None))
-            yield block
-    finally:
-        worker.shutdown(cancel_futures=True)
+    return threads.ahead((block for block in blocks), share=lambda _: 1 / _BLOCKS_AHEAD)
 
 
 class _BlockReader(io.RawIOBase):

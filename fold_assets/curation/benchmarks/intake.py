@@ -2,16 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from fold_assets.curation.benchmarks.registering import Registration, register
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.readers import Input, ReadOptions, discover
-from fold_assets.readers.frames import discover_any
 from fold_assets.store import benchmarks, quotes, releases, scratch, standing
 from fold_assets.store.database import records
+from fold_assets.store.inputs import find_inputs
 from fold_assets.store.standing import NO_DOCS
 from fold_assets.store.store import Store
 
@@ -22,8 +21,8 @@ def take_in(
     """Register each input. Returns the fields of the report."""
     store = keeper.store
     try:
-        found = discover_any(data, scratch.spool_dir(store), options)
-        inputs = [file for file in found.inputs if not store.owns(Path(file.location))]
+        found = find_inputs(store, data, options)
+        inputs = found.inputs
         if not inputs:
             raise StoreError("there is no benchmark to register: name its files")
         done = register(keeper, inputs, options, min_overlap)
