@@ -1,6 +1,7 @@
 """A real Ray cluster on loopback: a head that does no work, and worker nodes."""
 
 import os
+import time
 from contextlib import contextmanager, suppress
 from unittest import mock
 
@@ -13,6 +14,15 @@ from fold_assets.cluster.private import PrivateCluster
 def bare_head():
     with PrivateCluster(0) as cluster, mock.patch.dict(os.environ, cluster.environment):
         yield cluster
+
+
+def wait_for_nodes(count):
+    import ray
+
+    deadline = time.monotonic() + 300
+    while sum(node["Alive"] for node in ray.nodes()) != count:
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
 
 
 def processes(keepers, title=""):

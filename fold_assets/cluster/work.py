@@ -3,7 +3,7 @@
 import tempfile
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,8 @@ from typing import Any, Self
 from fold_assets.cluster import address as addresses
 from fold_assets.cluster.driver import joined, last_line
 from fold_assets.cluster.errors import ClusterError, ShardLostError
+from fold_assets.cluster.sentry import ACTOR, TASK
+from fold_assets.cluster.watch import Watch, on_node
 from fold_assets.common.version import __version__
 from fold_native.errors import FoldError
 
@@ -20,14 +22,13 @@ Promise = Any
 """Ray's reference to a result."""
 
 TASK_RETRIES = 3
-WATCH_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
 class _Witness:
     """A file that the driver has just made. A node that sees it shares the driver's storage."""
 
-    path: Path
+    path: Path | None
     version: str
 
     def require(self) -> None:
@@ -35,7 +36,7 @@ class _Witness:
             raise ClusterError(
                 f"the node {gethostname()} has fold-dedup {__version__}, not {self.version}"
             )
-        if not self.path.exists():
+        if self.path and not self.path.exists():
             raise ClusterError(
                 f"the node {gethostname()} does not share {self.path.parent}; "
                 "every node must have the store at the same path"
@@ -60,37 +61,45 @@ class _Keeper:
 
 
 class Cluster(ExitStack):
-    """A connection. `shared` is a folder that every node must see, and no other driver uses."""
+    """A connection. `shared` is a folder that every node must see, and no other driver uses.
 
-    def __init__(self, address: str, shared: Path) -> None:
+    Any thread may submit tasks and wait for them.
+    """
+
+    def __init__(self, address: str, shared: Path | None) -> None:
         super().__init__()
         self.address, self._shared = address, shared
         self._patience = addresses.patience()
         self._actors: dict[object, tuple[Any, str]] = {}
         self._gone: ClusterError | None = None
+        self._given_up: ClusterError | None = None
 
     def __enter__(self) -> Self:
         try:
             self.address = self.enter_context(joined(self.address, self._patience))
-            self._shared.mkdir(parents=True, exist_ok=True)
-            for left in self._shared.glob("witness-*"):
-                left.unlink()
-            file = self.enter_context(
-                tempfile.NamedTemporaryFile(prefix="witness-", dir=self._shared)
-            )
-            self._witness = _Witness(Path(file.name), __version__)
+            self._witness = _Witness(self._shared and self._leave_file(self._shared), __version__)
             import ray
 
             self._ray: Any = ray
-            self._task = self._ray.remote(num_cpus=1, max_retries=TASK_RETRIES)(_task)
+            self._watch = Watch(ray, self._patience)
+            self.callback(self._stop_watching)
+            title = f"{TASK} {self._watch.mark}"
+            self._task = self._ray.remote(num_cpus=1, max_retries=TASK_RETRIES, name=title)(_task)
             # An actor is never restarted behind our back, since it would forget unsaved work.
-            # It leaves the CPUs to tasks, and Ray places one that asks for nothing at random.
-            self._keeper = self._ray.remote(num_cpus=0, memory=1 << 20, max_restarts=0)(_Keeper)
+            # It leaves the CPUs to tasks.
+            self._keeper = self._ray.remote(num_cpus=0, max_restarts=0)(_Keeper)
             self.callback(self.dismiss_all)
         except BaseException:
             self.close()
             raise
         return self
+
+    def _leave_file(self, folder: Path) -> Path:
+        folder.mkdir(parents=True, exist_ok=True)
+        for left in folder.glob("witness-*"):
+            left.unlink()
+        file = tempfile.NamedTemporaryFile(prefix="witness-", dir=folder)  # noqa: SIM115
+        return Path(self.enter_context(file).name)
 
     def nodes(self) -> dict[str, int]:
         """The CPUs of each living node that has any. It waits a while for there to be one."""
@@ -109,8 +118,40 @@ class Cluster(ExitStack):
             time.sleep(0.2)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Promise:
-        """Run a function on one CPU. It runs again if its worker dies."""
+        """Run a function on one CPU. It runs again if its worker dies or hangs."""
         return self._task.remote(self._witness, function, *arguments)
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Generator[Any]:
+        """A task an item, with results in order. Once it has ended, none of them still runs."""
+        ahead = 2 * sum(self.nodes().values())
+        waiting: deque[Promise] = deque()
+        try:
+            for item in items:
+                waiting.append(self.submit(function, item))
+                if len(waiting) >= ahead:
+                    yield self.result(waiting[0])
+                    waiting.popleft()
+            while waiting:
+                yield self.result(waiting[0])
+                waiting.popleft()
+        finally:
+            for promise in waiting:
+                self.cancel(promise)
+            self.settle(waiting)
+
+    def settle(self, promises: Iterable[Promise]) -> None:
+        """Wait for work whose outcome no longer matters, so that it writes nothing later."""
+        for promise in promises:
+            with suppress(FoldError, OSError, MemoryError):
+                self.result(promise)
+
+    def holds_everywhere(self, check: Callable[[], bool]) -> bool:
+        """Whether `check` holds on each node with a CPU."""
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+        places = (NodeAffinitySchedulingStrategy(node, soft=True) for node in self.nodes())
+        tasks = [self._task.options(num_cpus=0, scheduling_strategy=place) for place in places]
+        return all(self.results([t.remote(self._witness, check) for t in tasks], len(tasks)))
 
     def share(self, value: object) -> Promise:
         """An argument for many tasks, which each node then fetches once."""
@@ -122,21 +163,19 @@ class Cluster(ExitStack):
 
     def hire(self, name: object, kept: Callable[..., Any], nodes: Iterable[str]) -> None:
         """Have an actor keep a callable, on the least busy of `nodes`, unless `name` has one."""
-        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
         if name not in self._actors:
             load = Counter(node for _, node in self._actors.values())
             node = min(nodes, key=load.__getitem__)
-            placement = NodeAffinitySchedulingStrategy(node, soft=True)
-            actor = self._keeper.options(scheduling_strategy=placement).remote(self._witness, kept)
-            self._actors[name] = (actor, node)
+            there = self._keeper.options(scheduling_strategy=on_node(node))
+            self._actors[name] = (there.remote(self._witness, kept), node)
 
     def employs(self, name: object) -> bool:
         return name in self._actors and not self._gone
 
     def call(self, name: object, *arguments: Any) -> Promise:
         """Call what an actor keeps. One actor's calls run in the order in which they were made."""
-        return self._actors[name][0].call.remote(*arguments)
+        title = f"{ACTOR}.call {self._watch.mark}"
+        return self._actors[name][0].call.options(name=title).remote(*arguments)
 
     def dismiss(self, name: object) -> None:
         actor, _ = self._actors.pop(name)
@@ -149,22 +188,21 @@ class Cluster(ExitStack):
             self.dismiss(name)
 
     def result(self, promise: Promise) -> Any:
-        """Wait for as long as the cluster lives. What the work raised for the user is raised."""
+        """Wait for as long as the cluster works. What the work raised for the user is raised."""
         errors = self._ray.exceptions
-        while not self._gone:
-            try:
-                return self._ray.get(promise, timeout=WATCH_SECONDS)
-            except errors.RayTaskError as error:
-                if isinstance(error.cause, FoldError | OSError | MemoryError):
-                    raise error.cause from None
-                raise ClusterError(f"a Ray worker failed: {last_line(error.cause)}") from error
-            except errors.GetTimeoutError:
-                self.nodes()
-            except errors.RayActorError as error:
-                raise ShardLostError(f"a Ray actor was lost: {_cause(error)}") from error
-            except errors.RayError as error:
-                raise ClusterError(f"a Ray task failed: {_cause(error)}") from error
-        raise self._gone
+        with self._watch.waiting():
+            while not (failure := self._gone or self._given_up):
+                try:
+                    return self._ray.get(promise, timeout=self._watch.period)
+                except errors.GetTimeoutError:
+                    self._patrol()
+                except errors.RayTaskError as error:
+                    if isinstance(error.cause, FoldError | OSError | MemoryError):
+                        raise error.cause from None
+                    raise self._failure(error.cause) from error
+                except errors.RayError as error:
+                    raise self._failure(error) from error
+        raise failure
 
     def results(self, promises: Iterable[Promise], ahead: int) -> Iterator[Any]:
         """In order. At most `ahead` are under way, which bounds what the object stores hold."""
@@ -175,6 +213,24 @@ class Cluster(ExitStack):
                 yield self.result(waiting.popleft())
         while waiting:
             yield self.result(waiting.popleft())
+
+    def _patrol(self) -> None:
+        try:
+            self._watch.patrol(self.nodes)
+        except ClusterError as error:
+            self._given_up = error
+
+    def _failure(self, error: BaseException) -> ClusterError:
+        errors = self._ray.exceptions
+        if isinstance(error, errors.RayActorError | errors.ActorUnschedulableError):
+            return ShardLostError(f"a Ray actor was lost: {_cause(error)}")
+        if isinstance(error, errors.RayError):
+            return ClusterError(f"a Ray task failed: {_cause(error)}")
+        return ClusterError(f"a Ray worker failed: {last_line(error)}")
+
+    def _stop_watching(self) -> None:
+        if not self._gone:
+            self._watch.close()
 
     def _require_head(self) -> None:
         try:

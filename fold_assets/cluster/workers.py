@@ -2,13 +2,20 @@
 
 import os
 import shutil
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TypeVar
 
 from fold_assets.cluster.work import Cluster
 from fold_assets.common.progress import Progress, silent
+from fold_assets.common.threads import in_order
+from fold_native.runtime import thread_count
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Workers:
@@ -19,7 +26,7 @@ class Workers:
 
     def __init__(
         self,
-        shared: Path,
+        shared: Path | None,
         threads: int | None = None,
         progress: Progress = silent,
         ray: str | None = None,
@@ -31,14 +38,24 @@ class Workers:
 
     @cached_property
     def cluster(self) -> Cluster | None:
-        """Joined when it is first needed, which a release never does."""
+        """Joined when it is first needed."""
         if not self._ray:
             return None
         return self._connection.enter_context(Cluster(self._ray, self._shared))
 
+    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result]:
+        """In order, as tasks or else on threads. An item is drawn only when there is room."""
+        if cluster := self.cluster:
+            return cluster.map(work, items)
+        return in_order(work, items, thread_count(self.threads))
+
     def remove(self, folder: Path) -> None:
         """Delete a folder meanwhile, and by the time of `close` at the latest."""
-        self._tidying.submit(shutil.rmtree, folder, ignore_errors=True)
+        remove = partial(shutil.rmtree, folder, ignore_errors=True)
+        if joined := vars(self).get("cluster"):
+            self._tidying.submit(joined.settle, [joined.submit(remove)])
+        # After a task, this finds something only if the cluster has failed.
+        self._tidying.submit(remove)
 
     def close(self) -> None:
         self._tidying.shutdown()

@@ -4,73 +4,27 @@ import ipaddress
 import json
 import os
 import signal
-import time
 from contextlib import closing
 
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from clusters import actors, bare_head, processes
+from clusters import actors, processes
 from curated import assert_sound
 from released import contents, cut
-from sharded import corpus, during, held, run
+from sharded import during, held, run
 from stores import decisions, register, run_job, write_jsonl
 
 from fold_assets.cluster import reading
-from fold_assets.cluster.driver import joined
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.private import kill_node
-from fold_assets.cluster.work import Cluster
 from fold_assets.index import signing
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.readers import InputError, ReadOptions, discover, read
 from fold_assets.store import cycles, ledger
-from fold_assets.store.store import Store
 
-ray = pytest.importorskip("ray")
-
-
-@pytest.fixture(scope="module")
-def head():
-    with bare_head() as cluster, joined(cluster.address, 60):
-        yield cluster
-
-
-def wait_for_nodes(count):
-    deadline = time.monotonic() + 300
-    while sum(node["Alive"] for node in ray.nodes()) != count:
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
-
-
-@pytest.fixture
-def nodes(head):
-    """The head and two worker nodes, whatever the tests before have killed."""
-    head.keepers[:] = [keeper for keeper in head.keepers if keeper.returncode is None]
-    while len(head.keepers) < 3:
-        head.add_node(1)
-    wait_for_nodes(3)
-    return head
-
-
-@pytest.fixture
-def cluster(nodes, tmp_path):
-    with Cluster(nodes.address, tmp_path) as connection:
-        yield connection
-
-
-@pytest.fixture(scope="module")
-def paths(tmp_path_factory):
-    return corpus(tmp_path_factory.mktemp("corpus"))
-
-
-@pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory, paths):
-    """Four shards, with no cluster."""
-    store = Store.open(tmp_path_factory.mktemp("calm") / "store", create=True)
-    run(store, paths, 4)
-    return store
+pytest.importorskip("ray")
 
 
 def test_a_cluster_reads_signs_and_holds_and_decides_the_same(
@@ -203,12 +157,11 @@ def test_with_no_node_left_the_cycle_fails_uncommitted_and_is_resumed(
     def kill_all():
         for keeper in nodes.keepers[1:]:
             kill_node(keeper)
-        # Until Ray knows that they are dead, it may move the shard to the head.
-        wait_for_nodes(1)
 
     monkeypatch.setenv("FOLD_RAY_TIMEOUT", "5")
     with pytest.raises(ClusterError, match="no node with a CPU for 5 s"):
         run(store, paths, 1, nodes.address, during({"Cycle 2: admitting": kill_all}))
+    assert not actors(nodes.keepers[:1])
     assert [cycle.number for cycle in cycles.registered(store) if cycle.committed] == [1]
     run(store, paths)
     assert decisions(store) == decisions(undisturbed)
