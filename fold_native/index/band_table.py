@@ -5,9 +5,11 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fold_native.index.files import Files
 from fold_native.index.runs import Entries, Runs
+from fold_native.index.survey import Survey
 from fold_native.measures import band_keys
 from fold_native.region import Region
 from fold_native.runtime import ffi, lib, pointer
@@ -17,6 +19,8 @@ LIVE_LOAD = 0.6
 LANES_A_PART: int = lib.FOLD_LANES // lib.FOLD_LANE_PARTS
 LEAST_LIVE, MOST_LIVE = 1 << 12, 1 << 17
 """Entries in each part of the live table. The upper limit bounds its memory, at about 100 MB."""
+LEAST_IN_BULK = 1 << 15
+"""The lonely keys of so many rows become a run without passing through the live table."""
 ENTRY_BYTES = 5
 """About, once it lies in a run."""
 
@@ -30,13 +34,16 @@ class BandTable:
         table.bands, table.width = bands, width
         table.parts = 1 + bands + lib.FOLD_LANE_PARTS if bands else 0
         self._live = table.live = ffi.new("fold_live_part[]", table.parts)
-        self._live_region = Region()
+        self._live_region, self._survey_space = Region(), Region()
         self.runs = Runs(files, table.parts)
         table.stored = self.runs.stored
 
     def size(self) -> int:
         """The bytes of the runs, and of the live table as a run."""
         return self.runs.size + ENTRY_BYTES * sum(int(part.count) for part in self._live)
+
+    def survey(self, signatures: Signatures, rows: slice, wanted: NDArray[np.bool_]) -> Survey:
+        return Survey(ffi.addressof(self._table), self._survey_space, signatures, rows, wanted)
 
     def has_room(self, documents: int) -> bool:
         """Whether the live table takes this many more, if every lane of theirs becomes a key."""
@@ -46,9 +53,13 @@ class BandTable:
             for number, part in enumerate(self._live)
         )
 
-    def make_room(self, documents: int, block: int, threads: int) -> None:
-        """Start a live table for about this many documents, and surely for `block`."""
+    def make_room(self, survey: Survey, block: int, threads: int) -> None:
+        """Start a live table for the keys of the survey's rows, and surely for `block` of them."""
         self.flush(threads)
+        # Counting the corpus keeps a stream of small calls from making many small runs.
+        documents = len(survey.nodes) + self._core.count
+        if len(survey.nodes) >= LEAST_IN_BULK:
+            documents = 1 << (survey.most_shared() + block).bit_length()
         keyed, room = 1 + self._table.bands, max(min(max(documents, LEAST_LIVE), MOST_LIVE), block)
         for_lanes = max(room, 2 * block * LANES_A_PART)
         rooms = [room if number < keyed else for_lanes for number in range(len(self._live))]
@@ -65,22 +76,41 @@ class BandTable:
         for number, start in enumerate(starts):
             self._live[number] = (slots + start, homes[number], rooms[number], 0)
 
-    def flush(self, threads: int) -> None:
-        """Turn the live table into runs, and leave it without room."""
-        counts, nodes = (
-            [part.count for part in self._live],
-            range(self.runs.clock, self._core.count),
-        )
+    def add_lonely(self, survey: Survey, threads: int) -> None:
+        """Take in the lonely keys of the rows that became nodes."""
+        if not (len(self._live) and survey.nodes.any()):
+            return
+        free = min(part.room - part.count for part in self._live[0 : 1 + self._table.bands])
+        if len(survey.nodes) < min(LEAST_IN_BULK, free + 1):
+            survey.add_lonely(threads)
+        else:
+            self.flush(threads, survey)
+
+    def flush(self, threads: int, survey: Survey | None = None) -> None:
+        """Turn the live table into runs, with any survey's lonely keys. It is left without room."""
+        clock, count = self.runs.clock, self._core.count
+        counts, first = [part.count for part in self._live], clock
+        if survey:
+            nodes = survey.nodes[survey.nodes > 0]
+            counts = [live + min(survey.lonely(n), len(nodes)) for n, live in enumerate(counts)]
+            # The live table may have become a run while the rows were admitted.
+            first = min(clock, int(nodes[0]) - 1)
 
         def entries(part: int) -> Entries:
-            out = np.empty(counts[part], np.uint64)
-            return out[
-                : lib.fold_live_list(self._live + part, nodes.start, pointer("uint64_t", out))
-            ]
+            out = np.empty(
+                self._live[part].count + (survey.lonely(part) if survey else 0), np.uint64
+            )
+            live = lib.fold_live_list(self._live + part, clock, pointer("uint64_t", out))
+            if not survey:
+                return out[:live]
+            both = out[: live + survey.list_lonely(part, out[live:])]
+            # This sort finds the two ascending stretches, and merges them.
+            both.sort(kind="stable")
+            return both
 
         if any(counts):
-            if nodes:
-                self.runs.add(counts, entries, nodes, nodes.stop, threads)
+            if first < count:
+                self.runs.add(counts, entries, range(first, count), count, threads)
             lib.fold_bands_clear(ffi.addressof(self._table), threads)
         for number in range(len(self._live)):
             self._live[number] = (ffi.NULL, 0, 0, 0)
@@ -109,4 +139,5 @@ class BandTable:
 
     def close(self) -> None:
         self._live_region.close()
+        self._survey_space.close()
         self.runs.close()

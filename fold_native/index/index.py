@@ -1,6 +1,6 @@
 """The index's life: creating, opening, searching, admitting into and saving it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -26,13 +26,12 @@ from fold_native.index.files import (
     require_readable,
 )
 from fold_native.index.nodes import Nodes
+from fold_native.index.queries import Progress
 from fold_native.index.shape import Shape
 from fold_native.runtime import ffi, kernels, thread_count
 from fold_native.settings import METRICS, MOST_EF, GraphSettings, Settings, require_whole
 from fold_native.signatures import Signatures
 
-Progress = Callable[[int], object]
-"""Is told how many more rows are done."""
 CHECKED_AT_ONCE = 1 << 16
 
 
@@ -399,7 +398,7 @@ class Index:
         self._ready(changing=False)
         effort = self._effort(signatures, ef, threads)
         return queries.Query(
-            self._core, self.docs, self._prover(threads), signatures, *effort, progress
+            self._core, self._bands, self.docs, self._prover(threads), signatures, *effort, progress
         )
 
     def _prover(self, threads: int | None) -> Prover:

@@ -10,12 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_native.batch import Matches
+from fold_native.index import survey
+from fold_native.index.band_table import BandTable
 from fold_native.index.evidence import Prover
 from fold_native.runtime import check, checksum, ffi, lib, pointer, taken
 from fold_native.signatures import Signatures
 
 Twins = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
 """Rows, documents and similarities."""
+
+Progress = Callable[[int], object]
+"""Is told how many more rows are done."""
 
 PAIRS_AT_ONCE = 1 << 22
 """Candidates that are gathered before their shingles are read. Each takes about 60 bytes."""
@@ -38,8 +43,8 @@ def rows_a_call(core: Any, threads: int) -> int:
 class Found(Matches):
     """What a search found, with what spares admission a second look at most rows."""
 
-    unknown: NDArray[np.uint8]
-    """The rows that had no key in the band table."""
+    held: NDArray[np.uint64]
+    """For each row, a bit for each part of the band table that has its key, or `UNSURVEYED`."""
     rows: int
     """A checksum of the rows that were searched for."""
     state: tuple[int, ...]
@@ -52,23 +57,24 @@ class Found(Matches):
 @dataclass(frozen=True)
 class Query:
     core: Any
+    bands: BandTable
     docs: NDArray[np.int64]
     """Of the nodes."""
     prover: Prover
     signatures: Signatures
     ef: int
     threads: int
-    progress: Callable[[int], object] | None = None
+    progress: Progress | None = None
 
     def first_twins(self, provisional: Matches | None, state: tuple[int, ...]) -> Found:
         count, none = len(self.signatures), Matches.none(self.signatures)
         rows = checksum(self.signatures.fingerprints)
-        found = Found(none.twin, none.similarity, np.zeros(count, np.uint8), rows, state)
+        found = Found(none.twin, none.similarity, self.signatures.column(np.uint64), rows, state)
         wanted = np.ones(count, np.bool_)
         if provisional is not None:
             # As in the paper, whose every search is costly. Admission's own walk covers these rows.
             wanted = ~provisional.copies if self.core.verified else provisional.twin < 0
-        for pairs in self._candidates(wanted, lib.FOLD_FIRST_TWIN, found.unknown):
+        for pairs in self._candidates(wanted, lib.FOLD_FIRST_TWIN, found.held):
             hits, docs, exact = self._proven(pairs, first_only=True)
             first = np.diff(hits, prepend=-1) > 0
             found.twin[hits[first]], found.similarity[hits[first]] = docs[first], exact[first]
@@ -111,14 +117,12 @@ class Query:
         return rows, self.docs[twins.astype(np.uint32)], exact[exact >= 0]
 
     def _candidates(
-        self, wanted: NDArray[np.bool_], question: int, unknown: NDArray[np.uint8] | None = None
+        self, wanted: NDArray[np.bool_], question: int, held: NDArray[np.uint64] | None = None
     ) -> Iterator[NDArray[np.uint64]]:
         """Yield row << 32 | node for each candidate, many rows at a time and at least once."""
         gathered = [np.empty(0, np.uint64)]
-        for start, query in self._calls(wanted, question):
-            marks = pointer("uint8_t", None if unknown is None else unknown[start:])
-            pairs = ffi.new("fold_list *")
-            query.pairs, query.unknown = pairs, marks
+        for start, query in self._calls(wanted, question, held):
+            query.pairs = pairs = ffi.new("fold_list *")
             status = lib.fold_search(self.core, query)
             gathered.append(taken(pairs) + np.uint64(start << 32))
             check(status)
@@ -127,23 +131,33 @@ class Query:
                 del gathered[1:]
         yield np.concatenate(gathered)
 
-    def _calls(self, wanted: NDArray[np.bool_], question: int) -> Iterator[tuple[int, Any]]:
+    def _calls(
+        self, wanted: NDArray[np.bool_], question: int, held: NDArray[np.uint64] | None = None
+    ) -> Iterator[tuple[int, Any]]:
         """Yield a `fold_query *` for one stretch of rows after another, and its first row."""
         count, step = len(self.signatures), rows_a_call(self.core, self.threads)
         if len(wanted) != count:
             raise ValueError(f"there are {count} signatures but {len(wanted)} provisional twins")
-        starts, threads = [0, *range(TRIAL_ROWS, count, step)], self.threads
-        for start, stop in pairwise([*starts, count]):
-            batch, waited = self.signatures.as_batch(start, stop), _waits()
-            fields = {
-                "batch": batch,
-                "wanted": pointer("uint8_t", wanted[start:]),
-                "ef": self.ef,
-                "threads": threads,
-                "question": question,
-            }
-            yield start, ffi.new("fold_query *", fields)
-            cold = (_waits() - waited) * ROWS_A_WAIT > batch.count
-            threads = max(self.threads, WAITING_THREADS) if cold else self.threads
-            if self.progress:
-                self.progress(batch.count)
+        threads = self.threads
+        for first, end in pairwise([0, *range(TRIAL_ROWS, count, survey.MOST_ROWS), count]):
+            rows, waited = slice(first, end), _waits()
+            surveyed = self.bands.survey(self.signatures, rows, wanted[rows])
+            if self.core.count:
+                surveyed.run(threads)
+            if held is not None:
+                held[rows] = np.where(surveyed.wanted, surveyed.shared, survey.UNSURVEYED)
+            for start in range(first, end, step):
+                batch = self.signatures.as_batch(start, min(start + step, end))
+                fields = {
+                    "batch": batch,
+                    "wanted": pointer("uint8_t", surveyed.wanted[start - first :]),
+                    "shared": pointer("uint64_t", surveyed.shared[start - first :]),
+                    "ef": self.ef,
+                    "threads": threads,
+                    "question": question,
+                }
+                yield start, ffi.new("fold_query *", fields)
+                cold, waited = (_waits() - waited) * ROWS_A_WAIT > batch.count, _waits()
+                threads = max(self.threads, WAITING_THREADS) if cold else self.threads
+                if self.progress:
+                    self.progress(batch.count)

@@ -146,7 +146,7 @@ class Runs:
             sources = [run for run in runs if run.start >= since]
             if planned := count + sum(run.entries for run in sources):
                 start = sources[0].start if sources else self.clock
-                first = sources[0].first if sources else values.start
+                first = min([values.start, *(run.first for run in sources)])
                 merges.append(
                     _Merge(part, Run(start, first, values.stop, planned), sources, entries)
                 )

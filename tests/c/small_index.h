@@ -44,8 +44,8 @@ static inline void free_batch(fold_batch *batch) {
 
 static inline void empty_live_table(fold_index *index, size_t rows) {
     for (size_t part = 0; part < index->bands.parts; part++) {
-        /* Admission starts a block only if the lanes of a whole one would fit. */
-        size_t room = part > BANDS ? (rows + FOLD_BLOCK) * FOLD_LANES / FOLD_LANE_PARTS : rows;
+        /* Admission starts a block only if the keys of a whole one would fit. */
+        size_t room = part > BANDS ? (rows + FOLD_BLOCK) * FOLD_LANES / FOLD_LANE_PARTS : rows + FOLD_BLOCK;
         free(index->bands.live[part].slots);
         index->bands.live[part] = (fold_live_part){allocate((2 * room + FOLD_LIVE_STEP) * 8), room, room, 0};
     }
@@ -159,9 +159,18 @@ static inline fold_status admit_rows(fold_index *index, const fold_batch *batch,
     fold_admission admission = {.batch = batch, .docs = docs, .ef = 32, .threads = threads};
     admission.first_node = index->count;
     admission.judge = true, admission.twins = twins, admission.similarities = similarities;
-    fold_status status = fold_admit(index, &admission, &row, stop);
+    size_t count = stop - row;
+    uint8_t *wanted = allocate(count);
+    for (size_t i = 0; i < count; i++) wanted[i] = fold_row_set(batch, row + i).size > 0;
+    fold_survey survey = {.batch = batch, .first = row, .count = count, .wanted = wanted, .mutual = true};
+    survey.shared = allocate(8 * count);
+    survey.entries = allocate(8 * fold_survey_words(&index->bands, count) + 1);
+    admission.survey = &survey, admission.nodes = allocate(4 * count);
+    fold_status status = fold_survey_run(&survey, &index->bands, threads);
+    if (!status) status = fold_admit(index, &admission, &row, stop);
     CHECK(status || row == stop);
-    free(docs);
+    if (!status) fold_survey_add(&survey, admission.nodes, &index->bands, threads);
+    free(docs), free(wanted), free(survey.shared), free(survey.entries), free(admission.nodes);
     return status;
 }
 

@@ -126,7 +126,7 @@ static void each_lane_keeps_its_least_product(const fold_kernels *kernels) {
 static void packed_bitmaps_share_the_bits_that_they_do_unpacked(const fold_kernels *kernels) {
     enum { COUNT = 11 };
     uint64_t seed = 3;
-    for (size_t round = 0; kernels->packed_shared && round < 2000; round++) {
+    for (size_t round = 0; round < 2000; round++) {
         uint64_t from[FOLD_BITMAP_WORDS];
         for (size_t i = 0; i < FOLD_BITMAP_WORDS; i++) from[i] = word_of_density(&seed, round);
         fold_packed *packed[COUNT];
@@ -140,10 +140,15 @@ static void packed_bitmaps_share_the_bits_that_they_do_unpacked(const fold_kerne
             }
             for (size_t word = 0; word < FOLD_BITMAP_WORDS; word++)
                 expected[i] += bits_of(from[word] & bitmap[word]);
-            fold_pack(bitmap, packed[i] = allocate(sizeof **packed));
+            kernels->pack(bitmap, packed[i] = allocate(sizeof **packed));
+            uint64_t unpacked[FOLD_BITMAP_WORDS];
+            fold_unpack(packed[i], unpacked);
+            CHECK(!memcmp(unpacked, bitmap, sizeof bitmap));
         }
-        kernels->packed_shared(from, (const fold_packed *const *)packed, COUNT, shared);
-        CHECK(!memcmp(shared, expected, sizeof shared));
+        if (kernels->packed_shared) {
+            kernels->packed_shared(from, (const fold_packed *const *)packed, COUNT, shared);
+            CHECK(!memcmp(shared, expected, sizeof shared));
+        }
         for (size_t i = 0; i < COUNT; i++) free(packed[i]);
     }
 }

@@ -9,7 +9,7 @@ from families import families, template_pages, with_new_ending
 
 from fold_native import batch
 from fold_native.batch import Matches, batch_duplicates
-from fold_native.index import Index, band_table, queries
+from fold_native.index import Index, band_table, queries, survey
 from fold_native.settings import GraphSettings, Settings
 from fold_native.signatures import sign
 
@@ -37,6 +37,7 @@ def graph_of(index):
 @pytest.mark.parametrize("size", [7, 128, 300, 900])
 def test_cycles_of_any_size_follow_the_definition_through_saves(size, tmp_path, monkeypatch):
     monkeypatch.setattr(band_table, "MOST_LIVE", 2048)
+    monkeypatch.setattr(band_table, "LEAST_IN_BULK", 200)
     monkeypatch.setattr(batch, "WINDOW", 200)
     texts, twins = families(1, 900 if size > 7 else 200), []
     Index.create(SETTINGS, folder=tmp_path).save("")
@@ -127,10 +128,41 @@ def test_a_search_takes_more_threads_only_while_it_waits_for_the_disk(reads, mon
 def test_many_runs_lose_no_key(monkeypatch):
     monkeypatch.setattr(band_table, "MOST_LIVE", 2048)
     texts = [f"word{number}" for number in range(30_000)]
-    index = holding(texts)
+    index = Index.create(SETTINGS)
+    for start in range(0, len(texts), 2000):
+        index.insert(sign(texts[start : start + 2000], SETTINGS), range(start, start + 2000))
     assert index.search(sign(texts, SETTINGS)).twin.tolist() == list(range(30_000))
     assert 1 < len(index._bands.runs.parts[1]) < 6
     assert index.sizes()["index"] < 300 * len(index)
+
+
+@pytest.mark.parametrize(
+    ("surveyed", "live", "bulk"), [(2048, 2048, 1), (4096, 2048, 10**6), (9000, 2048, 1)]
+)
+def test_how_keys_reach_the_runs_changes_neither_twins_nor_links(
+    surveyed, live, bulk, tmp_path, monkeypatch
+):
+    def build():
+        index = Index.create(SETTINGS, folder=tmp_path)
+        twins = [*cycle(index, texts[:500], 0).twin, *cycle(index, texts[500:], 500).twin]
+        index.save("")
+        index = Index.open(tmp_path)
+        index.verify()
+        return twins, graph_of(index), index.search(sign(texts, SETTINGS)).twin.tolist()
+
+    texts = families(5, 7000)
+    expected = build()
+    monkeypatch.setattr(survey, "MOST_ROWS", surveyed)
+    monkeypatch.setattr(band_table, "MOST_LIVE", live)
+    monkeypatch.setattr(band_table, "LEAST_IN_BULK", bulk)
+    assert build() == expected
+
+
+def test_a_row_that_the_search_passed_over_still_meets_its_batch():
+    index = holding(["an older text", "another one"])
+    signatures = sign(["a new text", "a new text"], SETTINGS)
+    found = index.search(signatures, batch_duplicates(signatures))
+    assert index.admit(signatures, [500, 5000], None, found).twin.tolist() == [-1, 500]
 
 
 def test_an_excluded_document_is_no_twin_until_it_is_inserted_again(tmp_path):

@@ -20,7 +20,8 @@ typedef struct {
     uint64_t home, room, count;
 } fold_live_part;
 
-/* One part's runs, the oldest first. Their values are nodes, and their ranges follow each other. */
+/* One part's runs, the oldest first. Their values are nodes, and a key's later nodes lie in later
+   runs. */
 typedef struct {
     const fold_run *runs;
     size_t count;
@@ -58,6 +59,17 @@ static inline uint32_t fold_fingerprint_key(uint64_t fingerprint) {
 
 static inline size_t fold_lane_part(const fold_bands *table, size_t lane) {
     return 1 + table->bands + lane % FOLD_LANE_PARTS;
+}
+
+/* The parts in which every row has one key. */
+static inline size_t fold_keyed_parts(const fold_bands *table) {
+    return table->parts ? 1 + table->bands : 0;
+}
+
+static inline uint32_t fold_row_key(const fold_bands *table, const fold_batch *batch, size_t row,
+                                    size_t part) {
+    if (!part) return fold_fingerprint_key(batch->fingerprints[row]);
+    return fold_band_key(batch->lanes + row * FOLD_LANES + (part - 1) * table->width, table->width);
 }
 
 void fold_row_keys(const fold_batch *batch, size_t row, size_t bands, size_t width, uint32_t *keys);

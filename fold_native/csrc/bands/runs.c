@@ -8,7 +8,7 @@
 #include "system/checksum.h"
 
 /* With this many entries in the average line, 1.5% of random ones spill. */
-enum { LINE_LOAD = 42, MOST_PREFIXES = 1 << 12, AHEAD = 24 };
+enum { LINE_LOAD = 42, MOST_PREFIXES = 1 << 12, AHEAD = 24, SIFTED_AT_ONCE = 256 };
 
 void fold_run_shape(fold_run *run, uint64_t entries) {
     uint64_t keys = ((uint64_t)LINE_LOAD << 32) / (entries > LINE_LOAD ? entries : LINE_LOAD);
@@ -142,30 +142,48 @@ fold_status fold_run_find(const fold_run *run, uint32_t key, fold_list *values) 
     return FOLD_OK;
 }
 
-static inline void prefetch_record(const fold_run *run, uint32_t key) {
-    uint64_t offset = run->lines[fold_line_of(run, key)].head >> 24;
+static inline void prefetch_record(const fold_run *run, const fold_line *line) {
+    uint64_t offset = line->head >> 24;
     for (uint64_t at = offset; at < offset + 192 && at < run->record_bytes; at += 64)
         __builtin_prefetch(records_of(run) + at);
 }
 
-fold_status fold_run_mark(const fold_run *run, const uint32_t *keys, uint32_t *rows, size_t count,
-                          uint8_t *held) {
-    size_t passed = 0;
-    for (size_t i = 0; i < count; i++) {
-        if (i + AHEAD < count) __builtin_prefetch(run->lines + fold_line_of(run, keys[rows[i + AHEAD]]));
-        uint32_t row = rows[i];
-        uint64_t number = fold_line_of(run, keys[row]);
+/* Lists the entries from `start` to `stop` that their lines do not rule out, and returns how many.
+   SIZE_MAX if a line is damaged. */
+static size_t sift(const fold_run *run, const uint64_t *entries, size_t start, size_t stop,
+                   size_t count, const uint8_t *held, size_t *passed) {
+    size_t size = 0;
+    for (size_t i = start; i < stop; i++) {
+        if (i + AHEAD < count)
+            __builtin_prefetch(run->lines + fold_line_of(run, (uint32_t)(entries[i + AHEAD] >> 32)));
+        if (held[i]) continue;
+        uint32_t key = (uint32_t)(entries[i] >> 32);
+        uint64_t number = fold_line_of(run, key);
         const fold_line *line = checked_line(run, number);
-        if (!line) return FOLD_CORRUPT;
-        rows[passed] = row;
-        passed += places_of(line, prefix_of(run, number, keys[row])) != 0;
+        if (!line) return SIZE_MAX;
+        if (!places_of(line, prefix_of(run, number, key))) continue;
+        prefetch_record(run, line);
+        passed[size++] = i;
     }
+    return size;
+}
+
+fold_status fold_run_mark(const fold_run *run, const uint64_t *entries, size_t count, uint8_t *held) {
+    const fold_run shape = *run; /* a copy, which the stores below cannot alias */
     fold_list values = {0};
     fold_status status = FOLD_OK;
-    for (size_t i = 0; i < passed && !status; i++, values.count = 0) {
-        if (i + AHEAD / 3 < passed) prefetch_record(run, keys[rows[i + AHEAD / 3]]);
-        status = fold_run_find(run, keys[rows[i]], &values);
-        held[rows[i]] = values.count > 0;
+    uint64_t sought = UINT64_MAX;
+    for (size_t start = 0; start < count && !status; start += SIFTED_AT_ONCE) {
+        size_t passed[SIFTED_AT_ONCE], stop = start + SIFTED_AT_ONCE;
+        size_t size = sift(&shape, entries, start, stop < count ? stop : count, count, held, passed);
+        if (size == SIZE_MAX) status = FOLD_CORRUPT;
+        for (size_t i = 0; i < size && !status; i++) {
+            if (entries[passed[i]] >> 32 != sought) {
+                sought = entries[passed[i]] >> 32, values.count = 0;
+                status = fold_run_find(run, (uint32_t)sought, &values);
+            }
+            held[passed[i]] = values.count > 0;
+        }
     }
     fold_list_free(&values);
     return status;

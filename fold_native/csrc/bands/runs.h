@@ -67,9 +67,8 @@ uint32_t fold_line_checksum(const fold_line *line, uint64_t position);
 /* Appends the values under the key, in ascending order. */
 fold_status fold_run_find(const fold_run *run, uint32_t key, fold_list *values);
 
-/* Sets `held[row]` for each of these rows whose `keys[row]` the run holds. It overwrites `rows`. */
-fold_status fold_run_mark(const fold_run *run, const uint32_t *keys, uint32_t *rows, size_t count,
-                          uint8_t *held);
+/* Sets `held[i]` where the run holds the key in the upper half of `entries[i]`. */
+fold_status fold_run_mark(const fold_run *run, const uint64_t *entries, size_t count, uint8_t *held);
 
 /* Appends the entries of one line, in ascending order. */
 fold_status fold_run_read(const fold_run *run, uint64_t number, fold_list *entries);

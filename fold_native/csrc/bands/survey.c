@@ -1,132 +1,184 @@
 #include "bands/survey.h"
 
-enum { ROWS_A_TASK = 256, AHEAD = 16, SLOTS_A_ROW = 8 };
+#include <string.h>
 
-static size_t band_parts(const fold_survey *survey) {
-    return survey->table->parts ? 1 + survey->table->bands : 0;
+#include "system/pool.h"
+
+enum { ROWS_A_TASK = 1024, AHEAD = 16, LEAST_SHARED = 32 };
+enum { RANGES = 256, LEAST_BY_DIGITS = 64 };
+
+typedef struct {
+    fold_survey *survey;
+    const fold_bands *table;
+    fold_list *spaces; /* a worker */
+} surveying;
+
+/* An odd number of cache lines, or one row's keys would all compete for one set of the cache. */
+static size_t stride_for(size_t rows) { return 8 * ((rows + 7) / 8 | 1); }
+
+size_t fold_survey_words(const fold_bands *table, size_t rows) {
+    return fold_keyed_parts(table) * stride_for(rows);
 }
 
-fold_status fold_survey_allocate(fold_survey *survey) {
-    /* An odd number of cache lines, or one row's keys would all compete for one set of the cache. */
-    survey->stride = 64 * (survey->count / 64 | 1) + 128;
-    size_t places = band_parts(survey) * survey->stride + 1;
-    survey->scopes = calloc(survey->stride, 1);
-    survey->nodes = calloc(survey->stride, sizeof *survey->nodes);
-    survey->keys = malloc(places * sizeof *survey->keys);
-    survey->shared = calloc(places, 1);
-    return survey->scopes && survey->nodes && survey->keys && survey->shared ? FOLD_OK
-                                                                             : FOLD_NO_MEMORY;
-}
-
-void fold_survey_free(fold_survey *survey) {
-    free(survey->scopes);
-    free(survey->nodes);
-    free(survey->keys);
-    free(survey->shared);
+/* First the key of each row, in 32 bits. In the end the lonely ones, as key << 32 | row. */
+static void *place_of(const fold_survey *survey, size_t part) {
+    return survey->entries + part * stride_for(survey->count);
 }
 
 static fold_status make_keys(void *context, size_t task, size_t worker) {
     (void)worker;
-    const fold_survey *survey = context;
-    const fold_bands *table = survey->table;
+    const surveying *job = context;
+    const fold_survey *survey = job->survey;
+    size_t bands = job->table->bands, stride = 2 * stride_for(survey->count);
+    uint32_t *all = place_of(survey, 0), keys[1 + FOLD_MOST_BANDS] = {0};
     for (size_t i = task * ROWS_A_TASK; i < (task + 1) * ROWS_A_TASK && i < survey->count; i++) {
-        if (!survey->scopes[i]) continue;
-        uint32_t keys[1 + FOLD_MOST_BANDS];
-        fold_row_keys(survey->batch, survey->first + i, table->bands, table->width, keys);
-        for (size_t part = 0; part <= table->bands; part++)
-            survey->keys[part * survey->stride + i] = keys[part];
+        survey->shared[i] = survey->wanted[i] && survey->held ? survey->held[i] : 0;
+        if (survey->wanted[i])
+            fold_row_keys(survey->batch, survey->first + i, bands, job->table->width, keys);
+        for (size_t part = 0; part <= bands; part++) all[part * stride + i] = keys[part];
     }
     return FOLD_OK;
 }
 
-/* Marks the rows that have the same key. A slot holds the first such row + 1. */
-static fold_status meet(const uint32_t *keys, uint8_t *shared, const uint32_t *rows, size_t count) {
-    size_t size = SLOTS_A_ROW * count + 1;
-    uint16_t *slots = calloc(size, sizeof *slots);
-    if (!slots) return FOLD_NO_MEMORY;
-    for (size_t i = 0; i < count; i++) {
-        size_t row = rows[i], at = fold_scale(keys[row], size);
-        while (slots[at] && keys[slots[at] - 1] != keys[row]) at = at + 1 < size ? at + 1 : 0;
-        if (slots[at]) shared[slots[at] - 1] = shared[row] = true;
-        else slots[at] = (uint16_t)(row + 1);
-    }
-    free(slots);
-    return FOLD_OK;
+static inline size_t byte_of(uint64_t entry, size_t byte) { return entry >> (32 + 8 * byte) & 0xFF; }
+
+static void counts_to_starts(uint32_t *counts) {
+    for (uint32_t *count = counts, sum = 0; count < counts + RANGES; count++)
+        sum += *count, *count = sum - *count;
 }
 
-static void meet_live(const fold_live_part *live, const uint32_t *keys, uint8_t *shared,
-                      const uint32_t *rows, size_t count) {
+static inline bool is_asked(const fold_survey *survey, size_t row, size_t part) {
+    return survey->wanted[row] & !(survey->held && survey->held[row] >> part & 1);
+}
+
+/* Groups the part's entries by the top byte of their keys, and writes where each range ends. */
+static void split_keys(const fold_survey survey, size_t part, uint64_t *out, uint32_t *ends) {
+    const uint32_t *keys = place_of(&survey, part);
+    memset(ends, 0, RANGES * sizeof *ends);
+    for (size_t row = 0; row < survey.count; row++)
+        ends[keys[row] >> 24] += is_asked(&survey, row, part);
+    counts_to_starts(ends);
+    for (size_t row = 0; row < survey.count; row++)
+        if (is_asked(&survey, row, part)) {
+            uint64_t *place = out + ends[keys[row] >> 24]++;
+            *place = (uint64_t)keys[row] << 32 | row;
+            __builtin_prefetch(place + 8, 1);
+        }
+}
+
+/* One range fits the cache. Its entries go from `from`, which is overwritten, to `to`. */
+static void sort_range(uint64_t *from, uint64_t *to, size_t count) {
+    if (count < LEAST_BY_DIGITS) {
+        fold_list_sort(&(fold_list){memcpy(to, from, count * sizeof *to), count, count});
+        return;
+    }
+    uint32_t starts[3][RANGES] = {0};
+    for (size_t i = 0; i < count; i++)
+        for (size_t byte = 0; byte < 3; byte++) starts[byte][byte_of(from[i], byte)]++;
+    for (size_t byte = 0; byte < 3; byte++) counts_to_starts(starts[byte]);
+    for (size_t i = 0; i < count; i++) to[starts[0][byte_of(from[i], 0)]++] = from[i];
+    for (size_t i = 0; i < count; i++) from[starts[1][byte_of(to[i], 1)]++] = to[i];
+    for (size_t i = 0; i < count; i++) to[starts[2][byte_of(from[i], 2)]++] = from[i];
+}
+
+static void mark_live(const fold_live_part *live, const uint64_t *entries, size_t count,
+                      uint8_t *held) {
     for (size_t i = 0; live->count && i < count; i++) {
-        if (i + AHEAD < count) fold_live_prefetch(live, keys[rows[i + AHEAD]]);
-        shared[rows[i]] |= fold_live_holds(fold_live_seek(live, keys[rows[i]]), keys[rows[i]]);
+        if (i + AHEAD < count) fold_live_prefetch(live, (uint32_t)(entries[i + AHEAD] >> 32));
+        uint32_t key = (uint32_t)(entries[i] >> 32);
+        held[i] |= fold_live_holds(fold_live_seek(live, key), key);
     }
 }
 
-/* Lists the rows of at most this scope whose key is lonely so far. */
-static size_t list_lonely(const fold_survey *survey, const uint8_t *shared, fold_scope scope,
-                          uint32_t *rows) {
+static fold_status survey_part(void *context, size_t part, size_t worker) {
+    const surveying *job = context;
+    fold_survey *survey = job->survey;
+    fold_list *space = &job->spaces[worker];
+    if (!fold_list_reserve(space, survey->count + survey->count / 8 + 1)) return FOLD_NO_MEMORY;
+    uint32_t ends[RANGES];
+    uint64_t *entries = space->items, *lonely = place_of(survey, part);
+    split_keys(*survey, part, entries, ends);
+    size_t count = ends[RANGES - 1];
+    uint8_t *held = memset(entries + survey->count, 0, count);
+    /* For the lookups alone, the ranges are order enough. */
+    if (survey->mutual) {
+        for (size_t range = 0, start = 0; range < RANGES; start = ends[range++])
+            if (start < ends[range]) sort_range(entries + start, lonely + start, ends[range] - start);
+        entries = lonely;
+        for (size_t i = 1; i < count; i++)
+            if (entries[i] >> 32 == entries[i - 1] >> 32) held[i - 1] = held[i] = true;
+    }
+    mark_live(&job->table->live[part], entries, count, held);
+    const fold_stored_part *stored = &job->table->stored[part];
+    for (size_t i = stored->count; i-- && stored->runs[i].stop > survey->since;) {
+        fold_status status = fold_run_mark(&stored->runs[i], entries, count, held);
+        if (status) return status;
+    }
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t *shared = &survey->shared[(uint32_t)entries[i]];
+        if (held[i]) __atomic_fetch_or(shared, (uint64_t)1 << part, __ATOMIC_RELAXED);
+        else entries[kept++] = entries[i];
+    }
+    survey->lonely[part] = survey->mutual ? kept : 0;
+    return FOLD_OK;
+}
+
+static size_t threads_for(const fold_survey *survey, size_t parts, size_t threads) {
+    return survey->count < LEAST_SHARED || !threads ? 1 : threads < parts ? threads : parts;
+}
+
+fold_status fold_survey_run(fold_survey *survey, const fold_bands *table, size_t threads) {
+    size_t parts = fold_keyed_parts(table), workers = threads_for(survey, parts, threads);
+    if (survey->count > UINT32_MAX) return FOLD_BAD_ARGUMENT;
+    if (!parts || !survey->count) return FOLD_OK;
+    surveying job = {survey, table, calloc(workers, sizeof *job.spaces)};
+    if (!job.spaces) return FOLD_NO_MEMORY;
+    size_t tasks = (survey->count + ROWS_A_TASK - 1) / ROWS_A_TASK;
+    fold_status status = fold_parallel(threads, tasks, make_keys, &job);
+    if (!status) status = fold_parallel(workers, parts, survey_part, &job);
+    for (size_t i = 0; i < workers; i++) fold_list_free(&job.spaces[i]);
+    free(job.spaces);
+    return status;
+}
+
+size_t fold_survey_list(const fold_survey *survey, const uint32_t *nodes, size_t part, uint64_t *out) {
+    const uint64_t *lonely = place_of(survey, part);
     size_t count = 0;
-    for (size_t i = 0; i < survey->count; i++) {
-        rows[count] = (uint32_t)i;
-        count += (survey->scopes[i] != FOLD_LEFT_OUT) & (survey->scopes[i] <= scope) & !shared[i];
+    for (size_t i = 0, stop = survey->lonely[part]; i < stop; i++) {
+        if (i + AHEAD < stop) __builtin_prefetch(nodes + (uint32_t)lonely[i + AHEAD]);
+        uint32_t node = nodes[(uint32_t)lonely[i]];
+        out[count] = lonely[i] >> 32 << 32 | (node - 1);
+        count += node != 0;
     }
     return count;
 }
 
-static fold_status survey_part(void *context, size_t part, size_t worker) {
-    (void)worker;
-    const fold_survey *survey = context;
-    const fold_bands *table = survey->table;
-    const uint32_t *keys = survey->keys + part * survey->stride;
-    uint8_t *shared = survey->shared + part * survey->stride;
-    uint32_t *rows = malloc(survey->stride * sizeof *rows);
-    if (!rows) return FOLD_NO_MEMORY;
-    size_t count = list_lonely(survey, shared, FOLD_IN_NEW_RUNS, rows);
-    fold_status status = survey->mutual ? meet(keys, shared, rows, count) : FOLD_OK;
-    meet_live(&table->live[part], keys, shared, rows, count);
-    for (size_t i = 0; i < table->stored[part].count && !status; i++) {
-        const fold_run *run = &table->stored[part].runs[i];
-        fold_scope scope = run->stop > survey->searched ? FOLD_IN_NEW_RUNS : FOLD_IN_ALL_RUNS;
-        count = list_lonely(survey, shared, scope, rows);
-        status = fold_run_mark(run, keys, rows, count, shared);
-    }
-    free(rows);
-    return status;
-}
-
-fold_status fold_survey_run(fold_survey *survey, fold_pool *pool) {
-    if (!band_parts(survey)) return FOLD_OK;
-    fold_pool_run(pool, (survey->count + ROWS_A_TASK - 1) / ROWS_A_TASK, make_keys, survey);
-    return fold_pool_run(pool, band_parts(survey), survey_part, survey);
-}
-
-uint64_t fold_survey_keys(const fold_survey *survey, size_t row, uint32_t *keys) {
-    uint64_t parts = 0;
-    size_t place = row - survey->first;
-    for (size_t part = 0; part < band_parts(survey); part++)
-        parts |= (uint64_t)survey->shared[part * survey->stride + place] << part;
-    for (uint64_t left = parts; left; left &= left - 1) {
-        size_t part = (size_t)__builtin_ctzll(left);
-        keys[part] = survey->keys[part * survey->stride + place];
-    }
-    return parts;
-}
+typedef struct {
+    const fold_survey *survey;
+    const uint32_t *nodes;
+    fold_bands *table;
+} adding;
 
 static fold_status add_part(void *context, size_t part, size_t worker) {
     (void)worker;
-    const fold_survey *survey = context;
-    const uint32_t *keys = survey->keys + part * survey->stride, *nodes = survey->nodes;
-    const uint8_t *shared = survey->shared + part * survey->stride;
+    const adding *job = context;
+    const uint64_t *lonely = place_of(job->survey, part);
     /* A copy, since the parts' counts share cache lines. */
-    fold_live_part live = survey->table->live[part];
-    for (size_t i = 0; i < survey->count; i++) {
-        if (nodes[i + AHEAD]) fold_live_prefetch(&live, keys[i + AHEAD]);
-        if (nodes[i] && !shared[i]) fold_live_add(&live, keys[i], nodes[i] - 1);
+    fold_live_part live = job->table->live[part];
+    for (size_t i = 0, stop = job->survey->lonely[part]; i < stop; i++) {
+        if (i + AHEAD < stop) fold_live_prefetch(&live, (uint32_t)(lonely[i + AHEAD] >> 32));
+        uint32_t node = job->nodes[(uint32_t)lonely[i]];
+        if (node) fold_live_add(&live, (uint32_t)(lonely[i] >> 32), node - 1);
     }
-    survey->table->live[part].count = live.count;
+    job->table->live[part].count = live.count;
     return FOLD_OK;
 }
 
-fold_status fold_survey_add_lonely(const fold_survey *survey, fold_pool *pool) {
-    return fold_pool_run(pool, band_parts(survey), add_part, (void *)survey);
+void fold_survey_add(const fold_survey *survey, const uint32_t *nodes, fold_bands *table,
+                     size_t threads) {
+    adding job = {survey, nodes, table};
+    size_t parts = fold_keyed_parts(table);
+    if (fold_parallel(threads_for(survey, parts, threads), parts, add_part, &job) == FOLD_OK) return;
+    for (size_t part = 0; part < parts; part++) add_part(&job, part, 0);
 }

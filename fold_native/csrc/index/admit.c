@@ -1,26 +1,29 @@
 #include "index/block.h"
 
 /* Fewer members than this are judged sooner than threads are woken. */
-enum { OPENED_A_TASK = 32, JUDGED_A_TASK = 8, LEAST_SHARED = 16 };
+enum { OPENED_A_TASK = 64, OPENED_AHEAD = 2, JUDGED_A_TASK = 8, LEAST_SHARED = 16 };
 
 static size_t tasks_for(size_t count, size_t each) { return (count + each - 1) / each; }
-
-static size_t keyed_parts(const fold_index *index) {
-    return index->bands.parts ? 1 + index->bands.bands : 0;
-}
 
 static void open_member(fold_block *block, size_t place) {
     const fold_admission *admission = block->admission;
     fold_member *member = &block->members[place];
     size_t row = member->row = block->first_row + place;
-    bool open = block->survey.scopes[row - block->survey.first];
+    const fold_survey *survey = admission->survey;
+    size_t surveyed = fold_surveyed(block, place);
+    if (surveyed + OPENED_AHEAD < survey->count)
+        for (size_t lane = 0; lane < FOLD_LANES; lane += 16)
+            __builtin_prefetch(admission->batch->lanes + (row + OPENED_AHEAD) * FOLD_LANES + lane);
+    bool open = survey->wanted[surveyed];
     bool follows = admission->twins[row] < 0 && fold_is_hinted_copy(admission, row);
     atomic_store_explicit(&block->fates[place], open || follows ? FOLD_UNDECIDED : FOLD_NOT_ADMITTED,
                           memory_order_relaxed);
     member->searched = false;
     block->points[place].sketch = NULL;
     if (!open) return;
-    fold_subject_init(block->index, &block->survey, row, &member->subject);
+    fold_subject_init(block->index, admission->batch, row, survey->shared[surveyed], &member->subject);
+    member->subject.since = survey->since;
+    member->subject.new_keys = survey->held ? ~survey->held[surveyed] : 0;
     block->points[place] = member->subject.point;
     block->levels[place] = (uint8_t)fold_level_of(block->index, admission->docs[row]);
     if (fold_uses_outlines(block->index))
@@ -29,7 +32,7 @@ static void open_member(fold_block *block, size_t place) {
 
 static fold_status open_block(void *context, size_t task, size_t worker) {
     fold_block *block = context;
-    size_t parts = keyed_parts(block->index);
+    size_t parts = fold_keyed_parts(&block->index->bands);
     if (task < parts) fold_sort_mates(block, &block->walkers[worker], task);
     else
         for (size_t place = (task - parts) * OPENED_A_TASK;
@@ -82,7 +85,7 @@ static fold_status judge_block(fold_block *block) {
 }
 
 static fold_status admit_block(fold_block *block) {
-    size_t tasks = keyed_parts(block->index) + tasks_for(block->size, OPENED_A_TASK);
+    size_t tasks = fold_keyed_parts(&block->index->bands) + tasks_for(block->size, OPENED_A_TASK);
     memset(block->crowded, false, block->size);
     fold_status status = fold_pool_run(block->pool, tasks, open_block, block);
     if (!status && memchr(block->crowded, true, block->size))
@@ -96,18 +99,13 @@ static fold_status admit_block(fold_block *block) {
     return status || !block->admitted_count ? status : fold_insert_block(block);
 }
 
-/* How many more documents certainly fit these parts of the live table, at `each` keys a part. */
-static size_t room_in(const fold_bands *table, size_t first, size_t stop, size_t each) {
-    size_t least = FOLD_MOST_MUTUAL;
-    for (size_t part = first; part < stop && part < table->parts; part++) {
-        size_t left = (table->live[part].room - table->live[part].count) / each;
-        least = left < least ? left : least;
+/* Whether the live table takes every key of that many documents. */
+static bool has_room(const fold_bands *table, size_t documents) {
+    for (size_t part = 0; part < table->parts; part++) {
+        size_t each = part < fold_keyed_parts(table) ? 1 : FOLD_LANES / FOLD_LANE_PARTS;
+        if (table->live[part].room - table->live[part].count < documents * each) return false;
     }
-    return least;
-}
-
-static size_t room_for_lanes(const fold_bands *table) {
-    return room_in(table, 1 + table->bands, table->parts, FOLD_LANES / FOLD_LANE_PARTS);
+    return true;
 }
 
 size_t fold_block_size(const fold_index *index) { return index->verified ? FOLD_BLOCK : FOLD_GROUP; }
@@ -119,46 +117,26 @@ static size_t end_of_block(const fold_index *index, const fold_admission *admiss
     return row;
 }
 
-static fold_status survey_rows(fold_block *block) {
-    const fold_admission *admission = block->admission;
-    fold_survey *survey = &block->survey;
-    fold_status status = fold_survey_allocate(survey);
-    for (size_t row = survey->first; !status && row < survey->first + survey->count; row++) {
-        if (!fold_row_set(admission->batch, row).size || admission->twins[row] >= 0 ||
-            fold_is_hinted_copy(admission, row))
-            continue;
-        bool unknown = admission->unknown && admission->unknown[row];
-        survey->scopes[row - survey->first] = unknown ? FOLD_IN_NEW_RUNS : FOLD_IN_ALL_RUNS;
-    }
-    return status ? status : fold_survey_run(survey, block->pool);
-}
-
 static fold_status admit_blocks(fold_block *block, size_t *row, size_t stop) {
     fold_index *index = block->index;
-    fold_status status = survey_rows(block);
+    fold_status status = FOLD_OK;
     while (!status && *row < stop) {
         size_t size = end_of_block(index, block->admission, *row, stop) - *row;
         uint64_t rows = fold_most_rows(index, block->admission->docs + *row, size);
-        if (room_for_lanes(&index->bands) < size || index->links.count + rows > index->links.room)
-            break;
+        if (!has_room(&index->bands, size) || index->links.count + rows > index->links.room) break;
         block->first_row = *row, block->size = size;
         *row += size;
         status = admit_block(block);
     }
-    return status ? status : fold_survey_add_lonely(&block->survey, block->pool);
+    return status;
 }
 
 fold_status fold_admit(fold_index *index, const fold_admission *admission, size_t *row, size_t stop) {
-    if (*row >= stop || stop > admission->batch->count || !admission->ef || !admission->threads)
+    const fold_survey *survey = admission->survey;
+    if (*row >= stop || stop > admission->batch->count || !admission->ef || !admission->threads ||
+        *row < survey->first || stop > survey->first + survey->count)
         return FOLD_BAD_ARGUMENT;
-    size_t room = room_in(&index->bands, 0, keyed_parts(index), 1), rows = 0;
-    while (*row + rows < stop) {
-        size_t more = end_of_block(index, admission, *row + rows, stop) - *row;
-        if (more > room) break;
-        rows = more;
-    }
-    if (!rows) return FOLD_OK;
-
+    size_t rows = stop - *row;
     size_t most = rows < fold_block_size(index) ? rows : fold_block_size(index);
     size_t tasks = tasks_for(most, JUDGED_A_TASK);
     size_t threads = tasks < admission->threads ? tasks : admission->threads;
@@ -169,18 +147,14 @@ fold_status fold_admit(fold_index *index, const fold_admission *admission, size_
     block->admission = admission;
     block->walkers = fold_walkers_create(index, threads, index->count + rows);
     block->pool = fold_pool_create(threads);
-    block->survey = (fold_survey){.table = &index->bands, .batch = admission->batch, .first = *row,
-                                  .count = rows, .searched = (uint32_t)admission->searched,
-                                  .mutual = true};
     memset(block->outlines, 0, most * FOLD_OUTLINE_WORDS * sizeof *block->outlines);
     for (size_t i = 0; i < most; i++) block->members[i].beams = block->members[i].near = (fold_list){0};
     bool ready = block->walkers && block->pool;
-    fold_status status = ready ? admit_blocks(block, row, *row + rows) : FOLD_NO_MEMORY;
+    fold_status status = ready ? admit_blocks(block, row, stop) : FOLD_NO_MEMORY;
     for (size_t i = 0; i < most; i++) {
         fold_list_free(&block->members[i].beams);
         fold_list_free(&block->members[i].near);
     }
-    fold_survey_free(&block->survey);
     fold_pool_destroy(block->pool);
     fold_walkers_destroy(block->walkers, threads);
     free(block);

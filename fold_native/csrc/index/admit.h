@@ -8,6 +8,7 @@
 #ifndef FOLD_ADMIT_H
 #define FOLD_ADMIT_H
 
+#include "bands/survey.h"
 #include "index/search.h"
 
 /* cffi: begin */
@@ -26,9 +27,13 @@ typedef struct {
     double *similarities; /* FOLD_UNMEASURED where the sketch decided and the shingles are not here */
     uint64_t first_node;    /* the first that was made of this batch */
     uint64_t searched;      /* the nodes below this were searched before, and gave `twins` */
-    const uint8_t *unknown; /* or NULL: rows that share no key with those nodes */
     const int64_t *hints; /* or NULL: -1 or an earlier row that is a twin, if it is admitted */
     const double *hint_similarities;
+
+    /* A mutual one, of at least the rows to take. It wants those that are not blank, have no twin
+       yet and are no hinted copy. Their lonely keys are for the caller to put into the table. */
+    const fold_survey *survey;
+    uint32_t *nodes; /* a row of the survey: it gets the node that the row became + 1 */
 } fold_admission;
 
 size_t fold_block_size(const fold_index *index);

@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "index/admit.h"
+#include "system/pool.h"
 
 typedef enum { FOLD_UNDECIDED, FOLD_ADMITTED, FOLD_NOT_ADMITTED } fold_fate;
 
@@ -34,7 +35,6 @@ typedef struct {
     const fold_admission *admission;
     fold_walker *walkers;
     fold_pool *pool;
-    fold_survey survey;
     size_t first_row, size;
     fold_member members[FOLD_BLOCK];
     uint64_t outlines[FOLD_BLOCK * FOLD_OUTLINE_WORDS];
@@ -56,6 +56,11 @@ typedef struct {
 
 static inline fold_fate fold_fate_of(const fold_block *block, size_t place) {
     return (fold_fate)atomic_load_explicit(&block->fates[place], memory_order_acquire);
+}
+
+/* A place's row, as the survey counts them. */
+static inline size_t fold_surveyed(const fold_block *block, size_t place) {
+    return block->first_row + place - block->admission->survey->first;
 }
 
 static inline bool fold_in_one_group(const fold_admission *admission, size_t row, size_t other) {

@@ -60,7 +60,7 @@ uint32_t fold_make_sketch(const fold_index *index, const uint32_t *lanes, uint64
 void fold_node_fill(const fold_index *index, uint32_t node, const uint64_t *sketch, fold_set set) {
     fold_node *record = &index->nodes[node];
     if (index->sketches) memcpy(whole_sketch(index, node), sketch, SKETCH_BYTES);
-    else fold_pack(sketch, &record->bitmap);
+    else index->kernels->pack(sketch, &record->bitmap);
     if (index->shingles) memcpy(index->shingles + index->starts[node], set.shingles, 8 * set.size);
     record->checksum = node_checksum(index, node);
 }

@@ -38,7 +38,7 @@ static bool place_node(const fold_block *block, fold_member *member) {
     return fold_links_allot(index, member->node);
 }
 
-/* The lonely keys wait for the survey's end. */
+/* The lonely keys are the caller's. */
 static void add_band_keys(const fold_block *block, fold_walker *walker, size_t part) {
     const fold_index *index = block->index;
     for (size_t i = 0; i < block->admitted_count; i++) {
@@ -97,13 +97,11 @@ static size_t member_tasks(const fold_block *block) {
     return (block->admitted_count + MEMBERS_A_TASK - 1) / MEMBERS_A_TASK;
 }
 
-static size_t band_parts(const fold_bands *table) { return table->parts ? 1 + table->bands : 0; }
-
 /* The parts are the longer tasks, and so come first. */
 static fold_status fill_and_add_bands(void *context, size_t task, size_t worker) {
     const fold_block *block = context;
     fold_walker *walker = &block->walkers[worker];
-    size_t parts = band_parts(&block->index->bands), first = (task - parts) * MEMBERS_A_TASK;
+    size_t parts = fold_keyed_parts(&block->index->bands), first = (task - parts) * MEMBERS_A_TASK;
     if (task < parts) add_band_keys(block, walker, task);
     else
         for (size_t i = first; i < first + MEMBERS_A_TASK && i < block->admitted_count; i++) {
@@ -117,7 +115,7 @@ static fold_status link_and_add_lanes(void *context, size_t task, size_t worker)
     const fold_block *block = context;
     fold_walker *walker = &block->walkers[worker];
     const fold_bands *table = &block->index->bands;
-    size_t parts = table->parts - band_parts(table), first = (task - parts) * MEMBERS_A_TASK;
+    size_t parts = table->parts - fold_keyed_parts(table), first = (task - parts) * MEMBERS_A_TASK;
     if (task < parts) add_lane_keys(block, walker, task);
     else
         for (size_t i = first; i < first + MEMBERS_A_TASK && i < block->admitted_count; i++)
@@ -173,9 +171,9 @@ fold_status fold_insert_block(fold_block *block) {
         fold_member *member = block->admitted[i];
         if (!place_node(block, member)) return FOLD_CORRUPT;
         block->shared_keys[i] = member->subject.shared_keys;
-        block->survey.nodes[member->row - block->survey.first] = member->node + 1;
+        block->admission->nodes[member->row - block->admission->survey->first] = member->node + 1;
     }
-    size_t bands = band_parts(&index->bands);
+    size_t bands = fold_keyed_parts(&index->bands);
     size_t tasks = member_tasks(block), lane_parts = index->bands.parts - bands;
     fold_status status = fold_pool_run(block->pool, tasks + bands, fill_and_add_bands, block);
     if (!status) status = fold_pool_run(block->pool, tasks + lane_parts, link_and_add_lanes, block);

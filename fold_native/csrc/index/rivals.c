@@ -7,14 +7,19 @@
 enum { WORDS = FOLD_BLOCK / 64, AT_ONCE = 64 };
 
 void fold_sort_mates(fold_block *block, fold_walker *walker, size_t part) {
-    const fold_survey *survey = &block->survey;
-    size_t first = part * survey->stride + block->first_row - survey->first;
+    const fold_admission *admission = block->admission;
+    const uint64_t *shared = admission->survey->shared + fold_surveyed(block, 0);
     fold_list *sorted = &walker->found;
     sorted->count = 0;
     if (!fold_walker_room(walker, sorted, block->size)) return;
-    for (size_t place = 0; place < block->size; place++)
-        if (survey->shared[first + place])
-            sorted->items[sorted->count++] = (uint64_t)survey->keys[first + place] << 32 | place;
+    for (size_t place = 0; place < block->size; place++) {
+        sorted->items[sorted->count] = place;
+        sorted->count += shared[place] >> part & 1;
+    }
+    for (uint64_t *item = sorted->items; item < sorted->items + sorted->count; item++) {
+        size_t row = block->first_row + *item;
+        *item |= (uint64_t)fold_row_key(&block->index->bands, admission->batch, row, part) << 32;
+    }
     fold_list_sort(sorted);
     for (size_t i = 0, start = 0; i < sorted->count; i++) {
         if (sorted->items[i] >> 32 != sorted->items[start] >> 32) start = i;

@@ -1,24 +1,32 @@
 #include "index/search.h"
 
+#include "system/pool.h"
+
 enum { PAPER_K = 4, ROWS_A_TASK = 16 };
 
-void fold_subject_init(const fold_index *index, const fold_survey *survey, size_t row,
-                       fold_subject *subject) {
-    subject->lanes = survey->batch->lanes + row * FOLD_LANES;
-    subject->set = fold_row_set(survey->batch, row);
-    subject->fingerprint = survey->batch->fingerprints[row];
-    subject->stored_keys = 0;
-    subject->shared_keys = fold_survey_keys(survey, row, subject->keys);
-    bool all_runs = survey->scopes[row - survey->first] == FOLD_IN_ALL_RUNS;
-    subject->since = all_runs ? 0 : survey->searched;
+void fold_subject_init(const fold_index *index, const fold_batch *batch, size_t row,
+                       uint64_t shared_keys, fold_subject *subject) {
+    subject->lanes = batch->lanes + row * FOLD_LANES;
+    subject->set = fold_row_set(batch, row);
+    subject->fingerprint = batch->fingerprints[row];
+    subject->shared_keys = shared_keys;
+    subject->stored_keys = subject->new_keys = subject->since = 0;
+    for (uint64_t left = shared_keys; left; left &= left - 1) {
+        size_t part = (size_t)__builtin_ctzll(left);
+        subject->keys[part] = fold_row_key(&index->bands, batch, row, part);
+    }
     subject->point.popcount = fold_make_sketch(index, subject->lanes, subject->sketch);
     subject->point.sketch = subject->sketch;
+}
+
+static uint32_t since_of(const fold_subject *subject, size_t part) {
+    return subject->new_keys >> part & 1 ? subject->since : 0;
 }
 
 void fold_subject_prefetch(const fold_index *index, const fold_subject *subject) {
     for (uint64_t left = subject->shared_keys; left; left &= left - 1) {
         size_t part = (size_t)__builtin_ctzll(left);
-        fold_bands_prefetch(&index->bands, subject->since, part, subject->keys[part]);
+        fold_bands_prefetch(&index->bands, since_of(subject, part), part, subject->keys[part]);
     }
 }
 
@@ -92,7 +100,7 @@ static bool enter_by_bands(fold_walker *walker, fold_subject *subject, fold_effo
     for (uint64_t left = subject->shared_keys; left; left &= left - 1) {
         size_t part = (size_t)__builtin_ctzll(left), start = found->count;
         if (part > effort.bands) break;
-        bool stored = fold_bucket(walker, subject->since, part, subject->keys[part], found);
+        bool stored = fold_bucket(walker, since_of(subject, part), part, subject->keys[part], found);
         subject->stored_keys |= (uint64_t)stored << part;
         size_t held = found->count - start;
         if (!part || held < index->bucket_size || !fold_walker_room(walker, crowd, held)) continue;
@@ -166,7 +174,6 @@ static void list_nearest(const fold_walker *walker, size_t most, int64_t *docs, 
 typedef struct {
     const fold_query *query;
     fold_walker *walkers;
-    fold_survey survey;
     fold_list *pairs; /* a task */
 } search;
 
@@ -195,17 +202,12 @@ static fold_status search_rows(void *context, size_t task, size_t worker) {
     if (query->question == FOLD_NEAREST) effort.follow = FOLD_ALWAYS;
     for (size_t row = task * ROWS_A_TASK; row < (task + 1) * ROWS_A_TASK; row++) {
         if (row >= query->batch->count || fold_walker_status(walker)) break;
-        if (!job->survey.scopes[row]) continue;
         /* Most rows share no key with the index, and need not even their sketch. */
+        if (!query->wanted[row] || (walker->index->bands.parts && !query->shared[row])) continue;
         fold_subject subject;
-        if (walker->index->bands.parts && !fold_survey_keys(&job->survey, row, subject.keys)) {
-            if (query->unknown) query->unknown[row] = true;
-            continue;
-        }
-        fold_subject_init(walker->index, &job->survey, row, &subject);
+        fold_subject_init(walker->index, query->batch, row, query->shared[row], &subject);
         fold_subject_prefetch(walker->index, &subject);
         fold_probe(walker, &subject, effort);
-        if (query->unknown) query->unknown[row] = !subject.shared_keys;
         if (query->question == FOLD_NEAREST) {
             size_t place = row * query->most;
             list_nearest(walker, query->most, query->docs + place, query->scores + place);
@@ -222,23 +224,13 @@ fold_status fold_search(fold_index *index, const fold_query *query) {
     size_t tasks = (query->batch->count + ROWS_A_TASK - 1) / ROWS_A_TASK;
     if (!tasks || !index->count) return FOLD_OK;
     size_t threads = query->threads < tasks ? query->threads : tasks;
-    fold_survey survey = {.table = &index->bands, .batch = query->batch};
-    survey.count = query->batch->count;
-    search job = {query, fold_walkers_create(index, threads, index->count), survey,
+    search job = {query, fold_walkers_create(index, threads, index->count),
                   calloc(tasks, sizeof *job.pairs)};
-    fold_pool *pool = fold_pool_create(threads);
-    bool ready = job.walkers && job.pairs && pool;
-    fold_status status = ready ? fold_survey_allocate(&job.survey) : FOLD_NO_MEMORY;
-    for (size_t row = 0; !status && row < survey.count; row++)
-        if (query->wanted[row] && fold_row_set(query->batch, row).size)
-            job.survey.scopes[row] = FOLD_IN_ALL_RUNS;
-    if (!status) status = fold_survey_run(&job.survey, pool);
-    if (!status) status = fold_pool_run(pool, tasks, search_rows, &job);
+    fold_status status = job.walkers && job.pairs ? FOLD_OK : FOLD_NO_MEMORY;
+    if (!status) status = fold_parallel(threads, tasks, search_rows, &job);
     if (!status) status = join_pairs(&job, tasks, query->pairs);
     for (size_t task = 0; job.pairs && task < tasks; task++) fold_list_free(&job.pairs[task]);
     free(job.pairs);
-    fold_survey_free(&job.survey);
-    fold_pool_destroy(pool);
     fold_walkers_destroy(job.walkers, threads);
     return status;
 }

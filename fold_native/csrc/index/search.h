@@ -3,7 +3,6 @@
 #define FOLD_SEARCH_H
 
 #include "index/graph.h"
-#include "bands/survey.h"
 
 /* cffi: begin */
 typedef enum {
@@ -14,12 +13,12 @@ typedef enum {
 
 typedef struct {
     const fold_batch *batch;
-    const uint8_t *wanted; /* a row: whether to search for it */
+    const uint8_t *wanted;  /* a row: whether to search for it, which a blank one is not */
+    const uint64_t *shared; /* a row: the parts in which the band table has its key, by a survey */
     size_t ef, threads;
     fold_question question;
 
     fold_list *pairs; /* gets row << 32 | node for each candidate, in the order of the rows */
-    uint8_t *unknown; /* a row, or NULL: set if the band table holds none of its keys */
 
     size_t most;    /* of the nearest */
     int64_t *docs;  /* `most` a row; places beyond its answers are left as they are */
@@ -38,12 +37,13 @@ typedef struct {
     uint64_t fingerprint;
     uint32_t keys[1 + FOLD_MOST_BANDS];
     uint64_t shared_keys; /* a bit for each of `keys` that is not lonely; the rest are not set */
-    uint32_t since;       /* the nodes before this one are known to hold none of its keys */
+    uint64_t new_keys;    /* a bit for each of `keys` that no node before `since` holds */
+    uint32_t since;
     uint64_t stored_keys; /* a bit for each of `keys` that the last probe found in a run */
 } fold_subject;
 
-void fold_subject_init(const fold_index *index, const fold_survey *survey, size_t row,
-                       fold_subject *subject);
+void fold_subject_init(const fold_index *index, const fold_batch *batch, size_t row,
+                       uint64_t shared_keys, fold_subject *subject);
 
 /* Asks for the memory that its probe will read first. */
 void fold_subject_prefetch(const fold_index *index, const fold_subject *subject);

@@ -72,6 +72,8 @@ AVX2 static void distances_avx2(fold_point from, const fold_point *to, size_t co
     fold_distances_by_pair(xor_popcount_avx2, from, to, count, out);
 }
 
+AVX2 static void pack_avx2(const uint64_t *bitmap, fold_packed *packed) { fold_pack(bitmap, packed); }
+
 AVX2 static void outlines_differ_avx2(const uint64_t *from, const uint64_t *to, size_t count,
                                       uint32_t *bits) {
     fold_outlines_differ_by_word(from, to, count, bits);
@@ -162,6 +164,7 @@ const fold_kernels fold_kernels_avx2 = {
     .popcount = popcount_avx2,
     .xor_popcount = xor_popcount_avx2,
     .distances = distances_avx2,
+    .pack = pack_avx2,
     .outlines_differ = outlines_differ_avx2,
     .lanes_equal = lanes_equal_avx2,
     .minhash = minhash_avx2,

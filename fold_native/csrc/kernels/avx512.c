@@ -63,6 +63,8 @@ AVX512 static void distances_avx512(fold_point from, const fold_point *to, size_
     fold_distances_by_pair(xor_popcount_avx512, from, to, count, out);
 }
 
+AVX512 static void pack_avx512(const uint64_t *bitmap, fold_packed *packed) { fold_pack(bitmap, packed); }
+
 AVX512 static void outlines_differ_avx512(const uint64_t *from, const uint64_t *to, size_t count,
                                           uint32_t *bits) {
     fold_outlines_differ_by_word(from, to, count, bits);
@@ -273,6 +275,7 @@ const fold_kernels fold_kernels_avx512 = {
     .xor_popcount = xor_popcount_avx512,
     .distances = distances_avx512,
     .packed_shared = packed_shared_avx512,
+    .pack = pack_avx512,
     .outlines_differ = outlines_differ_avx512,
     .lanes_equal = lanes_equal_avx512,
     .minhash = minhash_avx512,

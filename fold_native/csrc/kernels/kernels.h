@@ -36,6 +36,7 @@ struct fold_kernels {
     uint32_t (*xor_popcount)(const uint64_t *a, const uint64_t *b);
     /* fold_bitmap_distance from one bitmap to each of `count` others. */
     void (*distances)(fold_point from, const fold_point *to, size_t count, float *distances);
+    void (*pack)(const uint64_t *bitmap, fold_packed *packed);
     /* The bits that a bitmap shares with each of `count` packed ones. NULL where it is faster to
        unpack those and keep them. */
     void (*packed_shared)(const uint64_t *from, const fold_packed *const *to, size_t count,

@@ -37,6 +37,8 @@ static void distances_neon(fold_point from, const fold_point *to, size_t count, 
     fold_distances_by_pair(xor_popcount_neon, from, to, count, out);
 }
 
+static void pack_neon(const uint64_t *bitmap, fold_packed *packed) { fold_pack(bitmap, packed); }
+
 static void outlines_differ_neon(const uint64_t *from, const uint64_t *to, size_t count,
                                  uint32_t *bits) {
     for (size_t i = 0; i < count; i++, to += FOLD_OUTLINE_WORDS) {
@@ -127,6 +129,7 @@ const fold_kernels fold_kernels_neon = {
     .popcount = popcount_neon,
     .xor_popcount = xor_popcount_neon,
     .distances = distances_neon,
+    .pack = pack_neon,
     .outlines_differ = outlines_differ_neon,
     .lanes_equal = lanes_equal_neon,
     .minhash = minhash_neon,

@@ -13,18 +13,20 @@ typedef struct {
 } fold_packed;
 /* cffi: end */
 
-static inline void fold_pack(const uint64_t *bitmap, fold_packed *packed) {
-    /* Three positions of a word are written whether or not it has them, which spares most of the
+/* It is inlined into each kernel, and so compiled for its instructions. */
+static inline __attribute__((always_inline)) void fold_pack(const uint64_t *bitmap,
+                                                            fold_packed *packed) {
+    /* Four positions of a word are written whether or not it has them, which spares most of the
        branches that no CPU could predict. */
     uint16_t positions[FOLD_LANES + 8];
     size_t count = 0;
     for (size_t word = 0; word < FOLD_BITMAP_WORDS; word++) {
         uint64_t bits = bitmap[word];
+        uint16_t *at = positions + count;
+        count += (size_t)__builtin_popcountll(bits);
         do {
-            for (size_t i = 0; i < 3; i++, bits &= bits - 1) {
-                positions[count] = (uint16_t)(64 * word + (size_t)__builtin_ctzll(bits | (uint64_t)1 << 63));
-                count += bits != 0;
-            }
+            for (size_t i = 0; i < 4; i++, bits &= bits - 1)
+                *at++ = (uint16_t)(64 * word + (size_t)__builtin_ctzll(bits | (uint64_t)1 << 63));
         } while (bits);
     }
     memset(positions + count, 0, (FOLD_LANES + 8 - count) * sizeof *positions);
@@ -33,12 +35,14 @@ static inline void fold_pack(const uint64_t *bitmap, fold_packed *packed) {
         for (size_t i = 0; i < 8; i++) eight |= (uint64_t)(positions[8 * group + i] & 31) << 5 * i;
         memcpy(packed->low + 5 * group, &eight, 5);
     }
-    uint64_t high[4] = {0};
-    for (size_t i = 0; i < count; i++) {
-        size_t bit = i + (positions[i] >> 5);
-        high[bit / 64] |= (uint64_t)1 << bit % 64;
+    /* A byte for each bit first, since setting bits in one word would go one after another. */
+    uint8_t high[8 * sizeof packed->high] = {0};
+    for (size_t i = 0; i < count; i++) high[i + (positions[i] >> 5)] = 1;
+    for (size_t byte = 0; byte < sizeof packed->high; byte++) {
+        uint64_t eight;
+        memcpy(&eight, high + 8 * byte, 8);
+        packed->high[byte] = (uint8_t)(eight * 0x0102040810204080u >> 56);
     }
-    memcpy(packed->high, high, sizeof packed->high);
 }
 
 /* Whatever the bytes are, this stays inside its arrays. */

@@ -20,6 +20,8 @@ static void distances_scalar(fold_point from, const fold_point *to, size_t count
     fold_distances_by_pair(xor_popcount_scalar, from, to, count, out);
 }
 
+static void pack_scalar(const uint64_t *bitmap, fold_packed *packed) { fold_pack(bitmap, packed); }
+
 static void outlines_differ_scalar(const uint64_t *from, const uint64_t *to, size_t count,
                                    uint32_t *bits) {
     fold_outlines_differ_by_word(from, to, count, bits);
@@ -94,6 +96,7 @@ const fold_kernels fold_kernels_scalar = {
     .popcount = popcount_scalar,
     .xor_popcount = xor_popcount_scalar,
     .distances = distances_scalar,
+    .pack = pack_scalar,
     .outlines_differ = outlines_differ_scalar,
     .lanes_equal = lanes_equal_scalar,
     .minhash = minhash_scalar,
