@@ -101,6 +101,11 @@ class Corpus:
         docs = set(named)
         if with_duplicates:
             docs.update(self.where(lambda document: document.dropped_for & set(named)))
+            texts = {self.documents[doc].text for doc in named if not self.documents[doc].purged}
+            dropped = self.where(
+                lambda d: d.decision in ("duplicate", "withdrawn") and not d.purged
+            )
+            docs.update(doc for doc in dropped if self.documents[doc].text in texts - {""})
         for doc in docs:
             document = self.documents[doc]
             barred_before = document.decision == "withdrawn" and document.indexed

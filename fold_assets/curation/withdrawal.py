@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from fold_assets.curation import crowds, rejudging
+from fold_assets.curation.exact_copies import with_same_text
 from fold_assets.curation.rejudging import revisions
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import deliveries, ledger, standing
@@ -53,6 +54,9 @@ def withdraw(
         docs, barring = named, NO_DOCS
         if with_duplicates:
             docs = np.union1d(named, standing.ever_dropped_for(store, named))
+            # The copy of a duplicate was dropped for that one's twin, and not for it.
+            dropped = f"FROM {standing.NOW} WHERE decision IN ('duplicate', 'withdrawn')"
+            docs = np.union1d(docs, with_same_text(store, named, dropped))
             barring = standing.with_shingles(store, named)
             _warn_of_purged(keeper, _without(named, barring))
         withdrawn = _without(docs, standing.decided(store, docs, "withdrawn"))

@@ -18,10 +18,11 @@ MEANINGS = {
     WITHDRAWN: "The ids to remove from the releases that this one adds to.",
     CONTAMINATED: "The id of each document that quotes a benchmark, with the item and the place.",
 }
-UNFILTERED = "Every document, duplicates and blanks too, in the order of their arrival."
+UNFILTERED = "The documents, duplicates and blanks too, in the order of their arrival."
 ANNOTATED = (
-    "**This dataset is not filtered.** It holds the duplicates and the blanks too. For the "
-    "deduplicated corpus, keep the rows whose `fold_decision` is `admitted`."
+    "**This dataset is not filtered.** It holds the duplicates and the blanks too, except for "
+    "the twins of reference and withdrawn documents. For the deduplicated corpus, keep the rows "
+    "whose `fold_decision` is `admitted`."
 )
 CLUSTER_SIZE = "`fold_cluster_size` counts a kept document and its duplicates, in all these cycles."
 LOADING = """\

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from fold_assets.columns.names import described_fields
 from fold_assets.store.database import CONFIG, Connection, records, scalar
-from fold_assets.store.releases import Scope
+from fold_assets.store.releases import LIKE_TAKEDOWNS, Form, Scope
 from fold_assets.store.store import Store
 
 # Documents a query. Between queries the database is free, and each query's result is small.
@@ -43,12 +43,26 @@ def _state(scope: Scope | None, decisions: Sequence[str], start: int = 0, stop: 
         AND cycle <= {through:d} AND doc >= {start:d} AND doc < {stop:d})"""
 
 
+def _released(scope: Scope | None, form: Form, *window: int) -> str:
+    """The twin of a reference or of a takedown has the very text that those are to keep out."""
+    rows = _state(scope, form.decisions, *window)
+    if not (scope and form.annotate):
+        return rows
+    return f"""(
+        SELECT own.* FROM {rows} own ANTI JOIN decisions_at({scope.entry:d}) other
+        ON other.doc = own.twin AND other.decision IN ('reference', 'withdrawn')
+        JOIN documents sized ON sized.doc = own.doc
+        ANTI JOIN ({LIKE_TAKEDOWNS}) taken
+        ON taken.twin = own.twin AND taken.bytes = sized.bytes
+        AND taken.entry <= {scope.entry:d})"""
+
+
 def _base(scope: Scope) -> Scope | None:
     return scope.since.scope if scope.since else None
 
 
 def _held(scope: Scope, *window: int) -> str:
-    now, before = (_state(one, scope.form.decisions, *window) for one in (scope, _base(scope)))
+    now, before = (_released(one, scope.form, *window) for one in (scope, _base(scope)))
     return f"(SELECT now.* FROM {now} now ANTI JOIN {before} before ON {_SAME_ROW})"
 
 
@@ -58,7 +72,7 @@ def _dropped(scope: Scope, *window: int) -> str:
 
 
 def _gone(scope: Scope, *window: int) -> str:
-    now, before = (_state(one, scope.form.decisions, *window) for one in (scope, _base(scope)))
+    now, before = (_released(one, scope.form, *window) for one in (scope, _base(scope)))
     return f"(SELECT before.* FROM {before} before ANTI JOIN {now} now ON {_SAME_ROW})"
 
 

@@ -14,6 +14,23 @@ from fold_assets.store.store import Store
 _REVISED = """
     SELECT entry, kind, cycle, doc, index_change FROM revisions JOIN ledger USING (entry)
     WHERE doc < (SELECT first_doc + documents FROM registered_cycles WHERE cycle = $1)"""
+LIKE_TAKEDOWNS = """
+    WITH taken AS (
+        SELECT doc, entry, bytes FROM revisions JOIN documents USING (doc)
+        WHERE decision = 'withdrawn' AND index_change = 'insert'),
+    dropped_for AS (
+        SELECT twin, bytes, t.entry FROM taken t JOIN (
+            SELECT doc, twin FROM judgements UNION ALL SELECT doc, twin FROM revisions) USING (doc)
+        WHERE twin IS NOT NULL)
+    FROM dropped_for
+    UNION ALL
+    SELECT r.twin, bytes, greatest(d.entry, r.entry) FROM dropped_for d
+    JOIN revisions r ON r.doc = d.twin WHERE r.twin IS NOT NULL"""
+"""From `entry` on, a duplicate of `twin` with that many `bytes` may be the copy of a takedown.
+
+A duplicate that was taken down has an admitted twin, for which its later copies may be dropped, or
+for the one that displaces it. The text may be purged, so only the length tells such a copy.
+"""
 
 
 @dataclass(frozen=True)
@@ -26,7 +43,7 @@ class Form:
 
     @property
     def decisions(self) -> tuple[str, ...]:
-        """Those of the documents that `data/` holds."""
+        """Those of the documents that `data/` holds. A duplicate's twin must be admitted too."""
         return ("admitted", "duplicate", "blank") if self.annotate else ("admitted",)
 
 
@@ -153,12 +170,22 @@ def holding(store: Store, docs: Iterable[int]) -> dict[str, int]:
             SELECT *,
                    lead(entry, 1, 2147483647) OVER (PARTITION BY doc ORDER BY entry, turn) AS stop
             FROM history),
+        of_twins AS (
+            SELECT *,
+                   lead(entry, 1, 2147483647) OVER (PARTITION BY doc ORDER BY entry, turn) AS stop
+            FROM (SELECT doc, entry, decision, 0 AS turn FROM judgements
+                  UNION ALL SELECT doc, entry, decision, 1 FROM revisions)
+            WHERE doc IN (SELECT twin FROM history)),
         covered AS (
             SELECT doc, twin, number, name, since FROM spans s
             JOIN (SELECT *, manifest ->> '$.options.annotate' AS annotated FROM releases) r
             ON r.entry >= s.entry AND r.entry < s.stop AND s.cycle <= r.through
             WHERE decision = 'admitted'
-            OR (annotated = 'true' AND decision IN ('duplicate', 'blank')))
+            OR (annotated = 'true' AND decision IN ('duplicate', 'blank') AND NOT EXISTS (
+                FROM of_twins t WHERE t.doc = s.twin AND t.entry <= r.entry AND r.entry < t.stop
+                AND t.decision IN ('reference', 'withdrawn')) AND NOT EXISTS (
+                FROM ({LIKE_TAKEDOWNS}) t JOIN documents own USING (bytes)
+                WHERE own.doc = s.doc AND t.twin = s.twin AND t.entry <= r.entry)))
         SELECT name, count(*) FROM covered c
         ANTI JOIN covered base ON base.name = c.since AND base.doc = c.doc
         AND base.twin IS NOT DISTINCT FROM c.twin

@@ -47,9 +47,9 @@ def test_annotations_follow_the_corpus_through_its_history(store, tmp_path):
         ("a2", A, "duplicate", "a", 1.0, 3),
         ("none", None, "blank", None, None, 1),
         ("b", B, "admitted", None, None, 1),
-        ("d", D, "duplicate", "ref", 1.0, 2),
         ("a3", A, "duplicate", "a", 1.0, 3),
     ]
+    assert ids(first, "duplicates") == ["a2", "d", "a3"]
     assert "**This dataset is not filtered.**" in (first / "README.md").read_text()
     assert manifest(first)["options"] == {"cluster_size": True, "annotate": True, "as_input": False}
     with pytest.raises(FoldError, match="it was cut with --cluster-size --annotate"):
@@ -66,6 +66,16 @@ def test_annotations_follow_the_corpus_through_its_history(store, tmp_path):
     gone = table(later, "withdrawn")
     assert [ids(first)[at] for at in gone["position"].to_pylist()] == ["a", "a2", "a3"]
     assert withdraw(store, ["a3"]).releases == {"all": 1, "later": 1}
+    assert withdraw(store, ["d"]).releases == {}
+
+
+def test_no_copy_of_a_takedown_is_released_with_annotations(store):
+    named = f"{B} and a name"
+    ingest_texts(store, [A, B, named, named], ["a", "b", "named", "its copy"])
+    withdraw(store, ["a", "named"], with_duplicates=True, purge=True)
+    ingest_texts(store, [A, f"{A} again", named, B], ["a2", "a3", "named2", "b2"])
+    assert ids(cut(store, annotate=True)) == ["b", "b2"]
+    assert withdraw(store, ["a2", "named2", "b2"]).releases == {"v1": 1}
 
 
 def test_json_rows_come_out_as_they_went_in(store, tmp_path):
