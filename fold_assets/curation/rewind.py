@@ -39,6 +39,7 @@ def plan(store: Store, cycle: int | None) -> Rewind:
     with store.connect():
         registered, entries = cycles.registered(store), ledger.entries(store)
         kept_entries: int | None = len(entries)
+        only_pending = cycle is None
         if cycle is None:
             cycle = sum(each.committed for each in registered)
         elif cycle > len(registered):
@@ -48,9 +49,10 @@ def plan(store: Store, cycle: int | None) -> Rewind:
         entry = len(entries) if kept_entries is None else kept_entries
         # A correction whose cycles all go gives back the documents that it has withdrawn.
         begun = deliveries.half_done(store)
-        if begun and begun.first > cycle:
-            opening = deliveries.entry_of(store, deliveries.BEGINS, begun)
-            assert opening is not None
+        opening = begun and deliveries.entry_of(store, deliveries.BEGINS, begun)
+        if begun and opening and begun.first > cycle:
+            if only_pending:
+                _require_nothing_since(entries[opening.entry :], begun.first)
             entry = min(entry, opening.entry - 1)
         _require_reversible(store, cycle, entry, registered[cycle - 1].stop_doc if cycle else 0)
     return Rewind(cycle, entry, registered[cycle:], entries[entry:])
@@ -63,6 +65,16 @@ def _last_entry_of(store: Store, cycle: Cycle) -> int | None:
         closing = deliveries.entry_of(store, deliveries.FINISHES, delivery)
         return closing.entry if closing else cycle.entry
     return cycle.entry
+
+
+def _require_nothing_since(later: list[Entry], correction: int) -> None:
+    """The ledger is a chain, so what came after a correction began would go with it."""
+    if made := [entry for entry in later if entry.kind != "relink"]:
+        raise StoreError(
+            f"dropping the half-done correction in cycle {correction} would also undo ledger entry "
+            f"{made[0].entry} ({made[0].kind}), which came after it began. `fold-dedup ingest` "
+            f"finishes the correction; `fold-dedup rewind {correction - 1}` undoes both"
+        )
 
 
 def _require_reversible(store: Store, cycle: int, entry: int, stop_doc: int) -> None:

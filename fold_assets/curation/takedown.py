@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from fold_assets.curation import corrections, selection, withdrawal
 from fold_assets.curation import purge as purging
-from fold_assets.curation import selection, withdrawal
 from fold_assets.curation.benchmarks import withdrawing
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
@@ -39,6 +39,7 @@ def withdraw(
     if named.unknown and not skip_unknown:
         raise StoreError(_unknown(named.unknown, bool(sources)))
     done = withdrawal.withdraw(keeper, named.docs, with_duplicates=with_duplicates)
+    corrections.note_takedown(store)
     purged = purging.purge(keeper, done.docs) if purge and len(done.docs) else None
     with store.connect():
         return {

@@ -35,10 +35,10 @@ def read(
     return Reading(input, options, progress)
 
 
-def members_sha256(archive: Input, kind: str, options: ReadOptions) -> str:
-    """What `Reading.members_sha256` would be, for the price of listing the archive."""
+def list_archive(archive: Input, kind: str, options: ReadOptions) -> ArchiveReading:
+    """Chooses its members, and reads none."""
     try:
-        return ArchiveReading(archive, kind, options).members_sha256
+        return ArchiveReading(archive, kind, options)
     except BadFileError as error:
         raise InputError(archive.location, str(error)) from None
     except OSError as error:

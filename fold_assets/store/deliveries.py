@@ -1,7 +1,7 @@
 """Deliveries: inputs that came as one, from an upstream asset or to replace earlier ones."""
 
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 
 from fold_assets.store import ledger
 from fold_assets.store.cycles import last_committed, partition_key
@@ -29,6 +29,9 @@ class Upstream:
     data_version: str | None
     run_id: str
 
+    def same_partition(self, other: "Upstream | None") -> bool:
+        return other is not None and (other.asset, other.partition) == (self.asset, self.partition)
+
 
 @dataclass(frozen=True)
 class Delivery:
@@ -40,6 +43,8 @@ class Delivery:
     replaces: list[int]
     """The files whose documents leave."""
     upstream: Upstream | None = None
+    copied: list[int] = field(default_factory=list)
+    """Those of `replaces` that a copy holds too. Their documents return, after the new ones."""
 
 
 def record(store: Store, delivery: Delivery) -> None:
@@ -61,6 +66,11 @@ def recorded(store: Store) -> list[Delivery]:
     return _select(store, "ORDER BY key")
 
 
+def gone(store: Store) -> set[int]:
+    """The sources that were replaced, and that no copy holds."""
+    return {number for each in recorded(store) for number in {*each.replaces} - {*each.copied}}
+
+
 def of_cycle(store: Store, cycle: int) -> Delivery | None:
     found = _select(store, "AND key <= ? ORDER BY key DESC LIMIT 1", _key(cycle))
     return found[0] if found and cycle <= found[0].last else None
@@ -75,13 +85,23 @@ def entry_of(store: Store, step: str, delivery: Delivery) -> Entry | None:
 
 
 def half_done(store: Store) -> Delivery | None:
-    """The correction that has withdrawn the old documents, and not judged their duplicates yet."""
+    """The delivery that has withdrawn old documents or committed barred ones, and not finished."""
     with store.connect():
         last = last_committed(store)
         for delivery in filter(None, (of_cycle(store, last), of_cycle(store, last + 1))):
-            if entry_of(store, BEGINS, delivery) and not entry_of(store, FINISHES, delivery):
+            if is_half_done(store, delivery):
                 return delivery
     return None
+
+
+def is_half_done(store: Store, delivery: Delivery) -> bool:
+    with store.connect() as connection:
+        if delivery.replaces:
+            return bool(
+                entry_of(store, BEGINS, delivery) and not entry_of(store, FINISHES, delivery)
+            )
+        query = "SELECT count(*) FROM awaiting_takedown() WHERE delivery = ?"
+        return bool(scalar(connection, query, delivery.first))
 
 
 def describe_half_done(delivery: Delivery) -> str:

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from readers.folders import tar
+from readers.samples import jsonl
 from stores import decisions, make_texts, write_jsonl
 
 from fold_assets import Corpus, FoldError
 from fold_assets.curation import corrections
 from fold_assets.cycle import admit
-from fold_assets.store import segments
+from fold_assets.store import segments, standing
 
 A, B, C, D = make_texts(4, twins=0)
 
@@ -157,17 +159,22 @@ def test_a_purge_spares_another_file_s_row_of_the_same_length(corpus, store, tmp
     assert texts(corpus) == [C, B[:200], D]
 
 
-def test_a_frame_lacks_the_taken_down_while_a_correction_is_under_way(corpus, tmp_path):
-    path, seen = tmp_path / "day.jsonl", []
+def test_frames_and_the_view_lack_the_taken_down_while_a_correction_is_under_way(
+    corpus, store, tmp_path
+):
+    path, seen, viewed = tmp_path / "day.jsonl", [], []
     corpus.ingest(write_jsonl(path, [A], "a"))
     corpus.withdraw("a", purge=True)
     write_jsonl(path, [A, B, C], "abc")
 
     def look(_):
         seen.append(corpus.admitted())
+        with store.connect() as connection:
+            viewed.append(connection.sql("SELECT text FROM corpus ORDER BY doc").fetchall())
 
     corpus.ingest(path, replace=True, cycle_size=2, on_cycle=look)
     assert [frame.collect()["text"].to_list() for frame in seen] == [[B], [B, C]]
+    assert viewed == [[(B,)], [(B,), (C,)]]
 
 
 def test_a_rewind_to_a_correction_leaves_it_whole_and_its_release(corpus, tmp_path):
@@ -215,7 +222,7 @@ def test_a_crash_midway_is_finished_by_the_next_run_or_undone_by_a_rewind(
     corpus.rewind(pending=True)
     assert texts(corpus) == [A, B]
 
-    crash(corrections, "_taken_down_before")
+    crash(standing, "duplicates_of")
     corpus.ingest()
     assert texts(corpus) == [edit(B, "copy"), edit(A, "new")]
     assert corpus.verify().ok
@@ -253,3 +260,37 @@ def test_a_purge_that_a_resumed_correction_repeats_spares_the_next_input(
             corpus.ingest(write_jsonl(path, [A, C]), replace=True)
     corpus.ingest(pl.DataFrame({"text": [D]}))
     assert texts(corpus) == [C, D]
+
+
+def test_dropping_a_half_done_correction_never_undoes_a_later_withdrawal(
+    corpus, tmp_path, monkeypatch
+):
+    path = write_jsonl(tmp_path / "day1.jsonl", [A])
+    corpus.ingest(path, write_jsonl(tmp_path / "day2.jsonl", [B], "b"), pack=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(admit, "_commit", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            corpus.ingest(write_jsonl(path, [C]), replace=True)
+    corpus.withdraw("b")
+    with pytest.raises(FoldError, match=r"would also undo ledger entry 3 \(withdrawal\)"):
+        corpus.rewind(pending=True)
+    corpus.ingest()
+    assert texts(corpus) == [C]
+
+
+def test_replacing_some_members_of_an_archive_leaves_the_others(corpus, tmp_path):
+    def pack(train, test):
+        rows = {"train.jsonl": train, "test.jsonl": test}
+        path.write_bytes(tar({name: jsonl([{"text": text}]) for name, text in rows.items()}))
+        return path
+
+    path = tmp_path / "a.tar"
+    corpus.ingest(pack(A, B), split="train")
+    corpus.ingest(path, split="test")
+    assert corpus.ingest(pack(C, B), split="train", replace=True).seen_before == []
+    assert texts(corpus) == [B, C]
+    corpus.ingest(pack(A, D), split="all", replace=True)
+    for narrowed in ({"split": "train"}, {"split": "all", "exclude": "test.*"}):
+        with pytest.raises(FoldError, match=r"test\.jsonl was read together .* with --split all"):
+            corpus.ingest(pack(C, D), replace=True, **narrowed)
+    assert texts(corpus) == [A, D]

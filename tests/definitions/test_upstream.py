@@ -112,3 +112,16 @@ def test_an_external_asset_is_read_from_its_uri(store, instance, tmp_path):
     instance.report_runless_asset_event(dg.AssetMaterialization(["raw", "crawl"], None, metadata))
     project.tick("web_upstream_sensor")
     assert texts(store) == [C]
+
+
+def test_a_takedown_follows_its_document_into_another_partition(feed, store):
+    def deliver(day, **rows):
+        send(pl.DataFrame({"id": list(rows), "text": list(rows.values())}), day)
+        project.tick("web_upstream_sensor")
+
+    project, send = feed(DAYS)
+    deliver(DAY1, a=A, b=B, c=C)
+    Corpus(store.root).withdraw(["a", "b"])
+    deliver(DAY1, b=B, c=C)
+    deliver(DAY2, a=f"{A} edited", b=B, d=D)
+    assert texts(store) == [C, D]

@@ -2,12 +2,13 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from fold_assets.readers import Input, InputError, Reading, ReadOptions
 from fold_assets.readers.formats.delta_file import DeltaTable
 from fold_assets.readers.layouts.hive import in_other_partitions
-from fold_assets.readers.reading import members_sha256
+from fold_assets.readers.reading import list_archive
 from fold_assets.store import sources
 from fold_assets.store.database import scalar
 from fold_assets.store.sources import Source
@@ -33,8 +34,39 @@ def is_same_input(file: Input, source: Source, origin: Origin, options: ReadOpti
     if in_other_partitions(file.location, source.location):
         return False
     if "members" in origin and origin["chosen_by"] != _choice(options):
-        return bool(origin["members"] == members_sha256(file, source.format, options))
+        return bool(origin["members"] == list_archive(file, source.format, options).members_sha256)
     return True
+
+
+def is_narrowed(options: ReadOptions) -> bool:
+    return bool(options.include or options.exclude or options.split not in (None, "all"))
+
+
+def is_chosen_otherwise(origin: Origin, options: ReadOptions) -> bool:
+    """Whether the source may hold members of an archive that these options pass over."""
+    return is_narrowed(options) and origin.get("chosen_by") not in (None, _choice(options))
+
+
+def covers(file: Input, source: Source, origin: Origin, options: ReadOptions) -> bool:
+    """Whether the members chosen now take in a source's. It is replaced whole, or not at all."""
+    split, include, exclude, lines = origin["chosen_by"]
+    then = replace(options, split=split or "all", include=include, exclude=exclude, lines=lines)
+    now = set(list_archive(file, source.format, options).members)
+    try:
+        before = set(list_archive(file, source.format, then).members)
+    except InputError:
+        # The archive no longer has that split, which this command did not ask about.
+        return False
+    if before & now and not before <= now:
+        flags = [f"--split {shlex.quote(split)}"] if split else []
+        flags += [f"--include {shlex.quote(glob)}" for glob in include]
+        flags += [f"--exclude {shlex.quote(glob)}" for glob in exclude]
+        raise InputError(
+            file.location,
+            f"{min(before - now)[1:]} was read together with the members chosen now, and would "
+            f"leave with them. Replace them together, with {' '.join(flags) or '--split all'}",
+        )
+    return bool(before & now)
 
 
 def _choice(options: ReadOptions) -> list[object]:

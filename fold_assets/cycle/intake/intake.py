@@ -131,6 +131,7 @@ class Intake:
             advance = stack.enter_context(self._progress("Reading", sum(f.size for f in inputs)))
             downloads = Downloads(store, inputs)
             repeats = Repeats(store, inputs, options.read, options.force, options.reference)
+            stack.callback(repeats.record_copies)
             pool = stack.enter_context(ThreadPoolExecutor(threads, "fold-slice"))
             signed = self.settings if self._sign and not self._cluster else None
             storing = stack.enter_context(closing(Storing(store, signed, pool, threads)))

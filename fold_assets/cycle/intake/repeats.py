@@ -1,17 +1,24 @@
 """Telling new content from content that the store holds already, wholly or in part."""
 
 import hashlib
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
+from fold_assets.cycle.intake import holders
 from fold_assets.cycle.intake.datasets import Origin, is_same_input
+from fold_assets.cycle.intake.holders import Holder
 from fold_assets.readers import Input, ReadOptions
-from fold_assets.store import cycles, sources
+from fold_assets.store import cycles, deliveries, sources
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import canonical
 from fold_assets.store.sources import MARK_PREFIX, ORIGIN_PREFIX, Source
 from fold_assets.store.store import Store
+
+log = logging.getLogger("fold_dedup")
 
 
 @dataclass
@@ -49,6 +56,9 @@ class Repeats:
             # A set that came in as ordinary input must still be able to become a reference.
             registered = cycles.registered(store)
             self._counting = {c.number for c in registered if c.reference or not reference}
+            self._other_kind = {c.number for c in registered if c.reference != reference}
+            self._gone = deliveries.gone(store)
+            self._copies: list[Holder] = []
             self._sizes_asked: set[int] = set()
             self._recall({file.size for file in inputs})
 
@@ -83,7 +93,46 @@ class Repeats:
         if self._force:
             return None
         matches = own or self._alike(file, self._by_hash.get(sha256, []))
-        return min(matches, key=lambda known: known.last_row is not None, default=None)
+        current = [known for known in matches if known.source.source not in self._gone]
+        if not current:
+            return next((known for known in matches if self._stays_out(file, known.source)), None)
+        found = min(current, key=lambda k: (k.last_row is not None, not self._is_own_kind(k)))
+        if self._is_own_kind(found):
+            self._copies.append(Holder(found.source, file.location, file.query))
+        return found
+
+    def _is_own_kind(self, known: Known) -> bool:
+        return known.source.cycle not in self._other_kind
+
+    def _stays_out(self, file: Input, replaced: Source) -> bool:
+        """An old version does not undo its correction, nor does its copy undo a takedown."""
+        query = f"""SELECT count(*) FROM documents
+                    WHERE source = ? AND doc IN ({deliveries.TAKEN_DOWN})"""
+        with self._store.connect() as connection:
+            taken_down = scalar(connection, query, replaced.source)
+        if file.location != replaced.location and not taken_down:
+            return False
+        log.warning(
+            "%s has content that was replaced, so it stays out; --replace takes it in again",
+            file.location,
+        )
+        return True
+
+    def record_copies(self) -> None:
+        """Call this when the command ends, in whatever way."""
+        if not self._copies:
+            return
+        numbers = [copy.source.source for copy in self._copies]
+        known = holders.current(self._store, holders.OF_SOURCES, numbers)
+        registered, known_before = {holder.source for holder in known}, set(known)
+        new = [
+            copy
+            for copy in dict.fromkeys(self._copies)
+            if copy.source in registered and copy not in known_before and not _is_link(copy)
+        ]
+        if new:
+            with self._store.transaction():
+                holders.record(self._store, new, hold=True)
 
     def _alike(self, file: Input, same_bytes: list[Known]) -> list[Known]:
         origins = (self._origins.get(known.source.source, {}) for known in same_bytes)
@@ -120,3 +169,11 @@ class Repeats:
             self._own[source.sha256, source.location].append(known)
         if not (own and source.whole_file):
             self._by_hash[source.sha256].append(known)
+
+
+def _is_link(copy: Holder) -> bool:
+    """Another name of the original changes with it, and must not keep its old content in."""
+    with suppress(OSError):
+        other = copy.source.location
+        return copy.location != other and Path(copy.location).samefile(other)
+    return False

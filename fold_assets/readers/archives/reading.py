@@ -42,10 +42,13 @@ class ArchiveReading:
         self._taken = self._select(self._archive)
 
     @property
+    def members(self) -> list[str]:
+        """The paths of those that the options choose."""
+        return [each.entry.path for each in self._taken]
+
+    @property
     def members_sha256(self) -> str:
-        """Stands for the members that the options choose."""
-        paths = "\0".join(each.entry.path for each in self._taken)
-        return hashlib.sha256(paths.encode()).hexdigest()
+        return hashlib.sha256("\0".join(self.members).encode()).hexdigest()
 
     @property
     def consumed(self) -> int:

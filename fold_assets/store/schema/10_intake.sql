@@ -19,6 +19,16 @@ CREATE TABLE sources (
     rejected BIGINT NOT NULL
 );
 
+-- A file begins or ceases to hold a source's content. The one that it was read from begins unasked.
+CREATE TABLE holders (
+    cycle INTEGER NOT NULL,  -- a rewind that removes this cycle forgets the row
+    turn BIGINT NOT NULL,  -- the order of the rows, from 1
+    source INTEGER NOT NULL,
+    location VARCHAR NOT NULL,
+    query VARCHAR,  -- a digest of a URL's
+    holds BOOLEAN NOT NULL
+);
+
 CREATE TABLE registered_cycles (
     cycle INTEGER NOT NULL,
     reference BOOLEAN NOT NULL,

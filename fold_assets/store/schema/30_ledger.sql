@@ -53,6 +53,19 @@ CREATE TABLE successions (
     line BIGINT NOT NULL  -- the first heir of the copies that followed each other without a break
 );
 
+-- A delivery's documents that were taken down before, noted ahead of their cycle's commit.
+CREATE TABLE barred (
+    cycle INTEGER NOT NULL,
+    delivery INTEGER NOT NULL,  -- its first cycle
+    doc BIGINT NOT NULL
+);
+
+-- Those that may stand as admitted, because the entry that finishes their delivery is yet to come.
+CREATE MACRO awaiting_takedown() AS TABLE
+SELECT delivery, doc FROM barred b
+SEMI JOIN ledger own ON own.cycle = b.cycle
+ANTI JOIN ledger closing ON (closing.details ->> 'finishes')::INTEGER = b.delivery;
+
 CREATE MACRO decisions_at(last_entry) AS TABLE
 WITH recorded AS (
     SELECT
