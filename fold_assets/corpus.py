@@ -3,11 +3,12 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
+from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Progress, silent
 from fold_assets.common.report import Report
 from fold_assets.curation import reindex, rewind, takedown
@@ -300,14 +301,17 @@ class Corpus:
             release: Check the release in this folder or URL instead. That needs no store.
             repair: Rebuild the store's index if it is damaged.
         """
+        ray = self._options.get("ray")
         if release is not None:
             if repair:
                 raise FoldError("repair is for a store; cut a damaged release again")
-            found = asdict(verify_release(_path("release", release)))
+            with closing(Workers(None, ray=ray)) as workers:
+                found = asdict(verify_release(_path("release", release), workers.cluster))
             return Report(ok=not found["problems"], **found)
         store = self._store.checked()
         with store.lock():
-            check = verification.verify_store(store, self._progress)
+            with closing(Workers(store.scratch_dir, ray=ray)) as workers:
+                check = verification.verify_store(store, self._progress, workers.cluster)
             # An index is built only from a ledger and a text that can be trusted.
             repaired = bool(repair and check.index_problem and not check.problems)
             if repaired:

@@ -52,6 +52,7 @@ def dataset_release(names: Names) -> dg.AssetsDefinition:
             threads=writer.workers.threads,
             run_id=context.run.run_id,
             progress=writer.workers.progress,
+            cluster=writer.workers.cluster,
         )
         metadata = release_metadata(writer.store, names, outcome.manifest, outcome.location)
         return dg.MaterializeResult(

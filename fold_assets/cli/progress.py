@@ -11,9 +11,13 @@ from fold_assets.options import Options
 
 
 @contextmanager
-def corpus_with_bars(store: Path, threads: int | None = None) -> Iterator[Corpus]:
+def corpus_with_bars(
+    store: Path, threads: int | None = None, ray: str | None = None
+) -> Iterator[Corpus]:
     with progress_bars() as progress:
         options: Options = {"threads": threads} if threads else {}
+        if ray:
+            options["ray"] = ray
         yield Corpus(store, progress=progress, **options)
 
 

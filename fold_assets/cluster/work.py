@@ -77,6 +77,7 @@ class Cluster(ExitStack):
     def __enter__(self) -> Self:
         try:
             self.address = self.enter_context(joined(self.address, self._patience))
+            self.callback(self._disconnect)
             self._witness = _Witness(self._shared and self._leave_file(self._shared), __version__)
             import ray
 
@@ -93,6 +94,14 @@ class Cluster(ExitStack):
             self.close()
             raise
         return self
+
+    def _disconnect(self) -> None:
+        """Nothing may call Ray from now on, or it would start a cluster of its own."""
+        self._gone = self._gone or ClusterError(f"the connection to {self.address} is closed")
+
+    def _require_connection(self) -> None:
+        if self._gone:
+            raise self._gone
 
     def _leave_file(self, folder: Path) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
@@ -119,6 +128,7 @@ class Cluster(ExitStack):
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Promise:
         """Run a function on one CPU. It runs again if its worker dies or hangs."""
+        self._require_connection()
         return self._task.remote(self._witness, function, *arguments)
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Generator[Any]:
@@ -135,8 +145,7 @@ class Cluster(ExitStack):
                 yield self.result(waiting[0])
                 waiting.popleft()
         finally:
-            for promise in waiting:
-                self.cancel(promise)
+            # Not cancelled: in Ray 2.61, cancelling a task as it starts can abort the driver.
             self.settle(waiting)
 
     def settle(self, promises: Iterable[Promise]) -> None:
@@ -155,6 +164,7 @@ class Cluster(ExitStack):
 
     def share(self, value: object) -> Promise:
         """An argument for many tasks, which each node then fetches once."""
+        self._require_connection()
         return self._ray.put(value)
 
     def cancel(self, promise: Promise) -> None:
@@ -163,6 +173,7 @@ class Cluster(ExitStack):
 
     def hire(self, name: object, kept: Callable[..., Any], nodes: Iterable[str]) -> None:
         """Have an actor keep a callable, on the least busy of `nodes`, unless `name` has one."""
+        self._require_connection()
         if name not in self._actors:
             load = Counter(node for _, node in self._actors.values())
             node = min(nodes, key=load.__getitem__)
@@ -174,6 +185,7 @@ class Cluster(ExitStack):
 
     def call(self, name: object, *arguments: Any) -> Promise:
         """Call what an actor keeps. One actor's calls run in the order in which they were made."""
+        self._require_connection()
         title = f"{ACTOR}.call {self._watch.mark}"
         return self._actors[name][0].call.options(name=title).remote(*arguments)
 

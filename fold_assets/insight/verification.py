@@ -1,15 +1,19 @@
 """Checking a whole store against its hashes, its checksums and its invariants."""
 
+import hashlib
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fold_assets.cluster.work import Cluster
+from fold_assets.cluster.workers import Map, map_on
 from fold_assets.common import hashing
 from fold_assets.common.progress import Progress, silent
 from fold_assets.curation import purge
@@ -28,6 +32,11 @@ from fold_native.errors import CorruptIndexError
 from fold_native.index import Index
 from fold_native.index.files import read_manifest
 from fold_native.index.format1 import Format1Index
+from fold_native.runtime import thread_count
+from fold_native.windows import windows
+
+# Some always wait for the disk.
+LEAST_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -42,7 +51,11 @@ class StoreCheck:
     """Damage to the index, which can be rebuilt."""
 
 
-def verify_store(store: Store, progress: Progress = silent) -> StoreCheck:
+def verify_store(
+    store: Store, progress: Progress = silent, cluster: Cluster | None = None
+) -> StoreCheck:
+    """The database is checked here. The text and the index are read by tasks, or on threads."""
+    spread = map_on(cluster, max(thread_count(None), LEAST_THREADS))
     with store.lock():
         with store.connect():
             entries, registered = ledger.entries(store), cycles.registered(store)
@@ -53,7 +66,7 @@ def verify_store(store: Store, progress: Progress = silent) -> StoreCheck:
             *purge.problems(store),
             *proofs.problems(store, entries),
             *_coverage(registered, stored),
-            *_text(stored, progress),
+            *_text(stored, spread, progress),
         ]
         return StoreCheck(
             entries=len(entries),
@@ -61,7 +74,7 @@ def verify_store(store: Store, progress: Progress = silent) -> StoreCheck:
             segments=len(stored),
             ledger_hash=entries[-1].hash if entries else None,
             problems=problems,
-            index_problem=_index(store, entries),
+            index_problem=_index(store, entries, spread),
         )
 
 
@@ -127,44 +140,74 @@ def _coverage(registered: list[Cycle], stored: list[Segment]) -> Iterator[str]:
         yield "the segments do not hold each registered document once"
 
 
-def _text(stored: list[Segment], progress: Progress) -> Iterator[str]:
-    def problem(segment: Segment) -> str | None:
-        name = f"segments/{segment.path.name}, which holds text of cycle {segment.cycle},"
-        try:
-            return None if hashing.sha256(segment.path) == segment.sha256 else f"{name} has changed"
-        except FileNotFoundError:
-            return f"{name} is missing"
-        except OSError as error:
-            return f"{name} cannot be read: {error.strerror}"
-
-    with (
-        progress("Checking the text", sum(segment.size for segment in stored)) as advance,
-        ThreadPoolExecutor(4) as pool,
-    ):
-        for segment, found in zip(stored, pool.map(problem, stored), strict=True):
+def _text(stored: list[Segment], spread: Map, progress: Progress) -> Iterator[str]:
+    with progress("Checking the text", sum(segment.size for segment in stored)) as advance:
+        for segment, found in zip(stored, spread(_segment_problem, stored), strict=True):
             advance(segment.size)
             if found:
                 yield found
 
 
-def _index(store: Store, entries: list[Entry]) -> str | None:
+def _segment_problem(segment: Segment) -> str | None:
+    name = f"segments/{segment.path.name}, which holds text of cycle {segment.cycle},"
+    try:
+        return None if hashing.sha256(segment.path) == segment.sha256 else f"{name} has changed"
+    except FileNotFoundError:
+        return f"{name} is missing"
+    except OSError as error:
+        return f"{name} cannot be read: {error.strerror}"
+
+
+class _Held(NamedTuple):
+    """What an index or a shard holds, as the SHA-256 of its documents' numbers."""
+
+    stamp: str
+    inserted: bytes
+    """In the order of their insertion."""
+    excluded: bytes
+    """Ascending."""
+
+
+def _index(store: Store, entries: list[Entry], spread: Map) -> str | None:
     """An index that is merely behind the ledger, as after a crash, is sound."""
     # A conversion deletes the old index, and the next writer goes on with it.
     if not entries or store.meta(CONVERTING):
         return None
-    count = layout.shard_count(store)
-    for shard, folder in enumerate(layout.index_folders(store)):
-        try:
-            with closing(_opened(folder)) as index:
-                index.verify()
-                if count and isinstance(index, Index):
-                    Routes.open(layout.routes_folder(folder), index.stamp, readonly=True).verify()
-                problem = _against_ledger(store, entries, index, shard, count)
-        except CorruptIndexError as error:
-            problem = str(error)
-        if problem:
-            return f"{folder.name}: {problem}" if count else problem
+    count, folders = layout.shard_count(store), layout.index_folders(store)
+    found = list(spread(partial(_read_index, sharded=count > 0), folders))
+    stamps = {held.stamp for held in found if isinstance(held, _Held)}
+    known = {"", GENESIS, *(entry.hash for entry in entries)}
+    expected = _by_the_ledger(store, stamps, len(folders))
+    for shard, (folder, held) in enumerate(zip(folders, found, strict=True)):
+        if isinstance(held, str):
+            problem = held
+        elif held.stamp not in known:
+            problem = "the index was saved for an entry that the ledger does not hold"
+        elif held.stamp in expected and held != expected[held.stamp][shard]:
+            problem = "the index does not hold the documents that the ledger admitted"
+        else:
+            continue
+        return f"{folder.name}: {problem}" if count else problem
     return None
+
+
+def _read_index(folder: Path, *, sharded: bool) -> _Held | str:
+    """What it holds, or how it is damaged."""
+    try:
+        with closing(_opened(folder)) as index:
+            index.verify()
+            if sharded and isinstance(index, Index):
+                Routes.open(layout.routes_folder(folder), index.stamp, readonly=True).verify()
+            return _Held(index.stamp, _digest(index.docs), _digest(np.unique(index.excluded)))
+    except CorruptIndexError as error:
+        return str(error)
+
+
+def _digest(docs: NDArray[np.int64]) -> bytes:
+    digest = hashlib.sha256()
+    for part in windows(len(docs), size=1 << 20):
+        digest.update(docs[part].astype(np.int64).tobytes())
+    return digest.digest()
 
 
 def _opened(folder: Path) -> Index | Format1Index:
@@ -173,30 +216,28 @@ def _opened(folder: Path) -> Index | Format1Index:
     return Index.open(folder, readonly=True)
 
 
-def _against_ledger(
-    store: Store, entries: list[Entry], index: Index | Format1Index, shard: int, count: int
-) -> str | None:
-    """Of one of `count` shards, or with a count of 0 of the embedded index."""
-
-    def own(docs: NDArray[np.int64]) -> NDArray[np.int64]:
-        return docs[layout.shard_of(docs, count) == shard] if count else docs
-
-    if index.stamp not in ("", GENESIS, *(entry.hash for entry in entries)):
-        return "the index was saved for an entry that the ledger does not hold"
-    held = ledger.with_hash(store, index.stamp)
+def _by_the_ledger(store: Store, stamps: set[str], shards: int) -> dict[str, list[_Held]]:
+    """What each shard must hold at each of these entries. One before a reindex is left out."""
     reindex = ledger.last_reindex(store)
-    if held is None or (reindex and held.entry < reindex.entry):
-        return None
-    nodes, gone, same = 0, np.empty(0, np.int64), True
-    for change in replay.changes(store):
-        if change.entry.entry > held.entry:
-            break
-        inserted = own(change.inserted)
-        same &= np.array_equal(index.docs[nodes : nodes + len(inserted)], inserted)
-        nodes += len(inserted)
+    held = filter(None, (ledger.with_hash(store, stamp) for stamp in stamps))
+    wanted = {entry.hash for entry in held if not reindex or entry.entry >= reindex.entry}
+    inserted, gone = [hashlib.sha256() for _ in range(shards)], np.empty(0, np.int64)
+
+    def by_shard(docs: NDArray[np.int64]) -> list[NDArray[np.int64]]:
+        owners = layout.shard_of(docs, shards)
+        order = np.argsort(owners, kind="stable")
+        return np.split(docs[order].astype(np.int64), owners[order].searchsorted(range(1, shards)))
+
+    expected = {}
+    for change in replay.changes(store) if wanted else ():
+        for digest, docs in zip(inserted, by_shard(change.inserted), strict=True):
+            digest.update(docs.tobytes())
         # A document that left the index may enter it again.
-        gone = np.append(gone, own(change.excluded))
-        gone = gone[~np.isin(gone, inserted)]
-    if not same or nodes != len(index) or len(np.setxor1d(gone, index.excluded)):
-        return "the index does not hold the documents that the ledger admitted"
-    return None
+        gone = np.append(gone, change.excluded)
+        gone = gone[~np.isin(gone, change.inserted)]
+        if (stamp := change.entry.hash) in wanted:
+            pairs = zip(inserted, by_shard(np.unique(gone)), strict=True)
+            expected[stamp] = [_Held(stamp, ins.digest(), _digest(out)) for ins, out in pairs]
+            if len(expected) == len(wanted):
+                break
+    return expected

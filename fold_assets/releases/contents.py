@@ -1,14 +1,15 @@
 """The tables of a release, streamed from the store."""
 
-from functools import partial
+from collections.abc import Generator, Iterable
 
 import numpy as np
 import pyarrow as pa
 
+from fold_assets.cluster.workers import Map
 from fold_assets.columns import unify
 from fold_assets.releases import contaminated, data, formats, release_rows
 from fold_assets.releases.arrow_types import row_sizes
-from fold_assets.releases.documents import DataColumns
+from fold_assets.releases.documents import DataColumns, Docs
 from fold_assets.releases.manifest import CONTAMINATED, DATA, DUPLICATES, WITHDRAWN
 from fold_assets.releases.shards import Contents, Rows
 from fold_assets.store import segments
@@ -18,7 +19,9 @@ from fold_assets.store.store import Store
 PLACE = [("cycle", pa.int64()), ("source", pa.string()), ("row", pa.int64()), ("doc", pa.int64())]
 
 
-def tables(store: Store, scope: Scope, columns: DataColumns, threads: int) -> dict[str, Contents]:
+def tables(
+    store: Store, scope: Scope, columns: DataColumns, threads: int, spread: Map
+) -> dict[str, Contents]:
     """Return the tables by folder. Rows are read only when they are drawn."""
     id_type = columns.schema.field("id").type
     twin_id_type = _twin_id_type(store, scope, columns, threads)
@@ -36,17 +39,17 @@ def tables(store: Store, scope: Scope, columns: DataColumns, threads: int) -> di
         ]
     )
     encoder = formats.FORMATS[scope.format]
-    found = {DATA: data.contents(store, scope, columns, twin_id_type, threads)}
+    found = {DATA: data.contents(store, scope, columns, twin_id_type, threads, spread)}
     for name, schema, query in [
         (DUPLICATES, duplicates, release_rows.duplicates),
         *([(WITHDRAWN, withdrawn, release_rows.withdrawn)] if scope.since else []),
     ]:
-        rows = map(partial(_listing, schema), query(store, scope, threads))
-        found[name] = Contents(schema, rows, partial(encoder, schema))
+        rows = _listings(schema, query(store, scope, threads))
+        found[name] = Contents(schema, rows, encoder(schema))
     if contaminated.stated(store, scope):
         schema = contaminated.schema(id_type)
-        rows = map(partial(_listing, schema), contaminated.rows(store, scope))
-        found[CONTAMINATED] = Contents(schema, rows, partial(encoder, schema))
+        rows = _listings(schema, contaminated.rows(store, scope))
+        found[CONTAMINATED] = Contents(schema, rows, encoder(schema))
     return found
 
 
@@ -61,11 +64,13 @@ def _twin_id_type(store: Store, scope: Scope, columns: DataColumns, threads: int
     return unify(pa.schema([schema.field("id")]) for schema in schemas).field("id").type
 
 
-def _listing(schema: pa.Schema, table: pa.Table) -> Rows:
-    cast = table.select(schema.names).cast(schema)
-    return Rows(
-        np.arange(len(cast)),
-        table["cycle"].to_numpy(),
-        row_sizes(cast),
-        lambda numbers: [cast.slice(numbers[0], len(numbers))],
-    )
+def _listings(schema: pa.Schema, tables: Iterable[pa.Table]) -> Generator[Rows]:
+    for table in tables:
+        cast = table.select(schema.names).cast(schema)
+        yield Rows(
+            np.arange(len(cast)), table["cycle"].to_numpy(), row_sizes(cast), cast, _as_known
+        )
+
+
+def _as_known(numbers: Docs, known: pa.Table) -> list[pa.Table]:
+    return [known]

@@ -3,19 +3,23 @@
 import json
 import logging
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from socket import gethostname
 from typing import Any
 
 import pyarrow as pa
 
+from fold_assets.cluster.errors import ClusterError
+from fold_assets.cluster.work import Cluster
+from fold_assets.cluster.workers import if_it_reaches, map_on
 from fold_assets.common.progress import Progress, silent
-from fold_assets.common.threads import in_order
 from fold_assets.common.version import __version__
 from fold_assets.releases import contaminated, contents, release_rows
 from fold_assets.releases.card import card
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.documents import DataColumns
 from fold_assets.releases.draft import Draft
+from fold_assets.releases.folders import Landmark
 from fold_assets.releases.manifest import (
     CARD,
     DATA,
@@ -26,7 +30,7 @@ from fold_assets.releases.manifest import (
     seal,
 )
 from fold_assets.releases.request import Plan, Request, plan
-from fold_assets.releases.shards import Contents, Shard, cut_shards
+from fold_assets.releases.shards import Encode, Shard, cut_shards
 from fold_assets.releases.verification import verify_release
 from fold_assets.store import cycles, releases
 from fold_assets.store.database import now
@@ -61,6 +65,7 @@ def cut_release(
     threads: int | None = None,
     run_id: str | None = None,
     progress: Progress = silent,
+    cluster: Cluster | None = None,
 ) -> Released:
     with store.lock():
         with store.connect():
@@ -73,7 +78,7 @@ def cut_release(
         )
         if recorded and destination.holds_it:
             manifest = recorded
-            _require_intact(location)
+            _require_intact(location, cluster)
             draft.unmark()
         else:
             if pending and not recorded and request.through is None:
@@ -81,7 +86,9 @@ def cut_release(
             if not recorded and (lacking := releases.displaced_beyond(store, planned.scope)):
                 log.warning(LACKING, planned.scope.through, lacking)
             try:
-                schemas, files = _write(store, planned, draft, thread_count(threads), progress)
+                schemas, files = _write(
+                    store, planned, draft, thread_count(threads), cluster, progress
+                )
                 manifest = recorded or _manifest(store, planned, schemas, files, run_id)
                 if not recorded:
                     releases.claim(store, planned.scope, manifest, location)
@@ -95,8 +102,8 @@ def cut_release(
     return Released(manifest, location, written=not destination.holds_it)
 
 
-def _require_intact(location: str) -> None:
-    if problems := verify_release(location).problems:
+def _require_intact(location: str, cluster: Cluster | None) -> None:
+    if problems := verify_release(location, cluster).problems:
         raise FoldError(
             f"{location} holds this release, but {problems[0]}: "
             "write it again to an empty or new folder"
@@ -104,36 +111,62 @@ def _require_intact(location: str) -> None:
 
 
 def _write(
-    store: Store, planned: Plan, draft: Draft, threads: int, progress: Progress
+    store: Store,
+    planned: Plan,
+    draft: Draft,
+    threads: int,
+    cluster: Cluster | None,
+    progress: Progress,
 ) -> tuple[Schemas, list[dict[str, Any]]]:
     """This thread asks the database and cuts the shards. One worker does all the rest of each."""
     scope = planned.scope
     with store.connect():
         columns = DataColumns.through(store, scope.through)
-        tables = contents.tables(store, scope, columns, threads)
+        tables = contents.tables(store, scope, columns, threads, map_on(cluster, threads))
         total = release_rows.count(store, scope, threads) + contaminated.count(store, scope)
         state = releases.entry_hash(store, scope.entry)
     base, form = scope.since and scope.since.hash, asdict(scope.form)
     draft.begin(json.dumps([state, scope.through, base, scope.format, form, SOFTWARE]))
-
-    def write(job: tuple[Contents, Shard]) -> ListedFile:
-        table, shard = job
-        return draft.finished(shard.path) or draft.write(shard, table.encode(shard.groups()))
-
+    landmark = None
+    if cluster:
+        landmark = draft.leave_landmark()
+        cluster = if_it_reaches(cluster, landmark.location, landmark.is_seen)
     jobs = (
-        (table, shard)
+        _Job(draft.narrowed(shard.path), shard, table.encode, landmark if cluster else None)
         for name, table in tables.items()
         for shard in cut_shards(name, table.rows, scope.format)
     )
     files = []
     with (
         progress(f"Release {planned.name}", total) as advance,
-        closing(in_order(write, jobs, threads)) as written,
+        closing(tables[DATA].rows),
+        closing(map_on(cluster, threads)(_Job.run, jobs)) as written,
     ):
         for file in written:
             files.append(asdict(file))
             advance(file.rows)
     return {name: table.schema for name, table in tables.items()}, files
+
+
+@dataclass(frozen=True)
+class _Job:
+    draft: Draft
+    shard: Shard
+    encode: Encode
+    landmark: Landmark | None
+    """On a cluster, where a node that has joined late may have another folder of that name."""
+    pyarrow: str = field(default_factory=lambda: SOFTWARE["pyarrow"])
+    """The version that the manifest will name. Another may write other bytes."""
+
+    def run(self) -> ListedFile:
+        draft, shard = self.draft, self.shard
+        if self.pyarrow != pa.__version__:
+            raise ClusterError(
+                f"the node {gethostname()} has pyarrow {pa.__version__}, not {self.pyarrow}"
+            )
+        if self.landmark:
+            self.landmark.require()
+        return draft.finished(shard.path) or draft.write(shard, self.encode(shard.groups()))
 
 
 def _manifest(
@@ -161,7 +194,7 @@ def _manifest(
             table: sum(file["rows"] for file in files if file["path"].startswith(f"{table}/"))
             for table in schemas
         },
-        "columns": [{"name": field.name, "type": str(field.type)} for field in schemas[DATA]],
+        "columns": [{"name": each.name, "type": str(each.type)} for each in schemas[DATA]],
         "content_hash": content_hash(files),
         "files": files,
         **lineage,

@@ -3,11 +3,14 @@
 import hashlib
 import json
 import re
+import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from copy import copy
 from dataclasses import asdict
+from typing import Self
 
-from fold_assets.releases.folders import Folder, LocalFolder
+from fold_assets.releases.folders import Folder, Landmark, LocalFolder
 from fold_assets.releases.manifest import CARD, MANIFEST, TABLES, ListedFile, Manifest, dump
 from fold_assets.releases.shards import Shard
 from fold_native.errors import FoldError
@@ -50,6 +53,18 @@ class Draft:
         for path in leftovers - self._leftovers:
             self._folder.remove(path)
         self._folder.write(self._marker, [recipe.encode()])
+
+    def leave_landmark(self) -> Landmark:
+        path, content = f"{self._hidden}/landmark", secrets.token_bytes(16)
+        self._folder.write(path, [content])
+        return Landmark.of(self._folder, path, content)
+
+    def narrowed(self, path: str) -> Self:
+        """A copy that knows of one shard only, and so is small enough to send with a task."""
+        part = copy(self)
+        part._recorded = set()
+        part._leftovers = self._leftovers & {self._prefix + path, self._receipt(path)}
+        return part
 
     def finished(self, path: str) -> ListedFile | None:
         """The shard, if an earlier try wrote all of it."""

@@ -1,13 +1,17 @@
 """The folder of a release, on a local disk or behind fsspec. Paths in it are relative."""
 
+import hashlib
 import io
 import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from socket import gethostname
+from typing import Protocol, Self
 
+from fold_assets.cluster.errors import ClusterError
 from fold_assets.common import hashing
 from fold_assets.readers.remote import Url, explained, filesystem, is_remote, is_web
 from fold_native.disk import sync
@@ -37,6 +41,29 @@ def open_folder(location: str | Path) -> Folder:
     if is_remote(str(location)):
         return RemoteFolder(str(location))
     return LocalFolder(Path(str(location).removeprefix("file://")))
+
+
+@dataclass(frozen=True)
+class Landmark:
+    """A file by which another machine knows that it sees the same folder."""
+
+    location: str
+    path: str
+    sha256: str
+
+    @classmethod
+    def of(cls, folder: Folder, path: str, content: bytes) -> Self:
+        return cls(folder.location, path, hashlib.sha256(content).hexdigest())
+
+    def is_seen(self) -> bool:
+        try:
+            return open_folder(self.location).sha256(self.path) == self.sha256
+        except (FoldError, OSError):
+            return False
+
+    def require(self) -> None:
+        if not self.is_seen():
+            raise ClusterError(f"the node {gethostname()} cannot reach {self.location}")
 
 
 class LocalFolder:
@@ -101,6 +128,10 @@ class RemoteFolder:
         self.location = url.rstrip("/")
         self._system, root = filesystem(self.location)
         self._root = root.rstrip("/")
+
+    def __reduce__(self) -> tuple[type["RemoteFolder"], tuple[str]]:
+        """Another machine connects by itself, with its own credentials."""
+        return RemoteFolder, (self.location,)
 
     def files(self) -> Iterator[str]:
         for path in self._find(self._root):

@@ -12,8 +12,7 @@ import pyarrow.parquet as pq
 from fold_assets.columns import json_values
 from fold_assets.columns.shapes import record_builder
 from fold_assets.releases.arrow_types import retyped
-
-Encoder = Callable[[pa.Schema, Iterable[pa.Table]], Iterator[bytes]]
+from fold_assets.releases.shards import Encode
 
 JSON_ROWS = 1024
 # A page ends only after a batch, and is compressed faster while it fits the cache.
@@ -39,13 +38,24 @@ class _Blocks(io.RawIOBase):
         return taken
 
 
-def parquet(schema: pa.Schema, groups: Iterable[pa.Table]) -> Iterator[bytes]:
+def parquet(schema: pa.Schema) -> Encode:
+    # The footer's copy of the schema is made now. On its way to another machine, a schema loses
+    # the names of its maps' entries, and the bytes would differ.
+    sink = pa.BufferOutputStream()
+    pq.write_metadata(schema, sink)
+    footer = pq.read_metadata(sink.getvalue())
+    # Released text never repeats, and nobody filters by its range.
+    others = [column.path for column in footer.schema if column.path != "text"]
+    return partial(_parquet, schema, footer.metadata, others)
+
+
+def _parquet(
+    schema: pa.Schema, notes: dict[bytes, bytes], others: list[str], groups: Iterable[pa.Table]
+) -> Iterator[bytes]:
     """Write one row group a table."""
     blocks = _Blocks()
     # Arrow needs Python's lock for each write that reaches `blocks`, so those must be few.
     sink = pa.BufferedOutputStream(pa.PythonFile(blocks, "w"), BLOCK_BYTES)
-    # Released text never repeats, and nobody filters by its range.
-    others = [column.path for column in _leaves(schema) if column.path != "text"]
     with (
         sink,
         pq.ParquetWriter(
@@ -56,8 +66,10 @@ def parquet(schema: pa.Schema, groups: Iterable[pa.Table]) -> Iterator[bytes]:
             write_batch_size=BATCH_ROWS,
             use_dictionary=[path for path in others if path != "id"],
             write_statistics=others,
+            store_schema=False,
         ) as writer,
     ):
+        writer.add_key_value_metadata(notes)
         for group in groups:
             # Pages end where chunks do, so the bytes would otherwise depend on how rows were read.
             columns = [_own_values(column.combine_chunks()) for column in group.columns]
@@ -67,32 +79,27 @@ def parquet(schema: pa.Schema, groups: Iterable[pa.Table]) -> Iterator[bytes]:
     yield from blocks.take()
 
 
-def _leaves(schema: pa.Schema) -> pq.ParquetSchema:
-    sink = pa.BufferOutputStream()
-    pq.write_metadata(schema, sink)
-    return pq.read_metadata(sink.getvalue()).schema
-
-
 def _own_values(column: pa.Array) -> pa.Array:
     """Rebuild dictionaries, which still hold the values of the rows that were left out."""
     plain = retyped(column.type, lambda leaf: leaf)
     return column if plain == column.type else column.cast(plain).cast(column.type)
 
 
-def jsonl(
-    schema: pa.Schema,
-    groups: Iterable[pa.Table],
-    positions: Mapping[str, int] | None = None,
-    added: int = 0,
-) -> Iterator[bytes]:
+def jsonl(schema: pa.Schema, positions: Mapping[str, int] | None = None, added: int = 0) -> Encode:
     """Write one object a line. JSON has no NaN or infinity, so those become null.
 
     With `positions`, a last column has the shapes of the rows that came as JSON. The last `added`
     columns of the schema are in every object, even where they are null.
     """
+    return partial(_jsonl, schema.names, positions, added)
+
+
+def _jsonl(
+    names: list[str], positions: Mapping[str, int] | None, added: int, groups: Iterable[pa.Table]
+) -> Iterator[bytes]:
     encoder = msgspec.json.Encoder()
     builder = lru_cache(JSON_ROWS)(
-        partial(record_builder, names=schema.names, positions=positions or {}, added=added)
+        partial(record_builder, names=names, positions=positions or {}, added=added)
     )
     for group in groups:
         for batch in group.to_batches(JSON_ROWS):
@@ -102,4 +109,4 @@ def jsonl(
             yield encoder.encode_lines([build(row) for build, row in rows])
 
 
-FORMATS: dict[str, Encoder] = {"parquet": parquet, "jsonl": jsonl}
+FORMATS: dict[str, Callable[[pa.Schema], Encode]] = {"parquet": parquet, "jsonl": jsonl}

@@ -3,8 +3,8 @@
 Cuts depend on the rows' values alone: not on threads, and not on how the store groups them.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass
 from itertools import count, repeat
 
 import numpy as np
@@ -17,6 +17,9 @@ SHARD_BYTES = 128 << 20
 SHARDS_A_SIZE = 32
 GROUP_BYTES = 9 << 20
 
+Encode = Callable[[Iterable[pa.Table]], Iterator[bytes]]
+"""From the row groups of one shard to its bytes."""
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -25,25 +28,45 @@ class Rows:
     numbers: NDArray[np.int64]
     cycles: NDArray[np.int64]
     sizes: NDArray[np.int64]
-    read: Callable[[NDArray[np.int64]], Iterable[pa.Table]]
-    """Gives the rows of some consecutive `numbers`."""
+    known: pa.Table
+    """The columns that came from the database, if any."""
+    read: Callable[[NDArray[np.int64], pa.Table], Iterable[pa.Table]]
+    """Gives the whole rows, from `numbers` and `known`. It can be sent to another machine."""
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def __getitem__(self, rows: slice) -> "Rows":
-        return replace(
-            self, numbers=self.numbers[rows], cycles=self.cycles[rows], sizes=self.sizes[rows]
-        )
+        columns = (self.numbers, self.cycles, self.sizes)
+        numbers, cycles, sizes = (column[rows] for column in columns)
+        return Rows(numbers, cycles, sizes, self.known[rows], self.read)
+
+    def __reduce__(self) -> tuple[Callable[..., "Rows"], tuple[object, ...]]:
+        """Pickle would send all of the table that `known` is a slice of."""
+        steps = np.diff(self.numbers, prepend=0)
+        own = pa.table([steps, self.cycles, self.sizes], names=["steps", "cycles", "sizes"])
+        return _received, (_packed(own), _packed(self.known), self.read)
+
+
+def _packed(table: pa.Table) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+    with pa.ipc.new_stream(sink, table.schema, options=options) as stream:
+        stream.write_table(table)
+    return sink.getvalue()
+
+
+def _received(own: pa.Buffer, known: pa.Buffer, read: Callable[..., Iterable[pa.Table]]) -> Rows:
+    steps, cycles, sizes = (column.to_numpy() for column in pa.ipc.open_stream(own).read_all())
+    return Rows(np.cumsum(steps), cycles, sizes, pa.ipc.open_stream(known).read_all(), read)
 
 
 @dataclass(frozen=True)
 class Contents:
     schema: pa.Schema
-    rows: Iterator[Rows]
-    """Drawing them asks the database. Reading them does not, so any thread can."""
-    encode: Callable[[Iterable[pa.Table]], Iterator[bytes]]
-    """From the row groups of one shard to its bytes."""
+    rows: Generator[Rows]
+    """Drawing them asks the database. Reading them does not, so any worker can."""
+    encode: Encode
 
 
 @dataclass(frozen=True)
@@ -61,7 +84,7 @@ class Shard:
 
     def groups(self) -> Iterator[pa.Table]:
         """Read the rows, and give them a row group at a time."""
-        tables = (table for part in self.parts for table in part.read(part.numbers))
+        tables = (table for part in self.parts for table in part.read(part.numbers, part.known))
         held: list[pa.Table] = []
         for group in _cut(self.parts, repeat(GROUP_BYTES)):
             rows = sum(map(len, group))

@@ -1,5 +1,7 @@
 """A head and two worker nodes, which the tests of a file share and disturb."""
 
+import os
+
 import pytest
 from clusters import bare_head, wait_for_nodes
 from sharded import corpus, run
@@ -7,6 +9,9 @@ from sharded import corpus, run
 from fold_assets.cluster.driver import joined
 from fold_assets.cluster.work import Cluster
 from fold_assets.store.store import Store
+
+# A stray call of Ray must fail, and not start a cluster that listens on every interface.
+os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"
 
 
 @pytest.fixture(scope="module")

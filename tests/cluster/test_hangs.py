@@ -108,9 +108,8 @@ def test_stopped_idle_workers_and_sentries_are_replaced(cluster, nodes, caplog):
     assert "was stopped for" in caplog.text
 
 
-@pytest.mark.parametrize(
-    "kind", ["on a thread", *(pytest.param(k, marks=slow) for k in ("holding the lock", "seldom"))]
-)
+@slow
+@pytest.mark.parametrize("kind", ["on a thread", "holding the lock", "seldom"])
 def test_long_work_is_left_alone_and_so_is_the_task_that_waits_for_it(cluster, kind, caplog):
     def spin(seconds):
         stop = time.monotonic() + seconds

@@ -177,7 +177,7 @@ def test_a_bare_name_means_the_recorded_release_but_never_rewrites_withdrawn_tex
 def test_pages_end_at_the_same_rows_however_the_rows_are_chunked():
     whole = pa.table({"id": range(3000), "text": [f"{n} " * 200 for n in range(3000)]})
     chunked = pa.Table.from_batches(whole.to_batches(77))
-    first, second = (b"".join(formats.parquet(whole.schema, [t])) for t in (whole, chunked))
+    first, second = (b"".join(formats.parquet(whole.schema)([t])) for t in (whole, chunked))
     assert first == second
 
 

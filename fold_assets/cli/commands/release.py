@@ -13,14 +13,17 @@ from fold_assets.common.terminal import printable
 @click.argument("name")
 @flags(*OF_A_RELEASE)
 @click.option("--threads", type=click.IntRange(min=1), help="[default: all cores]")
+@flags("ray")
 @store_option
 @json_option
-def command(threads: int | None, store_path: Path, as_json: bool, **asked: Any) -> None:
+def command(
+    threads: int | None, ray: str | None, store_path: Path, as_json: bool, **asked: Any
+) -> None:
     """Write the admitted documents as an immutable dataset.
 
     It holds data/, duplicates/, a manifest with the lineage of every file, and a dataset card.
     """
-    with corpus_with_bars(store_path, threads) as corpus:
+    with corpus_with_bars(store_path, threads, ray) as corpus:
         report = corpus.release(**{name: one for name, one in asked.items() if one is not None})
     if as_json:
         print_json(report)

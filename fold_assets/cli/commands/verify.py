@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from fold_assets.cli.options import json_option, print_json, store_option
+from fold_assets.cli.options import flags, json_option, print_json, store_option
 from fold_assets.cli.progress import corpus_with_bars
 from fold_assets.cli.wording import counted
 from fold_assets.common.terminal import printable
@@ -11,16 +11,19 @@ from fold_assets.common.terminal import printable
 @click.command("verify")
 @click.argument("release_dir", required=False)
 @click.option("--repair", is_flag=True, help="Rebuild the store's index if it is damaged.")
+@flags("ray")
 @store_option
 @json_option
-def command(release_dir: str | None, repair: bool, store_path: Path, as_json: bool) -> None:
+def command(
+    release_dir: str | None, repair: bool, ray: str | None, store_path: Path, as_json: bool
+) -> None:
     """Check the store, or a release, against its hashes.
 
     The exit status is 1 if anything is wrong. A release needs no store.
     """
     if release_dir is not None and repair:
         raise click.UsageError("--repair is for a store; cut a damaged release again.")
-    with corpus_with_bars(store_path) as corpus:
+    with corpus_with_bars(store_path, ray=ray) as corpus:
         report = corpus.verify(release_dir, repair=repair)
     if as_json:
         print_json(report)

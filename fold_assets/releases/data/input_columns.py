@@ -34,6 +34,7 @@ class InputColumns:
             query = "SELECT source, text_field, id_field, whole_file FROM sources"
             by_source = {row[0]: _guessed(*row[1:]) for row in connection.execute(query).fetchall()}
         schemas = []
+        needed: dict[int, Origin] = {}
         for segment in sorted(columns.segments, key=lambda segment: segment.first_doc):
             with segment.open() as file:
                 schema = file.schema_arrow
@@ -41,11 +42,12 @@ class InputColumns:
                     origins = [noted]
                 else:
                     sources = file.read(["source"])[0].unique().to_pylist()
+                    needed |= {source: by_source[source] for source in sources}
                     origins = list(dict.fromkeys(by_source[source] for source in sources))
             schemas += [_as_input(empty_table(schema), origin).schema for origin in origins]
         # The prefix keeps `unify` from taking an input's `id` for ours.
         common = unify(schemas) if schemas else columns.noted
-        return cls(pa.schema(f.with_name(f.name.removeprefix(EXTRA)) for f in common), by_source)
+        return cls(pa.schema(f.with_name(f.name.removeprefix(EXTRA)) for f in common), needed)
 
     @property
     def schema(self) -> pa.Schema:

@@ -1,12 +1,16 @@
 """The documents' own columns, and those that the options add."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
 from functools import partial
+from itertools import tee
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from fold_assets.common.threads import in_order
+from fold_assets.cluster.workers import Map
 from fold_assets.releases import formats, release_rows
 from fold_assets.releases.arrow_types import row_sizes
 from fold_assets.releases.data.input_columns import InputColumns
@@ -19,36 +23,61 @@ from fold_assets.store.store import Store
 
 
 def contents(
-    store: Store, scope: Scope, columns: DataColumns, twin_id_type: pa.DataType, threads: int
+    store: Store,
+    scope: Scope,
+    columns: DataColumns,
+    twin_id_type: pa.DataType,
+    threads: int,
+    spread: Map,
 ) -> Contents:
     as_json = scope.format == "jsonl"
-    own = InputColumns.of(store, columns) if scope.form.as_input else columns
+    # Each task gets a copy, and needs only its own segments.
+    bare = replace(columns, segments=frozenset())
+    own = InputColumns.of(store, columns) if scope.form.as_input else bare
     added = _added_columns(scope.form, twin_id_type)
     names = [*_out_of_the_way(own.schema.names, added.names), *added.names]
     noted = pa.schema(f.with_name(n) for f, n in zip([*own.noted, *added], names, strict=True))
     schema = pa.schema(field.remove_metadata() for field in noted)
 
-    def measure(part: tuple[Segment, pa.Table]) -> Rows:
-        segment, held = part
-        docs, notes = held["doc"].to_numpy(), held.select(added.names).cast(added)
+    def measured() -> Generator[Rows]:
+        parts, ahead = tee(_by_segment(store, scope, threads))
+        asked = ((segment, held["doc"].to_numpy()) for segment, held in ahead)
+        with closing(spread(partial(_sizes, bare), asked)) as answers:
+            for sizes, (segment, held) in zip(answers, parts, strict=True):
+                docs, notes = held["doc"].to_numpy(), held.select(added.names).cast(added)
+                yield Rows(
+                    docs,
+                    np.broadcast_to(segment.cycle, len(docs)),
+                    sizes + row_sizes(notes) if added.names else sizes,
+                    notes,
+                    partial(_read, own, schema, as_json, segment),
+                )
 
-        def read(wanted: Docs) -> Iterator[pa.Table]:
-            done = int(docs.searchsorted(wanted[0]))
-            for table in own.read(segment, wanted, shapes=as_json):
-                stop, more = len(own.schema), notes.slice(done, len(table)).columns
-                arrays = [*table.columns[:stop], *more, *table.columns[stop:]]
-                shaped = pa.schema([*schema, *list(table.schema)[stop:]])
-                yield pa.Table.from_arrays(arrays, schema=shaped)
-                done += len(table)
-
-        sizes = columns.sizes(segment, docs) + (row_sizes(notes) if added.names else 0)
-        return Rows(docs, np.broadcast_to(segment.cycle, len(docs)), sizes, read)
-
-    rows = in_order(measure, _by_segment(store, scope, threads), threads)
+    rows = measured()
     if as_json:
-        encode = partial(formats.jsonl, schema, positions=own.positions, added=len(added))
-        return Contents(noted, rows, encode)
-    return Contents(noted, rows, partial(formats.parquet, schema))
+        return Contents(noted, rows, formats.jsonl(schema, own.positions, len(added)))
+    return Contents(noted, rows, formats.parquet(schema))
+
+
+def _sizes(columns: DataColumns, part: tuple[Segment, Docs]) -> NDArray[np.int64]:
+    return columns.sizes(*part)
+
+
+def _read(
+    own: DataColumns | InputColumns,
+    schema: pa.Schema,
+    shapes: bool,
+    segment: Segment,
+    docs: Docs,
+    notes: pa.Table,
+) -> Iterator[pa.Table]:
+    done, stop = 0, len(own.schema)
+    for table in own.read(segment, docs, shapes=shapes):
+        more = notes.slice(done, len(table)).columns
+        arrays = [*table.columns[:stop], *more, *table.columns[stop:]]
+        shaped = pa.schema([*schema, *list(table.schema)[stop:]])
+        yield pa.Table.from_arrays(arrays, schema=shaped)
+        done += len(table)
 
 
 def _added_columns(form: Form, twin_id_type: pa.DataType) -> pa.Schema:
