@@ -4,6 +4,7 @@ In the earlier versions of its own files, an id is enough to know a document by.
 same id may be another document's, so more is asked.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,6 +17,7 @@ from fold_assets.store.deliveries import TAKEN_DOWN, Delivery
 from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
 from fold_assets.store.store import Store
 
+SAMPLED_IDS = 15
 _DESCRIBED = """
     SELECT doc, id, row, bytes, d.cycle, source, name, location, sha256, documents,
            id_field IS NOT NULL OR whole_file AS has_id,
@@ -160,35 +162,65 @@ def _in_same_bytes(store: Store, old: Docs, cycles: range) -> pa.Table:
 def _moved(store: Store, old: Docs, delivery: Delivery, cycles: range) -> pa.Table:
     """Its documents with the id of one of `old`, which came in unrelated files.
 
-    The same text settles it. Otherwise the two files must not count their ids each for itself,
-    which shows in other ids that they share for texts of different lengths. And the length must be
-    the same, or else the id must have left every other file. A file of one row has no other ids, so
-    there only the text counts, or after a purge its length.
+    The same text settles it. Otherwise the two files must not each count their own ids, and the
+    length must be the same, or else the id must have left every other file. A file of one row has
+    no other ids to judge by, so there only the text counts, or after a purge its length.
     """
     query = f"""
         WITH old AS (FROM ({_OLD}) WHERE NOT made_up),
-        new AS ({_within(cycles)}),
-        pairs AS (SELECT new, old FROM new JOIN old USING (id)),
-        shared AS (
-            SELECT a.source AS old_source, b.source AS new_source,
-                   count(*) AS ids, count_if(a.bytes <> b.bytes) AS unlike
-            FROM documents a JOIN new b USING (id)
-            WHERE a.source IN (SELECT old.source FROM pairs) GROUP BY ALL),
         staying AS (
             SELECT id FROM documents WHERE id IN (SELECT id FROM old)
             AND cycle < ? AND NOT {_of(deliveries.gone(store))})
-        SELECT new.doc, old.purged, old.doc AS was, new.bytes = old.bytes AS same_length,
-               2 * (unlike - (NOT same_length)::INTEGER) <= ids - 1 AND CASE WHEN same_length
-               THEN old.purged OR old.documents > 1
-               ELSE old.documents > 1 AND old.id NOT IN (SELECT id FROM staying) END AS sure
-        FROM pairs JOIN shared ON old_source = old.source AND new_source = new.source
-        WHERE sure OR same_length"""
+        SELECT new.doc, purged, old.doc AS was, old.source AS old_source, new.source AS new_source,
+               new.bytes = old.bytes AS same_length,
+               CASE WHEN same_length THEN purged OR old.documents > 1
+               ELSE old.documents > 1 AND id NOT IN (SELECT id FROM staying) END AS likely
+        FROM ({_within(cycles)}) new JOIN old USING (id) WHERE likely OR same_length"""
     pairs = standing.query_for_docs(store, old, query, delivery.first)
-    same = pairs["sure"].to_numpy().copy()
-    asked = np.flatnonzero(~same & ~pairs["purged"].to_numpy())
-    new, was = (digests(store, pairs[name].to_numpy()[asked]) for name in ("doc", "was"))
-    same[asked] = [one == other for one, other in zip(new, was, strict=True)]
+    if not len(pairs):
+        return pairs.select(["doc", "purged"])
+    counting = _count_own_ids(store, old, pairs["old_source"].unique().to_pylist(), cycles)
+    files = zip(pairs["old_source"].to_pylist(), pairs["new_source"].to_pylist(), strict=True)
+    same = pairs["likely"].to_numpy() & np.array([each not in counting for each in files])
+    asked = ~same & pairs["same_length"].to_numpy() & ~pairs["purged"].to_numpy()
+    same[asked] = _are_equal(store, pairs.filter(asked))
     return pairs.filter(same).select(["doc", "purged"])
+
+
+def _count_own_ids(
+    store: Store, old: Docs, numbers: list[int], cycles: range
+) -> set[tuple[int, int]]:
+    """The pairs of one of those sources and a new one that give most shared ids to other texts.
+
+    The ids of `old` are in question, so they count only if several are shared, and no other.
+    """
+    query = f"""
+        SELECT b.doc, a.doc AS was, a.source AS old_source, b.source AS new_source,
+               a.bytes = b.bytes AS same_length, a.doc IN (SELECT doc FROM purged) AS purged,
+               a.doc IN {GIVEN} AS taken
+        FROM (FROM documents WHERE {_of(numbers)}) a JOIN ({_within(cycles)}) b USING (id)
+        QUALIFY row_number() OVER (PARTITION BY a.source, b.source ORDER BY taken, a.doc, b.doc)
+                <= {SAMPLED_IDS}"""
+    sample = standing.query_for_docs(store, old, query)
+    equal = sample["same_length"].to_numpy().copy()
+    asked = equal & ~sample["purged"].to_numpy()
+    equal[asked] = _are_equal(store, sample.filter(asked))
+    votes: dict[tuple[int, int], list[tuple[bool, bool]]] = defaultdict(list)
+    for row, same in zip(sample.to_pylist(), equal, strict=True):
+        votes[row["old_source"], row["new_source"]].append((row["taken"], same))
+
+    def mostly_differ(each: list[tuple[bool, bool]]) -> bool:
+        counted = [same for taken, same in each if not taken]
+        counted = counted or [same for _, same in each if len(each) > 1]
+        return 2 * sum(counted) < len(counted)
+
+    return {files for files, each in votes.items() if mostly_differ(each)}
+
+
+def _are_equal(store: Store, pairs: pa.Table) -> list[bool]:
+    """Whether the text of each `doc` is that of `was`."""
+    new, was = (digests(store, pairs[name].to_numpy()) for name in ("doc", "was"))
+    return [one == other for one, other in zip(new, was, strict=True)]
 
 
 def _same_texts(store: Store, old: Docs, cycles: range) -> Docs:

@@ -54,14 +54,14 @@ def test_a_delivery_that_replaces_nothing_hides_it_through_a_crash_and_a_rewind(
 
 @pytest.mark.slow
 @pytest.mark.parametrize("purge", [False, True])
-def test_files_that_count_their_own_ids_are_spared(corpus, tmp_path, purge):
+def test_files_that_count_their_own_ids_are_spared_even_with_equal_lengths(corpus, tmp_path, purge):
     day1 = write_jsonl(tmp_path / "day1.jsonl", [A[:200], B[:210], C[:220]], [1, 2, 3])
     corpus.ingest(day1)
     corpus.withdraw("1", purge=purge)
     corpus.ingest(write_jsonl(day1, [B[:210], C[:220]], [2, 3]), replace=True)
-    day2 = write_jsonl(tmp_path / "day2.jsonl", [D[:200], E, F], [1, 2, 3])
+    day2 = write_jsonl(tmp_path / "day2.jsonl", [D[:200], E[:210], F[:220]], [1, 2, 3])
     assert corpus.ingest(day2, replace=True).replaced is None
-    assert texts(corpus) == [B[:210], C[:220], D[:200], E, F]
+    assert texts(corpus) == [B[:210], C[:220], D[:200], E[:210], F[:220]]
 
 
 @pytest.mark.slow
