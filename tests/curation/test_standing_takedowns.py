@@ -19,6 +19,7 @@ def texts(corpus):
     return corpus.admitted().collect()["text"].to_list()
 
 
+@pytest.mark.slow
 def test_a_file_that_left_a_delivery_returns_without_it(corpus, store, tmp_path):
     one, two = tmp_path / "set/one.jsonl", tmp_path / "set/two.jsonl"
     corpus.ingest(write_jsonl(one, [A, B], "12"), write_jsonl(two, [C], "1"), pack=True)
