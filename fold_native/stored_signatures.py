@@ -73,7 +73,7 @@ class PartWriter:
     def extend(self, rows: Packed) -> None:
         """Append rows that were signed elsewhere, with the same settings."""
         files = self._files
-        by_row = (rows.lanes, np.diff(rows.offsets), rows.fingerprints)
+        by_row: list[NDArray[Any]] = [rows.lanes, np.diff(rows.offsets), rows.fingerprints]
         for (name, size), array in zip(BY_ROW.items(), by_row, strict=True):
             _write(getattr(files, name), array, size * files.row)
         _write(files.shingles, rows.shingles, 8 * files.written)

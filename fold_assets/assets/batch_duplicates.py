@@ -25,5 +25,5 @@ def batch_duplicates(
 ) -> dg.MaterializeResult[Output[Matches]]:
     """Documents with a twin in their own cycle. Provisional: that twin may itself be dropped."""
     cycle = cycle_of(context, writer.store)
-    twins = find_batch_twins(writer.store, cycle, signatures, writer.workers.threads)
+    twins = find_batch_twins(writer.store, cycle, signatures, writer.workers)
     return rows_result(writer.store, twins)

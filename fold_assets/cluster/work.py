@@ -4,10 +4,12 @@ import tempfile
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from socket import gethostname
+from threading import Event
 from typing import Any, Self
 
 from fold_assets.cluster import address as addresses
@@ -167,10 +169,6 @@ class Cluster(ExitStack):
         self._require_connection()
         return self._ray.put(value)
 
-    def cancel(self, promise: Promise) -> None:
-        if not self._gone:
-            self._ray.cancel(promise, force=True)
-
     def hire(self, name: object, kept: Callable[..., Any], nodes: Iterable[str]) -> None:
         """Have an actor keep a callable, on the least busy of `nodes`, unless `name` has one."""
         self._require_connection()
@@ -199,14 +197,19 @@ class Cluster(ExitStack):
         for name in list(self._actors):
             self.dismiss(name)
 
-    def result(self, promise: Promise) -> Any:
-        """Wait for as long as the cluster works. What the work raised for the user is raised."""
+    def result(self, promise: Promise, unwanted: Event | None = None) -> Any:
+        """Wait for as long as the cluster works. What the work raised for the user is raised.
+
+        Another thread can end the wait, though not the work, by setting `unwanted`.
+        """
         errors = self._ray.exceptions
         with self._watch.waiting():
             while not (failure := self._gone or self._given_up):
                 try:
                     return self._ray.get(promise, timeout=self._watch.period)
                 except errors.GetTimeoutError:
+                    if unwanted and unwanted.is_set():
+                        raise CancelledError from None
                     self._patrol()
                 except errors.RayTaskError as error:
                     if isinstance(error.cause, FoldError | OSError | MemoryError):
@@ -215,6 +218,11 @@ class Cluster(ExitStack):
                 except errors.RayError as error:
                     raise self._failure(error) from error
         raise failure
+
+    def ready(self, promise: Promise) -> bool:
+        """Whether `result` would not have to wait."""
+        self._require_connection()
+        return bool(self._ray.wait([promise], timeout=0, fetch_local=False)[0])
 
     def results(self, promises: Iterable[Promise], ahead: int) -> Iterator[Any]:
         """In order. At most `ahead` are under way, which bounds what the object stores hold."""

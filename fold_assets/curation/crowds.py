@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 from fold_assets.common.progress import Advance
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.protocol import SearchIndex
+from fold_assets.index.shards.index import on_each_shard
 from fold_assets.store import ledger, standing
 from fold_assets.store.standing import NO_DOCS, Docs
+from fold_native.index import Index
 from fold_native.measures import bitmaps, gate, similarities
 from fold_native.signatures import LANES, Signatures
 
@@ -52,6 +54,21 @@ def scanned(
     index: SearchIndex, signatures: Signatures, threads: int | None, advance: Advance
 ) -> Iterator[Pairs]:
     """The rows' twins, from a pass over every bitmap of the index."""
+    if isinstance(index, Index):
+        yield from _scanned(index, signatures, threads, advance)
+        return
+    for found in on_each_shard(index, _scan_shard, signatures, threads=threads):
+        yield from found
+    advance(len(index))
+
+
+def _scan_shard(index: Index, signatures: Signatures, threads: int | None) -> list[Pairs]:
+    return list(_scanned(index, signatures, threads, lambda _: None))
+
+
+def _scanned(
+    index: Index, signatures: Signatures, threads: int | None, advance: Advance
+) -> Iterator[Pairs]:
     import faiss
 
     queries, excluded = bitmaps(signatures.lanes).view(np.uint8), index.excluded
@@ -73,7 +90,7 @@ def scanned(
 
 
 def _verified(
-    index: SearchIndex, signatures: Signatures, rows: Docs, docs: Docs, threads: int | None
+    index: Index, signatures: Signatures, rows: Docs, docs: Docs, threads: int | None
 ) -> Pairs:
     distinct, places = np.unique(docs, return_inverse=True)
     with closing(Signatures(index.settings)) as theirs:

@@ -14,10 +14,11 @@ from fold_assets.curation.keeping.ranks import best_first, ranks_of
 from fold_assets.curation.keeping.winners import Winners, copied, no_winners
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.protocol import SearchIndex
+from fold_assets.index.shards.groups import provisional_twins
 from fold_assets.store import ledger
 from fold_assets.store.ledger import REVISIONS
 from fold_assets.store.standing import Docs
-from fold_native.batch import Matches, batch_duplicates
+from fold_native.batch import Matches
 from fold_native.signatures import Signatures
 
 # Duplicates lie where the corpus is densest, and a search is likeliest to miss.
@@ -59,7 +60,7 @@ def judge_again(
                 with no_winners(keeper, ef) as winners:
                     judge_best_first(keeper, index, winners, signatures, docs, final)
                 return final
-            provisional = batch_duplicates(signatures, threads)
+            provisional = provisional_twins(keeper.store, signatures, keeper.workers)
             found = index.search(signatures, provisional, ef=ef, threads=threads)
             with keeper.workers.progress("Judging again", len(docs)) as advance:
                 return index.admit(

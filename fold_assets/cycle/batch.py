@@ -2,18 +2,20 @@
 
 import time
 
+from fold_assets.cluster.workers import Workers
 from fold_assets.cycle.outputs import Output, match_rows, stored_matches
+from fold_assets.index.shards.groups import provisional_twins
 from fold_assets.store import benchmarks, stage_rows
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.store import Store
-from fold_native.batch import Matches, batch_duplicates
+from fold_native.batch import Matches
 from fold_native.signatures import Signatures
 
 STAGE = "batch_duplicates"
 
 
 def find_batch_twins(
-    store: Store, cycle: Cycle, signatures: Signatures, threads: int | None
+    store: Store, cycle: Cycle, signatures: Signatures, workers: Workers
 ) -> Output[Matches]:
     """Each row's twin, as an earlier row. A reference set keeps its own twins, so it has none."""
     with store.connect():
@@ -23,6 +25,9 @@ def find_batch_twins(
         matches = stored_matches(store, cycle, STAGE, signatures, cycle.first_doc)
         return Output(STAGE, cycle, matches, stored.seconds, stored.basis)
     started = time.perf_counter()
-    matches = Matches.none(signatures) if cycle.reference else batch_duplicates(signatures, threads)
+    if cycle.reference:
+        matches = Matches.none(signatures)
+    else:
+        matches = provisional_twins(store, signatures, workers)
     rows = match_rows(cycle, matches, cycle.first_doc)
     return Output(STAGE, cycle, matches, time.perf_counter() - started, basis, rows)

@@ -96,7 +96,7 @@ def ingest(
         run(*stack.enter_context(intake.started(inputs)))
     if ledger.head(store):
         writer.keeper.sync()
-    if by_cycle and (hint := tokenizer_advice(store, by_cycle[0]["cycle"])):
+    if by_cycle and (hint := tokenizer_advice(store, by_cycle[0]["cycle"], workers)):
         log.warning("%s", hint)
     totals = {name: sum(cycle[name] for cycle in by_cycle) for name in FIGURES}
     return {

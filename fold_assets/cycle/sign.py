@@ -10,13 +10,16 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.workers import Workers
 from fold_assets.cycle.outputs import Output
-from fold_assets.index.signing import sign_into
+from fold_assets.index.shards import groups
+from fold_assets.index.signing import in_pieces, sign_into
 from fold_assets.store import scratch, stage_rows
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError
+from fold_native.pieces import SignaturesInPieces
 from fold_native.settings import Settings
 from fold_native.signatures import Signatures
 from fold_native.stored_signatures import SEAL, StoredSignatures
@@ -29,7 +32,7 @@ def sign_cycle(store: Store, cycle: Cycle, workers: Workers) -> Output[StoredSig
         folder, settings = scratch.signatures_dir(store, cycle.number), store.settings
         stored = stage_rows.find(store, cycle.number, "signatures")
     started = time.perf_counter()
-    signatures = _sealed(settings, folder)
+    signatures = _sealed(store, settings, folder, workers)
     if signatures is None:
         docs = np.arange(cycle.first_doc, cycle.stop_doc)
         signatures = sign_into(folder, store, docs, workers, f"Cycle {cycle.number}: signing")
@@ -39,11 +42,16 @@ def sign_cycle(store: Store, cycle: Cycle, workers: Workers) -> Output[StoredSig
     return Output("signatures", cycle, signatures, seconds, rows=_rows(cycle, signatures))
 
 
-def _sealed(settings: Settings, folder: Path) -> StoredSignatures | None:
+def _sealed(
+    store: Store, settings: Settings, folder: Path, workers: Workers
+) -> StoredSignatures | None:
     """A folder without a seal is of this writer's turn, and needs no check."""
     if (folder / SEAL).exists():
         try:
-            return StoredSignatures.open(settings, folder)
+            if not in_pieces(store, bool(workers.cluster)):
+                return StoredSignatures.open(settings, folder)
+            groups.forget(folder)
+            return SignaturesInPieces.open(settings, folder, workers.map)
         except CorruptIndexError:
             shutil.rmtree(folder, ignore_errors=True)
     return None
@@ -56,11 +64,14 @@ def _seconds_in_intake(folder: Path) -> float:
         return 0.0
 
 
-def shelve(signatures: StoredSignatures) -> None:
+def shelve(signatures: StoredSignatures, workers: Workers) -> None:
     """Keep a pending cycle's signatures for the run that goes on with it."""
     # Signatures that could not be sealed are merely made again.
-    with closing(signatures), suppress(OSError):
-        signatures.seal()
+    with closing(signatures), suppress(OSError, ClusterError):
+        if isinstance(signatures, SignaturesInPieces):
+            signatures.seal(workers.map)
+        else:
+            signatures.seal()
 
 
 def delete(store: Store, cycle: Cycle, signatures: Signatures, workers: Workers) -> None:

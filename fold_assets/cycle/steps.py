@@ -32,7 +32,7 @@ def prepare(writer: Writer, cycle: Cycle) -> Cycle:
             signed = sign_and_screen(writer, cycle)
             with closing(signed.value) as signatures:
                 signed.store_rows(store)
-                find_batch_twins(store, cycle, signatures, workers.threads).store_rows(store)
+                find_batch_twins(store, cycle, signatures, workers).store_rows(store)
     return cycle
 
 
@@ -57,7 +57,7 @@ class Steps:
         signatures = self.load(cycle, "signatures")
 
         if stage == "batch_duplicates":
-            return find_batch_twins(store, cycle, signatures, workers.threads)
+            return find_batch_twins(store, cycle, signatures, workers)
         batch = self.load(cycle, "batch_duplicates")
 
         if stage == "index_matches":
@@ -93,4 +93,4 @@ class Steps:
             if output.cycle.committed or number == committed:
                 sign.delete(self._writer.store, output.cycle, output.value, self._writer.workers)
             else:
-                sign.shelve(output.value)
+                sign.shelve(output.value, self._writer.workers)

@@ -1,7 +1,7 @@
 """What the pipeline asks of an index. `fold_native.index.Index` documents each method."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,12 +12,6 @@ from fold_native.signatures import Signatures
 
 Docs = NDArray[np.int64]
 Scores = NDArray[np.float64]
-
-
-class DocsByNode(Protocol):
-    """Each node's document: an array, or something that fetches only the nodes asked for."""
-
-    def __getitem__(self, nodes: Any, /) -> Any: ...
 
 
 class SearchIndex(Protocol):
@@ -31,20 +25,9 @@ class SearchIndex(Protocol):
     def __len__(self) -> int: ...
 
     @property
-    def docs(self) -> DocsByNode: ...
-
-    @property
     def excluded(self) -> Docs: ...
 
     def absent(self, docs: ArrayLike) -> Docs: ...
-
-    def bitmaps(self, start: int, stop: int, threads: int | None = 1) -> NDArray[np.uint64]: ...
-
-    def shingle_sets(
-        self, docs: ArrayLike, threads: int | None = None
-    ) -> Iterator[NDArray[np.uint64]]: ...
-
-    def shingle_counts(self, docs: ArrayLike) -> NDArray[np.int64]: ...
 
     def sizes(self) -> dict[str, int]: ...
 
@@ -61,19 +44,6 @@ class SearchIndex(Protocol):
     def all_twins(
         self, signatures: Signatures, *, ef: int | None = None, threads: int | None = None
     ) -> tuple[Docs, Docs, Scores]: ...
-
-    def finds(
-        self,
-        signatures: Signatures,
-        twins: ArrayLike,
-        *,
-        ef: int | None = None,
-        threads: int | None = None,
-    ) -> NDArray[np.bool_]: ...
-
-    def nearest(
-        self, signatures: Signatures, k: int, *, ef: int | None = None, threads: int | None = None
-    ) -> tuple[Docs, Scores]: ...
 
     def admit(
         self,

@@ -3,7 +3,6 @@
 import shutil
 import tempfile
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -13,24 +12,29 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from fold_assets.cluster.work import Cluster
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Advance
-from fold_assets.common.threads import in_order
+from fold_assets.common.threads import ahead
+from fold_assets.index.shards.layout import shard_count
 from fold_assets.store import segments
 from fold_assets.store.database import scalar
 from fold_assets.store.segments import Segment
 from fold_assets.store.standing import GIVEN, Docs, query_for_docs
 from fold_assets.store.store import Store
-from fold_native.runtime import thread_count
-from fold_native.signatures import LANES, Packed, Signatures
+from fold_native.pieces import Piece, SignaturesInPieces
+from fold_native.signatures import LANES, Signatures
 from fold_native.stored_signatures import Part, PartWriter, StoredSignatures
+from fold_native.windows import windows
 
 # Enough text at a time to keep every thread busy.
 BATCH_BYTES = 16 << 20
 TASK_BYTES = 8 << 20
-# One process gathers what the tasks sign, and it cannot keep up with more.
-MOST_TASKS = 64
+PIECE_ROWS = 1 << 18
+
+
+def in_pieces(store: Store, on_cluster: bool) -> bool:
+    """Whether signatures are kept so that many processes can write and read them."""
+    return on_cluster or shard_count(store) > 0
 
 
 def sign_into(
@@ -43,19 +47,18 @@ def sign_into(
     with ExitStack() as undo, workers.progress(label, len(docs)) as advance:
         undo.callback(shutil.rmtree, folder, ignore_errors=True)
         settings, tasks = store.settings, []
+        apart = in_pieces(store, bool(workers.cluster))
+        kind, cut = (Piece, _pieces) if apart else (Part, parts)
         for segment in segments.holding(store, docs):
-            if Part(folder, int(docs.searchsorted(segment.first_doc)), settings).path.exists():
+            if kind(folder, int(docs.searchsorted(segment.first_doc)), settings).path.exists():
                 continue
-            for some in parts(segment, docs):
-                part = Part(folder, int(docs.searchsorted(some[0])), settings)
+            for some in cut(segment, docs):
+                part = kind(folder, int(docs.searchsorted(some[0])), settings)
                 tasks.append(_Task(part, segment, some, kept_shingles(store, some)))
-        if cluster := workers.cluster:
-            done = _sign_on_cluster(tasks, cluster)
-        else:
-            done = in_order(_sign_here, tasks, thread_count(workers.threads))
-        for count in undo.enter_context(closing(done)):
+        for count in undo.enter_context(closing(workers.map(_sign, tasks))):
             advance(count)
-        signatures = StoredSignatures(settings, folder, len(docs))
+        found = SignaturesInPieces.found_in if apart else StoredSignatures
+        signatures = found(settings, folder, len(docs))
         undo.pop_all()
     return signatures
 
@@ -66,7 +69,9 @@ def signed(store: Store, docs: ArrayLike, workers: Workers, label: str) -> Itera
     store.scratch_dir.mkdir(exist_ok=True)
     numbers = np.asarray(docs, np.int64)
     with (
-        tempfile.TemporaryDirectory(prefix="signatures-", dir=store.scratch_dir) as folder,
+        tempfile.TemporaryDirectory(
+            prefix="signatures-", dir=store.scratch_dir, ignore_cleanup_errors=True
+        ) as folder,
         closing(sign_into(Path(folder), store, numbers, workers, label)) as signatures,
     ):
         yield signatures
@@ -94,16 +99,17 @@ def sign_tables(
     """The part that needs no database, and so can run on any machine."""
     purged = np.isin(docs, list(kept))
     done = 0
-    for texts in _ahead(_batches(tables)):
-        gone = purged[done : done + len(texts)]
-        edges = [0, *(np.flatnonzero(gone[1:] != gone[:-1]) + 1).tolist(), len(texts)]
-        for start, stop in pairwise(edges):
-            if gone[start]:
-                into.append_shingles(kept[doc] for doc in docs[done + start : done + stop].tolist())
-            else:
-                into.append(texts[start:stop], threads)
-        done += len(texts)
-        advance(len(texts))
+    with closing(ahead(_batches(tables))) as batches:
+        for texts in batches:
+            gone = purged[done : done + len(texts)]
+            edges = [0, *(np.flatnonzero(gone[1:] != gone[:-1]) + 1).tolist(), len(texts)]
+            for start, stop in pairwise(edges):
+                if gone[start]:
+                    into.append_shingles(map(kept.__getitem__, docs[done:][start:stop].tolist()))
+                else:
+                    into.append(texts[start:stop], threads)
+            done += len(texts)
+            advance(len(texts))
 
 
 def kept_shingles(store: Store, docs: Docs) -> dict[int, NDArray[np.uint64]]:
@@ -121,7 +127,7 @@ def kept_shingles(store: Store, docs: Docs) -> dict[int, NDArray[np.uint64]]:
     return {doc: shingles.values.to_numpy() for doc, shingles in pairs}
 
 
-def _batches(tables: Iterable[pa.Table]) -> Iterator[pa.ChunkedArray]:
+def _batches(tables: Iterable[pa.Table]) -> Generator[pa.ChunkedArray]:
     chunks: list[pa.Array] = []
     size = 0
     for table in tables:
@@ -134,40 +140,24 @@ def _batches(tables: Iterable[pa.Table]) -> Iterator[pa.ChunkedArray]:
         yield pa.chunked_array(chunks)
 
 
-def _ahead(batches: Iterator[pa.ChunkedArray]) -> Iterator[pa.ChunkedArray]:
-    """Decode the next batch while the caller works on this one."""
-    with ThreadPoolExecutor(1, "fold-decode") as pool:
-        coming = pool.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = pool.submit(next, batches, None)
-            yield batch
-
-
 class _Task(NamedTuple):
     part: Part
     segment: Segment
     docs: Docs
     kept: dict[int, NDArray[np.uint64]]
 
-    def sign(self, into: Signatures | PartWriter) -> None:
-        tables = self.segment.read(["text"], self.docs)
-        sign_tables(tables, self.docs, self.kept, into, 1, lambda _: None)
 
-
-def _sign_here(task: _Task) -> int:
+def _sign(task: _Task) -> int:
     with task.part.writing() as writer:
-        task.sign(writer)
+        tables = task.segment.read(["text"], task.docs)
+        sign_tables(tables, task.docs, task.kept, writer, 1, lambda _: None)
     return len(task.docs)
 
 
-def _sign_on_cluster(tasks: list[_Task], cluster: Cluster) -> Generator[int]:
-    """One machine writes, since a network file system may mix up two writers of one page."""
-    promises = (cluster.submit(_sign_there, task) for task in tasks)
-    results = cluster.results(promises, min(2 * sum(cluster.nodes().values()), MOST_TASKS))
-    for signed, task in zip(results, tasks, strict=True):
-        with task.part.writing() as writer:
-            writer.extend(signed)
-        yield len(signed)
+def _pieces(segment: Segment, docs: Docs) -> Iterator[Docs]:
+    """Every reader pays for each piece, so they are larger than `parts`."""
+    start, stop = docs.searchsorted([segment.first_doc, segment.first_doc + segment.documents])
+    return (docs[rows] for rows in windows(int(stop), int(start), PIECE_ROWS))
 
 
 def parts(segment: Segment, docs: Docs) -> Iterator[Docs]:
@@ -183,8 +173,3 @@ def parts(segment: Segment, docs: Docs) -> Iterator[Docs]:
             if len(part := docs[docs.searchsorted(start) : docs.searchsorted(stop)]):
                 yield part
             start, size = stop, 0
-
-
-def _sign_there(task: _Task) -> Packed:
-    task.sign(signatures := Signatures(task.part.settings))
-    return signatures.pack()

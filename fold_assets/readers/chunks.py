@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from fold_assets.columns.composed import TEXT_FIELDS, recipes
-from fold_assets.columns.convert import json_text, json_values
+from fold_assets.columns.convert import conform, empty_table, json_text, json_values
 from fold_assets.columns.labels import Labels, with_labels
 from fold_assets.columns.names import EXTRA
+from fold_assets.columns.ordering import field_values
 from fold_assets.columns.origin import MADE_UP_ID, Origin
 from fold_assets.columns.shapes import SHAPE
 from fold_assets.columns.types import EXACT_IN_FLOAT, describe, is_string
@@ -40,6 +42,70 @@ class Chunk:
     @property
     def nbytes(self) -> int:
         return int(self.table.nbytes)
+
+    @property
+    def documents(self) -> int:
+        return len(self.table)
+
+    @property
+    def schema(self) -> pa.Schema:
+        return self.table.schema
+
+    @property
+    def rows(self) -> NDArray[np.int64]:
+        return np.asarray(self.table["row"])
+
+    @property
+    def sizes(self) -> NDArray[np.int64]:
+        return np.asarray(pc.binary_length(self.table["text"]).fill_null(0), np.int64)
+
+    def has_field(self, name: str) -> bool:
+        return field_values(self.table, name) is not None
+
+    def between(self, start: int, stop: int) -> "Chunk":
+        return Chunk(self.table.slice(start, stop - start), self.rejected)
+
+    def rejecting(self, rejected: list[Rejected]) -> "Chunk":
+        return Chunk(self.table, rejected)
+
+    def conformed(self, schema: pa.Schema) -> "Chunk":
+        table = conform(self.table, schema) if self.documents else empty_table(schema)
+        return Chunk(table, self.rejected)
+
+
+class AnyChunk(Protocol):
+    """A chunk, here or in a file. Only `table` needs more than a few bytes for each document."""
+
+    @property
+    def table(self) -> pa.Table: ...
+
+    @property
+    def rejected(self) -> list[Rejected]: ...
+
+    @property
+    def nbytes(self) -> int: ...
+
+    @property
+    def documents(self) -> int: ...
+
+    @property
+    def schema(self) -> pa.Schema: ...
+
+    @property
+    def rows(self) -> NDArray[np.int64]: ...
+
+    @property
+    def sizes(self) -> NDArray[np.int64]:
+        """Of the texts, in bytes."""
+
+    def has_field(self, name: str) -> bool: ...
+
+    def between(self, start: int, stop: int) -> Self:
+        """Those of its documents, and all that it rejected."""
+
+    def rejecting(self, rejected: list[Rejected]) -> Self: ...
+
+    def conformed(self, schema: pa.Schema) -> Self: ...
 
 
 def assemble(

@@ -15,7 +15,7 @@ from fold_assets.readers.encodings import encoding_of, refusing_code_pages, to_u
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import Fields
 from fold_assets.readers.options import ReadOptions
-from fold_assets.readers.slices import Spread, in_turn
+from fold_assets.readers.slices import Portion, Spread, in_turn
 
 _MAX_LAYERS = 3
 
@@ -37,6 +37,10 @@ class OpenFile(ExitStack):
         self.fields = Fields(options)
         self.encoding: str | None = None
         self.spread: Spread = in_turn
+        self.keys: dict[str, None] = {}
+        """Of the JSON records so far."""
+        self.portion: Portion | None = None
+        """If only that is to be read."""
         self._path = path
         self._spool = spool
         self.compressed = False
@@ -65,6 +69,14 @@ class OpenFile(ExitStack):
     def _raw(self, file: IO[bytes]) -> Iterator[bytes]:
         while block := file.read(limits.BLOCK):
             self.consumed += len(block)
+            yield block
+
+    def blocks_between(self, start: int, stop: int) -> Iterator[bytes]:
+        """Of a file with a `plain_path`. They end where those of the whole file do."""
+        file = self.seekable()
+        file.seek(start)
+        while block := file.read(min(limits.BLOCK - start % limits.BLOCK, stop - start)):
+            start += len(block)
             yield block
 
     def decode(self) -> None:

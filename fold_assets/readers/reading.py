@@ -1,18 +1,22 @@
 """Reads one input from start to end, and decides whether it fails."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
 from fractions import Fraction
+from typing import TypeVar
 
 import pyarrow as pa
 
-from fold_assets.columns import conform, empty_table, unify
+from fold_assets.columns import unify
 from fold_assets.columns.names import FIELD_SEPARATOR
 from fold_assets.columns.origin import with_origin
 from fold_assets.common.terminal import printable
+from fold_assets.readers import limits
 from fold_assets.readers.archives.reading import ArchiveReading
-from fold_assets.readers.chunks import Chunk, Rejected
+from fold_assets.readers.chunks import AnyChunk, Chunk, Rejected
 from fold_assets.readers.errors import BadFileError, InputError
-from fold_assets.readers.formats import parquet
+from fold_assets.readers.formats import json_lines, parquet
 from fold_assets.readers.formats.delta_file import DeltaFile
 from fold_assets.readers.formats.identify import ARCHIVES, identify, reader_of
 from fold_assets.readers.formats.tables import table_chunks
@@ -21,8 +25,11 @@ from fold_assets.readers.layouts import hive
 from fold_assets.readers.layouts.dataset import Layout
 from fold_assets.readers.open_file import OpenFile
 from fold_assets.readers.options import ReadOptions
-from fold_assets.readers.slices import Spread, in_turn
+from fold_assets.readers.slices import Learnt, Portion, Spread, in_turn
 
+Some = TypeVar("Some", bound=AnyChunk)
+
+_PORTIONS = {"parquet": parquet.portions, "jsonl": json_lines.portions}
 _ALWAYS_ALLOWED = 10
 # A share of the file is known only at its end; this spares the wait when nothing is readable.
 _HOPELESS = 100_000
@@ -71,10 +78,39 @@ class Reading:
         """Those found inside an archive."""
         self.members_sha256: str | None = None
         """Stands for the members of an archive that are read."""
+        self.learnt: Learnt | None = None
+        """By the end of a portion."""
 
     def __iter__(self) -> Iterator[Chunk]:
+        return self.as_whole(self._chunks(None))
+
+    def portions(self) -> list[Portion]:
+        """Those in which the file can be read side by side, if there are several."""
+        file = self._input
+        if file.fetch or file.delta or file.size <= limits.SLICE_BYTES:
+            return []
+        with (
+            self._failing(),
+            OpenFile(file.local(), file.name, self._options, file.spool) as source,
+        ):
+            find = _PORTIONS.get(identify(source))
+            found = find(source) if find and source.plain_path else []
+        return found if len(found) > 1 else []
+
+    def of_portion(self, portion: Portion) -> Iterator[Chunk]:
+        """Those of all portions must pass through `as_whole`."""
+        with self._failing():
+            yield from self._chunks(portion)
+
+    def as_whole(self, chunks: Iterator[Some]) -> Iterator[Some]:
+        """Apply to a file's chunks the rules that span them."""
+        with self._failing():
+            yield from _widening(self._within_allowance(chunks))
+
+    @contextmanager
+    def _failing(self) -> Iterator[None]:
         try:
-            yield from _widening(self._within_allowance(self._chunks()))
+            yield
         except BadFileError as error:
             raise InputError(self._input.location, str(error)) from None
         except MemoryError:
@@ -87,10 +123,12 @@ class Reading:
         except OSError as error:
             raise self._input.failure(error) from None
 
-    def _chunks(self) -> Iterator[Chunk]:
+    def _chunks(self, portion: Portion | None) -> Iterator[Chunk]:
         file = self._input
         with OpenFile(file.local(), file.name, self._options, file.spool) as source:
-            source.spread = self._spread
+            source.spread, source.portion = self._spread, portion
+            if portion and portion.learnt:
+                source.fields, source.keys = deepcopy((portion.learnt.fields, portion.learnt.keys))
             self.format = identify(source)
             self.whole_file = self.format == "text" and not self._options.lines
             reader: ArchiveReading | OpenFile = source
@@ -108,7 +146,9 @@ class Reading:
                 self.id_field = ".".join(reader.fields.id) or None
                 self._report(reader.consumed)
                 yield chunk
-            reader.fields.require_all_seen()
+            if not portion or portion.share == 1:
+                reader.fields.require_all_seen()
+            self.learnt = Learnt(source.fields, source.keys) if portion else None
             self._report(source.size)
         file.check_unchanged()
 
@@ -117,12 +157,12 @@ class Reading:
             self._progress(consumed - self._reported)
             self._reported = consumed
 
-    def _within_allowance(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    def _within_allowance(self, chunks: Iterator[Some]) -> Iterator[Some]:
         given = self._options.max_rejected
         good = bad = 0
         first = ""
         for chunk in chunks:
-            good, bad = good + len(chunk.table), bad + len(chunk.rejected)
+            good, bad = good + chunk.documents, bad + len(chunk.rejected)
             rejected = [Rejected(row, printable(reason)) for row, reason in chunk.rejected]
             if rejected and not first:
                 first = f"the first, at row {rejected[0].row:,}: {rejected[0].reason}"
@@ -130,7 +170,7 @@ class Reading:
                 raise _too_many(bad, good, given, first)
             if not isinstance(given, int) and not good and bad >= _HOPELESS:
                 break
-            yield Chunk(chunk.table, rejected)
+            yield chunk.rejecting(rejected)
         if bad and not good:
             raise BadFileError(f"no readable record ({bad:,} rejected; {first})")
         if bad > (allowed := allowance(given, good + bad)):
@@ -156,15 +196,14 @@ def _too_many(bad: int, good: int, allowed: int, first: str) -> BadFileError:
     )
 
 
-def _widening(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+def _widening(chunks: Iterator[Some]) -> Iterator[Some]:
     """Lets a file's schema only grow, so that a rare field does not change it back and forth."""
     schema: pa.Schema | None = None
     for chunk in chunks:
-        own = chunk.table.schema
+        own = chunk.schema
         if schema is not None and not own.equals(schema, check_metadata=True):
-            wider = with_origin(unify([schema, own]), schema, own) if len(chunk.table) else schema
-            table = conform(chunk.table, wider) if len(chunk.table) else empty_table(schema)
-            chunk = Chunk(table, chunk.rejected)
-        if len(chunk.table):
-            schema = chunk.table.schema
+            wider = with_origin(unify([schema, own]), schema, own) if chunk.documents else schema
+            chunk = chunk.conformed(wider)
+        if chunk.documents:
+            schema = chunk.schema
         yield chunk

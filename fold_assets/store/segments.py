@@ -125,8 +125,13 @@ def stream(
 
 def texts(store: Store, docs: ArrayLike) -> list[str | None]:
     """The texts of a few documents, in the order asked for. A purged or null text is None."""
+    return texts_in(holding(store, np.unique(np.asarray(docs, dtype=np.int64))), docs)
+
+
+def texts_in(stored: Sequence[Segment], docs: ArrayLike) -> list[str | None]:
+    """The same, from the segments that hold them. It needs no database."""
     distinct, positions = np.unique(np.asarray(docs, dtype=np.int64), return_inverse=True)
-    tables = (t for segment in holding(store, distinct) for t in segment.pick("text", distinct))
+    tables = (t for segment in stored for t in segment.pick("text", distinct))
     found = [text for table in tables for text in table["text"].to_pylist()]
     if len(found) != len(distinct):
         raise StoreError("the store does not hold every document that was asked for")

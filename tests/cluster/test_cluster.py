@@ -4,43 +4,60 @@ import ipaddress
 import json
 import os
 import signal
-from contextlib import closing
 
 import psutil
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 from clusters import actors, processes
-from curated import assert_sound
+from curated import assert_sound, passage
+from families import families
 from released import contents, cut
 from sharded import during, held, run
 from stores import decisions, register, run_job, write_jsonl
 
-from fold_assets.cluster import reading
+from fold_assets import Corpus
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.private import kill_node
-from fold_assets.index import signing
+from fold_assets.cycle.intake import by_tasks
+from fold_assets.cycle.intake.spooling import SpooledChunk
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.readers import InputError, ReadOptions, discover, read
-from fold_assets.store import cycles, ledger
+from fold_assets.readers import Reading
+from fold_assets.store import cycles, ledger, segments
+from fold_assets.store.store import Store
+from fold_native.index import Index
+from fold_native.pieces import SignaturesInPieces
+from fold_native.signatures import Signatures
+from fold_native.stored_signatures import Part
 
 pytest.importorskip("ray")
 
 
-def test_a_cluster_reads_signs_and_holds_and_decides_the_same(
+def test_a_cluster_decides_the_same_and_its_driver_meets_no_text_or_signature(
     nodes, cli, store, paths, undisturbed, monkeypatch
 ):
     def refuse(*arguments):
         raise AssertionError("the driver did a worker's job")
 
-    monkeypatch.setattr(reading, "read", refuse)
-    monkeypatch.setattr(signing, "sign_tables", refuse)
-    monkeypatch.setattr(reading, "TASK_FILES", 2)
-    monkeypatch.setattr(signing, "TASK_BYTES", 1)
-    result = cli("ingest", *paths, "--ray", nodes.address, "--shards", 4, "--json")
+    with monkeypatch.context() as patch:
+        for owner, name in [
+            (Reading, "_chunks"),
+            (segments.Segment, "read"),
+            (segments.Segment, "pick"),
+            (Part, "writing"),
+            (Signatures, "__init__"),
+            (SignaturesInPieces, "_locations"),
+            (SignaturesInPieces, "band_entries"),
+            (Index, "__init__"),
+        ]:
+            patch.setattr(owner, name, refuse)
+        patch.setattr(SpooledChunk, "table", property(refuse))
+        patch.setattr(SignaturesInPieces, "lanes", property(refuse))
+        patch.setattr(by_tasks, "TASK_FILES", 2)
+        result = cli("ingest", *paths, "--ray", nodes.address, "--shards", 4, "--json")
+        assert cli("ingest", "--ray", nodes.address, "--shards", 1).exit_code == 0
     assert json.loads(result.stdout)["cycles"] == 3
     assert ledger.head_hash(store) == ledger.head_hash(undisturbed)
-    assert held(store) == held(undisturbed)
+    assert len(held(store)) == 1
+    assert not list(store.scratch_dir.glob("s*"))
     assert_sound(store)
 
 
@@ -74,33 +91,49 @@ def test_the_dagster_resource_chooses_the_cluster_and_the_shards(nodes, store, p
     assert decisions(store) == decisions(undisturbed)[: cycle.documents]
 
 
-def test_files_read_by_tasks_are_as_if_read_here(cluster, tmp_path):
-    folder = tmp_path / "inputs"
-    lines = write_jsonl(folder / "a.jsonl", [f"text {n}" for n in range(50)])
-    lines.write_text(lines.read_text() + 'not json\n{"text": "x", "meta": {"a": [1, "b"]}}\n')
-    columns = {"text": ["one", None], "tags": [["a"], []], "id": [1, 2]}
-    pq.write_table(pa.table(columns), folder / "b.parquet")
-    (folder / "c.txt").write_text("a whole file")
-    (folder / "d.txt").write_text("passed over")
-    (folder / "e.jsonl").write_text('{"no": "field for the text"}\n')
-    spool, options = tmp_path / "spool", ReadOptions()
-    named = sorted(map(str, folder.iterdir()))
-    files, others = (discover(named, spool).inputs for _ in range(2))
+def chats(path, texts, first_score=0):
+    turns = ([{"role": "user", "content": text}] for text in texts)
+    rows = (
+        {"id": f"{path.stem}-{n}", "messages": messages, "score": (first_score + 7 * n) % 11}
+        for n, messages in enumerate(turns)
+    )
+    path.write_text("".join(f"{json.dumps(row)}\n" for row in rows))
+    return path
 
-    def outcome(source, file):
-        chunks = [(chunk.table, chunk.table.schema, chunk.rejected) for chunk in source]
-        return chunks, source.format, source.text_field, source.whole_file, file.sha256()
 
-    with closing(reading.ReadAhead(cluster, files, options, spool)) as ahead:
-        for file, other in zip(files[:3], others, strict=False):
-            sizes = []
-            replayed = ahead.read(file, options, sizes.append)
-            assert isinstance(replayed, reading._Replay)
-            assert outcome(replayed, file) == outcome(read(other, options), other)
-            assert sum(sizes) == file.size
-        with pytest.raises(InputError, match=r"e\.jsonl: no text field"):
-            list(ahead.read(files[4], options, sizes.append))
-    assert not list(spool.iterdir())
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"shards": 2, "keep": "max:score", "tokenizer": "code"},
+        pytest.param({"shards": 3}, marks=pytest.mark.slow),
+        pytest.param({"shards": 2, "keep": "longest", "preset": "paper"}, marks=pytest.mark.slow),
+        pytest.param({"shards": 0, "keep": "newest"}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_screening_keeping_correcting_references_and_purging_work_as_without_a_cluster(
+    nodes, tmp_path, settings
+):
+    texts = [text for text in families(5, 300, longest=60) if text.strip()]
+    quiz = write_jsonl(tmp_path / "quiz.jsonl", [passage("q")])
+    reference = write_jsonl(tmp_path / "reference.jsonl", texts[::10])
+
+    def history(name, ray):
+        corpus = Corpus(tmp_path / name, ray=ray, **settings)
+        corpus.ingest(quiz, benchmark=True)
+        first = chats(tmp_path / "a.jsonl", [*texts[::2], f"It asks: {passage('q')}"])
+        reports = [corpus.ingest(first, chats(tmp_path / "b.jsonl", texts[1::2]))]
+        reports.append(corpus.ingest(chats(first, texts[:100:2], 3), replace=True))
+        reports.append(corpus.ingest(reference, reference=True))
+        store = Store.open(tmp_path / name)
+        twins = {twin for _, _, twin, _ in decisions(store) if twin and twin[0] == "b"}
+        assert corpus.withdraw(sorted(twins)[:5], purge=True).purged
+        assert (reports[0].contaminated, bool(reports[2].displaced)) == (1, True)
+        assert reports[0].outranked or "keep" not in settings
+        assert_sound(store)
+        return decisions(store), ledger.head_hash(store), contents(cut(store))
+
+    assert history("there", nodes.address) == history("here", None)
 
 
 def test_a_node_that_does_not_see_the_store_says_so(cluster, tmp_path):
@@ -121,6 +154,7 @@ def test_a_task_whose_worker_is_killed_runs_again(cluster, tmp_path):
     assert cluster.result(cluster.submit(die_once, tmp_path / "mark")) == "done"
 
 
+@pytest.mark.slow
 def test_a_killed_actor_and_a_killed_node_leave_the_same_release(
     nodes, store, paths, undisturbed, monkeypatch, caplog
 ):

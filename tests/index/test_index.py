@@ -9,13 +9,18 @@ import psutil
 import pytest
 from families import families, from_texts, template_pages, with_new_ending
 
+from fold_assets.cluster.workers import Workers
 from fold_assets.index.protocol import SearchIndex
-from fold_assets.index.shards import scatter
+from fold_assets.index.shards import groups, shard
+from fold_assets.index.shards import index as sharding
+from fold_assets.index.shards.exchange import Marks
 from fold_assets.index.shards.holders import InProcess
-from fold_assets.index.shards.index import ShardedIndex
-from fold_assets.index.shards.routes import route_keys
+from fold_assets.index.shards.index import ShardedIndex, on_each_shard
+from fold_native import windows
 from fold_native.batch import batch_duplicates
 from fold_native.index import Index
+from fold_native.measures import band_keys
+from fold_native.pieces import cut_into_pieces
 from fold_native.settings import GraphSettings, Settings
 from fold_native.signatures import Signatures, sign
 
@@ -29,7 +34,8 @@ class Counting(InProcess):
 
     def send(self, messages):
         messages = list(messages)
-        self.searched += sum(len(m[4]) for m in messages if m[1:3] == ("compute", "search"))
+        for asked in (m[3] for m in messages if m[1] == "search" and isinstance(m[3], list)):
+            self.searched += len({row for left in asked for row in left.read().tolist()})
         return super().send(messages)
 
 
@@ -41,9 +47,10 @@ def sharded(tmp_path):
         settings = settings or Settings()
         graph = GraphSettings.of(settings.preset)
         holders = Counting([tmp_path / f"{len(made)}-{n}" for n in range(count)], 1)
-        list(holders.send((n, "create", settings, graph, count) for n in range(count)))
+        list(holders.send((n, "create", settings, graph) for n in range(count)))
         made.append(holders)
-        return ShardedIndex(holders, settings, graph, "", {}, lambda _: from_texts(texts)), holders
+        shared = lambda _: from_texts(texts), Workers(None, 2), tmp_path / "scratch"
+        return ShardedIndex(holders, settings, graph, "", {}, *shared), holders
 
     yield make
     for holders in made:
@@ -84,15 +91,40 @@ def test_under_the_paper_preset_it_drops_the_same_documents(sharded):
     assert split == embedded
 
 
-def test_the_size_of_a_message_changes_neither_decisions_nor_graph(sharded, monkeypatch):
+def links(index, threads):
+    return [index.links(node).tolist() for node in range(len(index))]
+
+
+def test_how_the_work_is_cut_changes_neither_decisions_nor_graph(sharded, monkeypatch):
+    texts = families(4, 4500)
+
     def outcome():
-        index, _ = sharded(3)
-        return judge(index), [index.links(node).tolist() for node in range(len(index))]
+        index, _ = sharded(3, texts=texts)
+        return judge(index, texts, 2300), on_each_shard(index, links, threads=1)
 
     expected = outcome()
-    monkeypatch.setattr(scatter, "MESSAGE_BYTES", 5000)
-    monkeypatch.setattr(scatter, "ROWS_AT_ONCE", 77)
+    monkeypatch.setattr(windows, "ROWS", 333)
+    monkeypatch.setattr(shard, "ROWS_AT_ONCE", 50)
+    monkeypatch.setattr(sharding, "SEARCHED_AT_ONCE", 777)
     assert outcome() == expected
+
+
+def test_bundles_hold_whole_groups_and_no_row_that_shares_no_key(tmp_path, monkeypatch):
+    signatures = sign([*TEXTS[:900], "", "", "on its own"], Settings())
+    keys = band_keys(signatures)
+    shares = (keys[:, None] == keys[None, :]).any(axis=2) & ~signatures.blank
+    monkeypatch.setattr(groups, "BUNDLE_ROWS", 40)
+    monkeypatch.setattr(windows, "ROWS", 200)
+    bundles = [left.read() for left in groups._bundles(cut_into_pieces(signatures, tmp_path))]
+    assert len(bundles) > 5
+    assert sorted(np.concatenate(bundles)) == np.flatnonzero(shares.sum(axis=1) > 1).tolist()
+    for rows in bundles:
+        assert np.flatnonzero(shares[rows].any(axis=0)).tolist() == rows.tolist()
+
+
+def test_groups_judged_apart_get_the_twins_of_one_pass(sharded, monkeypatch):
+    monkeypatch.setattr(groups, "BUNDLE_ROWS", 30)
+    assert judge(sharded(2)[0]) == judge(Index.create(Settings()))
 
 
 @pytest.mark.parametrize("count", [2, 16])
@@ -115,27 +147,17 @@ def test_it_answers_every_other_question_as_the_embedded_index_does(sharded):
         for index in (whole, split):
             index.insert(signatures, docs)
             index.exclude(np.sort(whole.docs[::9]))
-        assert sorted(np.asarray(split.docs)) == whole.docs.tolist()
+        held = on_each_shard(split, lambda part, _: part.docs.tolist(), threads=1)
+        assert sorted(doc for docs in held for doc in docs) == whole.docs.tolist()
         assert split.excluded.tolist() == sorted(whole.excluded)
         assert split.absent(np.arange(900)).tolist() == whole.absent(np.arange(900)).tolist()
         assert split.sizes()["evidence"] == 0 < whole.sizes()["evidence"]
         for ours, theirs in zip(split.all_twins(queries), whole.all_twins(queries), strict=True):
             assert len(theirs) > 200
             assert ours.tolist() == theirs.tolist()
-        best = [index.nearest(queries, 3)[1][:, 0] for index in (split, whole)]
-        close = best[1] > 0.6
-        assert close.sum() > 100
-        assert best[0][close].tolist() == best[1][close].tolist()
-        order = np.searchsorted(whole.docs, split.docs[100:500])
-        assert np.array_equal(split.bitmaps(100, 500), whole.bitmaps(0, 700)[order])
-        some = whole.docs[::-2]
-        assert [*map(list, split.shingle_sets(some))] == [*map(list, whole.shingle_sets(some))]
-        assert split.shingle_counts(some).tolist() == whole.shingle_counts(some).tolist()
-        twins = whole.search(queries).twin
-        assert split.finds(queries, twins).tolist() == (twins >= 0).tolist()
 
 
-def test_erasing_takes_out_the_routes_that_no_other_document_needs(sharded):
+def test_erasing_takes_out_the_routes_that_no_other_document_needs(sharded, tmp_path):
     (page,) = template_pages(1, 1, shared=0, own=100)
     texts = [page, with_new_ending(page, 25), *(f"text {number}" for number in range(300))]
     (index, holders), signatures = sharded(2, texts=texts), sign(texts, Settings())
@@ -147,9 +169,12 @@ def test_erasing_takes_out_the_routes_that_no_other_document_needs(sharded):
     assert index.search(signatures).twin.tolist() == [
         -1 if d in (0, 200) else d for d in range(302)
     ]
-    keys = route_keys(signatures, np.arange(2), 2)
-    asked = [(k, "routes", "find", keys[0], np.arange(29, dtype=np.uint32)) for k in range(2)]
-    left = np.concatenate(list(holders.send(asked))) >> np.uint64(12)
+    first, keys = cut_into_pieces(signatures.take([0]), tmp_path), band_keys(signatures)
+    marks, left = Marks.of(tmp_path, np.ones(1, np.bool_)), []
+    for keeper in holders._shards:
+        bands = list(keeper._keys(first, marks))
+        parts = [(keys, np.full(len(keys), n, np.uint64)) for n, (keys, _) in enumerate(bands)]
+        left += keeper._routes.find(parts).tolist()
     assert 0 < len(left) < 29
     assert sorted(left) == np.flatnonzero(keys[0] == keys[1]).tolist()
 

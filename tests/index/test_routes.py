@@ -2,55 +2,60 @@ import numpy as np
 import pytest
 from families import families
 
-from fold_assets.index.shards.layout import SHARD_BITS
-from fold_assets.index.shards.routes import Routes, keeper_of, route_keys
+from fold_assets.index.shards.routes import Routes, keys_kept_by
 from fold_native.errors import CorruptIndexError
 from fold_native.measures import band_keys
+from fold_native.pieces import cut_into_pieces
 from fold_native.settings import Settings
 from fold_native.signatures import sign
 
 
-def found(table, keys):
-    pairs = table.find(np.array(keys, np.uint64), np.arange(len(keys), dtype=np.uint32))
-    return [divmod(pair, 1 << SHARD_BITS) for pair in pairs.tolist()]
-
-
-def some_keys(count):
-    return np.random.default_rng(0).integers(29 << 32, size=count, dtype=np.uint64) << SHARD_BITS
+def kept(signatures, folder, shards):
+    """For each keeper and band, keys and their rows."""
+    pieces, wanted = cut_into_pieces(signatures, folder), ~signatures.blank
+    return [list(keys_kept_by(keeper, shards, pieces, wanted, 0)) for keeper in range(shards)]
 
 
 @pytest.mark.parametrize("threshold", [0.5, 0.7, 0.9, 1])
-def test_two_documents_share_a_route_exactly_where_they_share_a_band(threshold):
+def test_two_documents_share_a_route_exactly_where_they_share_a_band(threshold, tmp_path):
     signatures = sign(families(0, 300), Settings(threshold))
-    rows = np.flatnonzero(signatures.sizes)
-    ours, engines = route_keys(signatures, rows, 3), band_keys(signatures)[rows]
+    engines = band_keys(signatures)
+    ours = np.full(engines.shape, -1)
+    for keeper, bands in enumerate(kept(signatures, tmp_path, 3)):
+        for band, (keys, rows) in enumerate(bands):
+            assert (ours[rows, band] == -1).all()
+            ours[rows, band] = keeper << 32 | keys.astype(np.int64)
+    assert np.array_equal((ours == -1).any(axis=1), signatures.blank)
+    ours, engines = ours[~signatures.blank], engines[~signatures.blank]
     shared = ours[:, None] == ours[None, :]
     assert shared.sum() > ours.size
     assert np.array_equal(shared, engines[:, None] == engines[None, :])
 
 
-def test_keys_are_spread_evenly_over_their_keepers():
+def test_keys_are_spread_evenly_over_their_keepers(tmp_path):
     signatures = sign([f"text {number}" for number in range(2000)], Settings())
-    counts = np.bincount(keeper_of(route_keys(signatures, np.arange(2000), 7).ravel()))
-    assert len(counts) == 7
-    assert counts.max() < 1.1 * counts.min()
+    counts = [sum(len(keys) for keys, _ in bands) for bands in kept(signatures, tmp_path, 7)]
+    assert 0 < max(counts) < 1.1 * min(counts)
 
 
 def test_routes_agree_with_a_set_through_saves_merges_and_reopening(tmp_path):
-    rng, pool = np.random.default_rng(0), some_keys(900)
-    pool[:2] = 0, ((29 << 32) - 1) << SHARD_BITS
+    rng = np.random.default_rng(0)
+    pool = rng.integers(1 << 32, size=(29, 30), dtype=np.uint32)
+    pool[0, 0], pool[28, 0] = 0, (1 << 32) - 1
+    rows = np.arange(pool.size, dtype=np.uint64).reshape(pool.shape)
     folder = tmp_path / "routes"
     table, model = Routes.create(folder, 0.7, 4096), set()
     for step in range(40):
-        keys = rng.choice(pool, rng.integers(120))
-        shards = rng.choice(np.array([0, 1, 2, 4095], np.uint64), len(keys))
-        table.add(np.sort(keys | shards))
-        model |= set(zip(keys.tolist(), shards.tolist(), strict=True))
+        places = [rng.integers(30, size=rng.integers(5)) for _ in pool]
+        shards = [rng.choice(np.array([0, 1, 2, 4095], np.uint64), len(some)) for some in places]
+        table.add([(pool[n, places[n]], shards[n]) for n in range(29)], 1)
+        for n in range(29):
+            model |= set(zip(shards[n].tolist(), rows[n, places[n]].tolist(), strict=True))
         if step % 3:
             table.save(["stamp"])
             table = Routes.open(folder, "stamp") if step % 2 else table
-        rows = {key: row for row, key in enumerate(pool.tolist())}
-        assert found(table, pool) == sorted((rows[key], shard) for key, shard in model)
+        found = table.find(zip(pool, rows, strict=True)).tolist()
+        assert [divmod(pair, 1 << 32) for pair in found] == sorted(model)
     assert len(list(folder.glob("bands-*"))) <= 6
 
 

@@ -1,8 +1,13 @@
 """Noticing that the `words` tokenizer is dropping code or mathematics that differs."""
 
 import re
+from functools import partial
 
+import numpy as np
+
+from fold_assets.cluster.workers import Workers
 from fold_assets.store import segments
+from fold_assets.store.segments import Segment
 from fold_assets.store.store import Store
 
 SAMPLED_PAIRS = 100
@@ -12,7 +17,7 @@ _RULES = re.compile(r"([-=*~+/])\1{2,}|(?<=[^\W\d]{2})-(?=\s*[^\W\d]{2})")
 _OPERATORS = re.compile(r"[-+*/%^=<>&|~()\[\]{}×÷−±≠≤≥]|!=")
 
 
-def tokenizer_advice(store: Store, first_cycle: int) -> str | None:
+def tokenizer_advice(store: Store, first_cycle: int, workers: Workers) -> str | None:
     """What to say after an ingest that began with this cycle, if anything."""
     if store.settings.tokenizer != "words":
         return None
@@ -24,8 +29,8 @@ def tokenizer_advice(store: Store, first_cycle: int) -> str | None:
     same_words = [doc for *both, similarity in pairs if similarity == 1 for doc in both]
     if not same_words or len(same_words) / 2 < OFTEN * len(pairs):
         return None
-    texts = segments.texts(store, same_words)
-    count = sum(map(differ_in_operators, texts[::2], texts[1::2]))
+    stored = segments.holding(store, np.unique(same_words))
+    (count,) = workers.map(partial(_differing, stored), [same_words])
     if count < OFTEN * len(pairs):
         return None
     return (
@@ -33,6 +38,11 @@ def tokenizer_advice(store: Store, first_cycle: int) -> str | None:
         "operators or brackets, which the tokenizer `words` ignores. For code or mathematics, "
         "ingest into a new store with --tokenizer code"
     )
+
+
+def _differing(stored: list[Segment], pairs: list[int]) -> int:
+    texts = segments.texts_in(stored, pairs)
+    return sum(map(differ_in_operators, texts[::2], texts[1::2]))
 
 
 def differ_in_operators(text: str | None, twin: str | None) -> bool:

@@ -4,6 +4,7 @@ Files are read ahead, and their slices are stored and signed by a pool of worker
 one thread takes the chunks in their order, numbers the documents and cuts the cycles.
 """
 
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
@@ -13,21 +14,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-import pyarrow.compute as pc
-
-from fold_assets.cluster import reading as on_cluster
 from fold_assets.cluster.work import Cluster
 from fold_assets.common.progress import Advance, Progress, silent
 from fold_assets.common.threads import ahead
+from fold_assets.cycle.intake.by_tasks import ReadByTasks
 from fold_assets.cycle.intake.datasets import origin_of
 from fold_assets.cycle.intake.downloads import Downloads
 from fold_assets.cycle.intake.registration import Cutter, Draft, register
 from fold_assets.cycle.intake.repeats import Known, Repeats
+from fold_assets.cycle.intake.spooling import Spooling
 from fold_assets.cycle.intake.storing import Storing
 from fold_assets.cycle.keeping.rank_column import requiring_column
 from fold_assets.errors import SourceChangedError
-from fold_assets.readers import Chunk, Discovery, Input, Reading, ReadOptions, read
+from fold_assets.readers import Discovery, Input, Reading, ReadOptions, read
 from fold_assets.readers.ahead import ReadAhead
+from fold_assets.readers.chunks import AnyChunk
 from fold_assets.store import scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.sources import Source
@@ -37,6 +38,8 @@ from fold_native.runtime import thread_count
 DEFAULT_CYCLE_SIZE = 500_000
 AHEAD_BYTES_A_THREAD, AHEAD_BATCHES = 32 << 20, 32
 """Reading pauses between two files while this much text, in ended cycles, awaits registering."""
+MOST_TASKS = 512
+"""That store slices at once. A thread waits for each."""
 
 Together = Callable[[list[Cycle]], object]
 
@@ -75,8 +78,7 @@ class _Command:
     downloads: Downloads
     cutter: Cutter
     storing: Storing
-    files: ReadAhead
-    cluster: on_cluster.ReadAhead | None
+    files: ReadAhead | ReadByTasks
     advance: Advance
 
 
@@ -94,9 +96,12 @@ class Intake:
         sign: bool = False,
     ) -> None:
         self._cluster, self._threads, self._sign = cluster, thread_count(threads), sign
+        if cluster:
+            self._threads = min(sum(cluster.nodes().values()), MOST_TASKS)
         self.store, self.options, self._progress = store, options.for_store(store), progress
         self.settings = store.resolve_settings(options.settings)
         self.keep = store.resolve_keep(options.settings.get("keep"))
+        self._ranked_by = None if options.reference else self.keep.column
         self.sources: list[Source] = []
         """The files that were read."""
         self.repeats: list[tuple[Input, Source]] = []
@@ -133,19 +138,17 @@ class Intake:
             repeats = Repeats(store, inputs, options.read, options.force, options.reference)
             stack.callback(repeats.record_copies)
             pool = stack.enter_context(ThreadPoolExecutor(threads, "fold-slice"))
-            signed = self.settings if self._sign and not self._cluster else None
-            storing = stack.enter_context(closing(Storing(store, signed, pool, threads)))
-            remote = None
-            if self._cluster:
-                new = [file for file in inputs if not repeats.may_hold(file)]
-                spool = scratch.spool_dir(store)
-                remote = on_cluster.ReadAhead(self._cluster, new, options.read, spool)
-                stack.callback(remote.close)
-            files = ReadAhead(
-                () if remote else inputs, options.read, repeats.may_hold, pool, threads
-            )
+            signed, cluster = self.settings if self._sign else None, self._cluster
+            files: ReadAhead | ReadByTasks
+            if cluster:
+                spool = stack.enter_context(_folder_in(scratch.spool_dir(store)))
+                spooling = Spooling(spool, options.read, self._ranked_by)
+                files = ReadByTasks(inputs, spooling, repeats.may_hold, cluster, threads + 1)
+            else:
+                files = ReadAhead(inputs, options.read, repeats.may_hold, pool, threads)
+            storing = stack.enter_context(closing(Storing(store, signed, pool, threads, cluster)))
             cutter = Cutter(store, options.cycle_size, storing)
-            command = _Command(repeats, downloads, cutter, storing, files, remote, advance)
+            command = _Command(repeats, downloads, cutter, storing, files, advance)
 
             def interrupt() -> None:
                 self._stopped.set()
@@ -197,8 +200,7 @@ class Intake:
             chunks = early.chunks(command.advance)
             self._take(file, known, command, early.reading, chunks, early.sha256)
         else:
-            start = command.cluster.read if command.cluster else read
-            reading = start(file, self.options.read, command.advance)
+            reading = read(file, self.options.read, command.advance)
             self._take(file, known, command, reading, reading, file.sha256)
 
     def _take(
@@ -207,19 +209,18 @@ class Intake:
         known: Known | None,
         command: _Command,
         reading: Reading,
-        chunks: Iterable[Chunk],
+        chunks: Iterable[AnyChunk],
         sha256: Callable[[], str],
     ) -> None:
         cutter, repeats = command.cutter, command.repeats
         number = known.source.source if known else repeats.next_source
         before = _fingerprint(file)
         first_cycle, documents, rejected = None, 0, 0
-        ranked_by = None if self.options.reference else self.keep.column
-        for chunk in requiring_column(chunks, reading, ranked_by, file):
+        for chunk in requiring_column(chunks, reading, self._ranked_by, file):
             if self._stopped.is_set():
                 raise CancelledError
             first_cycle = first_cycle or self._begin(cutter, reading.whole_file)
-            documents += len(chunk.table)
+            documents += chunk.documents
             rejected += len(chunk.rejected)
             cutter.add(number, _after(chunk, known.last_row) if known and known.last_row else chunk)
         first_cycle = first_cycle or self._begin(cutter, reading.whole_file)
@@ -296,6 +297,13 @@ def _fingerprint(file: Input) -> tuple[int, int] | None:
     return status.st_size, status.st_mtime_ns
 
 
-def _after(chunk: Chunk, row: int) -> Chunk:
-    table = chunk.table.filter(pc.greater(chunk.table["row"], row))
-    return Chunk(table, [record for record in chunk.rejected if record.row > row])
+def _after(chunk: AnyChunk, row: int) -> AnyChunk:
+    later = chunk.between(int(chunk.rows.searchsorted(row, "right")), chunk.documents)
+    return later.rejecting([record for record in chunk.rejected if record.row > row])
+
+
+@contextmanager
+def _folder_in(spool: Path) -> Iterator[Path]:
+    spool.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=spool, ignore_cleanup_errors=True) as folder:
+        yield Path(folder)

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fold_assets.cycle.intake.storing import Storing
-from fold_assets.readers import Chunk, Rejected
+from fold_assets.index.signing import PIECE_ROWS
+from fold_assets.readers import Rejected
+from fold_assets.readers.chunks import AnyChunk
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import Connection, insert, now
 from fold_assets.store.segments import Segment
@@ -50,26 +51,25 @@ class Cutter:
     def _full(self) -> bool:
         return self.current.documents >= self._cycle_size or self.current.text_bytes >= CYCLE_BYTES
 
-    def add(self, source: int, chunk: Chunk) -> None:
+    def add(self, source: int, chunk: AnyChunk) -> None:
         self._rejected += chunk.rejected
-        table = chunk.table
-        sizes = pc.binary_length(table["text"]).fill_null(0).to_numpy().astype(np.int64)
-        while len(table):
+        rows, sizes, done = chunk.rows, chunk.sizes, 0
+        while done < len(rows):
             if self._full:
                 self.end_cycle()
             draft = self.current
-            totals = np.cumsum(sizes[: self._cycle_size - draft.documents])
+            totals = np.cumsum(sizes[done:][: min(self._cycle_size - draft.documents, PIECE_ROWS)])
             count = min(len(totals), int(totals.searchsorted(CYCLE_BYTES - draft.text_bytes)) + 1)
             start = draft.first_doc + draft.documents
-            self._storing.add(table.slice(0, count), source, draft.number, start)
+            self._storing.add(chunk.between(done, done + count), source, draft.number, start)
+            done += count
 
-            last_row = table["row"][count - 1].as_py()
+            last_row = int(rows[done - 1])
             draft.documents += count
             draft.text_bytes += int(totals[count - 1])
             draft.parts[source] = (draft.parts.get(source, (0, 0))[0] + count, last_row)
             draft.rejected += [(source, r) for r in self._rejected if r.row <= last_row]
             self._rejected = [r for r in self._rejected if r.row > last_row]
-            table, sizes = table.slice(count), sizes[count:]
 
     def end_source(self, source: int) -> None:
         self.current.parts.setdefault(source, (0, 0))

@@ -82,7 +82,7 @@ class Repeats:
         """The source that stands for this file, or None if the file is to be taken as new."""
         if not file.has_size:
             file.local()
-            self._recall({file.size})
+        self._recall({file.size})
         if file.size not in self._sizes:
             return None
         sha256 = file.sha256()

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from fold_assets.columns import EXTRA
-from fold_assets.columns.ordering import field_values
-from fold_assets.readers import Chunk, Input
+from fold_assets.readers import Input
+from fold_assets.readers.chunks import AnyChunk
 from fold_assets.readers.errors import InputError
 from fold_assets.readers.reading import Reading
 
@@ -12,16 +12,16 @@ SHOWN = 30
 
 
 def requiring_column(
-    chunks: Iterable[Chunk], reading: Reading, name: str | None, file: Input
-) -> Iterator[Chunk]:
+    chunks: Iterable[AnyChunk], reading: Reading, name: str | None, file: Input
+) -> Iterator[AnyChunk]:
     """The reading's chunks. It raises after the last: in JSON, any may bring the column."""
     missing, documents, others = name, 0, dict[str, None]()
     for chunk in chunks:
         if missing:
-            documents += len(chunk.table)
-            others |= dict.fromkeys(n for n in chunk.table.column_names if n.startswith(EXTRA))
+            documents += chunk.documents
+            others |= dict.fromkeys(n for n in chunk.schema.names if n.startswith(EXTRA))
             is_id = (reading.id_field or "").strip().lower() == missing.lower()
-            if is_id or field_values(chunk.table, missing) is not None:
+            if is_id or chunk.has_field(missing):
                 missing = None
         yield chunk
     if missing and documents:

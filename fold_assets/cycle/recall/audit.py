@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.cycle.recall import costs
-from fold_assets.index.protocol import SearchIndex
+from fold_native.index import Index
 from fold_native.measures import bitmaps, gate, outlines, similarities
 from fold_native.runtime import thread_count
 from fold_native.signatures import LANES, Signatures
@@ -23,7 +23,7 @@ BELOW_GATE = 0.03
 
 
 def audit(
-    index: SearchIndex, sample: Signatures, docs: Numbers, budget: int, threads: int | None
+    index: Index, sample: Signatures, docs: Numbers, budget: int, threads: int | None
 ) -> NDArray[np.bool_]:
     """Return which of `sample`, the documents `docs`, have an earlier twin in the index.
 
@@ -40,7 +40,7 @@ def audit(
 
 
 def _candidates(
-    index: SearchIndex, sample: Signatures, docs: Numbers, budget: int, threads: int
+    index: Index, sample: Signatures, docs: Numbers, budget: int, threads: int
 ) -> tuple[int, Numbers, Numbers]:
     """How many rows `budget` pays for, and all their pairs of a row and an earlier document."""
     # A candidate is near its query, and so about as long.

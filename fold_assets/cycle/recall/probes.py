@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.cycle.recall import costs, sampling
-from fold_assets.index.protocol import Docs, SearchIndex
+from fold_assets.index.protocol import Docs
+from fold_native.index import Index
 from fold_native.signatures import Signatures
 
 MARGIN = 0.01
@@ -27,7 +28,7 @@ def edited(shingles: NDArray[np.uint64], similarity: float, key: np.uint64) -> N
 
 
 def make_probes(
-    index: SearchIndex, seed: int, most: int, budget: int, ef: int, threads: int | None = None
+    index: Index, seed: int, most: int, budget: int, ef: int, threads: int | None = None
 ) -> tuple[Signatures, Docs]:
     """Edits of documents from the whole corpus, and those documents.
 

@@ -1,29 +1,31 @@
 """Opening a store's shards, each as far along the ledger as it had come."""
 
 import logging
+from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
+from typing import Any
 
-from fold_assets.cluster.work import Cluster
-from fold_assets.index.evidence import snapshot
+from fold_assets.cluster.workers import Workers
 from fold_assets.index.shards import layout
 from fold_assets.index.shards.holders import Actors, Holders, InProcess
 from fold_assets.index.shards.index import ShardedIndex
 from fold_assets.store import ledger
 from fold_assets.store.ledger import Entry
 from fold_assets.store.store import Store
+from fold_native.index import Evidence
 
 log = logging.getLogger("fold_dedup")
 
 
 def attach(
-    store: Store, cluster: Cluster | None, threads: int | None, *, anew: bool
+    store: Store, workers: Workers, evidence: Callable[[Any], Evidence], *, anew: bool
 ) -> tuple[ShardedIndex, Entry | None]:
     """The index, and the last entry that all its shards hold. A useless shard starts empty."""
     with store.connect():
         folders = layout.folders(store, layout.shard_count(store))
         settings, graph = store.settings, ledger.graph_settings(store)
         head, reindex = ledger.head(store), ledger.last_reindex(store)
+    cluster, threads = workers.cluster, workers.threads
     holders: Holders = Actors(folders, threads, cluster) if cluster else InProcess(folders, threads)
     shards = range(len(folders))
     with ExitStack() as undo:
@@ -37,13 +39,10 @@ def attach(
                 entry = ledger.with_hash(store, saved[2])
                 if entry and entry.entry >= (reindex.entry if reindex else 0):
                     held[shard] = entry
-        list(
-            holders.send(
-                (s, "create", settings, graph, len(folders)) for s in shards if s not in held
-            )
-        )
+        list(holders.send((s, "create", settings, graph) for s in shards if s not in held))
         undo.pop_all()
     oldest = min(held.values(), key=lambda e: e.entry) if len(held) == len(folders) else None
     stamp = oldest.hash if oldest else ledger.GENESIS
     ahead = {shard: entry.hash for shard, entry in held.items() if entry.hash != stamp}
-    return ShardedIndex(holders, settings, graph, stamp, ahead, partial(snapshot, store)), oldest
+    shared = evidence, workers, store.scratch_dir
+    return ShardedIndex(holders, settings, graph, stamp, ahead, *shared), oldest

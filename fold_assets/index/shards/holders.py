@@ -28,7 +28,7 @@ class Holders(Protocol):
 class InProcess:
     def __init__(self, folders: list[Path], threads: int | None) -> None:
         self.count = len(folders)
-        self._shards = [Shard(folder, threads) for folder in folders]
+        self._shards = [Shard(folder, n, self.count, threads) for n, folder in enumerate(folders)]
 
     def send(self, messages: Iterable[Message]) -> Iterator[Any]:
         return (self._shards[number](*message) for number, *message in messages)
@@ -45,8 +45,8 @@ class Actors:
         self.count, self._folders, self._cluster = len(folders), folders, cluster
         nodes = cluster.nodes()
         share = -(-sum(nodes.values()) // max(self.count, len(nodes)))
-        for folder in folders:
-            cluster.hire(folder, Shard(folder, threads or share), nodes)
+        for number, folder in enumerate(folders):
+            cluster.hire(folder, Shard(folder, number, self.count, threads or share), nodes)
 
     def send(self, messages: Iterable[Message]) -> Iterator[Any]:
         calls = (self._cluster.call(self._folders[number], *rest) for number, *rest in messages)

@@ -1,27 +1,36 @@
-"""Many shards that answer as one index."""
+"""Many shards that answer as one index.
 
+This process only tells them where the signatures lie, and hears of the twins that they find.
+"""
+
+import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
-from typing import Any
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fold_assets.index.shards import scatter
+from fold_assets.cluster.workers import Workers
+from fold_assets.index.protocol import SearchIndex
+from fold_assets.index.shards import groups
+from fold_assets.index.shards.exchange import TWIN, Left, Marks, Numbers, Twins, note
 from fold_assets.index.shards.holders import Holders, Message
 from fold_assets.index.shards.layout import shard_of
-from fold_assets.index.shards.nodes import Nodes
-from fold_assets.index.shards.routes import route_keys
-from fold_assets.index.shards.scatter import Rows
 from fold_native.batch import Matches
-from fold_native.index import Evidence, Index
+from fold_native.index import Evidence
+from fold_native.measures import band_shape
+from fold_native.pieces import NO_ROWS, Rows, SignaturesInPieces, cut_into_pieces
 from fold_native.settings import GraphSettings, Settings
 from fold_native.signatures import Signatures
+from fold_native.windows import windows
 
-Advance = Callable[[int], object]
+T = TypeVar("T")
 
-SETS_AT_ONCE = 2048
+SEARCHED_AT_ONCE = 1 << 19
+"""Rows. This bounds the size of an answer."""
 
 
 class ShardedIndex:
@@ -29,7 +38,7 @@ class ShardedIndex:
     there, and sits out every change until the others have been saved with that stamp too.
 
     `evidence` gives what the shards verify against. It is passed what it gave last, and returns
-    that very object while it is still true.
+    that very object while it is still true. The shards and `workers` must all see `scratch`.
     """
 
     def __init__(
@@ -40,27 +49,26 @@ class ShardedIndex:
         stamp: str,
         ahead: dict[int, str],
         evidence: Callable[[Any], Evidence],
+        workers: Workers,
+        scratch: Path,
     ) -> None:
         self.settings, self.graph, self.stamp = settings, graph, stamp
+        self.shards = holders.count
         self._holders, self._ahead = holders, ahead
-        self._evidence = evidence
+        self._evidence, self._workers, self._scratch = evidence, workers, scratch
         self._sent: Evidence | None = None
-        self._nodes: Nodes | None = None
+        self._count: int | None = None
         # The paper's search starts from the top of the graph, so any shard may have an answer.
         self._banded = settings.preset != "paper"
 
     def __len__(self) -> int:
-        return len(self.docs)
-
-    @property
-    def docs(self) -> Nodes:
-        if self._nodes is None:
-            self._nodes = Nodes(self._holders)
-        return self._nodes
+        if self._count is None:
+            self._count = sum(self._ask_all("count"))
+        return self._count
 
     @property
     def excluded(self) -> Rows:
-        return np.sort(np.concatenate(self._ask_all("excluded")))
+        return np.sort(np.concatenate(list(self._ask_all("excluded"))))
 
     def search(
         self,
@@ -69,17 +77,26 @@ class ShardedIndex:
         *,
         ef: int | None = None,
         threads: int | None = None,
-        progress: Advance | None = None,
+        progress: Callable[[int], object] | None = None,
     ) -> Matches:
         """The earliest twin on any shard. An exact copy of an earlier row shares its fate."""
-        hints, matches = provisional or Matches.none(signatures), Matches.none(signatures)
-        twin, wanted = matches.twin, ~(signatures.blank | hints.copies)
-        for rows, found in self._query("search", ef, signatures, wanted, progress):
-            earlier = (found.twin >= 0) & ((twin[rows] < 0) | (found.twin < twin[rows]))
-            twin[rows[earlier]] = found.twin[earlier]
-            matches.similarity[rows[earlier]] = found.similarity[earlier]
-        matches.pass_to_copies(hints)
+        matches, wanted = Matches.none(signatures), ~signatures.blank
+        if provisional:
+            wanted &= ~provisional.copies
+        for twins in self._query(signatures, wanted, ef, progress, every=False):
+            known = matches.twin[twins["row"]]
+            note(matches, twins[(known < 0) | (twins["twin"] < known)])
+        if provisional:
+            matches.pass_to_copies(provisional)
         return matches
+
+    def all_twins(
+        self, signatures: Signatures, *, ef: int | None = None, threads: int | None = None
+    ) -> tuple[Rows, Rows, NDArray[np.float64]]:
+        answers = self._query(signatures, ~signatures.blank, ef, None, every=True)
+        twins = np.concatenate([np.empty(0, TWIN), *answers])
+        order = np.lexsort((twins["twin"], twins["row"]))
+        return twins["row"][order], twins["twin"][order], twins["similarity"][order]
 
     def admit(
         self,
@@ -90,16 +107,24 @@ class ShardedIndex:
         *,
         ef: int | None = None,
         threads: int | None = None,
-        progress: Advance | None = None,
+        progress: Callable[[int], object] | None = None,
     ) -> Matches:
-        """What has no twin on the shards is judged in order here, against the batch alone."""
-        if found is None:
-            found = self.search(signatures, provisional, ef=ef)
-        with closing(Index.create(self.settings, self.graph, evidence=self._share())) as batch:
-            final = batch.admit(
-                signatures, docs, provisional, found, ef=ef, threads=threads, progress=progress
+        """What has no twin on the shards is judged in tasks, against the batch alone."""
+        with self._exchange(signatures) as (pieces, folder):
+            numbers = Numbers.of(folder, np.asarray(docs, np.int64))
+            final = groups.judge(
+                pieces,
+                numbers,
+                provisional,
+                found or self.search(pieces, provisional, ef=ef),
+                graph=self.graph,
+                ef=ef,
+                folder=folder,
+                workers=self._workers,
+                advance=progress or (lambda _: None),
             )
-        self._insert(signatures, np.asarray(docs, np.int64), final.twin < 0, ef)
+            entering = Marks.of(folder, (final.twin < 0) & ~signatures.blank)
+            self._change_all("insert", pieces, numbers, entering, ef)
         return final
 
     def insert(
@@ -109,99 +134,42 @@ class ShardedIndex:
         *,
         ef: int | None = None,
         threads: int | None = None,
-        progress: Advance | None = None,
+        progress: Callable[[int], object] | None = None,
     ) -> None:
-        self._insert(signatures, np.asarray(docs, np.int64), True, ef)
+        with self._exchange(signatures) as (pieces, folder):
+            numbers = Numbers.of(folder, np.asarray(docs, np.int64))
+            self._change_all("insert", pieces, numbers, Marks.of(folder, ~signatures.blank), ef)
         if progress:
             progress(len(signatures))
 
     def exclude(self, docs: ArrayLike) -> None:
-        self._change((shard, "index", "exclude", part) for shard, part in self._by_shard(docs))
+        self._change((shard, "exclude", own) for shard, own in self._by_shard(docs))
 
     def erase(self, signatures: Signatures, docs: ArrayLike, threads: int | None = None) -> None:
-        numbers, count = np.asarray(docs, np.int64), self._holders.count
-        groups = scatter.grouped(shard_of(numbers, count), count)
-        shares = [(shard, rows) for shard, rows in enumerate(groups) if len(rows)]
-        asked = ((shard, "erase", signatures.pack(rows), numbers[rows]) for shard, rows in shares)
-        answers = list(self._holders.send(asked))
-        if self._banded:
-            gone = [
-                route_keys(signatures, rows, count)[left] | np.uint64(shard)
-                for (shard, rows), left in zip(shares, answers, strict=True)
-            ]
-            self._change(scatter.to_keepers("drop", np.concatenate(gone), count))
+        with self._exchange(signatures) as (pieces, folder):
+            numbers = Numbers.of(folder, np.asarray(docs, np.int64))
+            leaving = pieces, numbers, Marks.of(folder, np.ones(len(pieces), np.bool_))
+            answers = list(self._ask_all("erase", *leaving))
+            if self._banded and len(pieces):
+                gone = np.zeros((1 + band_shape(self.settings.threshold)[0], len(pieces)), np.bool_)
+                for rows, left in answers:
+                    gone[:, rows] = left
+                self._change_all("drop_routes", *leaving, Left.of(folder, np.bool_, [gone]))
 
     def absent(self, docs: ArrayLike) -> Rows:
-        asked = ((shard, "index", "absent", part) for shard, part in self._by_shard(docs))
-        return np.sort(np.concatenate([np.empty(0, np.int64), *self._holders.send(asked)]))
+        asked = ((shard, "absent", own) for shard, own in self._by_shard(docs))
+        return np.sort(np.concatenate([NO_ROWS, *self._holders.send(asked)]))
 
-    def all_twins(
-        self, signatures: Signatures, *, ef: int | None = None, threads: int | None = None
-    ) -> tuple[Rows, Rows, NDArray[np.float64]]:
-        answers = self._query("all_twins", ef, signatures, signatures.sizes > 0, None)
-        found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
-        found += [(rows[hits], docs, scores) for rows, (hits, docs, scores) in answers]
-        rows, docs, similarities = map(np.concatenate, zip(*found, strict=True))
-        order = np.lexsort((docs, rows))
-        return rows[order], docs[order], similarities[order]
-
-    def finds(
-        self,
-        signatures: Signatures,
-        twins: ArrayLike,
-        *,
-        ef: int | None = None,
-        threads: int | None = None,
-    ) -> NDArray[np.bool_]:
-        found, known = np.zeros(len(signatures), np.bool_), np.asarray(twins, np.int64)
-        for rows, theirs in self._query("finds", ef, signatures, ~signatures.blank, None, known):
-            found[rows] |= theirs
-        return found
-
-    def nearest(
-        self, signatures: Signatures, k: int, *, ef: int | None = None, threads: int | None = None
-    ) -> tuple[Rows, NDArray[np.float64]]:
-        docs, scores = np.full((len(signatures), k), -1, np.int64), np.zeros((len(signatures), k))
-        for rows, theirs in self._query("nearest", ef, signatures, signatures.sizes > 0, None, k):
-            both, rated = np.hstack([docs[rows], theirs[0]]), np.hstack([scores[rows], theirs[1]])
-            best = np.lexsort((both, -rated, both < 0))[:, :k]
-            docs[rows] = np.take_along_axis(both, best, 1)
-            scores[rows] = np.take_along_axis(rated, best, 1)
-        return docs, scores
-
-    def bitmaps(self, start: int, stop: int, threads: int | None = 1) -> NDArray[np.uint64]:
-        return self.docs.bitmaps(start, stop)
-
-    def links(self, node: int) -> Rows:
-        return self.docs.links(node)
-
-    def shingle_counts(self, docs: ArrayLike) -> Rows:
-        numbers, count = np.asarray(docs, np.int64), self._holders.count
-        groups = scatter.grouped(shard_of(numbers, count), count)
-        asked = ((s, "index", "shingle_counts", numbers[places]) for s, places in enumerate(groups))
-        counts = np.empty(len(numbers), np.int64)
-        counts[np.concatenate(groups)] = np.concatenate(list(self._holders.send(asked)))
-        return counts
-
-    def shingle_sets(
-        self, docs: ArrayLike, threads: int | None = None
-    ) -> Iterator[NDArray[np.uint64]]:
-        """Fetched a few at a time, since the caller may stop early."""
-        numbers = np.asarray(docs, np.int64)
+    def apply(self, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
+        """See `on_each_shard`."""
         self._share()
-        for start in range(0, len(numbers), SETS_AT_ONCE):
-            part = numbers[start : start + SETS_AT_ONCE]
-            sets: dict[int, NDArray[np.uint64]] = {}
-            asked = ((shard, "shingle_sets", own) for shard, own in self._by_shard(part))
-            for answer in self._holders.send(asked):
-                sets |= answer
-            yield from (sets[doc] for doc in part.tolist())
+        return self._ask_all("apply", function, *arguments)
 
     def begin_save(self, threads: int | None = None) -> None:
         """Nothing: the shards wait for their disks side by side when they save."""
 
     def save(self, stamp: str, threads: int | None = None) -> None:
-        self._change((shard, "save", stamp) for shard in range(self._holders.count))
+        self._change_all("save", stamp)
         self._ahead = {shard: later for shard, later in self._ahead.items() if later != stamp}
         self.stamp = stamp
 
@@ -214,74 +182,85 @@ class ShardedIndex:
     def close(self) -> None:
         self._holders.close()
 
-    def _share(self) -> Evidence:
+    def _share(self) -> None:
         """Tell the shards where the text lies, if that has changed."""
         evidence = self._evidence(self._sent)
         if evidence is not self._sent:
-            shards = range(self._holders.count)
-            list(self._holders.send((shard, "verify_against", evidence) for shard in shards))
+            list(self._ask_all("verify_against", evidence))
             self._sent = evidence
-        return evidence
 
-    def _ask_all(self, name: str) -> list[Any]:
-        return list(self._holders.send((shard, name) for shard in range(self._holders.count)))
+    @contextmanager
+    def _exchange(self, signatures: Signatures) -> Iterator[tuple[SignaturesInPieces, Path]]:
+        """The signatures where the shards can read them, and a folder for one call's files."""
+        self._scratch.mkdir(exist_ok=True)
+        # After a failure, a shard may still be writing. The next writer sweeps away what is left.
+        with tempfile.TemporaryDirectory(
+            prefix="signatures-", dir=self._scratch, ignore_cleanup_errors=True
+        ) as name:
+            if not isinstance(signatures, SignaturesInPieces):
+                signatures = cut_into_pieces(signatures, Path(name))
+            yield signatures, Path(name)
 
-    def _by_shard(self, docs: ArrayLike) -> list[tuple[int, Rows]]:
-        numbers, count = np.asarray(docs, np.int64), self._holders.count
-        groups = scatter.grouped(shard_of(numbers, count), count)
-        return [(shard, numbers[places]) for shard, places in enumerate(groups) if len(places)]
+    def _ask_all(self, *message: Any) -> Iterator[Any]:
+        return self._holders.send((shard, *message) for shard in range(self.shards))
+
+    def _by_shard(self, docs: ArrayLike) -> Iterator[tuple[int, Rows]]:
+        numbers = np.asarray(docs, np.int64)
+        shards = shard_of(numbers, self.shards).astype(np.uint16)
+        shares = np.split(numbers[shards.argsort(kind="stable")], np.cumsum(np.bincount(shards)))
+        return ((shard, own) for shard, own in enumerate(shares) if len(own))
 
     def _change(self, messages: Iterable[Message]) -> None:
-        self._nodes = None
+        self._count = None
         list(self._holders.send(message for message in messages if message[0] not in self._ahead))
 
-    def _insert(self, signatures: Signatures, docs: Rows, wanted: Any, ef: int | None) -> None:
-        rows, count = np.flatnonzero(wanted & (signatures.sizes > 0)), self._holders.count
-        shares = [rows[places] for places in scatter.grouped(shard_of(docs[rows], count), count)]
-        self._change(
-            (shard, "compute", "insert", ef, signatures.pack(piece), docs[piece])
-            for shard, piece in scatter.pieces(signatures, shares, docs)
-            if shard not in self._ahead
-        )
-        if self._banded:
-            self._change(scatter.announcements(signatures, rows, docs, count))
+    def _change_all(self, *message: Any) -> None:
+        self._change((shard, *message) for shard in range(self.shards))
 
     def _query(
         self,
-        name: str,
-        ef: int | None,
         signatures: Signatures,
         wanted: NDArray[np.bool_],
-        progress: Advance | None,
-        *arguments: Any,
-    ) -> Iterator[tuple[Rows, Any]]:
-        """Some rows and a shard's answer for them, for every shard that could have one.
-
-        An argument that is an array has a value for each row.
-        """
+        ef: int | None,
+        progress: Callable[[int], object] | None,
+        *,
+        every: bool,
+    ) -> Iterator[Twins]:
+        """The answer of each shard that could have one."""
         self._share()
-        holders, empty = self._holders, not len(self)
-        for part in scatter.rounds(np.arange(len(signatures))):
-            if len(rows := part[wanted[part]]) and not empty:
-                shares = [rows] * holders.count
-                if self._banded:
-                    shares = scatter.routed(holders, signatures, rows)
-                pieces = scatter.pieces(signatures, shares, None)
-                answers = holders.send(
-                    (
-                        shard,
-                        "compute",
-                        name,
-                        ef,
-                        signatures.pack(piece),
-                        *_of_rows(arguments, piece),
+        with self._exchange(signatures) as (pieces, folder):
+            for rows in windows(len(pieces), size=SEARCHED_AT_ONCE):
+                if len(self) and wanted[rows].any():
+                    asked = self._routed(pieces, Marks.of(folder, wanted[rows], rows.start), folder)
+                    yield from self._holders.send(
+                        (shard, "search", pieces, own, ef, every) for shard, own in asked
                     )
-                    for shard, piece in pieces
-                )
-                yield from zip((piece for _, piece in pieces), answers, strict=True)
-            if progress:
-                progress(len(part))
+                if progress:
+                    progress(rows.stop - rows.start)
+
+    def _routed(
+        self, pieces: SignaturesInPieces, wanted: Marks, folder: Path
+    ) -> Iterable[tuple[int, Marks | list[Left]]]:
+        """Shards, and which rows each is to search for."""
+        if not self._banded:
+            return ((shard, wanted) for shard in range(self.shards))
+        asked: dict[int, list[Left]] = {}
+        for routes in self._ask_all("route", pieces, wanted, folder):
+            for shard, rows in routes.items():
+                asked.setdefault(shard, []).append(rows)
+        return asked.items()
 
 
-def _of_rows(arguments: tuple[Any, ...], rows: Rows) -> list[Any]:
-    return [value[rows] if isinstance(value, np.ndarray) else value for value in arguments]
+def shards_of(index: SearchIndex) -> int:
+    """The embedded index counts as one."""
+    return index.shards if isinstance(index, ShardedIndex) else 1
+
+
+def on_each_shard(
+    index: SearchIndex, function: Callable[..., T], *arguments: Any, threads: int | None
+) -> list[T]:
+    """Call `function(part, *arguments, threads)` with each shard's own index, where it is held,
+    or with the embedded index. It must change nothing."""
+    if isinstance(index, ShardedIndex):
+        return list(index.apply(function, *arguments))
+    return [function(index, *arguments, threads)]

@@ -1,6 +1,7 @@
 """One shard: an index of its documents, and the routes of its range of keys."""
 
 import shutil
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.cluster.errors import ShardLostError
-from fold_assets.index.shards.layout import routes_folder
-from fold_assets.index.shards.routes import Routes
+from fold_assets.index.shards.exchange import TWIN, Left, Marks, Numbers, Twins, twins_among
+from fold_assets.index.shards.layout import routes_folder, shard_of
+from fold_assets.index.shards.routes import HALF, LOW, Keyed, Routes, keys_kept_by
 from fold_assets.store import locks
 from fold_assets.store.ledger import GENESIS
 from fold_native.disk import make_folder
@@ -18,10 +20,14 @@ from fold_native.errors import CorruptIndexError
 from fold_native.index import Evidence, Index
 from fold_native.index.files import MANIFEST
 from fold_native.measures import band_keys
+from fold_native.pieces import NO_ROWS, Gathered, Rows, SignaturesInPieces
+from fold_native.runtime import lib, thread_count
 from fold_native.settings import GraphSettings, Settings
-from fold_native.signatures import Packed, Signatures
+from fold_native.signatures import Signatures
 
 LOCK_SECONDS = 60
+ROWS_AT_ONCE = 1 << 17
+"""Whose MinHashes a shard holds in memory."""
 
 
 class Shard:
@@ -30,11 +36,11 @@ class Shard:
     _index: Index
     _routes: Routes
 
-    def __init__(self, folder: Path, threads: int | None) -> None:
-        self._folder, self._threads = folder, threads
+    def __init__(self, folder: Path, number: int, shards: int, threads: int | None) -> None:
+        self._folder, self._number, self._shards, self._threads = folder, number, shards, threads
         self._routes_folder = routes_folder(folder)
         self._open = ExitStack()
-        self._received: Signatures | None = None
+        self._gathered: Gathered | None = None
         self._evidence: Evidence | None = None
 
     def __call__(self, name: str, *arguments: Any) -> Any:
@@ -57,13 +63,13 @@ class Shard:
             return str(error)
         return self._index.settings, self._index.graph, self._index.stamp
 
-    def create(self, settings: Settings, graph: GraphSettings, shards: int) -> None:
+    def create(self, settings: Settings, graph: GraphSettings) -> None:
         self._take_folder()
         if self._folder.exists():
             shutil.rmtree(self._folder)
         index = Index.create(settings, graph, self._folder, evidence=self._sign)
         self._index = self._open.enter_context(closing(index))
-        routes = Routes.create(self._routes_folder, settings.threshold, shards)
+        routes = Routes.create(self._routes_folder, settings.threshold, self._shards)
         self._routes = self._open.enter_context(closing(routes))
         self.save(GENESIS)
 
@@ -82,7 +88,7 @@ class Shard:
         self._open.enter_context(locks.exclusive(self._folder.with_suffix(".lock"), LOCK_SECONDS))
 
     def close(self) -> None:
-        self._received = self._evidence = None
+        self._gathered = self._evidence = None
         self._open.close()
 
     def save(self, stamp: str) -> None:
@@ -97,41 +103,100 @@ class Shard:
     def count(self) -> int:
         return len(self._index)
 
-    def docs(self, nodes: NDArray[np.int64] | slice) -> NDArray[np.int64]:
-        return np.array(self._index.docs[nodes])
-
-    def excluded(self) -> NDArray[np.int64]:
+    def excluded(self) -> Rows:
         return np.array(self._index.excluded)
 
-    def shingle_sets(self, docs: NDArray[np.int64]) -> dict[int, NDArray[np.uint64]]:
-        sets = self._index.shingle_sets(docs, self._threads)
-        return dict(zip(docs.tolist(), sets, strict=True))
+    def exclude(self, docs: Rows) -> None:
+        self._index.exclude(docs)
 
-    def routes(self, name: str, *arguments: Any) -> Any:
-        return getattr(self._routes, name)(*arguments)
+    def absent(self, docs: Rows) -> Rows:
+        return self._index.absent(docs)
 
-    def index(self, name: str, *arguments: Any) -> Any:
-        answer = getattr(self._index, name)(*arguments)
-        # A view would not outlast the next change.
-        return answer if answer is None else np.array(answer)
+    def apply(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return function(self._index, *arguments, self._threads)
 
-    def compute(self, name: str, ef: int | None, rows: Packed, *arguments: Any) -> Any:
-        """Call one of the index's methods that take signatures, a budget and threads."""
-        signatures = self._unpacked(rows)
-        return getattr(self._index, name)(signatures, *arguments, ef=ef, threads=self._threads)
+    def route(self, signatures: SignaturesInPieces, wanted: Marks, folder: Path) -> dict[int, Left]:
+        """For each shard, the rows that share with it a key of this one's range."""
+        pairs = self._routes.find(self._keys(signatures, wanted))
+        edges = pairs.searchsorted(np.arange(self._shards + 1, dtype=np.uint64) << HALF).tolist()
+        rows = Left.of(folder, np.uint32, [pairs & LOW])
+        stretches = (rows.between(*edges[shard : shard + 2]) for shard in range(self._shards))
+        return {shard: stretch for shard, stretch in enumerate(stretches) if len(stretch)}
 
-    def erase(self, rows: Packed, docs: NDArray[np.int64]) -> NDArray[np.bool_]:
-        """Returns, for each row and band, whether its key has left this shard altogether."""
-        signatures = self._unpacked(rows)
-        self._index.erase(signatures, docs, self._threads)
+    def search(
+        self, signatures: SignaturesInPieces, asked: Marks | list[Left], ef: int | None, every: bool
+    ) -> Twins:
+        """The first twin of each row that has one here, or `every` twin."""
+        if isinstance(asked, Marks):
+            rows = asked.rows()
+        else:
+            rows = np.flatnonzero(np.bincount(np.concatenate([left.read() for left in asked])))
+        found = [np.empty(0, TWIN)]
+        for some, gathered in self._rounds(signatures, rows, rows):
+            if every:
+                hits, docs, exact = self._index.all_twins(gathered, ef=ef, threads=self._threads)
+                found.append(twins_among(some[hits], docs, exact))
+            else:
+                first = self._index.search(gathered, ef=ef, threads=self._threads)
+                found.append(twins_among(some, first.twin, first.similarity))
+        return np.concatenate(found)
+
+    def insert(
+        self, signatures: SignaturesInPieces, docs: Numbers, entering: Marks, ef: int | None
+    ) -> None:
+        """Take in those rows that are this shard's, and the routes of all in its range of keys."""
+        rows = self._own(docs, entering)
+        for some, gathered in self._rounds(signatures, rows, docs.at(rows)):
+            self._index.insert(gathered, docs.at(some), ef=ef, threads=self._threads)
+        if self._index.settings.preset != "paper":
+            shards = self._shard_of_each(signatures, docs)
+            bands = ((keys, shards[of]) for keys, of in self._keys(signatures, entering))
+            self._routes.add(bands, thread_count(self._threads))
+
+    def erase(
+        self, signatures: SignaturesInPieces, docs: Numbers, leaving: Marks
+    ) -> tuple[Rows, NDArray[np.bool_]]:
+        """Returns its own rows, and for each band whether their key has left the shard."""
+        rows = self._own(docs, leaving)
+        gathered = signatures.gather(rows)
+        if len(rows):
+            self._index.erase(gathered, docs.at(rows), self._threads)
         if self._index.settings.preset == "paper":
-            return np.zeros((len(rows), 0), np.bool_)
-        bands = enumerate(band_keys(signatures).T)
-        return ~np.column_stack([self._index.holds_keys(part, keys) for part, keys in bands])
+            return NO_ROWS, np.zeros((0, 0), np.bool_)
+        bands = enumerate(band_keys(gathered).T)
+        return rows, ~np.array([self._index.holds_keys(part, keys) for part, keys in bands])
 
-    def _unpacked(self, rows: Packed) -> Signatures:
+    def drop_routes(
+        self, signatures: SignaturesInPieces, docs: Numbers, leaving: Marks, gone: Left
+    ) -> None:
+        """`gone` says for each band and row whether its key has left its shard."""
+        shards = self._shard_of_each(signatures, docs)
+        marks = gone.read().reshape(-1, len(signatures))
+        bands = zip(self._keys(signatures, leaving), marks, strict=True)
+        dropped = ((keys[left[of]], shards[of[left[of]]]) for (keys, of), left in bands)
+        self._routes.drop(dropped, thread_count(self._threads))
+
+    def _keys(self, signatures: SignaturesInPieces, wanted: Marks) -> Iterator[Keyed]:
+        return keys_kept_by(self._number, self._shards, signatures, wanted.read(), wanted.start)
+
+    def _shard_of_each(self, signatures: Signatures, docs: Numbers) -> NDArray[np.uint64]:
+        return shard_of(docs.at(np.arange(len(signatures))), self._shards).astype(np.uint64)
+
+    def _own(self, docs: Numbers, marks: Marks) -> Rows:
+        rows = marks.rows()
+        return rows.compress(shard_of(docs.at(rows), self._shards) == self._number)
+
+    def _rounds(
+        self, signatures: SignaturesInPieces, rows: Rows, docs: Rows
+    ) -> Iterator[tuple[Rows, Gathered]]:
+        """They end where the engine's blocks of `docs` do, so that they cannot change the graph."""
+        blocks = docs // lib.FOLD_BLOCK
         # Memory that is used again costs no page faults.
-        signatures = self._received = self._received or Signatures(self._index.settings)
-        signatures.clear()
-        signatures.extend(rows)
-        return signatures
+        if self._gathered is None:
+            self._gathered = Gathered(self._index.settings)
+        try:
+            for some in np.split(rows, blocks.searchsorted(blocks[ROWS_AT_ONCE::ROWS_AT_ONCE])):
+                if len(some):
+                    yield some, signatures.gather(some, self._gathered)
+        finally:
+            self._gathered.resize(0)

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any
 
 import pyarrow as pa
@@ -28,6 +29,7 @@ from fold_assets.readers.formats.records import (
     record_chunks,
 )
 from fold_assets.readers.open_file import OpenFile, split_lines
+from fold_assets.readers.slices import Portion, in_portions
 from fold_native.json_text import lift
 
 # White space, a byte-order mark, and the end-of-file mark of DOS.
@@ -37,7 +39,26 @@ _MOST_LIFTED = 32 * limits.MB
 
 
 def chunks(source: OpenFile) -> Iterator[Chunk]:
-    return record_chunks(_batches(source), source.label, source.fields, from_json=True)
+    batches = _batches(source)
+    return record_chunks(batches, source.label, source.fields, from_json=True, keys=source.keys)
+
+
+def portions(source: OpenFile) -> list[Portion]:
+    """This counts the lines of the whole file. There are none unless it is UTF-8 as it lies."""
+    if source.encoding not in (None, "utf-8") or source.ends_lines_with_return:
+        return []
+    found = [
+        (lines.nbytes, sum(block.count(b"\n") for block in lines.blocks))
+        for lines in _slices(source.blocks)
+    ]
+    if any(size > limits.MAX_RECORD for size, _ in found):
+        return []
+    # What is missing is a byte-order mark.
+    sizes = [size for size, _ in found]
+    edges = pairwise(accumulate(sizes, initial=source.size - sum(sizes)))
+    return in_portions(
+        [(*span, rows, size) for span, (size, rows) in zip(edges, found, strict=True)]
+    )
 
 
 @dataclass
@@ -85,8 +106,10 @@ def _batches(source: OpenFile) -> Iterator[Records | Columnar]:
     if source.ends_lines_with_return:
         yield from _records(source.blocks, 0, source)
         return
-    done = 0
-    for lines in source.spread(_slices(source.blocks)):
+    blocks, done = source.blocks, 0
+    if portion := source.portion:
+        blocks, done = source.blocks_between(portion.start, portion.stop), portion.rows_before
+    for lines in source.spread(_slices(blocks)):
         if lines.alike:
             yield Columnar(lines.alike, done + 1, partial(_records, lines.give_up(), done, source))
             done += lines.alike.count

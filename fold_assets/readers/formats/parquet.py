@@ -18,6 +18,7 @@ from fold_assets.readers.chunks import Chunk
 from fold_assets.readers.fields import Fields
 from fold_assets.readers.formats.tables import failing_as, table_chunks
 from fold_assets.readers.open_file import OpenFile
+from fold_assets.readers.slices import Portion, in_portions
 from fold_native.spans import cut
 
 _MOST_ROWS = 4096
@@ -61,12 +62,23 @@ def chunks(source: OpenFile) -> Iterator[Chunk]:
     slices = (
         RowGroups(source.plain_path, footer, unit, *where, source.label, source.fields)
         for where in _cuts(footer)
+        if not source.portion or source.portion.start <= where[0].start < source.portion.stop
     )
     done = 0
     for chunk in source.spread(slices):
         done += len(chunk.table) + len(chunk.rejected)
         source.advance(done / max(footer.num_rows, done, 1))
         yield chunk
+
+
+def portions(source: OpenFile) -> list[Portion]:
+    if source.size < _LEAST_SLICED:
+        return []
+    with failing_as("Parquet"):
+        footer = _open(source.seekable(), "ns").metadata
+    rows = _groups(footer)[0]
+    cuts = ((groups.start, groups.stop, size) for groups, _, size in _cuts(footer))
+    return in_portions([(start, stop, sum(rows[start:stop]), size) for start, stop, size in cuts])
 
 
 def batches(source: OpenFile) -> Iterator[pa.RecordBatch]:

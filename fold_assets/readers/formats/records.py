@@ -110,10 +110,18 @@ def batched(records: Iterable[tuple[int, Any, int] | Rejected]) -> Iterator[Reco
 
 
 def record_chunks(
-    batches: Iterable[Records | Columnar], name: str, fields: Fields, *, from_json: bool = False
+    batches: Iterable[Records | Columnar],
+    name: str,
+    fields: Fields,
+    *,
+    from_json: bool = False,
+    keys: dict[str, None] | None = None,
 ) -> Iterator[Chunk]:
-    """Records that came as JSON keep their shapes, so that they can leave as they came."""
-    return _chunks(batches, name, fields, {}, from_json)
+    """Records that came as JSON keep their shapes, so that they can leave as they came.
+
+    `keys` are those of the file's records before these, and the new ones are added.
+    """
+    return _chunks(batches, name, fields, {} if keys is None else keys, from_json)
 
 
 def _chunks(
