@@ -1,9 +1,7 @@
 """A real Ray cluster on loopback: a head that does no work, and worker nodes."""
 
-import os
 import time
 from contextlib import contextmanager, suppress
-from unittest import mock
 
 import psutil
 
@@ -12,7 +10,7 @@ from fold_assets.cluster.private import PrivateCluster
 
 @contextmanager
 def bare_head():
-    with PrivateCluster(0) as cluster, mock.patch.dict(os.environ, cluster.environment):
+    with PrivateCluster(0) as cluster, cluster.access():
         yield cluster
 
 

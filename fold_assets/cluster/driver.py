@@ -3,13 +3,17 @@
 import logging
 import os
 import signal
+import sys
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, chdir, contextmanager, nullcontext
+from importlib.resources import files
 from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TextIO
 
 from fold_assets.cluster import address as addresses
-from fold_assets.cluster import ray_private
+from fold_assets.cluster.environment import environment
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.private import LOOPBACK_ENVIRONMENT, PrivateCluster
 from fold_native.runtime import thread_count
@@ -20,6 +24,7 @@ _ENVIRONMENT = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_NUM_REDIS_GET_RETRIES": "3",
 }
+_NOTICE_THREAD = "ray_listen_error_messages"
 
 
 def last_line(error: BaseException) -> str:
@@ -34,30 +39,39 @@ def joined(address: str, patience: float) -> Iterator[str]:
         raise ClusterError("Ray is not installed: pip install 'fold-dedup[ray]'")
     with ExitStack() as stack:
         chosen = {name: os.environ.get(name, value) for name, value in _ENVIRONMENT.items()}
-        stack.enter_context(_environment(chosen))
-        if address == addresses.LOCAL:
+        stack.enter_context(environment(chosen))
+        if address == addresses.LOCAL and not _is_connected_to(address):
             private = stack.enter_context(PrivateCluster(thread_count(None)))
-            stack.enter_context(_environment(private.environment))
+            stack.enter_context(private.access())
             address = private.address
         addresses.require_answer(address, patience)
         if addresses.is_loopback(address):
-            stack.enter_context(_environment(LOOPBACK_ENVIRONMENT))
-        _join(address, stack)
+            stack.enter_context(environment(LOOPBACK_ENVIRONMENT))
+        if not _is_connected_to(address):
+            _join(address, stack)
         yield address
+
+
+def _is_connected_to(address: str) -> bool:
+    """False if this program has no connection. One to another cluster is an error."""
+    import ray
+
+    if not ray.is_initialized():
+        return False
+    if (other := ray.get_runtime_context().gcs_address) != address:
+        raise ClusterError(f"this program is connected to Ray at {other}, not at {address}")
+    return True
 
 
 def _join(address: str, stack: ExitStack) -> None:
     import ray
 
-    if ray.is_initialized():
-        if (other := ray.get_runtime_context().gcs_address) != address:
-            raise ClusterError(f"this program is connected to Ray at {other}, not at {address}")
-        return
-    stack.enter_context(ray_private.quiet_driver(loopback=addresses.is_loopback(address)))
+    stack.enter_context(_no_notices())
     on_termination = signal.getsignal(signal.SIGTERM)
     stack.callback(ray.shutdown)
     try:
-        ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL)
+        with _outside_a_clone():
+            ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL)
     except Exception as error:
         reason = last_line(error.__cause__ or error)
         if "No node info found" in reason:
@@ -69,14 +83,40 @@ def _join(address: str, stack: ExitStack) -> None:
 
 
 @contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in values}
-    os.environ.update(values)
+def _outside_a_clone() -> Iterator[None]:
+    """Ray puts the working folder first on its workers' path. If that holds our sources while
+    this process runs an installed copy, the workers would import those, unbuilt."""
+    here = Path.cwd()
+    shadowed = any(
+        (here / name / "__init__.py").exists() and not (here / name).samefile(str(files(name)))
+        for name in ("fold_assets", "fold_native")
+    )
+    with chdir(here.anchor) if shadowed else nullcontext():
+        yield
+
+
+class _WithoutNotices:
+    """Standard output, less the death of each worker and node, which Ray prints to it even with
+    `log_to_driver` off. That would break a report in JSON."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        if threading.current_thread().name == _NOTICE_THREAD:
+            return len(text)
+        return self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def _no_notices() -> Iterator[None]:
+    stream = sys.stdout
+    sys.stdout = filtered = stream and _WithoutNotices(stream)
     try:
         yield
     finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        if sys.stdout is filtered:
+            sys.stdout = stream

@@ -12,11 +12,13 @@ import signal
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
 from fold_assets.cluster import ray_private
+from fold_assets.cluster.environment import environment
 from fold_assets.cluster.errors import ClusterError
 
 LOOPBACK = "127.0.0.1"
@@ -42,7 +44,7 @@ _SYSTEM_CONFIG: dict[str, Any] = {
 
 
 class PrivateCluster(ExitStack):
-    """A head with `cpus` for work. Whoever connects needs `environment`, which holds its token."""
+    """A head with `cpus` for work. Connect inside `access`, or with `environment`."""
 
     def __init__(self, cpus: int) -> None:
         super().__init__()
@@ -66,6 +68,15 @@ class PrivateCluster(ExitStack):
             self.close()
             raise
         return self
+
+    @contextmanager
+    def access(self) -> Iterator[None]:
+        """Inside, this process has the cluster's token, and Ray keeps to loopback."""
+        with ray_private.loopback_only(), ExitStack() as stack:
+            stack.callback(ray_private.reread_token)
+            stack.enter_context(environment(self.environment))
+            ray_private.reread_token()
+            yield
 
     def add_node(self, cpus: int) -> str:
         """Start a node and return the head's address. The first node is the head."""

@@ -1,25 +1,33 @@
-"""What we need of Ray that has no public name. pyproject.toml bounds its version."""
+"""What a private cluster needs of Ray that has no public name. Joining another needs none of it.
+
+pyproject.toml bounds Ray's version.
+"""
 
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 
-@contextmanager
-def quiet_driver(*, loopback: bool) -> Iterator[None]:
-    """Call `ray.init` inside this."""
-    from ray._private import ray_constants, worker
-    from ray._private.authentication_test_utils import reset_auth_token_state
+def reread_token() -> None:
+    """Ray reads its token from the environment once, and each private cluster has a new one."""
+    from ray._raylet import AuthenticationTokenLoader, Config
 
-    # Ray reads these settings once, and may have been imported before.
-    reset_auth_token_state()
-    with ExitStack() as stack:
-        if loopback:
-            stack.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
-        # Ray prints the death of a worker or a node to standard output, in the middle of a report.
-        stack.enter_context(_replaced(worker, "print_to_stdstream", lambda *_, **__: None))
+    # In this order, or a thread of Ray's that is still ending may miss a token, and abort.
+    Config.initialize("")
+    AuthenticationTokenLoader.instance().reset_cache()
+
+
+@contextmanager
+def loopback_only() -> Iterator[None]:
+    """What `LOOPBACK_ENVIRONMENT` does, for a process that has imported Ray already."""
+    from ray._private import ray_constants
+
+    before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+    try:
         yield
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER = before
 
 
 def start_node(*, head: bool, **parameters: Any) -> str:
@@ -36,13 +44,3 @@ def start_node(*, head: bool, **parameters: Any) -> str:
             then asks the clouds' metadata addresses where it is running."""
 
     return str(QuietNode(RayParams(**parameters), head=head, shutdown_at_exit=True).gcs_address)
-
-
-@contextmanager
-def _replaced(module: object, name: str, value: Any) -> Iterator[None]:
-    before = getattr(module, name)
-    setattr(module, name, value)
-    try:
-        yield
-    finally:
-        setattr(module, name, before)

@@ -44,10 +44,14 @@ def assert_gone(started):
 
 
 @pytest.fixture
-def paused(store, tmp_path):
+def paused(store, tmp_path, monkeypatch):
+    """Run as an installed command, from a clone whose engine is not built."""
+    (tmp_path / "fold_native").mkdir()
+    (tmp_path / "fold_native/__init__.py").write_text("raise ImportError('not built')")
+    monkeypatch.chdir(tmp_path)
     path = write_jsonl(tmp_path / "in.jsonl", ["one text", "another", "one text"])
     words = ["ingest", path, "--ray", "local", "--json", "--store", store.root]
-    with python("-c", PAUSING, *words) as process:
+    with python("-P", "-c", PAUSING, *words) as process:
         assert process.stdout.readline() == "admitting\n"
         yield process, psutil.Process(process.pid).children(recursive=True)
 
@@ -79,3 +83,29 @@ def test_the_death_of_the_head_is_one_line_and_commits_nothing(store, paused):
     assert len(errors.splitlines()) <= 2
     assert not cycles.get(store, 1).committed
     assert_gone(started)
+
+
+@pytest.mark.slow
+def test_one_program_can_use_a_private_cluster_then_anothers_without_private_names():
+    """The second is joined with what a user would set, and its lost worker prints nothing."""
+    program = """
+import os, signal, time
+from fold_assets.cluster import ray_private
+from fold_assets.cluster.errors import ClusterError
+from fold_assets.cluster.private import PrivateCluster
+from fold_assets.cluster.work import Cluster
+
+with PrivateCluster(1) as theirs:
+    os.environ.update(theirs.environment)
+    with Cluster("local", None) as cluster:
+        print(cluster.result(cluster.submit(abs, -1)))
+    del ray_private.reread_token, ray_private.loopback_only
+    with Cluster(theirs.address, None) as cluster:
+        try:
+            cluster.result(cluster.submit(lambda: os.kill(os.getpid(), signal.SIGKILL)))
+        except ClusterError:
+            time.sleep(2)
+            print(cluster.result(cluster.submit(abs, -2)))
+"""
+    with python("-c", program) as process:
+        assert finish(process) == ("1\n2\n", "")
