@@ -58,6 +58,7 @@ class Corpus:
             manager, which gives a function that is told each amount as it is done.
         **options: The flags of `fold-dedup ingest`, such as `threshold` or `text_field`, for every
             ingest. Those that shape decisions fix a new store's, and must match an old one's.
+            `ray` names the cluster for the other methods too, `release` and `verify` among them.
 
     Example:
         >>> corpus = Corpus("stores/web", threshold=0.8)

@@ -11,7 +11,7 @@ from typing import Any
 
 def reread_token() -> None:
     """Ray reads its token from the environment once, and each private cluster has a new one."""
-    from ray._raylet import AuthenticationTokenLoader, Config
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
     # In this order, or a thread of Ray's that is still ending may miss a token, and abort.
     Config.initialize("")
