@@ -61,13 +61,16 @@ def last_committed(store: Store) -> int:
         return int(scalar(connection, "SELECT coalesce(max(cycle), 0) FROM ledger"))
 
 
-def _select(store: Store, where: str) -> list[Cycle]:
-    query = f"""
+def _query(where: str) -> str:
+    return f"""
         SELECT cycle AS number, c.reference, first_doc, documents, text_bytes, rejected,
                read_seconds, entry
         FROM registered_cycles c LEFT JOIN ledger USING (cycle) WHERE {where} ORDER BY cycle"""
+
+
+def _select(store: Store, where: str) -> list[Cycle]:
     with store.connect() as connection:
-        return [Cycle(**row) for row in records(connection, query)]
+        return [Cycle(**row) for row in records(connection, _query(where))]
 
 
 def registered(store: Store) -> list[Cycle]:
@@ -89,10 +92,10 @@ def unfinished(store: Store) -> list[Cycle]:
 
 
 def get(store: Store, number: int) -> Cycle:
-    found = _select(store, f"cycle = {int(number)}")
+    found = store.lookup(_query(f"cycle = {int(number)}"))
     if not found:
         raise OrderError(f"cycle {number} has no input: it was rewound, or never registered")
-    return found[0]
+    return Cycle(**found[0])
 
 
 def require_turn(store: Store, cycle: Cycle) -> None:

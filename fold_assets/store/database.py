@@ -62,9 +62,10 @@ class Database:
         self._writable = self._keeping = False
         self._kept: Connection | None = None
         self._threads: int = CONFIG["threads"]
+        self._remembered: dict[tuple[object, ...], list[dict[str, Any]]] = {}
 
     @contextmanager
-    def connect(self, *, write: bool = False) -> Iterator[Connection]:
+    def connect(self, *, write: bool = False, rows_only: bool = False) -> Iterator[Connection]:
         """Open the file. Inside another connection of this thread, that one is used again."""
         with self._turn:
             if self._connection is not None:
@@ -78,6 +79,8 @@ class Database:
                     self._kept.execute(f"SET threads = {self._threads:d}")
             connection = self._kept.cursor() if self._kept is not None else self._open(write)
             self._connection, self._writable = connection, write
+            if write and not rows_only:
+                self._remembered.clear()
             try:
                 with closing(connection):
                     yield connection
@@ -89,8 +92,9 @@ class Database:
                 self._connection = None
 
     @contextmanager
-    def transaction(self) -> Iterator[Connection]:
-        with self.connect(write=True) as connection:
+    def transaction(self, *, rows_only: bool = False) -> Iterator[Connection]:
+        """`rows_only` promises to change no table that `lookup` is used on."""
+        with self.connect(write=True, rows_only=rows_only) as connection:
             connection.begin()
             try:
                 yield connection
@@ -99,6 +103,22 @@ class Database:
                     connection.rollback()
                 raise
             connection.commit()
+
+    def lookup(self, query: str, *parameters: object) -> list[dict[str, Any]]:
+        """A few rows of the settings, the cycles or the ledger, which every step asks for anew.
+
+        While the file is kept open nobody else writes to it, so the answer holds until we do.
+        """
+        key = (query, *parameters)
+        with self._turn:
+            writing = self._connection is not None and self._writable
+            if not writing and key in self._remembered:
+                return self._remembered[key]
+            with self.connect() as connection:
+                rows = records(connection, query, *parameters)
+            if self._kept is not None and not writing:
+                self._remembered[key] = rows
+            return rows
 
     @contextmanager
     def keep_open(self, threads: int | None = None) -> Iterator[None]:
@@ -143,6 +163,7 @@ class Database:
 
     def _let_go(self) -> None:
         kept, self._kept = self._kept, None
+        self._remembered.clear()
         if kept is not None:
             kept.close()
 

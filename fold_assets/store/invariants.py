@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fold_assets.store import deliveries
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import QUERIED_DOCS, Connection
@@ -29,7 +32,11 @@ def _violations(
     if not found:
         return []
     count, first = sum(count for count, _ in found), min(doc for _, doc in found)
-    return [f"{what}: {count:,}, the first being document number {first}"]
+    return [_described(what, count, first)]
+
+
+def _described(what: str, count: int, first: int) -> str:
+    return f"{what}: {count:,}, the first being document number {first}"
 
 
 def _ranges(cycle: Cycle) -> Iterator[tuple[int, int]]:
@@ -40,25 +47,26 @@ def _ranges(cycle: Cycle) -> Iterator[tuple[int, int]]:
 
 def decided_once(store: Store, cycle: Cycle) -> list[str]:
     """Each of the cycle's documents is listed once and has one judgement."""
-    calls = [
-        (cycle.number, start, stop, max(start, cycle.first_doc), min(stop, cycle.stop_doc))
-        for start, stop in _ranges(cycle)
-    ]
+    problems = []
     with store.connect() as connection:
-        return [
-            problem
-            for table, verb in (("documents", "listed"), ("judgements", "decided"))
-            for problem in _violations(
-                connection,
-                f"documents of cycle {cycle.number} not {verb} exactly once",
-                f"""SELECT doc FROM (
-                        SELECT doc, 1 AS found FROM {table}
-                        WHERE cycle = $1 AND doc >= $2 AND doc < $3
-                        UNION ALL SELECT range, -1 FROM range($4, $5))
-                    GROUP BY doc HAVING sum(found) != 0""",
-                *calls,
-            )
-        ]
+        for table, verb in (("documents", "listed"), ("judgements", "decided")):
+            parts = [_not_once(connection, table, cycle, *bounds) for bounds in _ranges(cycle)]
+            if len(docs := np.concatenate(parts)):
+                what = f"documents of cycle {cycle.number} not {verb} exactly once"
+                problems.append(_described(what, len(docs), int(docs[0])))
+    return problems
+
+
+def _not_once(
+    connection: Connection, table: str, cycle: Cycle, start: int, stop: int
+) -> NDArray[np.int64]:
+    query = f"SELECT doc FROM {table} WHERE cycle = ? AND doc >= ? AND doc < ?"
+    found = np.asarray(connection.execute(query, [cycle.number, start, stop]).fetchnumpy()["doc"])
+    expected = np.arange(max(start, cycle.first_doc), min(stop, cycle.stop_doc))
+    if np.array_equal(found, expected):
+        return expected[:0]
+    distinct, counts = np.unique(found, return_counts=True)
+    return np.union1d(np.setxor1d(distinct, expected), distinct[counts > 1])
 
 
 def twins_hold(store: Store, cycle: Cycle) -> list[str]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fold_assets.common.version import __version__
-from fold_assets.store.database import insert, now, records
+from fold_assets.store.database import insert, now
 from fold_assets.store.store import Store
 from fold_native.settings import GraphSettings
 from fold_native.windows import windows
@@ -53,8 +53,7 @@ class Entry:
 
 
 def _select(store: Store, clause: str, *parameters: object) -> list[Entry]:
-    with store.connect() as connection:
-        rows = records(connection, f"SELECT * FROM ledger {clause}", *parameters)
+    rows = store.lookup(f"SELECT * FROM ledger {clause}", *parameters)
     return [Entry(**{**row, "details": json.loads(row["details"])}) for row in rows]
 
 

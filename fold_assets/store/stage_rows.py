@@ -62,7 +62,7 @@ def save(
 ) -> None:
     """Replace the cycle's rows, whole or not at all."""
     schema = SCHEMAS[stage]
-    with store.transaction() as connection:
+    with store.transaction(rows_only=True) as connection:
         if find(store, cycle, stage):
             connection.execute(f"DELETE FROM {stage} WHERE cycle = ?", [cycle])
         for table in _gathered(rows, schema):
@@ -93,6 +93,6 @@ def record_seconds(store: Store, cycle: int, stage: str, seconds: float, basis: 
 
 def mark_done(store: Store, cycle: int, stage: str, seconds: float) -> None:
     """Record a step that follows the commit. Running it again does not change its time."""
-    with store.transaction():
+    with store.transaction(rows_only=True):
         if not find(store, cycle, stage):
             record_seconds(store, cycle, stage, seconds)

@@ -12,7 +12,7 @@ from typing import Any, Self
 from fold_assets.common import files
 from fold_assets.common.keep_rule import KeepRule
 from fold_assets.errors import StoreError
-from fold_assets.store import database, locks, migrations
+from fold_assets.store import locks, migrations
 from fold_assets.store.database import Connection, Database
 from fold_native.disk import make_folder
 from fold_native.settings import GraphSettings, Settings
@@ -81,8 +81,11 @@ class Store:
         """A connection, read-only unless `write`. It blocks other processes: keep it short."""
         return self._database.connect(write=write)
 
-    def transaction(self) -> AbstractContextManager[Connection]:
-        return self._database.transaction()
+    def transaction(self, *, rows_only: bool = False) -> AbstractContextManager[Connection]:
+        return self._database.transaction(rows_only=rows_only)
+
+    def lookup(self, query: str, *parameters: object) -> list[dict[str, Any]]:
+        return self._database.lookup(query, *parameters)
 
     def keep_open(self, threads: int | None = None) -> AbstractContextManager[None]:
         """Spare each connection the opening and the checkpoint, until another process asks."""
@@ -93,9 +96,8 @@ class Store:
         return self._lock.hold(timeout)
 
     def meta(self, key: str) -> Any:
-        with self.connect() as connection:
-            value = database.scalar(connection, "SELECT value FROM meta WHERE key = ?", key)
-        return None if value is None else json.loads(value)
+        rows = self.lookup("SELECT key, value FROM meta")
+        return next((json.loads(row["value"]) for row in rows if row["key"] == key), None)
 
     def set_meta(self, key: str, value: object) -> None:
         """Set a value, or remove it with None. Call this inside a transaction."""

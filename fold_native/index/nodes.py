@@ -1,5 +1,6 @@
 """The memory and the files of the graph, whose logic is in csrc/index/index.h."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -19,6 +20,7 @@ NODE = np.dtype([("doc", "i8"), ("fingerprint", "u8"), ("size", "u4"), ("rest", 
 WORDS: int = lib.FOLD_BITMAP_WORDS
 MOST_ROWS = 2**32 - 2
 LEAST_SCAN = 1024
+DENSE = 8
 COUNTERS = ("count", "shingle_count", "entry")
 
 
@@ -27,6 +29,18 @@ class Piece(NamedTuple):
 
     docs: NDArray[np.int64]
     shingles: int
+
+
+def _last_up_to(known: NDArray[np.int64], docs: NDArray[np.int64]) -> NDArray[np.int64]:
+    """For each document, the place of the last in `known` that is no greater, or 0."""
+    if len(known) <= DENSE * len(docs):
+        return np.maximum(known.searchsorted(docs, side="right") - 1, 0)
+    # By hand, since NumPy's search first copies the whole strided column.
+    low, span = np.zeros(len(docs), np.int64), len(known)
+    while span > 1:
+        low += (span // 2) * (known[low + span // 2] <= docs)
+        span -= span // 2
+    return low
 
 
 class Nodes:
@@ -183,14 +197,11 @@ class Nodes:
     def locate(self, docs: NDArray[np.int64]) -> NDArray[np.int64]:
         """Return the latest node of each document, or -1. No record is checked."""
         nodes, known = np.full(len(docs), -1, np.int64), self.records["doc"]
-        for start, stop in pairwise([*self._stretches, len(known)]):
-            # By hand, since NumPy's search would first copy the whole strided column.
-            low, span = np.full(len(docs), start, np.int64), stop - start
-            while span > 1:
-                low += (span // 2) * (known[low + span // 2] <= docs)
-                span -= span // 2
-            if span:
-                nodes = np.where(known[low] == docs, low, nodes)
+        for first, end in pairwise([*self._stretches, len(known)] if len(docs) else []):
+            start = bisect_left(known, docs.min(), first, end)
+            if start < (stop := bisect_right(known, docs.max(), start, end)):
+                places = start + _last_up_to(known[start:stop], docs)
+                nodes = np.where(known[places] == docs, places, nodes)
         return nodes
 
     def find(self, docs: NDArray[np.int64]) -> NDArray[np.int64]:
