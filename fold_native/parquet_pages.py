@@ -20,7 +20,7 @@ from fold_native.runtime import check, ffi, lib, pointer, taken
 MAGIC = b"PAR1"
 BYTE_ARRAY, REPEATED, UTF8, PLAIN = 6, 2, 0, 0
 I32, I64, BINARY, LIST, STRUCT = 5, 6, 8, 9, 12
-PAGES_AT_ONCE = 16
+PAGES_AT_ONCE = 32
 """They are decoded while they are in the cache."""
 
 Numbers = NDArray[np.int64]
@@ -53,7 +53,7 @@ def read_rows(path: Path, column: str, rows: Numbers) -> pa.ChunkedArray | None:
             raise OSError("its pages do not match their description") from error
 
 
-def _select(data: bytes, starts: Any, *path: int) -> Numbers:
+def _select(data: bytes | memoryview, starts: Any, *path: int) -> Numbers:
     """One row for each struct at the path, and one column for each number of a field."""
     places, out = np.ascontiguousarray(starts, np.int64), ffi.new("fold_list *")
     at, content = pointer("int64_t", places), pointer("uint8_t", data)
@@ -102,7 +102,8 @@ def _pages(descriptor: int, column: str, rows: Numbers) -> Pages | None:
     if (
         not np.array_equal(offsets[firsts == 0], described[:, 9])
         or ((offsets[1:] != ends[:-1]) & (firsts[1:] != 0)).any()
-        or ends.max() > end
+        or min(offsets.min(), sizes.min()) <= 0
+        or max(sizes.max(), ends.max()) > end
     ):
         raise ValueError
     group = groups[np.cumsum(firsts == 0) - 1]
@@ -113,21 +114,12 @@ def _pages(descriptor: int, column: str, rows: Numbers) -> Pages | None:
 
 
 def _read(descriptor: int, pages: Pages, rows: Numbers) -> Iterator[pa.Array]:
-    extents = list(zip(pages.offsets.tolist(), pages.sizes.tolist(), strict=True))
-    # A disk is fastest with many reads under way.
-    for offset, size in extents if hasattr(os, "posix_fadvise") else ():
-        os.posix_fadvise(descriptor, offset, size, os.POSIX_FADV_WILLNEED)
+    offsets, sizes = pointer("int64_t", pages.offsets), pointer("int64_t", pages.sizes)
+    lib.fold_extents_expect(descriptor, offsets, sizes, len(pages.sizes))
     page_of = pages.firsts.searchsorted(rows, "right") - 1
-    for start in range(0, len(extents), PAGES_AT_ONCE):
+    for start in range(0, len(pages.sizes), PAGES_AT_ONCE):
         some = slice(start, start + PAGES_AT_ONCE)
-        content = b"".join(os.pread(descriptor, size, offset) for offset, size in extents[some])
-        counts, sizes = pages.counts[some], pages.sizes[some]
-        if not np.array_equal(_select(content, np.cumsum(sizes) - sizes, 5)[:, 1], counts):
-            raise ValueError
-        footer = _footer(pages, int(counts.sum()), len(content))
-        file = pa.py_buffer(
-            b"".join([MAGIC, content, footer, len(footer).to_bytes(4, "little"), MAGIC])
-        )
+        counts, file = pages.counts[some], _as_file(descriptor, pages, some)
         table = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
         mine = slice(*page_of.searchsorted([some.start, some.stop]))
         places = (
@@ -136,6 +128,23 @@ def _read(descriptor: int, pages: Pages, rows: Numbers) -> Iterator[pa.Array]:
             + (np.cumsum(counts) - counts)[page_of[mine] - start]
         )
         yield from table[0].take(places).chunks
+
+
+def _as_file(descriptor: int, pages: Pages, some: slice) -> pa.Buffer:
+    counts, sizes = pages.counts[some], pages.sizes[some]
+    footer = _footer(pages, int(counts.sum()), size := int(sizes.sum()))
+    tail = footer + len(footer).to_bytes(4, "little") + MAGIC
+    file = pa.allocate_buffer(len(MAGIC) + size + len(tail))
+    whole = memoryview(file).cast("B")
+    whole[: len(MAGIC)], whole[-len(tail) :] = MAGIC, tail
+    content = whole[len(MAGIC) : -len(tail)]
+    where = pointer("int64_t", pages.offsets[some]), pointer("int64_t", sizes), len(sizes)
+    error = lib.fold_extents_read(descriptor, *where, pointer("uint8_t", content))
+    if error > 0:
+        raise OSError(error, os.strerror(error))
+    if error or not np.array_equal(_select(content, np.cumsum(sizes) - sizes, 5)[:, 1], counts):
+        raise ValueError
+    return file
 
 
 def _footer(pages: Pages, rows: int, size: int) -> bytes:

@@ -35,7 +35,7 @@ def documents(
     cycle = cycle_of(context, writer.store)
     return rows_result(
         writer.store,
-        list_documents(writer.store, cycle),
+        list_documents(writer.store, cycle, writer.workers.threads),
         documents=cycle.documents,
         rejected=cycle.rejected,
         text_bytes=cycle.text_bytes,

@@ -28,7 +28,7 @@ def prepare(writer: Writer, cycle: Cycle) -> Cycle:
     # The run will meet the same fault, and record it.
     with suppress(FoldError):
         if not cycle.committed:
-            list_documents(store, cycle).store_rows(store)
+            list_documents(store, cycle, workers.threads).store_rows(store)
             signed = sign_and_screen(writer, cycle)
             with closing(signed.value) as signatures:
                 signed.store_rows(store)
@@ -49,7 +49,7 @@ class Steps:
             return Output(stage, cycle, entry, 0.0)
 
         if stage == "documents":
-            return list_documents(store, cycle)
+            return list_documents(store, cycle, workers.threads)
         self.load(cycle, "documents")
 
         if stage == "signatures":

@@ -1,6 +1,7 @@
 """The tables of a cycle's steps, and the record of which steps have run."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -9,7 +10,7 @@ from fold_assets.store.database import insert
 from fold_assets.store.quotes import QUOTES
 from fold_assets.store.store import Store
 
-INSERTED_BYTES = 32 << 20
+INSERTED_BYTES = 64 << 20
 _MATCHES = pa.schema({"doc": pa.int64(), "twin": pa.int64(), "similarity": pa.float64()})
 SCHEMAS = {
     "documents": pa.schema(
@@ -61,11 +62,13 @@ def save(
     store: Store, cycle: int, stage: str, rows: Iterable[pa.RecordBatch], seconds: float, basis: str
 ) -> None:
     """Replace the cycle's rows, whole or not at all."""
-    schema = SCHEMAS[stage]
+    tables = _gathered(rows, SCHEMAS[stage])
+    # Other threads wait during the transaction, and most cycles have no more rows than these.
+    first = list(islice(tables, 1))
     with store.transaction(rows_only=True) as connection:
         if find(store, cycle, stage):
             connection.execute(f"DELETE FROM {stage} WHERE cycle = ?", [cycle])
-        for table in _gathered(rows, schema):
+        for table in chain(first, tables):
             insert(connection, stage, table, cycle=cycle)
         record_seconds(store, cycle, stage, seconds, basis)
 

@@ -11,7 +11,7 @@ CREATE TABLE documents (
     doc BIGINT NOT NULL,
     source INTEGER NOT NULL,
     row BIGINT NOT NULL,
-    id VARCHAR NOT NULL,
+    id VARCHAR NOT NULL USING COMPRESSION zstd,  -- on URLs, a third of the default's size
     id_is_integer BOOLEAN NOT NULL,
     bytes BIGINT NOT NULL
 );
