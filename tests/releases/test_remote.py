@@ -7,6 +7,7 @@ from click.testing import CliRunner
 from readers.servers import confine, s3_server
 from released import contents, cut
 
+from fold_assets import Corpus
 from fold_assets.cli.main import cli
 from fold_assets.readers import remote
 from fold_assets.releases.draft import Draft
@@ -89,3 +90,14 @@ def test_a_place_that_cannot_take_a_release_is_refused_and_the_name_stays_free(f
     assert objects(bucket) == {f"mine/{SHARD}": b"mine"}
     assert not system.exists(f"{root}-absent")
     assert not releases.recorded(filled)
+
+
+@pytest.mark.slow
+def test_tasks_write_to_the_bucket_themselves(filled, bucket, caplog):
+    """A private cluster inherits the environment, which confines it to the test's server."""
+    pytest.importorskip("ray")
+    corpus = Corpus(filled.root, ray="local")
+    corpus.release("v1", out=bucket)
+    assert corpus.verify(bucket).ok
+    assert objects(bucket) == contents(cut(filled), "**/*")
+    assert "this machine does the work" not in caplog.text
