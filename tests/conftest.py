@@ -1,4 +1,9 @@
+import gc
+
 import pytest
+
+# The tests' libraries make millions of lasting objects, which each full collection would visit.
+gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(autouse=True)
