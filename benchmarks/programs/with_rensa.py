@@ -10,34 +10,45 @@ from rensa import RMinHash, RMinHashLSH
 
 from benchmarks.programs import bands, with_polars
 
-
-def new_index() -> Any:
-    return RMinHashLSH(0.7, bands.HASHES, bands.HASHES // bands.BAND)
+Marks = NDArray[np.bool_]
 
 
-def matrix(hashes: NDArray[np.uint64], offsets: NDArray[np.uint64]) -> Any:
-    return RMinHash.digest_matrix_from_flat_token_hashes(hashes, offsets, bands.HASHES, 1)
+class Index:
+    def __init__(self) -> None:
+        self._bands, self._count = RMinHashLSH(0.7, bands.HASHES, bands.HASHES // bands.BAND), 0
+
+    def insert(self, signatures: Any) -> Marks:
+        """Which rows share a band with another, of the index or of these."""
+        flags = self._bands.insert_matrix_and_query_duplicate_flags(signatures, self._count)
+        self._count += len(flags)
+        return np.array(flags, np.bool_)
 
 
-def sign(texts: pl.Series) -> tuple[Any, NDArray[np.bool_]]:
-    """The signatures, and which rows are the first of their group in this piece."""
+def sign(texts: pl.Series) -> tuple[Any, Any, Marks]:
+    """The signatures of all rows; and those of the rows that lead a group here, with their marks.
+
+    rensa flags a group's first row too, and is slow to hand out rows, so only groups are fetched.
+    """
     hashes, offsets = with_polars.shingles(texts)
-    signatures = matrix(hashes, offsets)
-    # rensa flags a group's first row too, and is slow to hand out rows, so only these are fetched.
-    flagged = np.array(new_index().insert_matrix_and_query_duplicate_flags(signatures, 0))
-    first, sizes = ~flagged, np.diff(offsets).astype(np.int64)
-    if flagged.any():
-        ends = np.r_[0, np.cumsum(sizes[flagged])].astype(np.uint64)
-        rows = matrix(hashes[np.repeat(flagged, sizes)], ends).to_rows()
-        first[flagged] = bands.firsts(np.array(rows, np.uint32))
-    return signatures, first
+    sizes = np.diff(offsets).astype(np.int64)
+
+    def matrix(rows: Marks) -> Any:
+        own = hashes if rows.all() else hashes[np.repeat(rows, sizes)]
+        ends = np.r_[0, np.cumsum(sizes[rows])].astype(np.uint64)
+        return RMinHash.digest_matrix_from_flat_token_hashes(own, ends, bands.HASHES, 1)
+
+    whole = matrix(np.ones(len(sizes), np.bool_))
+    leading = Index().insert(whole)
+    if leading.any():
+        leading[leading] = bands.firsts(np.array(matrix(leading).to_rows(), np.uint32))
+    return whole, matrix(leading), leading
 
 
 if __name__ == "__main__":
-    frame, index, kept, done = with_polars.read(), new_index(), [], 0
+    frame, index, kept = with_polars.read(), Index(), []
     with ThreadPoolExecutor(with_polars.CORES) as pool:
-        for signatures, first in pool.map(sign, with_polars.pieces(frame["text"])):
-            kept.append(first & ~np.array(index.query_duplicate_flags_matrix(signatures)))
-            index.insert_matrix(signatures, done)
-            done += len(first)
+        for whole, leaders, leading in pool.map(sign, with_polars.pieces(frame["text"])):
+            met_before = index.insert(leaders)
+            kept.append(~index.insert(whole))
+            kept[-1][leading] = ~met_before
     with_polars.write(frame, np.concatenate(kept))
