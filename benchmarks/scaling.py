@@ -25,7 +25,7 @@ from fold_assets import Corpus
 from fold_assets.cli.allocators import configure_allocators
 from fold_assets.cluster.private import PrivateCluster
 
-SAMPLED_EVERY = 0.1
+SAMPLED_EVERY = 0.25
 
 
 class Cluster:
