@@ -225,7 +225,7 @@ class SignaturesInPieces(StoredSignatures):
 
     def band_entries(
         self, wanted: NDArray[np.bool_], start: int = 0, low: int = 0, high: int = 2**64
-    ) -> Iterator[tuple[NDArray[np.uint64], NDArray[np.uint64]]]:
+    ) -> Iterator[tuple[NDArray[np.uint64], Rows]]:
         """Yield hashes and their rows: of the fingerprints, and then of each band.
 
         `wanted` marks rows from `start` on. Only hashes from `low` up to `high` count, and their
@@ -241,15 +241,16 @@ class SignaturesInPieces(StoredSignatures):
                 keys = self._file(first, _KEYS, np.uint64, parts * len(marks))
                 sources.append((first, None if marks.all() else marks, keys.reshape(parts, -1)))
         for part in range(parts):
-            hashes, rows = [np.empty(0, np.uint64)], [np.empty(0, np.uint64)]
+            hashes, rows = [np.empty(0, np.uint64)], [NO_ROWS]
             for first, chosen, keys in sources:
                 a = int(keys[part].searchsorted(np.uint64(low)))
                 b = int(keys[part].searchsorted(np.uint64(high - 1), "right"))
                 entries = keys[part, a:b]
+                own = entries.view(np.int64) & MOST_ROWS - 1
                 if chosen is not None:
-                    entries = entries[chosen.take(entries.view(np.int64) & MOST_ROWS - 1)]
+                    entries, own = entries[kept := chosen.take(own)], own[kept]
                 hashes.append(entries)
-                rows.append((entries & np.uint64(MOST_ROWS - 1)) + np.uint64(first))
+                rows.append(own + first)
             yield np.concatenate(hashes), np.concatenate(rows)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from socket import gethostname
 from threading import Event
@@ -87,10 +88,12 @@ class Cluster(ExitStack):
             self._watch = Watch(ray, self._patience)
             self.callback(self._stop_watching)
             title = f"{TASK} {self._watch.mark}"
-            self._task = self._ray.remote(num_cpus=1, max_retries=TASK_RETRIES, name=title)(_task)
+            # Reporting each task's states to the head would be the driver's work.
+            remote = partial(self._ray.remote, enable_task_events=False)
+            self._task = remote(num_cpus=1, max_retries=TASK_RETRIES, name=title)(_task)
             # An actor is never restarted behind our back, since it would forget unsaved work.
             # It leaves the CPUs to tasks.
-            self._keeper = self._ray.remote(num_cpus=0, max_restarts=0)(_Keeper)
+            self._keeper = remote(num_cpus=0, max_restarts=0)(_Keeper)
             self.callback(self.dismiss_all)
         except BaseException:
             self.close()

@@ -66,8 +66,11 @@ class Portion:
 def in_portions(slices: Sequence[tuple[int, int, int, int]]) -> list[Portion]:
     """Each slice is its start, its stop, its rows and its bytes.
 
-    The first is a portion by itself, since the others wait for what is learnt from it.
+    The first is a portion by itself, since the others wait for what is learnt from it. A file that
+    would fill no more than one has none.
     """
+    if sum(one[3] for one in slices) <= limits.PORTION_BYTES:
+        return []
     portions: list[Portion] = []
     first = rows = size = 0
     for number, (_, stop, _, nbytes) in enumerate(slices, 1):

@@ -166,7 +166,7 @@ def _leaders(signatures: SignaturesInPieces) -> Rows:
     row_mask = (np.uint64(1) << bits) - np.uint64(1)
     pairs = [(NO_ROWS, NO_ROWS)]
     for hashes, rows in signatures.band_entries(~signatures.blank):
-        entries = hashes & ~row_mask | rows
+        entries = hashes & ~row_mask | rows.view(np.uint64)
         entries.sort()
         same = np.flatnonzero(entries[1:] ^ entries[:-1] <= row_mask)
         ones, others = ((entries[same + n] & row_mask).view(np.int64) for n in (0, 1))

@@ -19,7 +19,7 @@ from fold_native.index.runs import Entries, Runs
 from fold_native.measures import band_shape
 from fold_native.pieces import ROW_BITS, SignaturesInPieces
 
-Keyed = tuple[NDArray[np.uint32], NDArray[np.uint64]]
+Keyed = tuple[NDArray[np.uint32], NDArray[np.integer]]
 """Keys of one band, and a row or a shard for each."""
 
 HALF, LOW = np.uint64(32), np.uint64(2**32 - 1)
@@ -45,8 +45,14 @@ def _distinct(values: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return values[np.append(True, values[1:] != values[:-1])] if len(values) else values
 
 
+def _paired(high: NDArray[np.integer], low: NDArray[np.integer]) -> NDArray[np.uint64]:
+    pairs = high.astype(np.uint64)
+    pairs <<= HALF
+    return np.bitwise_or(pairs, low, out=pairs, dtype=np.uint64, casting="unsafe")
+
+
 def _entries(bands: Iterable[Keyed]) -> list[Entries]:
-    return [_distinct(keys.astype(np.uint64) << HALF | shards) for keys, shards in bands]
+    return [_distinct(_paired(keys, shards)) for keys, shards in bands]
 
 
 class Routes:
@@ -89,7 +95,7 @@ class Routes:
             if not part:
                 self._runs.expect(len(keys))
             found = self._runs.find(part, keys)
-            pairs.append((found & LOW) << HALF | rows[(found >> HALF).view(np.int64)])
+            pairs.append(_paired(found & LOW, rows.take((found >> HALF).view(np.int64))))
         return _distinct(np.concatenate(pairs))
 
     def save(self, covers: list[str]) -> None:

@@ -150,7 +150,7 @@ class Shard:
             self._index.insert(gathered, docs.at(some), ef=ef, threads=self._threads)
         if self._index.settings.preset != "paper":
             shards = self._shard_of_each(signatures, docs)
-            bands = ((keys, shards[of]) for keys, of in self._keys(signatures, entering))
+            bands = ((keys, shards.take(of)) for keys, of in self._keys(signatures, entering))
             self._routes.add(bands, thread_count(self._threads))
 
     def erase(
@@ -179,8 +179,8 @@ class Shard:
     def _keys(self, signatures: SignaturesInPieces, wanted: Marks) -> Iterator[Keyed]:
         return keys_kept_by(self._number, self._shards, signatures, wanted.read(), wanted.start)
 
-    def _shard_of_each(self, signatures: Signatures, docs: Numbers) -> NDArray[np.uint64]:
-        return shard_of(docs.at(np.arange(len(signatures))), self._shards).astype(np.uint64)
+    def _shard_of_each(self, signatures: Signatures, docs: Numbers) -> NDArray[np.uint16]:
+        return shard_of(docs.at(np.arange(len(signatures))), self._shards).astype(np.uint16)
 
     def _own(self, docs: Numbers, marks: Marks) -> Rows:
         rows = marks.rows()
