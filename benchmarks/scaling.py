@@ -1,6 +1,6 @@
 """The figures of docs/scaling.md: a corpus on a head and two worker nodes, on this machine.
 
-    python -m benchmarks.scaling CORPUS FOLDER [--runs embedded 2 2] [--release] [-- FLAGS]
+    python -m benchmarks.scaling CORPUS FOLDER [--runs embedded 2 2] [--bytes] [--release] [-- FLAGS]
 
 Each run is `ingest --pack` into a new store, embedded or on that many shards, and prints a line of
 JSON. Times are CPU seconds of whole processes, so the machine need not be quiet. It needs Linux.
@@ -44,7 +44,8 @@ class Cluster:
     def _kind(self, pid: int, title: str) -> str:
         if title.startswith("ray::_Keeper") or self._seen.get(pid, ("",))[0] == "actors":
             return "actors"
-        return "tasks" if title.startswith("ray::") else "servers"
+        is_worker = title.startswith("ray::") and not title.split()[0].endswith("Agent")
+        return "tasks" if is_worker else "servers"
 
     def seconds(self) -> dict[str, float]:
         total: dict[str, float] = defaultdict(float)
@@ -62,14 +63,15 @@ def disk(folder: Path, pattern: str = "**/*") -> int:
     return sum(path.stat().st_size for path in folder.glob(pattern) if path.is_file())
 
 
-def ingest(arguments: list[str], shards: int, counts: Path) -> dict[str, Any]:
+def ingest(arguments: list[str], shards: int, counts: Path | None) -> dict[str, Any]:
     with ExitStack() as stack:
         program, environment, keepers = ["fold_assets.cli"], dict(os.environ), []
         if shards:
             nodes = stack.enter_context(PrivateCluster(0))
             nodes.add_node(1)
             arguments = [*arguments, "--ray", nodes.add_node(1), "--shards", str(shards)]
-            program, keepers = ["benchmarks.programs.driver", str(counts)], nodes.keepers
+            program = ["benchmarks.programs.driver", str(counts)] if counts else program
+            keepers = nodes.keepers
             environment |= nodes.environment
         cluster, started, memory = Cluster(keepers), time.perf_counter(), 0
         command = [sys.executable, "-m", *program, *arguments]
@@ -95,7 +97,7 @@ def run(given: argparse.Namespace, number: int, name: str) -> dict[str, Any]:
     store, counts = given.folder / "store", given.folder / "counts.json"
     shards = 0 if name == "embedded" else int(name)
     arguments = ["ingest", given.corpus, "--pack", "--store", str(store), *given.flags]
-    report = {"run": name, **ingest(arguments, shards, counts)}
+    report = {"run": name, **ingest(arguments, shards, counts if given.bytes else None)}
     corpus = Corpus(store)
     status = corpus.status()
     report |= {"documents": status.documents, "duplicates": status.duplicates}
@@ -104,7 +106,7 @@ def run(given: argparse.Namespace, number: int, name: str) -> dict[str, Any]:
         "of_which_routes": disk(store / "index", "*/routes/*") // status.documents,
         "database": disk(store, "*.duckdb") // status.documents,
     }
-    if shards:
+    if shards and given.bytes:
         passed = json.loads(counts.read_text("utf-8"))
         passed = {"all": sum(passed.values()), **passed}
         report["through_the_driver"] = {k: round(n / status.documents) for k, n in passed.items()}
@@ -128,6 +130,7 @@ def main() -> None:
     parser.add_argument("flags", nargs="*", help="More for `ingest`.")
     parser.add_argument("--runs", nargs="*", default=["embedded", "2"])
     parser.add_argument("--release", action="store_true", help="Leave each in FOLDER, and hash it.")
+    parser.add_argument("--bytes", action="store_true", help="Count those through the driver.")
     given = parser.parse_intermixed_args()
     # The nodes inherit this, as those of `--ray local` do.
     configure_allocators()

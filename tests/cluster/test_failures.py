@@ -55,7 +55,7 @@ def kill_the_node_of_a_task(name, keepers, mark, monkeypatch):
         return result
 
     def submit_and_kill(cluster, work, *arguments):
-        if name_of(work) != name or not chosen.acquire(blocking=False):
+        if name not in map(name_of, (work, *arguments)) or not chosen.acquire(blocking=False):
             return submit(cluster, work, *arguments)
         promise = submit(cluster, stall_once, work, *arguments)
         while not mark.is_symlink():

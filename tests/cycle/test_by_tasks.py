@@ -112,7 +112,7 @@ def test_a_large_file_that_the_store_holds_is_only_hashed(cluster, tmp_path):
     other.write_text(known.read_text().replace('"a-', '"b-'))
     before = taken_in(tmp_path / "store", [known])
     assert taken_in(tmp_path / "store", [known], cluster) == before
-    assert set(cluster.names) == {"_hash_all", None}
+    assert set(cluster.names) == {"_after_deleting", "_hash_all", None}
     assert len(taken_in(tmp_path / "store", [known, other], cluster)[0]) == 800
 
 

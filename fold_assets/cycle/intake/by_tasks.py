@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from fold_assets.cluster.work import Cluster, Promise
@@ -33,11 +34,19 @@ class _Tasks:
 
     def __init__(self, cluster: Cluster) -> None:
         self.cluster, self.closed = cluster, threading.Event()
+        self._spent: deque[Path] = deque()
 
     def start(self, function: Callable[..., Any], *arguments: Any) -> Promise:
         if self.closed.is_set():
             raise CancelledError
-        return self.cluster.submit(function, *arguments)
+        spent = [self._spent.popleft() for _ in range(len(self._spent))]
+        return self.cluster.submit(_after_deleting, spent, function, *arguments)
+
+    def own(self, parsed: Parsed) -> Parsed:
+        """Have a later task delete its file, once its last chunk has been stored or dropped."""
+        for file in {chunk.file for chunk in parsed.chunks}:
+            weakref.finalize(file, self._spent.append, file.path)
+        return parsed
 
     def result(self, promise: Promise) -> Any:
         return self.cluster.result(promise, self.closed)
@@ -86,7 +95,7 @@ class Taken:
             self._file.version = content.version
 
     def _begin(self, first: Parsed) -> Parsed:
-        self._first = _owned(first)
+        self._first = self._tasks.own(first)
         self._adopt(first.content)
         self._waiting.extend(first.portions[1:])
         self._learnt = first.described["learnt"]
@@ -126,7 +135,7 @@ class Taken:
             if not portion.learnt.same_as(self._learnt):
                 self._read_again(portion, parsed)
                 continue
-            parsed = _owned(parsed or self._spooling.go_on(self._copy, portion))
+            parsed = self._tasks.own(parsed or self._spooling.go_on(self._copy, portion))
             self._learnt = parsed.described["learnt"]
             if parsed.chunks:
                 vars(self.reading).update(parsed.described)
@@ -139,13 +148,13 @@ class Taken:
         """With all that were started after it, on the same wrong assumption."""
         self._waiting.extendleft(reversed([portion, *(later for later, _ in self._started)]))
         if parsed:
-            _owned(parsed)
+            self._tasks.own(parsed)
         self.discard_portions()
 
     def discard_portions(self) -> None:
         while self._started:
             if parsed := self._tasks.result(self._started.pop()[1]):
-                _owned(parsed)
+                self._tasks.own(parsed)
 
 
 class ReadByTasks:
@@ -229,11 +238,10 @@ def _for_a_task(file: Input) -> Input:
     return replace(file, fetch=None, size=status.st_size, modified=status.st_mtime_ns)
 
 
-def _owned(parsed: Parsed) -> Parsed:
-    """Have its file deleted when the last of its chunks has been stored, or dropped."""
-    for file in {chunk.file for chunk in parsed.chunks}:
-        weakref.finalize(file, file.path.unlink, missing_ok=True)
-    return parsed
+def _after_deleting(spent: list[Path], function: Callable[..., Any], *arguments: Any) -> Any:
+    for path in spent:
+        path.unlink(missing_ok=True)
+    return function(*arguments)
 
 
 def _given_up(chunks: list[SpooledChunk]) -> Iterator[SpooledChunk]:

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 class SpoolFile:
-    """In the driver, the file is deleted once no chunk refers to this any more."""
+    """The file is needed for as long as a chunk in the driver refers to this."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
