@@ -1,6 +1,6 @@
 """The figures of docs/scaling.md: a corpus on a head and two worker nodes, on this machine.
 
-    python -m benchmarks.scaling CORPUS FOLDER [--runs embedded 2 2] [--bytes] [--release] [-- FLAGS]
+    python -m benchmarks.scaling CORPUS FOLDER [--runs embedded 2] [--bytes] [--release] [-- FLAGS]
 
 Each run is `ingest --pack` into a new store, embedded or on that many shards, and prints a line of
 JSON. Times are CPU seconds of whole processes, so the machine need not be quiet. It needs Linux.

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +22,7 @@ FEWEST_A_TASK = 64
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Evidence that needs no database, and so can go to another machine that sees the files."""
+    """Evidence from some segments."""
 
     segments: list[Segment]
     kept: dict[int, NDArray[np.uint64]]
@@ -56,12 +57,28 @@ def _from_store(store: Store, docs: Docs, into: Signatures, threads: int) -> Non
     snapshot(docs, into, threads)
 
 
-def snapshot(store: Store, earlier: Snapshot | None) -> Snapshot:
-    """Of the whole store; `earlier` itself while that is true. A purge replaces segments too."""
+@dataclass(frozen=True)
+class Listing:
+    """Evidence that needs no database, and so can go to another machine that sees the files."""
+
+    root: Path
+    segments: pa.Table
+    """Those of the whole store, which are too many to make an object of each for every cycle."""
+    kept: dict[int, NDArray[np.uint64]]
+
+    def __call__(self, docs: Docs, into: Signatures, threads: int) -> None:
+        places = self.segments["first_doc"].to_numpy().searchsorted(docs, "right") - 1
+        rows = self.segments.take(np.unique(places)).to_pylist()
+        holding = [Segment(**{**row, "path": self.root / row["path"]}) for row in rows]
+        Snapshot(holding, self.kept)(docs, into, threads)
+
+
+def listing(store: Store, earlier: Listing | None) -> Listing:
+    """`earlier` itself while that is true. A purge replaces segments too."""
     with store.connect() as connection:
-        stored = segments.of_cycles(store)
-        if earlier is not None and earlier.segments == stored:
+        stored = connection.sql("SELECT * FROM segments ORDER BY first_doc").to_arrow_table()
+        if earlier is not None and earlier.segments.equals(stored):
             return earlier
         query = "SELECT doc FROM purged WHERE shingles IS NOT NULL ORDER BY doc"
         barring = np.asarray(connection.execute(query).fetchnumpy()["doc"], np.int64)
-        return Snapshot(stored, kept_shingles(store, barring))
+        return Listing(store.root, stored, kept_shingles(store, barring))

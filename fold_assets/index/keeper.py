@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fold_assets.cluster.errors import ShardLostError
 from fold_assets.cluster.workers import Workers
 from fold_assets.index import replay, signing
-from fold_assets.index.evidence import snapshot, stored_text
+from fold_assets.index.evidence import listing, stored_text
 from fold_assets.index.protocol import SearchIndex
 from fold_assets.index.shards.attach import attach
 from fold_assets.index.shards.layout import shard_count
@@ -138,7 +138,7 @@ class IndexKeeper:
         if index is None or last is None or last.entry < first_valid:
             self.close()
             if sharded:
-                index, last = attach(store, self.workers, partial(snapshot, store), anew=rebuild)
+                index, last = attach(store, self.workers, partial(listing, store), anew=rebuild)
             else:
                 evidence, last = stored_text(store), None
                 index = Index.create(settings, graph, store.index_dir, evidence=evidence)

@@ -10,6 +10,7 @@ import pytest
 from clusters import actors, processes
 from curated import assert_sound, passage
 from families import families
+from readers.servers import web_server
 from released import contents, cut
 from sharded import during, held, run
 from stores import decisions, register, run_job, write_jsonl
@@ -20,7 +21,7 @@ from fold_assets.cluster.private import kill_node
 from fold_assets.cycle.intake import by_tasks
 from fold_assets.cycle.intake.spooling import SpooledChunk
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.readers import Reading
+from fold_assets.readers import Input, Reading
 from fold_assets.store import cycles, ledger, segments
 from fold_assets.store.store import Store
 from fold_native.index import Index
@@ -37,8 +38,11 @@ def test_a_cluster_decides_the_same_and_its_driver_meets_no_text_or_signature(
     def refuse(*arguments):
         raise AssertionError("the driver did a worker's job")
 
-    with monkeypatch.context() as patch:
+    served = {"/last.jsonl": paths[2].read_bytes()}
+    with monkeypatch.context() as patch, web_server(served) as server:
+        server.chunked, inputs = True, [*paths[:2], f"{server.url}/last.jsonl"]
         for owner, name in [
+            (Input, "local"),
             (Reading, "_chunks"),
             (segments.Segment, "read"),
             (segments.Segment, "pick"),
@@ -52,7 +56,7 @@ def test_a_cluster_decides_the_same_and_its_driver_meets_no_text_or_signature(
         patch.setattr(SpooledChunk, "table", property(refuse))
         patch.setattr(SignaturesInPieces, "lanes", property(refuse))
         patch.setattr(by_tasks, "TASK_FILES", 2)
-        result = cli("ingest", *paths, "--ray", nodes.address, "--shards", 4, "--json")
+        result = cli("ingest", *inputs, "--ray", nodes.address, "--shards", 4, "--json")
         assert cli("ingest", "--ray", nodes.address, "--shards", 1).exit_code == 0
     assert json.loads(result.stdout)["cycles"] == 3
     assert ledger.head_hash(store) == ledger.head_hash(undisturbed)

@@ -7,9 +7,10 @@ import pytest
 from curated import assert_sound
 from released import contents, cut
 from sharded import corpus, held, run, shard_folders
-from stores import decisions, withdraw
+from stores import decisions, register, run_job, withdraw
 
 from fold_assets import Corpus
+from fold_assets.cycle import sign
 from fold_assets.index.shards.shard import Shard
 from fold_assets.insight.verification import verify_store
 from fold_assets.store import ledger
@@ -152,3 +153,18 @@ def test_the_commands_serve_a_sharded_store(cli, store, paths, embedded):
     assert cli("verify").exit_code == 0
     assert cli("ingest", "--shards", 5000).exit_code == 2
     assert cli("ingest", "--shards", 0).stdout == "The index is embedded\n"
+
+
+def test_a_cycle_run_in_two_parts_keeps_its_signatures_and_decides_the_same(
+    store, paths, split, monkeypatch
+):
+    run(store, shards=3)
+    (cycle,) = register(store, paths[0])
+    run_job(
+        store, "ingest_cycle", cycle.key, assets=["documents", "signatures", "batch_duplicates"]
+    )
+    (groups,) = store.scratch_dir.glob("signatures-*/groups-*")
+    groups.write_bytes(bytes(groups.stat().st_size))
+    monkeypatch.setattr(sign, "sign_into", None)
+    run(store)
+    assert ledger.head_hash(store) == ledger.of_cycle(split, 1).hash

@@ -21,6 +21,9 @@ class Holders(Protocol):
     def send(self, messages: Iterable[Message]) -> Iterator[Any]:
         """The answers, in order. Messages are drawn only as there is room for them."""
 
+    def share(self, value: object) -> object:
+        """What stands for a value in the messages to many shards, so that it is sent once."""
+
     def close(self) -> None:
         """Have every shard forget what it has not saved."""
 
@@ -32,6 +35,9 @@ class InProcess:
 
     def send(self, messages: Iterable[Message]) -> Iterator[Any]:
         return (self._shards[number](*message) for number, *message in messages)
+
+    def share(self, value: object) -> object:
+        return value
 
     def close(self) -> None:
         for shard in self._shards:
@@ -51,6 +57,9 @@ class Actors:
     def send(self, messages: Iterable[Message]) -> Iterator[Any]:
         calls = (self._cluster.call(self._folders[number], *rest) for number, *rest in messages)
         return self._cluster.results(calls, MESSAGES_A_SHARD * self.count)
+
+    def share(self, value: object) -> object:
+        return self._cluster.share(value)
 
     def close(self) -> None:
         cluster = self._cluster

@@ -186,7 +186,7 @@ class ShardedIndex:
         """Tell the shards where the text lies, if that has changed."""
         evidence = self._evidence(self._sent)
         if evidence is not self._sent:
-            list(self._ask_all("verify_against", evidence))
+            list(self._ask_all("verify_against", self._holders.share(evidence)))
             self._sent = evidence
 
     @contextmanager
