@@ -36,8 +36,9 @@ from fold_assets.store.store import Store
 from fold_native.runtime import thread_count
 
 DEFAULT_CYCLE_SIZE = 500_000
-AHEAD_BYTES_A_THREAD, AHEAD_BATCHES = 32 << 20, 32
-"""Reading pauses between two files while this much text, in ended cycles, awaits registering."""
+AHEAD_BYTES, AHEAD_BATCHES = 128 << 20, 32
+"""Reading pauses between two files while this much text, in ended cycles, awaits registering.
+With more, their signatures would only wait long enough to be written to the disk."""
 MOST_TASKS = 512
 """That store slices at once. A thread waits for each."""
 
@@ -162,7 +163,7 @@ class Intake:
 
     def _share(self, batch: _Batch) -> float:
         text = sum(draft.text_bytes for draft in batch.drafts)
-        return text / (AHEAD_BYTES_A_THREAD * self._threads) + 1 / AHEAD_BATCHES
+        return text / AHEAD_BYTES + 1 / AHEAD_BATCHES
 
     def _read(self, inputs: Sequence[Input], command: _Command, whole: bool) -> Generator[_Batch]:
         cutter, started = command.cutter, time.perf_counter()
