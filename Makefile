@@ -11,7 +11,7 @@ demo: install
 
 # Three workers keep two cores busy, since many tests wait for a server or the disk.
 test: setup
-	$(BIN)/pytest -n 3 --dist loadfile $(PYTEST_OPTIONS)
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(PYTEST_OPTIONS)
 
 install: $(VENV)/.installed
 	@$(MAKE) -s native bytecode

@@ -5,6 +5,8 @@ import pytest
 # The tests' libraries make millions of lasting objects, which each full collection would visit.
 gc.set_threshold(50_000, 20, 20)
 
+LONG_FILES = {"test_example.py", "test_served.py", "test_crashes.py", "test_docs.py"}
+
 
 @pytest.fixture(autouse=True)
 def _no_store_from_the_environment(monkeypatch):
@@ -39,3 +41,8 @@ def cli(store):
 def pytest_make_parametrize_id(val, argname):
     """Compressed bytes hold the time, and every worker must give a test the same name."""
     return argname if isinstance(val, bytes) else None
+
+
+def pytest_collection_modifyitems(items):
+    """Long files go first, or one worker would still be at them when the others have ended."""
+    items.sort(key=lambda item: item.path.name not in LONG_FILES)

@@ -108,8 +108,8 @@ def watch_steps(on_step):
         real_fsync(descriptor)
 
     @contextmanager
-    def transaction(database):
-        with real_transaction(database) as connection:
+    def transaction(database, **options):
+        with real_transaction(database, **options) as connection:
             yield connection
             step("before a commit")
         step("after a commit")
