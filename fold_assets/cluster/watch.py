@@ -87,6 +87,13 @@ class Watch:
             for post in self._posts.values():
                 post.kill_next = True
 
+    def report_kills(self) -> None:
+        """A worker's death can be known before the answer of the sentry that killed it."""
+        with self._lock:
+            if answers := [post.answer for post in self._posts.values()]:
+                self._ray.wait(answers, num_returns=len(answers), timeout=self.period)
+                self._posts = {node: self._asked(node) for node in self._posts}
+
     def close(self) -> None:
         while self._posts:
             self._relieve(self._posts.popitem()[1])

@@ -246,6 +246,7 @@ class Cluster(ExitStack):
     def _failure(self, error: BaseException) -> ClusterError:
         errors = self._ray.exceptions
         if isinstance(error, errors.RayActorError | errors.ActorUnschedulableError):
+            self._watch.report_kills()
             return ShardLostError(f"a Ray actor was lost: {_cause(error)}")
         if isinstance(error, errors.RayError):
             return ClusterError(f"a Ray task failed: {_cause(error)}")

@@ -4,6 +4,7 @@ A document's number follows from all that precede it, so its text waits there un
 counted that far. Another task then stores and signs it.
 """
 
+import io
 import os
 import secrets
 from collections.abc import Callable, Iterable, Sequence
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 
 from fold_assets.readers import Chunk, Input, InputError, Reading, ReadOptions, Rejected, read
 from fold_assets.readers.slices import Portion
+from fold_native.region import MOST_WRITTEN
 
 T = TypeVar("T")
 
@@ -144,10 +146,20 @@ class Spooling:
         return _Spool(SpoolFile(self.folder / secrets.token_hex(8)), self.ranked_by)
 
 
+class _InSmallWrites(io.FileIO):
+    """As the engine's files are written, since a large write takes slow huge pages."""
+
+    def write(self, content: Any) -> int:
+        whole = left = memoryview(content).cast("B") if len(content) else memoryview(b"")
+        while left:
+            left = left[super().write(left[:MOST_WRITTEN]) :]
+        return len(whole)
+
+
 class _Spool:
     def __init__(self, file: SpoolFile, ranked_by: str | None) -> None:
         self._file, self._ranked_by = file, ranked_by
-        self._output = pa.OSFile(os.fsencode(file.path), "wb")
+        self._output = _InSmallWrites(file.path, "wb")
         self._schema = pa.schema([])
 
     def __enter__(self) -> Self:

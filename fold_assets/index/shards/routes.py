@@ -48,7 +48,8 @@ def _distinct(values: NDArray[np.uint64]) -> NDArray[np.uint64]:
 def _paired(high: NDArray[np.integer], low: NDArray[np.integer]) -> NDArray[np.uint64]:
     pairs = high.astype(np.uint64)
     pairs <<= HALF
-    return np.bitwise_or(pairs, low, out=pairs, dtype=np.uint64, casting="unsafe")
+    np.bitwise_or(pairs, low, out=pairs, dtype=np.uint64, casting="unsafe")
+    return pairs
 
 
 def _entries(bands: Iterable[Keyed]) -> list[Entries]:

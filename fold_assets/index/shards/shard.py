@@ -26,7 +26,7 @@ from fold_native.settings import GraphSettings, Settings
 from fold_native.signatures import Signatures
 
 LOCK_SECONDS = 60
-ROWS_AT_ONCE = 1 << 17
+ROWS_AT_ONCE = 1 << 18
 """Whose MinHashes a shard holds in memory."""
 
 
