@@ -81,7 +81,9 @@ class BandTable:
         if not (len(self._live) and survey.nodes.any()):
             return
         free = min(part.room - part.count for part in self._live[0 : 1 + self._table.bands])
-        if len(survey.nodes) < min(LEAST_IN_BULK, free + 1):
+        # The live table holds no node from before the last run, which may be newer than some rows.
+        recent = survey.first_node() >= self.runs.clock
+        if recent and len(survey.nodes) < min(LEAST_IN_BULK, free + 1):
             survey.add_lonely(threads)
         else:
             self.flush(threads, survey)
@@ -91,10 +93,8 @@ class BandTable:
         clock, count = self.runs.clock, self._core.count
         counts, first = [part.count for part in self._live], clock
         if survey:
-            nodes = survey.nodes[survey.nodes > 0]
-            counts = [live + min(survey.lonely(n), len(nodes)) for n, live in enumerate(counts)]
-            # The live table may have become a run while the rows were admitted.
-            first = min(clock, int(nodes[0]) - 1)
+            nodes, first = int(np.count_nonzero(survey.nodes)), min(clock, survey.first_node())
+            counts = [live + min(survey.lonely(n), nodes) for n, live in enumerate(counts)]
 
         def entries(part: int) -> Entries:
             out = np.empty(

@@ -58,6 +58,10 @@ class Survey:
         self.struct.mutual = mutual
         check(lib.fold_survey_run(self.struct, self._table, threads))
 
+    def first_node(self) -> int:
+        """Once some row has become one."""
+        return int(self.nodes[self.nodes > 0][0]) - 1
+
     def lonely(self, part: int) -> int:
         return int(self.struct.lonely[part]) if part <= self._table.bands else 0
 

@@ -158,6 +158,16 @@ def test_how_keys_reach_the_runs_changes_neither_twins_nor_links(
     assert build() == expected
 
 
+def test_lonely_keys_last_though_the_live_table_became_a_run_during_their_call(monkeypatch):
+    monkeypatch.setattr(band_table, "LEAST_LIVE", 8192)
+    texts = [f"word{number}" for number in range(5500)]
+    index = holding(texts)
+    # These copies fill the live table within the first block, and a second block follows.
+    later = sign([*texts[:2000], *(f"other{number}" for number in range(1048))], SETTINGS)
+    index.insert(later, 8192 + np.arange(len(later)))
+    assert (index.copy().search(later).twin >= 0).all()
+
+
 def test_a_row_that_the_search_passed_over_still_meets_its_batch():
     index = holding(["an older text", "another one"])
     signatures = sign(["a new text", "a new text"], SETTINGS)
