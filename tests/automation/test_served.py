@@ -81,6 +81,7 @@ def wait_for_cycles(ui, files):
     ui.wait_for_runs()
 
 
+@pytest.mark.slow
 def test_five_files_are_ingested_in_order_and_a_backfill_changes_nothing(ui, files):
     first = cycles.count(ui.store) + 1
     numbers, paths = list(range(first, first + 5)), files.make(5)

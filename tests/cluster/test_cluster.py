@@ -109,12 +109,13 @@ def chats(path, texts, first_score=0):
     "settings",
     [
         {"shards": 2, "keep": "max:score", "tokenizer": "code"},
-        pytest.param({"shards": 3}, marks=pytest.mark.slow),
-        pytest.param({"shards": 2, "keep": "longest", "preset": "paper"}, marks=pytest.mark.slow),
-        pytest.param({"shards": 0, "keep": "newest"}, marks=pytest.mark.slow),
+        {"shards": 3},
+        {"shards": 2, "keep": "longest", "preset": "paper"},
+        {"shards": 0, "keep": "newest"},
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_screening_keeping_correcting_references_and_purging_work_as_without_a_cluster(
     nodes, tmp_path, settings
 ):
@@ -189,6 +190,7 @@ def test_a_killed_actor_and_a_killed_node_leave_the_same_release(
     assert_sound(store)
 
 
+@pytest.mark.slow
 def test_with_no_node_left_the_cycle_fails_uncommitted_and_is_resumed(
     nodes, store, paths, undisturbed, monkeypatch
 ):

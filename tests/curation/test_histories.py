@@ -171,7 +171,10 @@ def play(history, steps):
 
 @pytest.mark.parametrize(
     ("seed", "keep"),
-    [(0, "first"), pytest.param(1, "first", marks=pytest.mark.slow), (2, "longest")],
+    [
+        (0, "first"),
+        *(pytest.param(*h, marks=pytest.mark.slow) for h in [(1, "first"), (2, "longest")]),
+    ],
 )
 def test_a_store_follows_the_model_through_any_history(tmp_path, seed, keep):
     play(History(tmp_path, seed, keep), STEPS)

@@ -60,7 +60,9 @@ def outcome(store):
     return standing(store), index_content(store), [len(list(f.iterdir())) for f in folders]
 
 
-@pytest.mark.parametrize("command", [purge_one, commit_the_reference])
+@pytest.mark.parametrize(
+    "command", [purge_one, pytest.param(commit_the_reference, marks=pytest.mark.slow)]
+)
 def test_a_killed_command_did_all_or_nothing_and_ends_alike_when_run_again(
     store, tmp_path, command
 ):

@@ -64,6 +64,7 @@ def test_a_store_moves_to_shards_to_more_and_back_with_nothing_lost(store, paths
     assert_sound(store)
 
 
+@pytest.mark.slow
 def test_withdrawal_purge_references_and_rewind_act_as_on_an_embedded_store(
     embedded, split, paths, tmp_path
 ):
