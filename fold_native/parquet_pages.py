@@ -20,6 +20,8 @@ from fold_native.runtime import check, ffi, lib, pointer, taken
 MAGIC = b"PAR1"
 BYTE_ARRAY, REPEATED, UTF8, PLAIN = 6, 2, 0, 0
 I32, I64, BINARY, LIST, STRUCT = 5, 6, 8, 9, 12
+DATA_PAGE_V1, DATA_PAGE_V2 = 5, 8
+"""The fields of a page's header that describe a data page of each version."""
 PAGES_AT_ONCE = 32
 """They are decoded while they are in the cache."""
 
@@ -142,9 +144,15 @@ def _as_file(descriptor: int, pages: Pages, some: slice) -> pa.Buffer:
     error = lib.fold_extents_read(descriptor, *where, pointer("uint8_t", content))
     if error > 0:
         raise OSError(error, os.strerror(error))
-    if error or not np.array_equal(_select(content, np.cumsum(sizes) - sizes, 5)[:, 1], counts):
+    if error or not np.array_equal(_value_counts(content, np.cumsum(sizes) - sizes), counts):
         raise ValueError
     return file
+
+
+def _value_counts(content: memoryview, starts: Numbers) -> Numbers:
+    """Return how many values each page says that it holds. A file's pages have one version."""
+    headers = [_select(content, starts, field) for field in (DATA_PAGE_V1, DATA_PAGE_V2)]
+    return np.concatenate(headers)[:, 1]
 
 
 def _footer(pages: Pages, rows: int, size: int) -> bytes:

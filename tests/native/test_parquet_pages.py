@@ -21,10 +21,15 @@ TEXTS = [None if row % 11 == 0 else f"é{row} " * (row % 37) for row in range(10
 TABLE = pa.table({"nested": [{"text": "no", "deeper": [{"text": "no"}]}] * 1000, "text": TEXTS})
 
 
+versions = pytest.mark.parametrize("version", ["1.0", "2.0"])
+
+
+@versions
 @pytest.mark.parametrize("compression", ["zstd", "lz4", "none"])
 @pytest.mark.parametrize("rows", [[0], [999], [169, 170], range(3, 1000, 41), range(1000)])
-def test_the_rows_are_those_of_the_column_at_the_top(rows, compression, tmp_path):
-    pq.write_table(TABLE, tmp_path / "a", compression=compression, **OPTIONS)
+def test_the_rows_are_those_of_the_column_at_the_top(rows, compression, version, tmp_path):
+    options = OPTIONS | {"compression": compression, "data_page_version": version}
+    pq.write_table(TABLE, tmp_path / "a", **options)
     assert read_rows(tmp_path / "a", "text", np.array(rows)).to_pylist() == [TEXTS[r] for r in rows]
 
 
@@ -43,11 +48,11 @@ def test_what_has_no_plain_pages_is_left_to_arrow(column, options, tmp_path):
     assert read_rows(tmp_path / "a", column, np.array([5])) is None
 
 
-def test_a_damaged_file_never_gives_other_rows(tmp_path):
+@versions
+def test_a_damaged_file_never_gives_other_rows(version, tmp_path):
     path, rng, rows, refused = tmp_path / "a", random.Random(1), np.arange(3, 1000, 41), 0
-    pq.write_table(
-        TABLE.select(["text"]), path, compression="zstd", write_statistics=False, **OPTIONS
-    )
+    options = {"compression": "zstd", "write_statistics": False, "data_page_version": version}
+    pq.write_table(TABLE.select(["text"]), path, **OPTIONS | options)
     sound = path.read_bytes()
     for _ in range(600):
         content = bytearray(sound)
