@@ -32,6 +32,7 @@ from fold_assets.releases.destination import Destination
 from fold_assets.releases.request import Request, plan
 from fold_assets.releases.summary import summary
 from fold_assets.releases.verification import verify_release
+from fold_assets.store import invariants
 from fold_assets.store.store import DEFAULT_ROOT, Store
 from fold_native.errors import FoldError
 from fold_native.runtime import kernel
@@ -300,7 +301,7 @@ class Corpus:
 
         Args:
             release: Check the release in this folder or URL instead. That needs no store.
-            repair: Rebuild the store's index if it is damaged.
+            repair: Rebuild the store's index if it is damaged, and unblock an older store.
         """
         ray = self._options.get("ray")
         if release is not None:
@@ -311,6 +312,9 @@ class Corpus:
             return Report(ok=not found["problems"], **found)
         store = self._store.checked()
         with store.lock():
+            if misjudged := repair and len(invariants.dropped_for_displaced(store)) > 0:
+                with self._writing(self._options):
+                    pass  # Every writer begins with that repair.
             with closing(Workers(store.scratch_dir, ray=ray)) as workers:
                 check = verification.verify_store(store, self._progress, workers.cluster)
             # An index is built only from a ledger and a text that can be trusted.
@@ -318,7 +322,7 @@ class Corpus:
             if repaired:
                 with self._writing(self._options) as writer:
                     writer.keeper.rebuild()
-        found = {"store": str(store.root), **asdict(check), "repaired": repaired}
+        found = {"store": str(store.root), **asdict(check), "repaired": repaired or misjudged}
         if found.pop("index_problem") and not repaired:
             remedy = "`fold-dedup verify --repair` rebuilds it"
             found["problems"].append(f"{check.index_problem}; {remedy}")

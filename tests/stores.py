@@ -2,8 +2,10 @@
 
 import json
 import random
+import tarfile
 from contextlib import nullcontext
 from itertools import count
+from pathlib import Path
 
 import dagster as dg
 
@@ -15,6 +17,14 @@ from fold_assets.readers.frames import discover_any
 from fold_assets.runs.instance import open_instance
 from fold_assets.runs.jobs import Runner
 from fold_assets.store import ledger, scratch
+from fold_assets.store.store import Store
+
+
+def unpacked(name, folder):
+    """Open a copy of a store that an earlier version wrote."""
+    with tarfile.open(Path(__file__).parent / f"fixtures/{name}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return Store.open(folder / "store")
 
 
 def write_jsonl(path, texts, ids=None):

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fold_assets.common.parquet import PARQUET_FORMAT
 from fold_assets.common.progress import Progress, silent
 from fold_assets.comparison import results
 from fold_assets.comparison.corpus import Sample, SignedCorpus, sign_in_parts
@@ -93,7 +94,9 @@ def compare(
     (folder / "kept").mkdir(parents=True, exist_ok=True)
     for name in methods:
         kept = corpus.ids.filter(pa.array(~(trials[name].dropped | corpus.blank)))
-        pq.write_table(pa.table({"id": kept}), folder / "kept" / f"{name}.parquet")
+        pq.write_table(
+            pa.table({"id": kept}), folder / "kept" / f"{name}.parquet", **PARQUET_FORMAT
+        )
     _write_report(report(store, number), folder)
     return number
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from fold_assets.curation import corrections
+from fold_assets.curation.repair import repair
 from fold_assets.errors import OrderError, StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import cycles, deliveries, ledger, scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import records, scalar
+from fold_assets.store.invariants import REPAIR
 from fold_assets.store.ledger import Entry
 from fold_assets.store.sources import MARK_PREFIX, ORIGIN_PREFIX
 from fold_assets.store.store import Store
@@ -69,7 +71,7 @@ def _last_entry_of(store: Store, cycle: Cycle) -> int | None:
 
 def _require_nothing_since(later: list[Entry], correction: int) -> None:
     """The ledger is a chain, so what came after a correction began would go with it."""
-    if made := [entry for entry in later if entry.kind != "relink"]:
+    if made := [entry for entry in later if entry.kind not in ("relink", REPAIR)]:
         raise StoreError(
             f"dropping the half-done correction in cycle {correction} would also undo ledger entry "
             f"{made[0].entry} ({made[0].kind}), which came after it began. `fold-dedup ingest` "
@@ -120,5 +122,6 @@ def apply(keeper: IndexKeeper, rewind: Rewind) -> None:
             store.unfix_settings()
     scratch.sweep(store)
     keeper.sync()
+    repair(keeper)
     if rewind.cycle and cycles.get(store, rewind.cycle).committed:
         corrections.finish(keeper, rewind.cycle)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Progress, silent
 from fold_assets.curation.benchmarks.search import KeptSearch
+from fold_assets.curation.repair import repair
 from fold_assets.index import conversion
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import scratch
@@ -27,7 +28,7 @@ class Writer:
 def writing(
     store: Store, threads: int | None = None, progress: Progress = silent, ray: str | None = None
 ) -> Iterator[Writer]:
-    """Wait for the store's lock, clear away what a killed writer left, and convert an old store."""
+    """Wait for the store's lock, clear away what a killed writer left, and update an old store."""
     with store.lock():
         conversion.require_room(store)
         with (
@@ -37,4 +38,5 @@ def writing(
         ):
             scratch.sweep(store)
             conversion.convert(keeper)
+            repair(keeper)
             yield Writer(store, workers, keeper, KeptSearch(store, threads))

@@ -8,7 +8,6 @@ import logging
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
-from fold_assets.common import hashing
 from fold_assets.common.files import size_of
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
@@ -85,9 +84,9 @@ def _rewrite_segments(keeper: IndexKeeper) -> None:
 
 def _copy_if_sound(segment: Segment) -> Segment:
     """A copy gets a hash of its own, which would hide damage from `verify`."""
-    if hashing.sha256(segment.path) != segment.sha256:
+    if damage := segment.damage():
         raise StoreError(
-            f"{segment.path}, which holds text of cycle {segment.cycle}, has changed; "
+            f"{segment.path}, which holds text of cycle {segment.cycle}, {damage}; "
             "restore it from a backup"
         )
     return segment_writer.rewritten(segment)

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from fold_assets.cluster.work import Cluster
 from fold_assets.cluster.workers import Map, map_on
-from fold_assets.common import hashing
 from fold_assets.common.progress import Progress, silent
 from fold_assets.curation import purge
 from fold_assets.curation.benchmarks import proofs
+from fold_assets.errors import StoreError
 from fold_assets.index import replay
 from fold_assets.index.shards import layout
 from fold_assets.index.shards.routes import Routes
@@ -37,6 +37,8 @@ from fold_native.windows import windows
 
 # Some always wait for the disk.
 LEAST_THREADS = 4
+SAMPLED_TEXTS = 16
+"""The most texts that are read from one segment."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,11 @@ def _cycles(
             yield from problems
             advance(1)
     yield from invariants.twins_stand(store)
+    if count := len(invariants.dropped_for_displaced(store)):
+        yield (
+            f"duplicates whose twin was displaced in their own cycle: {count:,}; nothing is lost, "
+            "and `fold-dedup verify --repair` or any command that writes judges them again"
+        )
     yield from invariants.successions_hold(store)
 
 
@@ -149,13 +156,22 @@ def _text(stored: list[Segment], spread: Map, progress: Progress) -> Iterator[st
 
 
 def _segment_problem(segment: Segment) -> str | None:
+    """Check all of the file by its hash, then read some texts as a search does."""
     name = f"segments/{segment.path.name}, which holds text of cycle {segment.cycle},"
     try:
-        return None if hashing.sha256(segment.path) == segment.sha256 else f"{name} has changed"
-    except FileNotFoundError:
-        return f"{name} is missing"
+        if damage := segment.damage():
+            return f"{name} {damage}"
+        count = min(SAMPLED_TEXTS, max(1, (segment.documents - 1) // segments.SPARSE))
+        docs = segment.first_doc + np.linspace(0, segment.documents - 1, count, dtype=np.int64)
+        texts = segments.texts_in([segment], docs)
+        sizes = [size for rows in segment.read(["bytes"], docs) for size in rows[0].to_pylist()]
     except OSError as error:
         return f"{name} cannot be read: {error.strerror}"
+    except StoreError as error:
+        return str(error)
+    if any(t is not None and len(t.encode()) != n for t, n in zip(texts, sizes, strict=True)):
+        return f"{name} is not damaged, but a search would read the wrong texts from it"
+    return None
 
 
 class _Held(NamedTuple):

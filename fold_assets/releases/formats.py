@@ -11,12 +11,14 @@ import pyarrow.parquet as pq
 
 from fold_assets.columns import json_values
 from fold_assets.columns.shapes import record_builder
+from fold_assets.common.parquet import PARQUET_FORMAT
 from fold_assets.releases.arrow_types import retyped
 from fold_assets.releases.shards import Encode
 
 JSON_ROWS = 1024
 # A page ends only after a batch, and is compressed faster while it fits the cache.
 BATCH_ROWS = 64
+PAGE_BYTES = 1 << 20
 BLOCK_BYTES = 2 << 20
 
 
@@ -42,7 +44,7 @@ def parquet(schema: pa.Schema) -> Encode:
     # The footer's copy of the schema is made now. On its way to another machine, a schema loses
     # the names of its maps' entries, and the bytes would differ.
     sink = pa.BufferOutputStream()
-    pq.write_metadata(schema, sink)
+    pq.write_metadata(schema, sink, store_schema=True, **PARQUET_FORMAT)
     footer = pq.read_metadata(sink.getvalue())
     # Released text never repeats, and nobody filters by its range.
     others = [column.path for column in footer.schema if column.path != "text"]
@@ -61,11 +63,14 @@ def _parquet(
         pq.ParquetWriter(
             sink,
             schema,
-            compression="zstd",
-            compression_level=1,
+            **PARQUET_FORMAT,
+            data_page_size=PAGE_BYTES,
             write_batch_size=BATCH_ROWS,
             use_dictionary=[path for path in others if path != "id"],
+            column_encoding={"id": "PLAIN", "text": "PLAIN"},
             write_statistics=others,
+            write_page_index=False,
+            write_page_checksum=False,
             store_schema=False,
         ) as writer,
     ):

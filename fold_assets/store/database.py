@@ -34,6 +34,8 @@ MOST_THREADS = 8
 """Each needs buffers that cannot spill to disk, so more would not fit into DuckDB's memory."""
 CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
+    # By default a newer DuckDB writes files that the oldest one we allow cannot open.
+    "storage_compatibility_version": "v2.0.0",
     "memory_limit": "1GB",
     "threads": min(thread_count(None), MOST_THREADS),
     # Or a large cycle's rows would wait in memory for their commit.

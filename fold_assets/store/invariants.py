@@ -6,11 +6,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from fold_assets.store import deliveries
+from fold_assets.store import deliveries, standing
 from fold_assets.store.cycles import Cycle
-from fold_assets.store.database import QUERIED_DOCS, Connection
+from fold_assets.store.database import QUERIED_DOCS, Connection, scalar
 from fold_assets.store.store import Store
 
+REPAIR = "repair"
+"""The kind of entry that corrects what `dropped_for_displaced` finds in the entries before it."""
+_LAST_REPAIR = f"(SELECT coalesce(max(entry), 0) FROM ledger WHERE kind = '{REPAIR}')"
 # For each document that was ever in the index, the entries between which it was.
 _INDEXED = """
     SELECT doc, entry AS since, until FROM (
@@ -73,16 +76,19 @@ def twins_hold(store: Store, cycle: Cycle) -> list[str]:
     """Each duplicate's twin was in the index and is similar enough. Under `first` it came earlier.
 
     Under the other rules, the duplicates include those that the cycle displaced or judged again.
+    A twin that left in the cycle itself passes only if a repair has followed.
     """
     with store.connect() as connection:
         # The paper's rule drops on the bitmaps alone, so it promises no exact similarity.
         least = store.settings.threshold if store.settings.preset == "verified" else 0.0
         decided = "SELECT entry, doc, decision, twin, similarity FROM judgements WHERE cycle = $1"
-        order, wanted = "<", "earlier, admitted and similar"
+        order, wanted, repaired = "<", "earlier, admitted and similar", False
         if store.keep.displaces:
             decided += """ UNION ALL SELECT entry, doc, decision, twin, similarity FROM revisions
                            WHERE entry = (SELECT entry FROM ledger WHERE cycle = $1)"""
             order, wanted = "<>", "admitted and similar"
+            query = f"SELECT entry < {_LAST_REPAIR} FROM ledger WHERE cycle = ?"
+            repaired = bool(scalar(connection, query, cycle.number))
         return _violations(
             connection,
             f"documents of cycle {cycle.number} whose twin is not {wanted}",
@@ -90,11 +96,21 @@ def twins_hold(store: Store, cycle: Cycle) -> list[str]:
                     SELECT * FROM ({decided}) WHERE doc >= $3 AND doc < $4
                     AND (decision = 'duplicate' OR twin IS NOT NULL))
                 SELECT m.doc FROM matched m LEFT JOIN ({_INDEXED}) i
-                ON i.doc = m.twin AND i.since <= m.entry AND m.entry < i.until
+                ON i.doc = m.twin AND i.since <= m.entry AND m.entry - {repaired:d} < i.until
                 WHERE (i.doc {order} m.doc AND decision = 'duplicate'
                        AND similarity BETWEEN $2 AND 1) IS NOT TRUE""",
             *((cycle.number, least, *bounds) for bounds in _ranges(cycle)),
         )
+
+
+def dropped_for_displaced(store: Store) -> standing.Docs:
+    """Return the documents, not repaired yet, whose twin was displaced in their own cycle."""
+    if not store.keep.displaces:
+        return standing.NO_DOCS
+    query = f"""SELECT j.doc FROM judgements j
+                JOIN revisions r ON r.entry = j.entry AND r.doc = j.twin
+                WHERE r.index_change = 'exclude' AND r.entry > {_LAST_REPAIR}"""
+    return standing.select(store, standing.NO_DOCS, query)
 
 
 def successions_hold(store: Store) -> list[str]:

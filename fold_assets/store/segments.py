@@ -5,7 +5,7 @@ and for JSON its shapes. Its rows are consecutive documents, so arithmetic alone
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +15,8 @@ import pyarrow.parquet as pq
 from numpy.typing import ArrayLike, NDArray
 
 from fold_assets.columns import SHAPE
+from fold_assets.common import hashing
+from fold_assets.common.parquet import PARQUET_FORMAT
 from fold_assets.errors import StoreError
 from fold_assets.store.database import records
 from fold_assets.store.store import Store
@@ -23,10 +25,13 @@ from fold_native.parquet_pages import read_rows
 # The options that every segment is written with. Text does not repay a dictionary or statistics.
 # The index reads single documents, and each costs the decoding of its page.
 PARQUET_OPTIONS = {
-    "compression": "zstd",
-    "compression_level": 1,
+    **PARQUET_FORMAT,
+    "store_schema": True,
     "use_dictionary": ["source", SHAPE],
-    "column_encoding": dict.fromkeys(["doc", "row", "bytes"], "DELTA_BINARY_PACKED"),
+    "column_encoding": {
+        "text": "PLAIN",
+        **dict.fromkeys(["doc", "row", "bytes"], "DELTA_BINARY_PACKED"),
+    },
     "write_statistics": ["doc"],
     "write_page_checksum": True,
     "write_page_index": True,
@@ -48,17 +53,33 @@ class Segment:
 
     @contextmanager
     def open(self) -> Iterator[pq.ParquetFile]:
-        with self._reading(), pq.ParquetFile(self.path, page_checksum_verification=True) as file:
+        options = {"page_checksum_verification": True, "arrow_extensions_enabled": True}
+        with self._reading(), pq.ParquetFile(self.path, **options) as file:
             yield file
+
+    def damage(self) -> str | None:
+        """Say how the file differs from what was written, or return None if it does not."""
+        try:
+            return None if hashing.sha256(self.path) == self.sha256 else "has changed"
+        except FileNotFoundError:
+            return "is missing"
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Turn a failure into a message. Only the file's hash can say that it is damaged."""
         try:
             yield
-        except (OSError, pa.ArrowInvalid) as error:
+        except (OSError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+            advice = ""
+            with suppress(OSError):
+                advice = (
+                    "; restore it from a backup"
+                    if self.damage()
+                    else f"; the file is not damaged, and pyarrow has version {pa.__version__}"
+                )
             raise StoreError(
                 f"cannot read {self.path}, which holds text of cycle {self.cycle} "
-                f"({str(error).splitlines()[0]}); restore it from a backup"
+                f"({str(error).splitlines()[0]}){advice}"
             ) from error
 
     def pick(self, column: str, docs: NDArray[np.int64]) -> Iterator[pa.Table]:

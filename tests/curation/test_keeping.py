@@ -12,6 +12,7 @@ from stores import ingest_files, ingest_texts, withdraw, write_jsonl
 
 from fold_assets import Corpus
 from fold_assets.insight.verification import verify_store
+from fold_assets.store import ledger
 
 
 def scored(store, scores, **options):
@@ -58,6 +59,14 @@ def test_a_document_must_outrank_all_its_twins_that_are_still_there_at_its_turn(
         "f0": "f5",
     }
     assert (entry.details["displaced"], entry.details["readmitted"]) == (4, 1)
+
+
+def test_a_loser_is_never_dropped_for_a_twin_that_its_own_cycle_displaces(store):
+    scored(store, {"a20": 5, "a42": 5})
+    scored(store, {"a8": 9, "a29": 1, "a29.copy": 0})
+    assert standing(store).items() >= {"a20": "a8", "a29": "a42", "a29.copy": "a42"}.items()
+    assert [entry.kind for entry in ledger.entries(store)] == ["cycle", "cycle"]
+    assert_sound(store)
 
 
 def test_one_document_displaces_a_whole_crowd(store):

@@ -1,11 +1,10 @@
 import json
 import shutil
-import tarfile
 from pathlib import Path
 
 import pytest
 import released
-from stores import decisions, ingest_texts, write_jsonl
+from stores import decisions, ingest_texts, unpacked, write_jsonl
 
 from fold_assets.store import migrations
 from fold_assets.store.store import Store
@@ -15,9 +14,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 @pytest.mark.parametrize("number", range(1, migrations.FORMAT + 1))
 def test_a_store_of_every_format_verifies_finds_its_twins_and_releases(cli, tmp_path, number):
-    with tarfile.open(FIXTURES / f"store-format-{number}.tar.xz") as archive:
-        archive.extractall(tmp_path / "old", filter="data")
-    store = Store.open(tmp_path / "old" / "store")
+    store = unpacked(f"store-format-{number}", tmp_path / "old")
     cases = [json.loads(line) for line in (FIXTURES / "cases.jsonl").read_bytes().splitlines()]
     assert [row[1] for row in decisions(store)] == [*(c["expect"] for c in cases), "withdrawn"]
     for release in ([], [store.root / "releases" / "first"]):

@@ -6,21 +6,18 @@ documents, b0 keeps its twins out.
 
 import re
 import shutil
-import tarfile
-from pathlib import Path
 
 import duckdb
 import pytest
 from curated import add, assert_sound, passage, standing
+from stores import unpacked
 
 from fold_assets import Corpus
 from fold_assets.common import hashing
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import ledger, migrations, segment_writer
-from fold_assets.store.store import Store
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 STANDING = {
     "a0": "withdrawn",
     "a10": "admitted",
@@ -31,12 +28,6 @@ STANDING = {
     "e0": "withdrawn",
     "e10": "admitted",
 }
-
-
-def unpacked(name, folder):
-    with tarfile.open(FIXTURES / f"{name}.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
-    return Store.open(folder / "store")
 
 
 @pytest.fixture

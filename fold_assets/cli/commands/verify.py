@@ -10,7 +10,7 @@ from fold_assets.common.terminal import printable
 
 @click.command("verify")
 @click.argument("release_dir", required=False)
-@click.option("--repair", is_flag=True, help="Rebuild the store's index if it is damaged.")
+@click.option("--repair", is_flag=True, help="Rebuild a damaged index, and unblock the store.")
 @flags("ray")
 @store_option
 @json_option
@@ -33,8 +33,8 @@ def command(
             subject, what = "release", f"{report.name}, {counted(report.files, 'file')}"
         else:
             subject, segments = "store", counted(report.segments, "segment")
-            rebuilt = "; its index was rebuilt" if report.repaired else ""
-            what = f"{counted(report.documents, 'document')} in {segments}{rebuilt}"
+            repaired = "; it was repaired" if report.repaired else ""
+            what = f"{counted(report.documents, 'document')} in {segments}{repaired}"
         for line in (*report.problems, f"The {subject} {verdict} ({what})"):
             click.echo(printable(line))
     if not report.ok:

@@ -60,14 +60,22 @@ def decide(
 
     final = Matches.none(signatures)
     displacing = np.full(len(held), -1)  # for each twin, the pair that displaced it
-    for start, stop in _independent_turns(len(order), turns, holder, outranked):
-        here = np.arange(*turns.searchsorted([start, stop]))
-        here = here[displacing[holder[here]] < 0]
-        lost = _first_of_each(here[~outranked[here]], rows)
+
+    def standing(pairs: Rows) -> Rows:
+        return pairs[displacing[holder[pairs]] < 0]
+
+    def name_twins(pairs: Rows) -> None:
+        lost = _first_of_each(pairs[~outranked[pairs]], rows)
         final.twin[rows[lost]], final.similarity[rows[lost]] = held[holder[lost]], similarity[lost]
+
+    for start, stop in _independent_turns(len(order), turns, holder, outranked):
+        here = standing(np.arange(*turns.searchsorted([start, stop])))
+        name_twins(here)
         winners.judge(signatures, docs, order[start:stop], final)
         won = _first_of_each(here[final.twin[rows[here]] < 0], holder)
         displacing[holder[won]] = won
+        # A row that lost still has a twin, but its most similar one may just have been displaced.
+        name_twins(standing(here))
         advance(stop - start)
     won = displacing[displacing >= 0]
     return Outcome(final, held[holder[won]], Matches(docs[rows[won]], similarity[won]))
@@ -80,7 +88,7 @@ def _first_of_each(pairs: Rows, keys: Rows) -> Rows:
 def _independent_turns(
     count: int, turns: Rows, holder: Rows, outranked: NDArray[np.bool_]
 ) -> Iterator[tuple[int, int]]:
-    """Ranges of turns in which no row may displace a twin that a later row would lose to."""
+    """Yield ranges of turns in which no row can displace the last twin that beats a later row."""
 
     def last_threats(threats: NDArray[np.bool_]) -> Rows:
         """For each pair, the last turn in which its twin may be displaced, or -1."""
