@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from fold_assets.columns.list_items import lengths_and_items
 from fold_assets.columns.names import distinct
 from fold_assets.columns.types import EMPTY_OBJECT, element, is_binary, is_json, is_list
 
@@ -66,7 +67,7 @@ def convert(values: pa.Array, kind: pa.DataType) -> pa.Array:
 
 
 def _convert_lists(values: pa.Array, kind: pa.DataType) -> pa.Array:
-    lengths, items = _unnest(values)
+    lengths, items = lengths_and_items(values)
     offsets = pa.concat_arrays([pa.array([0]), pc.cumulative_sum(lengths.fill_null(0))])
     if types.is_map(kind):
         keys, entries = items.flatten()
@@ -84,12 +85,6 @@ def lists(
     if types.is_large_list(kind):
         return pa.LargeListArray.from_arrays(offsets, items, type=kind, mask=nulls)
     return pa.ListArray.from_arrays(offsets.cast(pa.int32()), items, type=kind, mask=nulls)
-
-
-def _unnest(values: pa.Array) -> tuple[pa.Array, pa.Array]:
-    if types.is_map(values.type):
-        values = values.view(pa.list_(values.type.field(0)))
-    return pc.list_value_length(values).cast(pa.int64()), values.flatten()
 
 
 def _children(values: pa.Array) -> dict[str, pa.Array]:
@@ -139,7 +134,7 @@ def json_values(values: pa.Array | pa.ChunkedArray) -> list[Any]:
 
 
 def _json_lists(values: pa.Array) -> list[Any]:
-    lengths, flat = _unnest(values)
+    lengths, flat = lengths_and_items(values)
     items = iter(json_values(flat))
     rows = [None if count is None else list(islice(items, count)) for count in lengths.to_pylist()]
     if not types.is_map(values.type):

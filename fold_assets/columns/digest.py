@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets.columns.list_items import list_items
 from fold_assets.columns.types import is_binary, is_list, is_string
 
 
@@ -39,7 +40,7 @@ class ContentDigest:
                 self._add((*path, "field", field.name), child)
         elif is_list(kind) and not pa.types.is_map(kind):
             self._hash((*path, "lengths"), _numbers(pc.list_value_length(values)))
-            self._add((*path, "items"), values.flatten())
+            self._add((*path, "items"), list_items(values))
         elif is_string(kind) or is_binary(kind):
             values = values.cast(pa.large_binary()).drop_null()
             self._hash((*path, "sizes"), _numbers(pc.binary_length(values)))

@@ -10,6 +10,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fold_assets.columns.list_items import list_items
+
 NOTE = b"fold.class_labels"
 
 # For each label inside a column, the keys that lead to it, and its names. Lists are no step.
@@ -50,7 +52,7 @@ def with_labels(field: pa.Field, values: pa.Array, labels: Labels) -> pa.Field:
 
 def _fit(values: pa.Array, path: tuple[str, ...], count: int) -> bool:
     if isinstance(values, pa.ListArray | pa.LargeListArray | pa.FixedSizeListArray):
-        return not isinstance(values, pa.MapArray) and _fit(values.flatten(), path, count)
+        return not isinstance(values, pa.MapArray) and _fit(list_items(values), path, count)
     if path:
         known = pa.types.is_struct(values.type) and path[0] in values.type.names
         return known and _fit(pc.struct_field(values, [path[0]]), path[1:], count)

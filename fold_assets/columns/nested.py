@@ -4,11 +4,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fold_assets.columns.convert import lists
+from fold_assets.columns.list_items import list_items
 
 
 def children(values: pa.Array) -> list[pa.Array]:
     """A struct's members, or the one array of all the lists' items."""
-    return list(values.flatten()) if pa.types.is_struct(values.type) else [values.flatten()]
+    return list(values.flatten()) if pa.types.is_struct(values.type) else [list_items(values)]
 
 
 def with_children(values: pa.Array, changed: list[pa.Array]) -> pa.Array:

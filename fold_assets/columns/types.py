@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from fold_assets.columns import labels
+from fold_assets.columns.list_items import list_items
 
 JSON = pa.json_(pa.large_string())
 # Parquet cannot hold a struct without fields. Objects that are all empty are JSON of another
@@ -70,7 +71,7 @@ def leaf_arrays(values: pa.Array) -> Iterator[pa.Array]:
         for child in values.flatten():
             yield from leaf_arrays(child)
     elif is_list(values.type):
-        yield from leaf_arrays(values.flatten())
+        yield from leaf_arrays(list_items(values))
     elif types.is_map(values.type):
         yield from leaf_arrays(values.values)
     else:

@@ -46,7 +46,9 @@ def _frame_input(frame: object, spool: Path) -> Input:
         first = next(tables)
         with pa.ipc.new_stream(str(copy), first.schema) as stream:
             for table in chain([first], tables):
-                for batch in table.cast(first.schema).to_batches(ROWS_AT_ONCE):
+                # Even a cast that changes nothing breaks a list of the null type.
+                alike = table if table.schema == first.schema else table.cast(first.schema)
+                for batch in alike.to_batches(ROWS_AT_ONCE):
                     digest.update(batch)
                     stream.write_batch(batch)
 
@@ -73,7 +75,7 @@ def _tables(frame: Any) -> Iterator[pa.Table]:
         yield pa.Table.from_pandas(frame, preserve_index=named).replace_schema_metadata()
     elif _is(frame, "datasets", "Dataset", "IterableDataset"):
         parts = frame.with_format("arrow").iter(ROWS_AT_ONCE)
-        known = frame.features and frame.features.arrow_schema.empty_table()
+        known = frame.features and empty_table(frame.features.arrow_schema)
         yield next(parts, pa.table({})) if known is None else known
         yield from parts
     elif _is_arrow(frame):

@@ -7,6 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fold_assets.columns.list_items import lengths_and_items
+
 
 def is_list(kind: pa.DataType) -> bool:
     return isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType)
@@ -55,12 +57,10 @@ def value_sizes(array: pa.Array) -> NDArray[np.int64]:
         return value_sizes(array.dictionary_decode())
     if pa.types.is_struct(kind):
         return sum(map(value_sizes, array.flatten()), np.zeros(len(array), np.int64))
-    if pa.types.is_map(kind):
-        return value_sizes(array.cast(pa.list_(pa.struct([kind.key_field, kind.item_field]))))
     if pa.types.is_nested(kind):
-        lengths = _numbers(pc.list_value_length(array))
-        running = np.concatenate([[0], np.cumsum(value_sizes(array.flatten()))])
-        return np.diff(running[np.cumsum(lengths)], prepend=0) + 4
+        lengths, items = lengths_and_items(array)
+        running = np.concatenate([[0], np.cumsum(value_sizes(items))])
+        return np.diff(running[np.cumsum(_numbers(lengths))], prepend=0) + 4
     if is_string(kind) or is_binary(kind):
         if kind in (pa.string_view(), pa.binary_view()):
             array = array.cast(pa.large_binary())

@@ -13,9 +13,10 @@ import polars as pl
 import pyarrow as pa
 from polars.io.plugins import register_io_source
 
-from fold_assets.columns import empty_table
+from fold_assets.columns import conform, empty_table
 from fold_assets.curation import corrections
 from fold_assets.errors import OrderError, StoreError
+from fold_assets.releases.arrow_types import retyped
 from fold_assets.releases.documents import DataColumns, Docs
 from fold_assets.store import cycles, ledger, segments
 from fold_assets.store.cycles import Cycle
@@ -62,6 +63,7 @@ def admitted(store: Store, numbers: Sequence[int] | None) -> pl.LazyFrame:
     with store.connect():
         snapshot, barred = Snapshot.take(store, numbers), corrections.awaiting_takedown(store)
     columns = DataColumns.through(store, snapshot.through)
+    schema = pa.schema(f.with_type(retyped(f.type, _for_polars)) for f in columns.schema)
     wanted = {cycle.number for cycle in snapshot.chosen}
     spans = sorted((s.first_doc, s.documents) for s in columns.segments if s.cycle in wanted)
     kept = """SELECT doc FROM "then" WHERE decision = 'admitted' ORDER BY doc"""
@@ -80,9 +82,15 @@ def admitted(store: Store, numbers: Sequence[int] | None) -> pl.LazyFrame:
                 # Asked for now, since a purge gives a segment a new file.
                 holding = segments.holding(store, docs)
             for segment in holding:
-                yield from columns.read(segment, docs, names)
+                for table in columns.read(segment, docs, names):
+                    yield conform(table, pa.schema(map(schema.field, names)))
 
-    return _lazy("admitted", columns.schema, tables)
+    return _lazy("admitted", schema, tables)
+
+
+def _for_polars(leaf: pa.DataType) -> pa.DataType:
+    """A decimal with more digits than Polars has becomes text."""
+    return pa.string() if pa.types.is_decimal(leaf) and leaf.precision > 38 else leaf
 
 
 def decisions(store: Store, numbers: Sequence[int] | None) -> pl.LazyFrame:
