@@ -8,6 +8,7 @@ from pydantic import Field, create_model
 
 from fold_assets.definitions import corpus_definitions
 from fold_assets.options import Allowance, Options, declared
+from fold_assets.store.store import store_path
 
 _SETTINGS: dict[str, Any] = {
     # YAML has no fractions: a share is written "5%".
@@ -42,7 +43,7 @@ class CorpusComponent(dg.Component, dg.Resolvable, _Settings):  # type: ignore[m
     timezone: str = Field("UTC", description="That of cron.")
 
     def build_defs(self, context: dg.ComponentLoadContext) -> dg.Definitions:
-        store = context.project_root / Path(self.store).expanduser()
+        store = context.project_root / store_path(self.store)
         benchmarks = [
             path if "://" in path else context.project_root / Path(path).expanduser()
             for path in self.benchmarks

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from fold_assets.cluster.workers import Workers
@@ -18,6 +17,7 @@ from fold_assets.cycle.recall.policy import Policy, change_policy
 from fold_assets.cycle.writer import Writer, writing
 from fold_assets.errors import StoreError
 from fold_assets.insight import explanation, lookup, page, report, status, verification
+from fold_assets.insight.page_file import page_file
 from fold_assets.options import (
     IngestOptions,
     Options,
@@ -218,11 +218,21 @@ class Corpus:
         return Report(lookup.look_up(store, text, limit))
 
     def report(self, out: PathLike = "fold-report.html") -> Report:
-        """Write one page, which works offline, on what was kept and dropped. Returns its data."""
-        store, path = self._store.checked(), Path(_path("out", out))
-        gathered = report.gather(store)
-        page.write_page(store, gathered, path)
-        return Report(out=str(path.absolute()), **gathered)
+        """Write one page, which works offline, on what was kept and dropped.
+
+        Args:
+            out: A file or a URL. It may hold an earlier report.
+
+        Returns:
+            The page's data.
+
+        Raises:
+            FoldError: `out` holds something else.
+        """
+        store = self._store.checked()
+        file, gathered = page_file(store, _path("out", out)), report.gather(store)
+        file.write(page.render(gathered))
+        return Report(out=file.location, **gathered)
 
     def withdraw(
         self,

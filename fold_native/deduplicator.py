@@ -11,18 +11,27 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from fold_native import pools
 from fold_native.batch import Matches, batch_duplicates
 from fold_native.disk import make_folder
 from fold_native.errors import CorruptIndexError, FoldError
 from fold_native.index import Index
-from fold_native.index.files import read_manifest
+from fold_native.index.files import read_manifest, require_no_other_manifest
 from fold_native.index.format1 import Format1Index
+from fold_native.paths import local_path
 from fold_native.runtime import thread_count
 from fold_native.settings import Settings
 from fold_native.signatures import Signatures
 
 NAMES = ("admitted", "duplicate", "blank")
 STAMP = "Deduplicator "
+IN_A_POOL = (
+    "this worker has only a copy of the Deduplicator, so twins that go to other workers would "
+    "survive. Call `add` in the main process, where it uses every core, as in "
+    "`dataset.select(dedup.add(dataset.with_format('arrow')[:]['text']).admitted.nonzero()[0])`. "
+    "Workers may call `query`, or add to a `copy.copy(dedup)` that is meant to be theirs alone"
+)
+ON_A_DISK = "a Deduplicator is saved in a folder on a disk; copy that folder to or from the bucket"
 
 
 class Result(NamedTuple):
@@ -91,7 +100,7 @@ class Deduplicator:
 
     Texts are numbered from 0 in the order in which they are added, whatever their decision.
     Threads may share one, and take turns. Processes cannot: a pickled or forked one is a copy,
-    which never learns what the others admit.
+    which never learns what the others admit. So in a pool's worker it refuses `add`.
 
     Args:
         threshold: The least Jaccard similarity of twins, from 0.5 to 1.
@@ -122,6 +131,7 @@ class Deduplicator:
         self._index = Index.create(Settings(threshold, preset, tokenizer, shingle_size))
         self._seen = self._admitted = 0
         self._lock = threading.Lock()
+        self._made_in = pools.this_worker()
 
     @property
     def settings(self) -> Settings:
@@ -149,8 +159,11 @@ class Deduplicator:
             The decision on each text.
 
         Raises:
-            FoldError: If a text is not a string, or not valid Unicode.
+            FoldError: If a text is not a string, or not valid Unicode; or if this is the copy that
+                a pool's worker got from the process that started it.
         """
+        if pools.this_worker() not in (None, self._made_in):
+            raise FoldError(IN_A_POOL)
         with self._lock:
             nodes = len(self._index)
             try:
@@ -173,7 +186,7 @@ class Deduplicator:
     def query(self, texts: Any) -> Results:
         """Return what `add` would for each text if it came alone, and change nothing.
 
-        It takes and raises what `add` does.
+        It takes the texts that `add` does, and works in a pool's workers too.
         """
         with self._lock:
             return self._judge(
@@ -194,10 +207,12 @@ class Deduplicator:
         """Write everything to `folder`. An earlier save there lasts until this one is whole.
 
         Raises:
-            FoldError: If the folder holds a store's index.
+            FoldError: If it is a URL, or holds a store's index or another file called
+                index.manifest.
         """
-        path = Path(folder)
+        path = local_path(folder, ON_A_DISK)
         make_folder(path)
+        require_no_other_manifest(path)
         with suppress(CorruptIndexError):
             _require_own(path, read_manifest(path)["stamp"])
         with self._lock, closing(self._index.copy(path)) as copy:
@@ -219,7 +234,7 @@ class Deduplicator:
             FoldError: If the folder holds a store's index, or a later version wrote it.
         """
         self = cls(threads=threads)
-        path = Path(folder)
+        path = local_path(folder, ON_A_DISK)
         manifest = read_manifest(path)
         _require_own(path, manifest["stamp"])
         if manifest["format"] == 1:
@@ -232,12 +247,15 @@ class Deduplicator:
         self._seen, self._admitted = map(int, stamp.removeprefix(STAMP).split())
         return self
 
-    def __getstate__(self) -> tuple[object, int, int, int | None]:
+    def __getstate__(self) -> tuple[Any, ...]:
         with self._lock:
-            return self._index.__getstate__(), self._seen, self._admitted, self._asked_threads
+            own = self._index.__getstate__(), self._seen, self._admitted, self._asked_threads
+        return *own, pools.identity()
 
-    def __setstate__(self, state: tuple[Any, int, int, int | None]) -> None:
-        index, self._seen, self._admitted, self._asked_threads = state
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        # The pickles of version 0.2.0 name no sender.
+        index, self._seen, self._admitted, self._asked_threads, *sender = state
+        self._made_in = None if any(map(pools.works_for, sender)) else pools.this_worker()
         self._index = Index.__new__(Index)
         self._index.__setstate__(index)
         # The default is that of the machine on which it wakes.

@@ -8,7 +8,6 @@ import errno
 import mmap
 import os
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -179,17 +178,6 @@ class Region:
             with self._opened() as descriptor:
                 _write_zeros(descriptor, start, stop)
             self._cached = stop
-
-    @contextmanager
-    def caching(self, start: int, stop: int) -> Iterator[None]:
-        """`cache` on another thread meanwhile."""
-        if start >= stop:
-            yield
-            return
-        with ThreadPoolExecutor(1, "fold-files") as pool:
-            done = pool.submit(self.cache, start, stop)
-            yield
-        done.result()
 
     def write_back(self, stop: int) -> None:
         """Send the bytes before `stop` on their way to the disk. They should change no more."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import dagster as dg
 from pydantic import Field
@@ -13,6 +12,7 @@ from fold_assets.comparison import comparison
 from fold_assets.comparison.comparison import DEFAULT_BULK, DEFAULT_TIMED, Comparison
 from fold_assets.comparison.corpus import Sample
 from fold_assets.comparison.methods import LABELS
+from fold_assets.comparison.output import out_folder
 from fold_assets.comparison.tables import comparison_text
 from fold_assets.readers import ReadOptions
 from fold_assets.runs.liveness import alive
@@ -72,7 +72,7 @@ def compare_methods(
         config.threads or store.threads,
     )
     opened, run_id = store.open(), context.run.run_id
-    out = Path(config.out) if config.out else None
+    out = out_folder(config.out) if config.out else None
     with alive(opened, run_id):
         number = comparison.compare(opened, asked, out, run_id=run_id, progress=caller.progress)
     context.add_output_metadata(

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -16,7 +15,7 @@ from fold_assets.options import (
     checked,
     declared,
 )
-from fold_assets.store.store import DEFAULT_ROOT
+from fold_assets.store.store import DEFAULT_ROOT, store_path
 from fold_native.errors import FoldError
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -27,7 +26,8 @@ OF_A_RELEASE = declared(ReleaseOptions)
 store_option = click.option(
     "--store",
     "store_path",
-    type=click.Path(path_type=Path),
+    type=click.Path(),
+    callback=lambda _, __, given: store_path(given),
     default=DEFAULT_ROOT,
     envvar="FOLD_STORE",
     show_default=True,

@@ -19,6 +19,7 @@ from fold_assets.cluster.errors import ClusterError, ShardLostError
 from fold_assets.cluster.sentry import ACTOR, TASK
 from fold_assets.cluster.watch import Watch, on_node
 from fold_assets.common.version import __version__
+from fold_assets.store.own_names import WITNESS, named
 from fold_native.errors import FoldError
 
 Promise = Any
@@ -110,7 +111,7 @@ class Cluster(ExitStack):
 
     def _leave_file(self, folder: Path) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
-        for left in folder.glob("witness-*"):
+        for left in named(folder, WITNESS):
             left.unlink()
         file = tempfile.NamedTemporaryFile(prefix="witness-", dir=folder)  # noqa: SIM115
         return Path(self.enter_context(file).name)

@@ -7,16 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from fold_assets.common.parquet import PARQUET_FORMAT
 from fold_assets.common.progress import Progress, silent
-from fold_assets.comparison import results
+from fold_assets.comparison import output, results
 from fold_assets.comparison.corpus import Sample, SignedCorpus, sign_in_parts
 from fold_assets.comparison.hardware import hardware
 from fold_assets.comparison.methods import LABELS, Contender
 from fold_assets.comparison.scratch import scratch_folder
-from fold_assets.comparison.tables import comparison_text
 from fold_assets.comparison.trials import Trial, run_trial
 from fold_assets.comparison.truth import Truth
 from fold_assets.store import evaluations
@@ -62,8 +59,8 @@ def compare(
     threads, methods = thread_count(asked.threads), list(dict.fromkeys(asked.methods))
     machine = hardware(threads)
     if out:
-        # A folder that cannot be made is better known before the work than after it.
-        out.mkdir(parents=True, exist_ok=True)
+        # A folder that cannot be used is better known before the work than after it.
+        output.claim(out, methods)
     with scratch_folder(store) as scratch:
         sizes = (asked.bulk, asked.timed)
         corpus = sign_in_parts(asked.source, asked.settings, sizes, scratch, threads, progress)
@@ -90,14 +87,11 @@ def compare(
         "hardware": machine,
     }
     number = evaluations.record(store, details, rows, run_id)
-    folder = folder_of(store, number, out)
-    (folder / "kept").mkdir(parents=True, exist_ok=True)
-    for name in methods:
-        kept = corpus.ids.filter(pa.array(~(trials[name].dropped | corpus.blank)))
-        pq.write_table(
-            pa.table({"id": kept}), folder / "kept" / f"{name}.parquet", **PARQUET_FORMAT
-        )
-    _write_report(report(store, number), folder)
+    kept = {
+        name: corpus.ids.filter(pa.array(~(trials[name].dropped | corpus.blank)))
+        for name in methods
+    }
+    output.write(folder_of(store, number, out), report(store, number), kept)
     return number
 
 
@@ -108,14 +102,6 @@ def folder_of(store: Store, number: int, out: Path | None) -> Path:
 def report(store: Store, number: int) -> dict[str, Any]:
     details, rows = evaluations.load(store, number)
     return {"evaluation": number, **details, "methods": results.by_method(rows)}
-
-
-def _write_report(figures: dict[str, Any], folder: Path) -> None:
-    # Importing matplotlib takes half a second.
-    from fold_assets.comparison.plots import plot_growth
-
-    (folder / "table.md").write_text(comparison_text(figures) + "\n", "utf-8")
-    plot_growth(figures["methods"], folder / "plots.png")
 
 
 def _opened(corpus: SignedCorpus) -> Iterator[Signatures]:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from fold_assets.store.own_names import EVALUATION, named
 from fold_assets.store.store import Store
 
 
@@ -29,7 +30,7 @@ def scratch_folder(store: Store) -> Iterator[Path]:
         tempfile.TemporaryDirectory(prefix="draft-", dir=store.scratch_dir) as draft,
         _locked(Path(draft)),
     ):
-        for other in store.scratch_dir.glob("evaluation-*"):
+        for other in named(store.scratch_dir, EVALUATION):
             with suppress(BlockingIOError, FileNotFoundError), _locked(other, fcntl.LOCK_NB):
                 shutil.rmtree(other)
         folder = Path(draft).rename(store.scratch_dir / f"evaluation-{Path(draft).name}")

@@ -13,7 +13,8 @@ from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import records, scalar
 from fold_assets.store.invariants import REPAIR
 from fold_assets.store.ledger import Entry
-from fold_assets.store.sources import MARK_PREFIX, ORIGIN_PREFIX
+from fold_assets.store.source_names import ORIGIN_PREFIX
+from fold_assets.store.sources import MARK_PREFIX
 from fold_assets.store.store import Store
 
 

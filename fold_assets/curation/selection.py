@@ -69,7 +69,9 @@ def sources_at(store: Store, path: str) -> list[int]:
     with store.connect() as connection:
         if found := records(connection, query, places):
             return [row["source"] for row in found]
-        named = records(connection, "SELECT source, location FROM sources WHERE name = ?", given)
+        # The first of several namesakes keeps the plain name, which must not single it out.
+        query = "SELECT source, location FROM sources WHERE ? IN (name, listed_as)"
+        named = records(connection, query, given)
     if local.is_file() and (alike := sources.with_sizes(store, [local.stat().st_size])):
         sha256 = hashing.sha256(local)
         if same := [source.source for source, _ in alike if source.sha256 == sha256]:

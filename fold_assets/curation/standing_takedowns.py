@@ -18,11 +18,13 @@ from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
 from fold_assets.store.store import Store
 
 SAMPLED_IDS = 15
-_DESCRIBED = """
+# A file's versions may lie in new folders, so here it goes by the name that it was listed under.
+_SOURCES = "(SELECT * REPLACE (listed_as AS name) FROM sources)"
+_DESCRIBED = f"""
     SELECT doc, id, row, bytes, d.cycle, source, name, location, sha256, documents,
            id_field IS NOT NULL OR whole_file AS has_id,
-           NOT has_id OR regexp_matches(id, '@[0-9a-f]{8}:[0-9]+$') AS made_up
-    FROM documents d JOIN sources USING (source)"""
+           NOT has_id OR regexp_matches(id, '@[0-9a-f]{{8}}:[0-9]+$') AS made_up
+    FROM documents d JOIN {_SOURCES} USING (source)"""
 """An id is made up for the gaps of an id field too, and changes with the file's content."""
 _OLD = f"""SELECT *, doc IN (SELECT doc FROM purged) AS purged
            FROM ({_DESCRIBED} WHERE doc IN {GIVEN})"""
@@ -84,9 +86,9 @@ def _returning(store: Store, delivery: Delivery, earlier: list[Delivery]) -> set
     replaced = [number for each in earlier for number in each.replaces]
     query = f"""
         SELECT old.source AS old, new.source AS new, old.name IS NULL AS is_copy FROM (
-            SELECT source, name, location FROM sources WHERE {_of(replaced)}
+            SELECT source, name, location FROM {_SOURCES} WHERE {_of(replaced)}
             UNION ALL SELECT source, NULL, location FROM holders WHERE NOT holds) old
-        JOIN sources new USING ({"name" if upstream else "location"})
+        JOIN {_SOURCES} new USING ({"name" if upstream else "location"})
         WHERE new.cycle BETWEEN ? AND ?"""
     with store.connect() as connection:
         pairs = records(connection, query, delivery.first, delivery.last)

@@ -13,9 +13,11 @@ from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import migrations, segment_writer, segments
 from fold_assets.store.database import scalar
+from fold_assets.store.index_files import remove_index
 from fold_assets.store.migrations import CONVERTING, FORMAT
 from fold_assets.store.segments import Segment
 from fold_assets.store.store import Store
+from fold_native.index.files import MANIFEST
 from fold_native.runtime import thread_count
 
 log = logging.getLogger("fold_dedup")
@@ -26,9 +28,9 @@ INDEX_BYTES, PAPER_INDEX_BYTES, SIGNATURE_BYTES = 800, 1800, 470
 
 
 def require_room(store: Store) -> None:
-    """Call this before an older store changes at all."""
+    """Call this before a store of format 1 changes at all."""
     with store.connect() as connection:
-        if not migrations.is_older(connection):
+        if migrations.stored_format(connection) > 1:
             return
         sizes = sorted(segment.size for segment in segments.of_cycles(store))
         each = PAPER_INDEX_BYTES if store.settings.preset == "paper" else INDEX_BYTES
@@ -52,12 +54,11 @@ def convert(keeper: IndexKeeper) -> None:
         return
     log.warning("Converting the store to format %d, which happens once", FORMAT)
     if stage == "segments":
-        if store.index_dir.exists():
-            shutil.rmtree(store.index_dir)
+        remove_index(store.index_dir)
         _rewrite_segments(keeper)
         with store.transaction():
             store.set_meta(CONVERTING, "index")
-    if store.index_dir.exists():
+    if any(store.index_dir.rglob(MANIFEST)):
         keeper.sync()
     else:
         keeper.rebuild()

@@ -1,10 +1,9 @@
 """Changing the number of a store's shards. The index is derived data, so it is built again."""
 
-import shutil
-
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.shards import layout
 from fold_assets.store import cycles, ledger
+from fold_assets.store.index_files import remove_index
 from fold_native.settings import require_whole
 
 
@@ -25,8 +24,7 @@ def reshard(keeper: IndexKeeper, count: int | None) -> None:
     if cluster := keeper.workers.cluster:
         cluster.dismiss_all()
     # The old files go first, or a crash could leave them where no purge would look.
-    if store.index_dir.exists():
-        shutil.rmtree(store.index_dir)
+    remove_index(store.index_dir)
     with store.transaction():
         store.set_meta("shards", count)
     if head:

@@ -6,31 +6,15 @@ from pathlib import Path
 
 import jinja2
 
-from fold_assets.common import files
 from fold_assets.common.terminal import printable
 from fold_assets.common.version import __version__
 from fold_assets.insight import charts, wording
 from fold_assets.insight.excerpts import clipped
 from fold_assets.insight.explanations import Record
 from fold_assets.store.database import now
-from fold_assets.store.store import Store
-from fold_native.errors import FoldError
 
 NAME_CHARACTERS = 160
 LONGEST_SOURCE = 48
-
-
-def write_page(store: Store, report: Record, out: Path) -> None:
-    target = out.resolve()
-    if store.owns(target):
-        raise FoldError(f"{out} is one of the store's own files; choose another --out")
-    page = render(report)
-    if out.exists() and not out.is_file():
-        # A pipe or a device, which a renamed file would replace.
-        out.write_text(page, encoding="utf-8")
-    else:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        files.replace_text(target, page)
 
 
 def render(report: Record) -> str:

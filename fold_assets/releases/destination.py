@@ -7,6 +7,7 @@ from fold_assets.releases.request import Plan
 from fold_assets.store import releases
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
+from fold_native.paths import require_utf8
 
 
 class Destination:
@@ -14,6 +15,7 @@ class Destination:
 
     def __init__(self, store: Store, plan: Plan) -> None:
         self.folder = open_folder(plan.location)
+        require_utf8(self.folder.location)
         self.recorded = releases.manifest_of(store, plan.name) if plan.recorded else None
         """The manifest that the name is bound to, if any."""
         self.draft = Draft(self.folder, plan.name, self.recorded)
@@ -25,7 +27,10 @@ class Destination:
 
 def _require_own_place(store: Store, folder: Folder) -> None:
     if isinstance(folder, LocalFolder):
-        managed = (store.segments_dir, store.index_dir, store.scratch_dir, store.inbox_dir)
+        managed = (
+            *(store.segments_dir, store.index_dir, store.benchmarks_dir),
+            *(store.scratch_dir, store.inbox_dir, store.dagster_home),
+        )
         if own := next((path for path in managed if folder.root.is_relative_to(path)), None):
             raise FoldError(f"a release cannot lie in {own}, which the store manages")
     for other in releases.recorded(store).values():

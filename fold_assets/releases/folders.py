@@ -16,6 +16,7 @@ from fold_assets.common import hashing
 from fold_assets.readers.remote import Url, explained, filesystem, is_remote, is_web
 from fold_native.disk import sync
 from fold_native.errors import FoldError
+from fold_native.paths import local_path
 from fold_native.region import MOST_WRITTEN
 
 
@@ -37,10 +38,15 @@ class Folder(Protocol):
     def remove_tree(self, path: str) -> None: ...
 
 
+def path_on_disk(location: str | Path) -> Path:
+    """Return the path of an output that is not remote. What is left of a URL is refused."""
+    return local_path(location, "it lacks a slash; give a URL as a string, since `Path` drops one")
+
+
 def open_folder(location: str | Path) -> Folder:
     if is_remote(str(location)):
         return RemoteFolder(str(location))
-    return LocalFolder(Path(str(location).removeprefix("file://")))
+    return LocalFolder(path_on_disk(location))
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ class Landmark:
 
 class LocalFolder:
     def __init__(self, root: Path) -> None:
-        self.root = root.expanduser().resolve()
+        self.root = root.resolve()
         self.location = str(self.root)
         if self.root.exists() and not self.root.is_dir():
             raise FoldError(f"{self.location} is a file, not a folder")
@@ -118,14 +124,14 @@ class LocalFolder:
 
 
 class RemoteFolder:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, holding: str = "a release") -> None:
         # A release's location is kept in the store and in Dagster's record of the run.
         parsed = Url.parse(url)
         if ":" in parsed.credentials or parsed.query:
             raise FoldError(f"{parsed}: give credentials in the environment, not in the URL")
         if is_web(url):
             raise FoldError(f"{parsed} is a web address, which cannot be listed or written to")
-        self.location = url.rstrip("/")
+        self.location, self._holding = url.rstrip("/"), holding
         self._system, root = filesystem(self.location)
         self._root = root.rstrip("/")
 
@@ -141,6 +147,15 @@ class RemoteFolder:
         with self._plain_errors(), suppress(FileNotFoundError):
             return bytes(self._system.cat_file(f"{self._root}/{path}"))
         return None
+
+    def head(self, path: str, size: int) -> bytes:
+        """Return the first bytes of a file, or none if it does not exist."""
+        target = f"{self._root}/{path}"
+        with self._plain_errors(), suppress(FileNotFoundError):
+            # S3 refuses any range of an empty object.
+            if size := min(size, self._system.size(target)):
+                return bytes(self._system.cat_file(target, start=0, end=size))
+        return b""
 
     def sha256(self, path: str) -> str:
         with self._plain_errors(), self._system.open(f"{self._root}/{path}", "rb") as file:
@@ -175,4 +190,4 @@ class RemoteFolder:
         return []
 
     def _plain_errors(self) -> AbstractContextManager[None]:
-        return explained(self.location, "cannot hold a release")
+        return explained(self.location, f"cannot hold {self._holding}")

@@ -60,7 +60,7 @@ def _prepare(home: Path) -> None:
             defaults = (resources.files(__package__) / "dagster.yaml").read_text("utf-8")
             files.replace_text(home / "dagster.yaml", defaults)
         if not (home / "history").exists():
-            draft = home / "draft"
+            draft = home / "history.draft"
             shutil.rmtree(draft, ignore_errors=True)
             draft.mkdir()
             _open(draft).dispose()

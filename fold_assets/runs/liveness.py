@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fold_assets.runs.names import PLAIN, Names
+from fold_assets.store.own_names import RUN, named
 from fold_assets.store.store import Store
 from fold_native.disk import make_folder, sync
 
@@ -38,7 +39,7 @@ def alive(store: Store, run_id: str, names: Names = PLAIN) -> Iterator[None]:
 
 def dead_runs(store: Store, names: Names) -> Iterator[str]:
     """The runs whose process is gone. Each is forgotten once the caller has dealt with it."""
-    for path in _folder(store, names).glob("[!.]*"):
+    for path in named(_folder(store, names), RUN):
         try:
             with path.open("rb") as file:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

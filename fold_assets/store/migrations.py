@@ -15,8 +15,9 @@ from typing import NamedTuple
 import duckdb
 
 from fold_assets.store.database import Connection, scalar
+from fold_assets.store.source_names import name_apart
 
-FORMAT = 2
+FORMAT = 3
 CONVERTING = "converting"
 """The key in `meta` of the files that are still to be converted: "segments", then "index"."""
 
@@ -51,9 +52,9 @@ def create_schema(connection: Connection) -> None:
     connection.execute(f"INSERT INTO meta VALUES ('format', '{FORMAT}')")
 
 
-def is_older(connection: Connection) -> bool:
+def stored_format(connection: Connection) -> int:
     """The number in the database moves with the tables. The one in store.json goes before it."""
-    return int(scalar(connection, "SELECT value FROM meta WHERE key = 'format'")) < FORMAT
+    return int(scalar(connection, "SELECT value FROM meta WHERE key = 'format'"))
 
 
 def migrate(connection: Connection) -> None:
@@ -66,8 +67,12 @@ def migrate(connection: Connection) -> None:
         connection.execute(f"INSERT INTO migrated {rows}")
         connection.execute(f"DROP TABLE {statement.name}")
         connection.execute(f"ALTER TABLE migrated RENAME TO {statement.name}")
+    if (old := stored_format(connection)) < 2:
+        connection.execute("INSERT INTO meta VALUES (?, ?)", [CONVERTING, json.dumps("segments")])
+    if old < 3:
+        connection.execute("UPDATE sources SET listed_as = name")
+        name_apart(connection, first_source=0)
     connection.execute("UPDATE meta SET value = ? WHERE key = 'format'", [str(FORMAT)])
-    connection.execute("INSERT INTO meta VALUES (?, ?)", [CONVERTING, json.dumps("segments")])
 
 
 def present_as_current(connection: Connection) -> None:

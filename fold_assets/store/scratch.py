@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 from fold_assets.store import benchmarks, cycles, segments
+from fold_assets.store.own_names import PASSAGES, SEGMENT, SEGMENT_DRAFT, SIGNATURES, named
 from fold_assets.store.store import Store
 from fold_native.stored_signatures import SEAL
 
@@ -36,7 +37,7 @@ def sweep(store: Store) -> None:
     with store.connect():
         pending = (signatures_dir(store, cycle.number) for cycle in cycles.pending(store))
         needed = {folder for folder in pending if (folder / SEAL).exists()}
-    for path in {spool_dir(store), *store.scratch_dir.glob("signatures-*")} - needed:
+    for path in {spool_dir(store), *named(store.scratch_dir, SIGNATURES)} - needed:
         shutil.rmtree(path, ignore_errors=True)
 
 
@@ -46,6 +47,7 @@ def sweep_text(store: Store) -> None:
         needed = {segment.path for segment in segments.of_cycles(store)}
         registered = benchmarks.ever_registered(store)
         needed |= {benchmarks.passages_file(store, each.passages_sha256) for each in registered}
-    for path in {*store.segments_dir.glob("*"), *store.benchmarks_dir.glob("*")} - needed:
+    own = named(store.segments_dir, SEGMENT, SEGMENT_DRAFT) | named(store.benchmarks_dir, PASSAGES)
+    for path in own - needed:
         if path.is_file():
             path.unlink()

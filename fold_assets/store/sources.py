@@ -13,12 +13,11 @@ from fold_assets.common import hashing
 from fold_assets.errors import SourceChangedError
 from fold_assets.store.database import records
 from fold_assets.store.ledger import canonical
+from fold_assets.store.source_names import ORIGIN_PREFIX
 from fold_assets.store.store import Store
 
 MARK_PREFIX = "unfinished:"
 """Of the keys in `meta` that give the first source of a command that has not ended."""
-ORIGIN_PREFIX = "origin:"
-"""Of the keys in `meta` that give a source's table, the members that were read, or its query."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,9 @@ class Source:
     """The first cycle that holds some of it."""
     location: str
     name: str
+    """Once it is registered, no input from another place has this name."""
+    listed_as: str | None
+    """Its path below the folder that was given. None in a store that is not converted yet."""
     sha256: str
     size: int
     modified: int | None

@@ -12,14 +12,24 @@ from typing import Any, Self
 from fold_assets.common import files
 from fold_assets.common.keep_rule import KeepRule
 from fold_assets.errors import StoreError
-from fold_assets.store import locks, migrations
+from fold_assets.store import locks, migrations, own_names
 from fold_assets.store.database import Connection, Database
 from fold_native.disk import make_folder
+from fold_native.paths import local_path, require_utf8
 from fold_native.settings import GraphSettings, Settings
 
 DEFAULT_ROOT = "fold-store"
 # What a folder may hold before it is a store: ours, from a creation cut short, or the system's.
 _HARMLESS = ("store.", "writer.lock", "inbox", "dagster", "lost+found", ".")
+
+
+def store_path(given: str | os.PathLike[str]) -> Path:
+    """Return the folder that a user names for a store, or refuse a URL."""
+    reason = (
+        "a store needs a folder on a disk, since it locks and maps its files; "
+        "inputs, releases and reports may be in a bucket"
+    )
+    return local_path(given, reason)
 
 
 def _mismatch(name: str, fixed: object, asked: object) -> StoreError:
@@ -36,7 +46,7 @@ class Store:
     """
 
     def __init__(self, root: str | os.PathLike[str]) -> None:
-        self.root = Path(root).expanduser().resolve()
+        self.root = store_path(root).resolve()
         self.marker = self.root / "store.json"
         self.database = self.root / "store.duckdb"
         self.lock_file = self.root / "writer.lock"
@@ -59,6 +69,7 @@ class Store:
 
     def checked(self, *, create: bool = False) -> Self:
         """This store, once it is known to exist and to have a format that we read."""
+        require_utf8(self.root)
         if "?" in str(self.root):
             raise StoreError(f"DuckDB cannot work under a path with '?' in it: {self.root}")
         if not self.marker.exists():
@@ -74,7 +85,9 @@ class Store:
     def owns(self, path: Path) -> bool:
         """Whether this is one of the store's own files, which a folder of inputs may enclose."""
         own = (self.marker, self.database, self.lock_file)
-        folders = (self.segments_dir, self.index_dir, self.benchmarks_dir, self.dagster_home)
+        if path.parent == self.benchmarks_dir:
+            return bool(own_names.PASSAGES.fullmatch(path.name))
+        folders = (self.segments_dir, self.index_dir, self.dagster_home)
         return path in own or any(path.is_relative_to(folder) for folder in folders)
 
     def connect(self, *, write: bool = False) -> AbstractContextManager[Connection]:
@@ -193,8 +206,8 @@ class Store:
                 return
             if not self.database.exists():
                 draft = self.root / "store.draft"
-                for leftover in self.root.glob("store.draft*"):
-                    leftover.unlink()
+                for leftover in (draft, self.root / "store.draft.wal"):
+                    leftover.unlink(missing_ok=True)
                 with Database(draft).connect(write=True) as connection:
                     connection.begin()
                     migrations.create_schema(connection)
@@ -227,7 +240,7 @@ def _write_marker(marker: Path) -> None:
 
 def _prepare(marker: Path, connection: Connection, write: bool) -> None:
     """An older database is read as it is, and migrated before anything is written to it."""
-    if not migrations.is_older(connection):
+    if migrations.stored_format(connection) >= migrations.FORMAT:
         return
     if not write:
         return migrations.present_as_current(connection)

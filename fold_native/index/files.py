@@ -9,6 +9,7 @@ import re
 import secrets
 import struct
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -43,6 +44,13 @@ def require_readable(version: int, what: str) -> None:
             f"{what} has format {version}, and this version of fold-dedup reads "
             f"up to {FORMAT}; upgrade fold-dedup"
         )
+
+
+def require_no_other_manifest(folder: Path) -> None:
+    """Refuse a folder in which saving an index would replace a file that is not ours."""
+    with suppress(FileNotFoundError), (folder / MANIFEST).open("rb") as file:
+        if not MAGIC.startswith(file.read(len(MAGIC))):
+            raise FoldError(f"{file.name} exists and is not from an index; choose another folder")
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

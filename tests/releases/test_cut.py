@@ -1,20 +1,26 @@
 import hashlib
 import json
 import shutil
-import tarfile
 import threading
 from contextlib import contextmanager
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from released import contents, cut, ids, manifest, revise, table
-from stores import decisions, ingest_files, ingest_texts, make_texts, register, write_jsonl
+from stores import (
+    decisions,
+    ingest_files,
+    ingest_texts,
+    make_texts,
+    register,
+    unpacked,
+    write_jsonl,
+)
 
-from fold_assets import __version__
+from fold_assets import Corpus, __version__
 from fold_assets.releases import documents, formats, release_rows, shards
-from fold_assets.releases.cut import SOFTWARE, cut_release
+from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
 from fold_assets.store import ledger, releases, segment_writer
 from fold_assets.store.releases import Scope
@@ -208,16 +214,13 @@ def test_any_name_stays_inside_the_stores_releases_and_moves_with_it(filled, tmp
     assert (outcome.written, outcome.location) == (False, str(folder))
 
 
-def test_a_release_of_the_first_version_is_recognised_and_copied_byte_for_byte(cli, tmp_path):
-    with tarfile.open(Path(__file__).parents[1] / "fixtures/store-format-1.tar.xz") as archive:
-        archive.extractall(tmp_path / "old", filter="data")
-    store = Store.open(tmp_path / "old" / "store")
-    original = store.root / "releases" / "first"
+def test_a_release_of_the_first_version_is_recognised_and_never_copied_with_other_bytes(tmp_path):
+    store = unpacked("store-format-1", tmp_path)
     assert not cut_release(store, Request("first")).written
-    if manifest(original)["software"] != SOFTWARE:
-        pytest.skip("a copy needs the same versions")
-    assert cli("rewind", 3, "--yes", "--store", store.root).exit_code == 0
-    assert contents(cut(store, "first"), "**/*") == contents(original, "**/*")
+    Corpus(store.root).rewind(3)
+    with pytest.raises(FoldError, match=r"written by fold-dedup 0\.1\.0.* bytes would differ"):
+        cut(store, "first", out=tmp_path / "copy")
+    assert contents(tmp_path / "copy", "**/*") == {}
 
 
 def test_the_database_works_with_the_threads_of_the_release_and_memory_to_suit(filled, monkeypatch):

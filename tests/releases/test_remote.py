@@ -101,3 +101,21 @@ def test_tasks_write_to_the_bucket_themselves(filled, bucket, caplog):
     assert corpus.verify(bucket).ok
     assert objects(bucket) == contents(cut(filled), "**/*")
     assert "this machine does the work" not in caplog.text
+
+
+def test_a_report_is_written_to_a_bucket_and_replaces_only_a_report(filled, bucket):
+    corpus, (system, root) = Corpus(filled.root), remote.filesystem(bucket)
+    theirs = {"a.jsonl": b'{"text": "mine"}', "empty.html": b""}
+    for name, content in theirs.items():
+        system.pipe_file(f"{root}/{name}", content)
+    for name in ("pages/report.html", "pages/report.html", "empty.html"):
+        assert corpus.report(f"{bucket}/{name}").out == f"{bucket}/{name}"
+        assert b"fold-dedup report" in objects(bucket)[name]
+    for out, reason in [
+        (f"{bucket}/a.jsonl", "is not a report"),
+        (bucket, "is a folder"),
+        (f"{bucket}-absent/report.html", "cannot hold a report"),
+    ]:
+        with pytest.raises(FoldError, match=reason):
+            corpus.report(out)
+    assert objects(bucket)["a.jsonl"] == theirs["a.jsonl"]

@@ -9,6 +9,7 @@ from fold_assets.common.terminal import printable
 from fold_assets.comparison import comparison
 from fold_assets.comparison.comparison import DEFAULT_BULK, DEFAULT_TIMED
 from fold_assets.comparison.methods import LABELS
+from fold_assets.comparison.output import out_folder
 from fold_assets.comparison.tables import comparison_text
 from fold_assets.readers.remote import is_remote, redact
 from fold_assets.store.store import Store
@@ -49,7 +50,8 @@ def _methods(context: click.Context, option: click.Parameter, value: str) -> lis
 @click.option("--limit", type=click.IntRange(1, 2**31), help="Take only the first documents.")
 @click.option(
     "--out",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=click.Path(file_okay=False),
+    callback=lambda _, __, given: out_folder(given) if given else None,
     metavar="DIR",
     help="For the table, the plots and the kept ids.  [default: evaluations/NUMBER in the store]",
 )
@@ -77,7 +79,7 @@ def command(
     from fold_assets.definitions import find_job
     from fold_assets.runs.jobs import running
 
-    store, out = Store.open(store_path, create=True), out and out.resolve()
+    store = Store.open(store_path, create=True)
     config["paths"] = [printable(redact(p) if is_remote(p) else p) for p in paths]
     config["out"] = out and str(out)
     config["text_fields"] = list(config.pop("text_field") or ())

@@ -11,15 +11,15 @@ from fold_assets.corpus import Corpus
 @click.command("report")
 @click.option(
     "--out",
-    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    type=click.Path(dir_okay=False, readable=False),
     default="fold-report.html",
     show_default=True,
     metavar="FILE",
-    help="The page to write.",
+    help="The page to write: a file or a URL.",
 )
 @store_option
 @json_option
-def command(out: Path, store_path: Path, as_json: bool) -> None:
+def command(out: str, store_path: Path, as_json: bool) -> None:
     """Write one page, which works offline, on what was kept and dropped."""
     report = Corpus(store_path).report(out)
     if as_json:

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from fold_assets.store import deliveries
 from fold_assets.store.database import insert, records, scalar
-from fold_assets.store.sources import ORIGIN_PREFIX, Source
+from fold_assets.store.source_names import ORIGIN_PREFIX
+from fold_assets.store.sources import Source
 from fold_assets.store.store import Store
 
 _HOLDERS = f"""

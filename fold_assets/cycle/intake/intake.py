@@ -230,6 +230,7 @@ class Intake:
             cycle=first_cycle,
             location=file.location,
             name=file.name,
+            listed_as=file.name,
             sha256=sha256(),
             size=file.size,
             modified=file.modified,

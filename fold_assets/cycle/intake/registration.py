@@ -12,6 +12,7 @@ from fold_assets.readers.chunks import AnyChunk
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import Connection, insert, now
 from fold_assets.store.segments import Segment
+from fold_assets.store.source_names import name_apart
 from fold_assets.store.sources import Source
 from fold_assets.store.store import Store
 
@@ -132,6 +133,8 @@ def register(
     with store.connect(write=True) as connection:
         for table, rows in tables.items():
             _insert_rows(connection, table, rows)
+        if sources:
+            name_apart(connection, sources[0].source)
     return cycles
 
 

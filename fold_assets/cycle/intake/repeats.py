@@ -15,7 +15,8 @@ from fold_assets.readers import Input, ReadOptions
 from fold_assets.store import cycles, deliveries, sources
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import canonical
-from fold_assets.store.sources import MARK_PREFIX, ORIGIN_PREFIX, Source
+from fold_assets.store.source_names import ORIGIN_PREFIX
+from fold_assets.store.sources import MARK_PREFIX, Source
 from fold_assets.store.store import Store
 
 log = logging.getLogger("fold_dedup")

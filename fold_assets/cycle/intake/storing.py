@@ -15,6 +15,7 @@ from fold_assets.cluster.work import Cluster
 from fold_assets.index.signing import in_pieces
 from fold_assets.readers.chunks import AnyChunk
 from fold_assets.store import scratch
+from fold_assets.store.own_names import SEGMENT_DRAFT, named
 from fold_assets.store.segment_writer import Placement, new_path, write_segment
 from fold_assets.store.segments import Segment
 from fold_assets.store.store import Store
@@ -29,7 +30,6 @@ SEGMENT_BYTES, SEGMENT_DOCUMENTS = 24 << 20, 1 << 17
 SIGNED_BYTES = 4 << 30
 """Of text and MinHashes that are registered at once. The rest is signed when its turn is near."""
 SYNCING_THREADS = 4
-DRAFT = ".draft"
 
 
 def store_slice(
@@ -50,7 +50,7 @@ def _store_as_task(
     place: Placement, part: Part | None, chunks: Sequence[AnyChunk], sources: Sequence[int]
 ) -> tuple[Segment, float]:
     """Under a name of its own at first, since a task that was given up for dead may not be."""
-    draft = place.path.with_suffix(f".{secrets.token_hex(4)}{DRAFT}")
+    draft = place.path.with_suffix(f".{secrets.token_hex(4)}.draft")
     segment, seconds = store_slice(replace(place, path=draft), part, chunks, sources)
     sync(draft)
     draft.replace(place.path)
@@ -177,5 +177,5 @@ class Storing:
         for stored in self._cycles.values():
             stored.delete()
         self._syncing.shutdown()
-        for left in self._store.segments_dir.glob(f"*{DRAFT}") if self._cluster else ():
+        for left in named(self._store.segments_dir, SEGMENT_DRAFT) if self._cluster else ():
             left.unlink(missing_ok=True)

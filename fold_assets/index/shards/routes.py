@@ -65,7 +65,7 @@ class Routes:
 
     @classmethod
     def create(cls, folder: Path, threshold: float, shards: int) -> Self:
-        folder.mkdir()
+        folder.mkdir(exist_ok=True)
         return cls(Files(folder), 1 + band_shape(threshold)[0], shards)
 
     @classmethod

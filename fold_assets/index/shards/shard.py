@@ -1,6 +1,5 @@
 """One shard: an index of its documents, and the routes of its range of keys."""
 
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -14,6 +13,7 @@ from fold_assets.index.shards.exchange import TWIN, Left, Marks, Numbers, Twins,
 from fold_assets.index.shards.layout import routes_folder, shard_of
 from fold_assets.index.shards.routes import HALF, LOW, Keyed, Routes, keys_kept_by
 from fold_assets.store import locks
+from fold_assets.store.index_files import remove_index
 from fold_assets.store.ledger import GENESIS
 from fold_native.disk import make_folder
 from fold_native.errors import CorruptIndexError
@@ -65,8 +65,7 @@ class Shard:
 
     def create(self, settings: Settings, graph: GraphSettings) -> None:
         self._take_folder()
-        if self._folder.exists():
-            shutil.rmtree(self._folder)
+        remove_index(self._folder)
         index = Index.create(settings, graph, self._folder, evidence=self._sign)
         self._index = self._open.enter_context(closing(index))
         routes = Routes.create(self._routes_folder, settings.threshold, self._shards)

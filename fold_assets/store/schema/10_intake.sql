@@ -7,7 +7,8 @@ CREATE TABLE sources (
     source INTEGER NOT NULL,
     cycle INTEGER NOT NULL,  -- the first cycle that holds some of it
     location VARCHAR NOT NULL,
-    name VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,  -- no input from another place has it
+    listed_as VARCHAR,  -- its path below the folder that was given
     sha256 VARCHAR NOT NULL,
     size BIGINT NOT NULL,
     modified BIGINT,
