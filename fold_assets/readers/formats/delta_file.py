@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 
 from fold_assets.readers.chunks import Chunk
 
+_FIELD_ID = b"PARQUET:field_id"
+
 
 @dataclass(frozen=True)
 class DeltaTable:
@@ -37,7 +39,7 @@ class DeltaFile:
 
     def as_in_table(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
-            stored = self._by_key(batch.schema, batch.columns)
+            stored = self._by_key(batch.schema, batch.columns, self.schema)
             columns = [
                 pa.repeat(pa.scalar(self.partition[field.name], field.type), len(batch))
                 if field.name in self.partition
@@ -54,9 +56,16 @@ class DeltaFile:
                 chunk = Chunk(table, [bad for bad in chunk.rejected if bad.row not in deleted])
             yield chunk
 
-    def _by_key(self, fields: Iterable[pa.Field], arrays: list[pa.Array]) -> dict[bytes, pa.Array]:
-        keys = [self._key(field, b"PARQUET:field_id") for field in fields]
-        return dict(zip(keys, arrays, strict=True))
+    def _by_key(
+        self, fields: Iterable[pa.Field], arrays: list[pa.Array], of_table: Iterable[pa.Field]
+    ) -> dict[bytes, pa.Array]:
+        stored = list(zip(fields, arrays, strict=True))
+        if self.mapping == "id" and any(_has_id(field) for field, _ in stored):
+            # Writers add columns of their own without an id, such as the change feed's
+            # `_change_type`. One of the table's columns that lacks its id must still fail the file.
+            names = set(map(_physical_name, of_table))
+            stored = [(f, array) for f, array in stored if _has_id(f) or f.name.encode() in names]
+        return {self._key(field, _FIELD_ID): array for field, array in stored}
 
     def _key(self, field: pa.Field, id_label: bytes) -> bytes:
         labels: dict[bytes, bytes] = field.metadata or {}
@@ -64,9 +73,7 @@ class DeltaFile:
             if id_label not in labels:
                 raise pa.ArrowInvalid(f"the column {field.name} lacks the id that its table needs")
             return labels[id_label]
-        name: bytes = field.name.encode()
-        if self.mapping == "name":
-            name = labels.get(b"delta.columnMapping.physicalName", name)
+        name: bytes = _physical_name(field) if self.mapping == "name" else field.name.encode()
         return name.lower()
 
     def _column(self, field: pa.Field, stored: dict[bytes, pa.Array], length: int) -> pa.Array:
@@ -79,7 +86,7 @@ class DeltaFile:
             return values.cast(kind, safe=not pa.types.is_timestamp(kind))
         nulls = values.is_null()
         if pa.types.is_struct(kind):
-            stored = self._by_key(values.type, values.flatten())
+            stored = self._by_key(values.type, values.flatten(), kind)
             members = [self._column(field, stored, len(values)) for field in kind]
             return pa.StructArray.from_arrays(members, names=kind.names, mask=nulls)
         if pa.types.is_map(kind):
@@ -89,6 +96,15 @@ class DeltaFile:
             return pa.MapArray.from_arrays(_offsets(entries), keys, items, mask=nulls)
         items = self._as(values.flatten(), kind.value_type)
         return pa.ListArray.from_arrays(_offsets(values), items, mask=nulls)
+
+
+def _has_id(field: pa.Field) -> bool:
+    return _FIELD_ID in (field.metadata or {})
+
+
+def _physical_name(field: pa.Field) -> bytes:
+    labels: dict[bytes, bytes] = field.metadata or {}
+    return labels.get(b"delta.columnMapping.physicalName", field.name.encode())
 
 
 def _offsets(lists: pa.Array) -> pa.Array:

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable, write_deltalake
 from readers.folders import (
@@ -88,6 +89,22 @@ def test_a_dropped_column_stays_out_and_a_renamed_one_has_its_new_name(read, tmp
     schema["fields"][2]["name"] = "new"
     commit(table, {"metaData": metadata | {"schemaString": json.dumps(schema)}})
     assert read(table).rows == documents(1, new=[5]).to_pylist()
+
+
+def test_the_change_feeds_column_without_an_id_is_ignored(read):
+    assert read(SHAPES / "delta-change-feed")["text"] == ["a b c d e"]
+
+
+@pytest.mark.parametrize("stripped", [[2], [0, 1, 2]])
+def test_a_column_of_the_table_that_lacks_its_id_fails_the_file(read, tmp_path, stripped):
+    mapped = {"delta.columnMapping.mode": "id"}
+    write_deltalake(tmp_path / "t", documents(1, n=[5]), configuration=mapped)
+    (file,) = tmp_path.glob("t/**/*.parquet")
+    rows = pq.read_table(file)
+    fields = [f.remove_metadata() if n in stripped else f for n, f in enumerate(rows.schema)]
+    pq.write_table(pa.table(rows.columns, schema=pa.schema(fields)), file)
+    with pytest.raises(InputError, match="lacks the id"):
+        read(tmp_path / "t")
 
 
 def test_files_come_oldest_first_through_a_checkpoint_and_a_wider_schema(read, tmp_path):
