@@ -34,7 +34,9 @@ class RemoteTree:
         return self._exists.get(path, False)
 
     def children(self, folder: str) -> list[str]:
-        if not self.has(folder):
+        # `has` does not ask about buckets, but a dataset may lie at the root of the given one.
+        is_bucket = bool(folder) and "/" not in folder
+        if not (is_bucket or self.has(folder)):
             return []
         with remote.explained(self.location(folder)):
             paths = [path.rstrip("/") for path in self._system.ls(folder, detail=False)]

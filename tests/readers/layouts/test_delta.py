@@ -129,6 +129,16 @@ def test_a_deletion_vector_deletes_its_rows(read, as_folder, tmp_path, prefix):
     assert found.rows == as_deltalake_reads(table)
 
 
+def test_a_table_may_lie_at_the_root_of_a_bucket(read, s3, tmp_path):
+    table = tmp_path / "t"
+    write_deltalake(table, documents(1, 2, 3), configuration=VECTORS)
+    delete_by_vector(table, [1], prefix="")
+    for name, content in files_of(table).items():
+        s3.put(name, content)
+    for path in ["*.parquet", "**/*.parquet", "*", next(table.glob("*.parquet")).name, ""]:
+        assert read(f"{s3.bucket}/{path}")["id"] == [1, 3]
+
+
 def test_a_lost_deletion_vector_is_refused(read, tmp_path):
     write_deltalake(tmp_path / "t", documents(1, 2), configuration=VECTORS)
     delete_by_vector(tmp_path / "t", [0], prefix="")
