@@ -1,11 +1,13 @@
 import gzip
 import io
 import json
+import struct
 import tarfile
 import zipfile
+import zlib
 
 import pytest
-from readers.folders import documents, record, sentence, tar, write, zipped
+from readers.folders import SHAPES, documents, record, sentence, tar, write, zipped
 from readers.samples import arrow, parquet, refusal, zstd
 
 from fold_assets.readers import InputError, limits
@@ -53,6 +55,35 @@ def test_a_members_name_is_only_data(unpack, tmp_path):
     found = unpack(tar(dict.fromkeys(names, b"words")))
     assert found["id"] == [names[0], names[1][1:], names[2][2:]]
     assert [path.name for path in tmp_path.rglob("*")] == ["a.tar"]
+
+
+def test_a_zip_from_macos_has_the_names_that_the_finder_shows(read):
+    assert read(SHAPES / "zip-from-macos")["id"] == ["caf\u00e9.txt", "日本語.txt"]
+
+
+def zip_without_utf8_flag(raw_name, extra=b""):
+    info = zipfile.ZipInfo("x" * len(raw_name))
+    info.extra = extra
+    return zipped({info: b"words"}).replace(info.filename.encode(), raw_name)
+
+
+@pytest.mark.parametrize(
+    "raw", ["caf\u00e9.txt".encode("cp437"), "caf\u00e9.txt".encode(), "cafe\u0301.txt".encode()]
+)
+def test_a_name_without_the_utf8_flag_is_utf8_or_cp437(unpack, raw):
+    assert unpack(zip_without_utf8_flag(raw), "a.zip")["id"] == ["caf\u00e9.txt"]
+
+
+def test_a_name_in_a_local_code_page_gives_way_to_the_unicode_path_field(unpack):
+    raw = "книга.txt".encode("cp866")
+    field = struct.pack("<BI", 1, zlib.crc32(raw)) + "книга.txt".encode()
+    content = zip_without_utf8_flag(raw, struct.pack("<HH", 0x7075, len(field)) + field)
+    assert unpack(content, "a.zip")["id"] == ["книга.txt"]
+
+
+def test_names_that_differ_only_in_how_accents_are_written_stay_two_members(unpack):
+    names = ["caf\u00e9.txt", "cafe\u0301.txt"]
+    assert unpack(zipped(dict.fromkeys(names, b"words")), "a.zip")["id"] == names
 
 
 def test_links_earlier_versions_and_inner_archives_are_listed(unpack):
