@@ -49,7 +49,7 @@ def discover(paths: Sequence[str], spool: Path, *, options: ReadOptions | None =
     for path in paths:
         try:
             if remote.is_web(path):
-                search.found.inputs.append(next(web_inputs))
+                search.add_web(next(web_inputs))
             else:
                 search.add(path.removeprefix("file://"), alone=len(paths) == 1)
         except OSError as error:
@@ -82,6 +82,10 @@ class _Search:
         # The shell's * brings markers along.
         elif not (is_marker(path.name) and (path.is_file() or (path.is_dir() and not alone))):
             self._add_listing(list_local(self._local, path, self._spool))
+
+    def add_web(self, file: Input) -> None:
+        self.found.inputs.append(file)
+        self._places.append((file, hive.place_of_url(file.location)))
 
     def _add_listing(self, listing: Listing) -> None:
         tree = listing.tree

@@ -97,6 +97,17 @@ def test_so_are_those_of_a_table_whose_folders_hide_its_partitions(store, tmp_pa
     assert not register(store, (tmp_path / "t").rename(tmp_path / "moved"))
 
 
+def test_a_file_that_was_read_without_its_partitions_keys_is_not_read_again(store, tmp_path):
+    folder = write(tmp_path / "licence=mit/year=2025", {"a.jsonl": record(1)})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fold_assets.readers.layouts.hive.above_partitions", lambda folder: folder)
+        ingest_files(store, folder)
+    corpus = Corpus(store.root)
+    report = corpus.ingest(write(folder, {"b.jsonl": record(2)}))
+    assert (report.documents, len(report.repeats)) == (1, 1)
+    assert corpus.admitted().select("id", "year").collect().rows() == [(1, None), (2, 2025)]
+
+
 def test_a_table_may_grow_but_one_that_lost_files_is_refused_until_replaced(cli, store, tmp_path):
     table = tmp_path / "t"
     write_deltalake(table, documents(1, 2))

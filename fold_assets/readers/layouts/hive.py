@@ -15,6 +15,7 @@ from fold_assets.columns.names import EXTRA
 from fold_assets.columns.shapes import with_key_renamed
 from fold_assets.readers.chunks import Chunk
 from fold_assets.readers.layouts.dataset import Layout
+from fold_assets.readers.trees.tree import parent
 
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -26,13 +27,27 @@ class Place(NamedTuple):
     """Where a file lies."""
 
     given: str
-    """The location of the folder that was given."""
+    """The location of the folder that was given, less the partitions that it ends in."""
     below: str
     """The folders from there to the file."""
 
 
 def is_partition(folder_name: str) -> bool:
     return folder_name.find("=") > 0
+
+
+def above_partitions(folder: str) -> str:
+    """Return the path without the unbroken run of `key=value` folders that it ends in."""
+    while is_partition(folder.rpartition("/")[2]):
+        folder = parent(folder)
+    return folder
+
+
+def place_of_url(location: str) -> Place:
+    """Return the place of a file on the web, whose URL escapes the folders' names once more."""
+    folder = "/".join(unquote(step).replace("/", "%2F") for step in parent(location).split("/"))
+    given = above_partitions(folder)
+    return Place(given, folder.removeprefix(given).strip("/"))
 
 
 def in_other_partitions(one: str, other: str) -> bool:
@@ -44,8 +59,8 @@ def in_other_partitions(one: str, other: str) -> bool:
 def partitions(places: Iterable[Place]) -> tuple[dict[Place, Columns], list[Layout]]:
     """The columns of each place that has any, typed as pyarrow does, and the datasets they form.
 
-    A key above the given folder counts only where it tells the given paths apart, as it does
-    when a shell has expanded `data/*`.
+    A key in `Place.given` counts only where it tells the given paths apart, as it does when a
+    shell has expanded `data/*/files`.
     """
     distinct = list(dict.fromkeys(places))
     above: dict[str, set[str | None]] = defaultdict(set)

@@ -34,11 +34,10 @@ class Taken:
 
     def place(self, listing: Listing) -> hive.Place:
         """For Hive columns. Inside a Delta table, the log has the last word on those."""
-        given, below = listing.root, parent(self.entry.name)
-        if self.dataset and self.dataset.table:
-            given = min(given, self.dataset.folder, key=len)
-            below = self.dataset.folder.removeprefix(given)
-        return hive.Place(listing.tree.location(given), below.strip("/"))
+        dataset = self.dataset
+        folder = dataset.folder if dataset and dataset.table else parent(self.entry.path)
+        given = hive.above_partitions(min(listing.root, folder, key=len))
+        return hive.Place(listing.tree.location(given), folder.removeprefix(given).strip("/"))
 
 
 @dataclass
