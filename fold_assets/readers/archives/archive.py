@@ -11,7 +11,7 @@ from fold_assets.readers.inputs import storable_name
 from fold_assets.readers.names import is_hidden
 from fold_assets.readers.trees.tree import Entry, Listing, folders_above, parent
 
-_DESCRIPTIONS = ("state.json", "dataset_dict.json", "manifest.json")
+_DESCRIPTIONS = ("state.json", "dataset_dict.json", "dataset_info.json", "manifest.json")
 
 
 @dataclass(frozen=True)

@@ -91,8 +91,12 @@ class ArchiveReading:
         return samples
 
     def _select(self, archive: Archive) -> list[Taken]:
+        file, options = self._file, self._options
+        in_split = bool(splits.matching(list(splits.by_name([file.name]).values()), options.split))
         try:
-            selection = select(archive.listing, Datasets(archive), self._options, self._file.spool)
+            selection = select(
+                archive.listing, Datasets(archive), options, file.spool, in_split=in_split
+            )
         except InputError as error:
             inside = error.location.removeprefix(self._file.location).lstrip("/")
             raise BadFileError(f"{inside}: {error.reason}" if inside else error.reason) from None
@@ -164,8 +168,6 @@ class ArchiveReading:
 
 def _for_members(options: ReadOptions, name: str) -> ReadOptions:
     """What the archive's own name has answered is not asked of its members again."""
-    if options.split and splits.matching(list(splits.by_name([name]).values()), options.split):
-        options = replace(options, split=splits.ALL)
     if names.covered(name, options.include):
         options = replace(options, include=(*options.include, "*"))
     return options

@@ -33,6 +33,8 @@ class Dataset:
     splits: dict[str, str] = field(default_factory=dict)
     """The split of each file, if it names them."""
     table: DeltaTable | None = None
+    flat: bool = False
+    """Whether the folders inside it are no part of it."""
 
 
 class Recogniser(Protocol):

@@ -1,21 +1,18 @@
-"""What Hugging Face `datasets` keeps on disk: `save_to_disk` folders, and its own cache."""
-
-import re
+"""What Hugging Face `datasets` writes with `save_to_disk`."""
 
 from fold_assets.readers.errors import InputError
 from fold_assets.readers.layouts.dataset import Dataset, Layout, read_json, require
+from fold_assets.readers.layouts.datasets_cache import INFO
 from fold_assets.readers.trees.tree import Tree, parent
 
 SUFFIXES = (".arrow",)
-_STATE, _INFO, _DICT = "state.json", "dataset_info.json", "dataset_dict.json"
-# What `map`, `filter` and `shuffle` leave beside a dataset.
-_CACHE = re.compile(r"cache-[0-9a-f]+(_\d+_of_\d+)?\.arrow")
+_STATE, _DICT = "state.json", "dataset_dict.json"
 
 
 def marks(tree: Tree, folder: str) -> bool:
     if tree.has(f"{folder}/{_DICT}"):
         return True
-    described = tree.has(f"{folder}/{_STATE}") or tree.has(f"{folder}/{_INFO}")
+    described = tree.has(f"{folder}/{_STATE}")
     return described and any(name.endswith(SUFFIXES) for name in tree.children(folder))
 
 
@@ -23,19 +20,11 @@ def describe(tree: Tree, folder: str) -> Dataset | None:
     for top in (folder, parent(folder)):
         if tree.has(f"{top}/{_DICT}"):
             return _with_splits(tree, top)
-    location = tree.location(folder)
-    if tree.has(state := f"{folder}/{_STATE}"):
-        # Other programs keep a state.json too.
-        if not (tree.has(f"{folder}/{_INFO}") or "_data_files" in read_json(tree, state)):
-            return None
-        layout = Layout(location, "save_to_disk", "a dataset from save_to_disk")
-        return Dataset(layout, folder, dict.fromkeys(_listed(tree, folder)), f"not in {_STATE}")
-    names = sorted(name for name in tree.children(folder) if name.endswith(SUFFIXES))
-    paths = [f"{folder}/{name}" for name in names if not _CACHE.fullmatch(name)]
-    if len(paths) == len(names):
+    # Other programs keep a state.json too.
+    if not (tree.has(f"{folder}/{INFO}") or "_data_files" in read_json(tree, f"{folder}/{_STATE}")):
         return None
-    layout = Layout(location, "datasets_cache", "a dataset in the cache of `datasets`")
-    return Dataset(layout, folder, dict.fromkeys(paths), "not one of the dataset's own files")
+    layout = Layout(tree.location(folder), "save_to_disk", "a dataset from save_to_disk")
+    return Dataset(layout, folder, dict.fromkeys(_listed(tree, folder)), f"not in {_STATE}")
 
 
 def _with_splits(tree: Tree, folder: str) -> Dataset:

@@ -7,6 +7,7 @@ from pathlib import Path
 from fold_assets.readers import names
 from fold_assets.readers.formats.delta_file import DeltaTable
 from fold_assets.readers.layouts import (
+    datasets_cache,
     delta,
     hive,
     other_tables,
@@ -21,8 +22,9 @@ from fold_assets.readers.layouts.file_kinds import Kind, kind_of, looked_into
 from fold_assets.readers.options import ReadOptions
 from fold_assets.readers.trees.tree import Entry, Listing, Tree, folders_above, parent
 
-# Delta comes first, since such a table may keep Iceberg's metadata too.
-RECOGNISERS: tuple[Recogniser, ...] = (delta, other_tables, saved, release)
+# Delta comes first, since such a table may keep Iceberg's metadata too. Likewise, a saved dataset
+# keeps the dataset_info.json of the cache that it came from.
+RECOGNISERS: tuple[Recogniser, ...] = (delta, other_tables, saved, datasets_cache, release)
 _NUMBERED_TAR = re.compile(r".*\d\.tar")
 
 
@@ -65,7 +67,8 @@ class Datasets:
                     marked = recogniser.marks(self._tree, folder)
                     found = recogniser.describe(self._tree, folder) if marked else None
                     self._seen[number, folder] = found
-                if dataset := self._seen[number, folder]:
+                dataset = self._seen[number, folder]
+                if dataset and not (dataset.flat and folder != parent(path)):
                     return dataset
         return None
 
@@ -73,8 +76,18 @@ class Datasets:
         return [dataset.table for dataset in self._seen.values() if dataset and dataset.table]
 
 
-def select(listing: Listing, datasets: Datasets, options: ReadOptions, spool: Path) -> Selection:
-    """Raises InputError for a dataset that cannot be read rightly, or that needs --split."""
+def select(
+    listing: Listing,
+    datasets: Datasets,
+    options: ReadOptions,
+    spool: Path,
+    *,
+    in_split: bool = False,
+) -> Selection:
+    """Raises InputError for a dataset that cannot be read rightly, or that needs --split.
+
+    `in_split` says that the listing is of an archive whose name puts it in the wanted split.
+    """
     selection = Selection(skipped=list(listing.skipped))
     if not (listing.entries or listing.one_file):
         # A table may have lost every file.
@@ -88,7 +101,7 @@ def select(listing: Listing, datasets: Datasets, options: ReadOptions, spool: Pa
     selection.layouts = list(dict.fromkeys(t.dataset.layout for t in selection.taken if t.dataset))
     _leave_out_project_files(selection, listing, options, spool)
     _leave_out_repository_files(selection, listing, options, spool)
-    _choose_split(selection, listing, options)
+    _choose_split(selection, listing, options, in_split)
     selection.taken = _in_order(selection.taken)
     return selection
 
@@ -165,7 +178,9 @@ def _leave_out_repository_files(
         _skip(selection, listing, reasons)
 
 
-def _choose_split(selection: Selection, listing: Listing, options: ReadOptions) -> None:
+def _choose_split(
+    selection: Selection, listing: Listing, options: ReadOptions, in_split: bool
+) -> None:
     # Source files under `test/` are in no split.
     taken = [each for each in selection.taken if not _is_source(each, options)]
     wanted = options.split
@@ -175,6 +190,11 @@ def _choose_split(selection: Selection, listing: Listing, options: ReadOptions) 
         if each.dataset and each.dataset.splits:
             split_of[each.entry.name] = each.dataset.splits[each.entry.path]
     found = sorted(set(split_of.values()))
+    # The archive's name decides, unless its members have that split and others, or a dataset in
+    # it names its splits: `sft_training_data.zip` may hold test rows.
+    stated = any(each.dataset and each.dataset.splits for each in taken)
+    if in_split and not (stated or splits.matching(found, wanted)):
+        wanted = splits.ALL
     # The splits may be inside the archives.
     if not found and (listing.one_file or all(each.kind is Kind.ARCHIVE for each in taken)):
         return
@@ -192,7 +212,7 @@ def _choose_split(selection: Selection, listing: Listing, options: ReadOptions) 
         reasons = {
             each.entry: f"in the split {split}" if split else "in no split"
             for each in taken
-            if (split := split_of.get(each.entry.name)) not in read
+            if (split := split_of.get(each.entry.name)) not in read and (split or not in_split)
         }
         _skip(selection, listing, reasons)
 

@@ -28,18 +28,26 @@ def by_name(names: Sequence[str], documents: Iterable[str] = ()) -> dict[str, st
     shards = {n: found[1] for n in names if (found := _SHARD.fullmatch(n.rpartition("/")[2]))}
     # Beside `train-00000-of-00002.parquet`, any other name of that form is a split's too.
     sharded = {parent(name) for name, split in shards.items() if kind_of(split) == TRAIN}
-    splits = {}
-    for name in names:
-        *folders, file = name.split("/")
+
+    def by_file(name: str) -> str | None:
+        file = name.rpartition("/")[2]
         if name in titled:
-            file = file.removesuffix(".txt").rpartition(".")[2]
-            own = _WORDS.get(file)
-        else:
-            own = shards[name] if name in shards and parent(name) in sharded else None
-            own = own or kind_of(file.rpartition(".")[0] or file)
-        kinds = (kind_of(folder) for folder in reversed(folders) if not is_partition(folder))
-        if split := (own if name in shards else None) or next(filter(None, kinds), own):
-            splits[name] = split
+            return _WORDS.get(file.removesuffix(".txt").rpartition(".")[2])
+        if name in shards and parent(name) in sharded:
+            return shards[name]
+        return kind_of(file.rpartition(".")[0] or file)
+
+    own = {name: by_file(name) for name in names}
+    with_train_file = {parent(name) for name, split in own.items() if split == TRAIN}
+    splits = {}
+    for name, split in own.items():
+        folders = reversed(name.split("/")[:-1])
+        kinds = (kind_of(folder) for folder in folders if not is_partition(folder))
+        by_folder = next(filter(None, kinds), None)
+        # `test.jsonl` beside `train.jsonl` is held out, even in a folder called `training_data`.
+        file_wins = name in shards or (by_folder == TRAIN and parent(name) in with_train_file)
+        if found := (split if file_wins else None) or by_folder or split:
+            splits[name] = found
     return splits
 
 

@@ -1,7 +1,7 @@
 """Splits, a repository's own files, and the user's globs."""
 
 import pytest
-from readers.folders import SHAPES, files_of, record, sentence, write
+from readers.folders import SHAPES, files_of, record, sentence, write, zipped
 
 from fold_assets.readers import InputError, ReadOptions
 from fold_assets.readers.layouts.whole import is_dataset
@@ -39,6 +39,7 @@ def test_a_split_is_read_alone_and_all_reads_every_one(read, anywhere):
         ("train/part-00000-of-00001.jsonl", "data-test/train.jsonl", "test"),
         ("data/train_sft-00000-of-00001.jsonl", "data/test_sft-00000-of-00001.jsonl", "test_sft"),
         ("x/train-00000-of-00001-ab.jsonl", "x/unlabelled-00000-of-00001-cd.jsonl", "unlabelled"),
+        ("sft_training_data/train.jsonl", "sft_training_data/test.jsonl", "test"),
         ("train/lang=en/a.jsonl", "test/lang=en/a.jsonl", "test"),
     ],
 )
@@ -69,6 +70,17 @@ def test_the_titles_of_text_files_are_no_splits_but_their_folders_are(read, tmp_
     for names in (["test/1.txt", "train/1.txt"], ["wiki.test.txt", "wiki.train.txt"]):
         folder = write(tmp_path / names[0][0], dict.fromkeys(names, "words"))
         assert read(folder, split="train")["id"] == names[1:]
+
+
+def test_an_archives_name_gives_its_split_unless_its_members_tell_more(read, tmp_path):
+    files = {"a.jsonl": record(1), "test.jsonl": record(2)}
+    archives = {
+        "train.zip": zipped(files),
+        "training.zip": zipped(files | {"train.jsonl": record(3)}),
+    }
+    write(tmp_path, archives)
+    assert read(tmp_path / "train.zip", split="train")["id"] == [1, 2]
+    assert read(tmp_path / "training.zip", split="train")["id"] == [1, 3]
 
 
 def test_named_files_need_no_choice_but_heed_one(read, tmp_path):
