@@ -215,3 +215,20 @@ def test_a_column_of_both_folder_and_file_may_be_one_of_several_text_fields(stor
     corpus.ingest(write(tmp_path / "in", files), text_field=["topic", "q"], pack=True)
     rows = corpus.admitted().select("topic", "input_topic", "q").collect().rows()
     assert rows == [("a", None, "one"), ("b", "other", "two")]
+
+
+def test_replace_follows_the_hubs_cache_to_its_new_snapshot(store, tmp_path):
+    files = {
+        "refs/main": "aa",
+        "snapshots/aa/a.jsonl": record(1),
+        "snapshots/aa/b.jsonl": record(2),
+    }
+    folder, corpus = write(tmp_path / "datasets--org--name", files), Corpus(store.root)
+    corpus.ingest(folder, pack=True)
+    files = {
+        "refs/main": "bb",
+        "snapshots/bb/a.jsonl": record(3),
+        "snapshots/bb/b.jsonl": record(2),
+    }
+    corpus.ingest(write(folder, files), replace=True)
+    assert texts(corpus) == sorted(map(sentence, (2, 3)))

@@ -1,5 +1,6 @@
 """The members of a tar archive, in one pass over a stream that may be compressed."""
 
+import os
 import tarfile
 from collections.abc import Generator, Iterator
 from functools import partial
@@ -31,6 +32,10 @@ def members(blocks: Iterator[bytes]) -> Generator[Member]:
 
 
 def _content(archive: tarfile.TarFile, info: tarfile.TarInfo) -> Iterator[bytes]:
+    if not info.isreg():
+        # A hard link's target is named from the archive's top.
+        yield os.fsencode(f"/{info.linkname}" if info.islnk() else info.linkname)
+        return
     try:
         file = archive.extractfile(info)
         while file and (block := file.read(limits.BLOCK)):

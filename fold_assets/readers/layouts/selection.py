@@ -5,26 +5,33 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fold_assets.readers import names
+from fold_assets.readers.errors import InputError
 from fold_assets.readers.formats.delta_file import DeltaTable
 from fold_assets.readers.layouts import (
     datasets_cache,
     delta,
+    dolma,
     hive,
+    hub_cache,
     other_tables,
     release,
     repository,
     saved,
     source_tree,
     splits,
+    stores,
+    underscores,
 )
 from fold_assets.readers.layouts.dataset import Dataset, Layout, Recogniser
-from fold_assets.readers.layouts.file_kinds import Kind, kind_of, looked_into
+from fold_assets.readers.layouts.file_kinds import Kind, by_extension, kind_of, looked_into
+from fold_assets.readers.layouts.given import Aside, Given, Surroundings
 from fold_assets.readers.options import ReadOptions
 from fold_assets.readers.trees.tree import Entry, Listing, Tree, folders_above, parent
 
 # Delta comes first, since such a table may keep Iceberg's metadata too. Likewise, a saved dataset
 # keeps the dataset_info.json of the cache that it came from.
 RECOGNISERS: tuple[Recogniser, ...] = (delta, other_tables, saved, datasets_cache, release)
+SURROUNDINGS: tuple[Surroundings, ...] = (stores, hub_cache, dolma)
 _NUMBERED_TAR = re.compile(r".*\d\.tar")
 
 
@@ -88,31 +95,71 @@ def select(
 
     `in_split` says that the listing is of an archive whose name puts it in the wanted split.
     """
-    selection = Selection(skipped=list(listing.skipped))
+    selection, given = Selection(skipped=list(listing.skipped)), Given(listing, options.include)
     if not (listing.entries or listing.one_file):
         # A table may have lost every file.
         datasets.around(f"{listing.root}/", listing.root)
-    for entry in listing.entries:
+    for entry in _not_set_aside(listing.broken_links, selection, given, options):
+        _skip_broken_link(entry, selection, listing.tree, options)
+    for entry in _not_set_aside(listing.entries, selection, given, options):
         verdict = _judge(entry, listing, datasets, options, spool)
         if isinstance(verdict, str):
             selection.skipped.append((listing.tree.location(entry.path), verdict))
         else:
             selection.taken.append(verdict)
-    selection.layouts = list(dict.fromkeys(t.dataset.layout for t in selection.taken if t.dataset))
     _leave_out_project_files(selection, listing, options, spool)
+    _leave_out_underscored(selection, given, options)
+    selection.layouts += dict.fromkeys(t.dataset.layout for t in selection.taken if t.dataset)
     _leave_out_repository_files(selection, listing, options, spool)
     _choose_split(selection, listing, options, in_split)
     selection.taken = _in_order(selection.taken)
     return selection
 
 
+def _not_set_aside(
+    entries: list[Entry], selection: Selection, given: Given, options: ReadOptions
+) -> list[Entry]:
+    """Return the entries that no layout sets aside, and list what is set aside as skipped."""
+    asides = {entry: _aside(entry, given, options) for entry in entries}
+    distinct = dict.fromkeys(filter(None, asides.values()))
+    selection.skipped += [(given.tree.location(each.path), each.reason) for each in distinct]
+    selection.layouts += dict.fromkeys(each.layout for each in distinct if each.layout)
+    return [entry for entry, aside in asides.items() if aside is None]
+
+
+def _aside(entry: Entry, given: Given, options: ReadOptions) -> Aside | None:
+    left_out = _left_out(entry, given.listing, options)
+    try:
+        asides = (layout.set_aside(given, entry.path) for layout in SURROUNDINGS)
+        aside = next(filter(None, asides), None)
+    except InputError:
+        # A folder that cannot be read rightly is no obstacle once it is left out.
+        if left_out:
+            return None
+        raise
+    # For a single file, the user's own reason goes first.
+    return None if left_out and aside and aside.path == entry.path else aside
+
+
+def _skip_broken_link(entry: Entry, selection: Selection, tree: Tree, options: ReadOptions) -> None:
+    location = tree.location(entry.path)
+    is_data = by_extension(entry.name) and not names.describes_data(entry.name)
+    if is_data and not options.leaves_out(entry.name) and hub_cache.in_snapshot(tree, entry.path):
+        raise InputError(location, "its blob is not in the Hub's cache; the dataset is incomplete")
+    selection.skipped.append((location, "a broken link"))
+
+
+def _left_out(entry: Entry, listing: Listing, options: ReadOptions) -> str | None:
+    # In an archive, --include is tried on the members.
+    included = listing.one_file or names.is_archive(entry.name)
+    return options.leaves_out(entry.name, included=included)
+
+
 def _judge(
     entry: Entry, listing: Listing, datasets: Datasets, options: ReadOptions, spool: Path
 ) -> Taken | str:
     """The file to take, or the reason to skip it."""
-    # In an archive, --include is tried on the members.
-    included = listing.one_file or names.is_archive(entry.name)
-    if reason := options.leaves_out(entry.name, included=included):
+    if reason := _left_out(entry, listing, options):
         return reason
     if options.takes_as_source(entry.name):
         found = looked_into(entry, listing.tree, spool, as_source=True) or Kind.TEXT
@@ -150,17 +197,50 @@ def _is_source(each: Taken, options: ReadOptions) -> bool:
     return each.kind is Kind.TEXT and options.takes_as_source(each.entry.name)
 
 
+def _is_record_file(each: Taken) -> bool:
+    return each.kind is Kind.RECORDS or bool(_NUMBERED_TAR.fullmatch(each.entry.name))
+
+
+def _leave_out_underscored(selection: Selection, given: Given, options: ReadOptions) -> None:
+    listing = given.listing
+    taken = [each for each in selection.taken if not _is_source(each, options)]
+    # With --lines, text files are record files too.
+    with_records = underscores.folders_with_records(
+        each.entry.path for each in taken if options.lines or _is_record_file(each)
+    )
+    around = parent(listing.root)
+    if (
+        not listing.root_was_named
+        and listing.root
+        and underscores.shows_records(given.tree, around)
+    ):
+        with_records.add(around)
+
+    def is_wanted(each: Taken, part: str) -> bool:
+        if given.asks_for(part) or (each.dataset and len(part) > len(each.dataset.folder)):
+            return True
+        # A glob's wildcard does not ask for such a name. A WebDataset's key may be any name.
+        chosen = each.entry.asked_for and not listing.pattern
+        return part == each.entry.path and (
+            chosen or names.singled_out(each.entry.name, options.include)
+        )
+
+    reasons = {
+        each.entry: underscores.REASON
+        for each in taken
+        for part in underscores.underscored_parts(each.entry.path)
+        if parent(part) in with_records and not is_wanted(each, part)
+    }
+    _skip(selection, listing, reasons)
+
+
 def _leave_out_repository_files(
     selection: Selection, listing: Listing, options: ReadOptions, spool: Path
 ) -> None:
     # With --lines, text files are record files too.
     if options.lines:
         return
-    records = [
-        each.entry.name
-        for each in selection.taken
-        if each.kind is Kind.RECORDS or _NUMBERED_TAR.fullmatch(each.entry.name)
-    ]
+    records = [each.entry.name for each in selection.taken if _is_record_file(each)]
     texts = {
         each.entry.name: each.entry
         for each in selection.taken

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from fold_assets.readers.errors import InputError
 from fold_assets.readers.layouts.hive import is_partition
+from fold_assets.readers.layouts.hub_cache import is_repository_name
 from fold_assets.readers.trees.tree import parent
 
 ALL, TRAIN = "all", "train"
@@ -42,13 +43,18 @@ def by_name(names: Sequence[str], documents: Iterable[str] = ()) -> dict[str, st
     splits = {}
     for name, split in own.items():
         folders = reversed(name.split("/")[:-1])
-        kinds = (kind_of(folder) for folder in folders if not is_partition(folder))
+        kinds = (kind_of(folder) for folder in folders if not _is_title(folder))
         by_folder = next(filter(None, kinds), None)
         # `test.jsonl` beside `train.jsonl` is held out, even in a folder called `training_data`.
         file_wins = name in shards or (by_folder == TRAIN and parent(name) in with_train_file)
-        if found := (split if file_wins else None) or by_folder or split:
-            splits[name] = found
+        if decided := (split if file_wins else None) or by_folder or split:
+            splits[name] = decided
     return splits
+
+
+def _is_title(folder_name: str) -> bool:
+    """Return True if the folder is named for a value or a dataset, whatever words that has."""
+    return is_partition(folder_name) or is_repository_name(folder_name)
 
 
 def kind_of(name: str) -> str | None:

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from fold_assets.readers.layouts import hive, splits
+from fold_assets.readers.layouts import hive, splits, underscores
 from fold_assets.readers.layouts.file_kinds import Kind, by_extension
-from fold_assets.readers.layouts.selection import RECOGNISERS
+from fold_assets.readers.layouts.selection import RECOGNISERS, SURROUNDINGS
 from fold_assets.readers.names import is_hidden
 from fold_assets.readers.trees.local import LocalTree
 
@@ -13,7 +13,8 @@ from fold_assets.readers.trees.local import LocalTree
 def is_dataset(folder: Path) -> bool:
     """Whether its files, read one by one, would give other rows or columns than it does."""
     tree, path = LocalTree(), str(folder)
-    if hive.is_partition(folder.name) or any(each.marks(tree, path) for each in RECOGNISERS):
+    marks = [each.marks for each in RECOGNISERS] + [each.marks for each in SURROUNDINGS]
+    if hive.is_partition(folder.name) or any(mark(tree, path) for mark in marks):
         return True
     names = [name for name in tree.children(path) if not is_hidden(name)]
     folders = {name for name in names if (folder / name).is_dir()}
@@ -22,7 +23,7 @@ def is_dataset(folder: Path) -> bool:
     return (
         any(map(hive.is_partition, folders))
         or bool(splits.held_out(found.values()))
-        or (bool(texts) and _holds_records(folder))
+        or ((bool(texts) or any(map(underscores.is_underscored, names))) and _holds_records(folder))
     )
 
 

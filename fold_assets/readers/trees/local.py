@@ -2,13 +2,16 @@
 
 import glob
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from fold_assets.readers.errors import InputError
 from fold_assets.readers.inputs import storable_name
 from fold_assets.readers.names import is_hidden, is_marker
-from fold_assets.readers.trees.tree import Entry, Listing
+from fold_assets.readers.trees.tree import Entry, Listing, Tree
+
+StaysShut = Callable[[Tree, str], str | None]
+"""Gives the reason not to walk a folder below the given one, if there is a reason."""
 
 
 class LocalTree:
@@ -30,7 +33,7 @@ class LocalTree:
         return Path(path)
 
 
-def list_local(tree: LocalTree, path: Path, spool: Path) -> Listing:
+def list_local(tree: LocalTree, path: Path, stays_shut: StaysShut) -> Listing:
     """A name that exists is never taken for a pattern."""
     if path.is_file():
         entry = Entry(_absolute(path), path.name, asked_for=True)
@@ -44,7 +47,7 @@ def list_local(tree: LocalTree, path: Path, spool: Path) -> Listing:
             continue
         if match.is_dir():
             folder = match
-            for file in _walk(match, set(), spool, listing):
+            for file in _walk(match, set(), stays_shut, listing):
                 _add(file, root, listing, asked_for=False)
         else:
             _add(match, root, listing, asked_for=not path.name.endswith("*"))
@@ -70,21 +73,26 @@ def _matches(pattern: str) -> tuple[Path, list[Path]]:
     return root, matches
 
 
-def _walk(folder: Path, above: set[Path], spool: Path, listing: Listing) -> Iterator[Path]:
-    if (real := folder.resolve()) in above:
-        listing.skipped.append((storable_name(_absolute(folder)), "a link to a folder above it"))
+def _walk(
+    folder: Path, above: set[Path], stays_shut: StaysShut, listing: Listing
+) -> Iterator[Path]:
+    real, absolute = folder.resolve(), _absolute(folder)
+    if real in above:
+        listing.skipped.append((storable_name(absolute), "a link to a folder above it"))
         return
-    if above and spool.resolve().is_relative_to(real) and any(folder.glob("*.duckdb")):
-        listing.skipped.append((storable_name(_absolute(folder)), "the store itself"))
+    if absolute != listing.root and (reason := stays_shut(listing.tree, absolute)):
+        listing.skipped.append((storable_name(absolute), reason))
         return
     for path in sorted(folder.iterdir()):
         if not is_hidden(path.name):
-            yield from _walk(path, above | {real}, spool, listing) if path.is_dir() else [path]
+            yield from _walk(path, above | {real}, stays_shut, listing) if path.is_dir() else [path]
 
 
 def _add(path: Path, root: Path, listing: Listing, *, asked_for: bool) -> None:
+    entry = Entry(_absolute(path), path.relative_to(root).as_posix(), asked_for)
     if path.is_file():
-        listing.entries.append(Entry(_absolute(path), path.relative_to(root).as_posix(), asked_for))
+        listing.entries.append(entry)
+    elif path.exists():
+        listing.skipped.append((storable_name(entry.path), "not a regular file"))
     else:
-        reason = "not a regular file" if path.exists() else "a broken link"
-        listing.skipped.append((storable_name(_absolute(path)), reason))
+        listing.broken_links.append(entry)

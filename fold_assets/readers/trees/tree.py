@@ -40,6 +40,11 @@ class Listing:
     skipped: list[tuple[str, str]] = field(default_factory=list)
     one_file: bool = False
     """The path named a file."""
+    broken_links: list[Entry] = field(default_factory=list)
+    pattern: tuple[str, ...] = ()
+    """The steps of the given glob, from the first that has a wildcard."""
+    root_was_named: bool = True
+    """False for a folder that a shell's `*` brought along, and for the top of an archive."""
 
 
 def parent(path: str) -> str:
@@ -50,3 +55,9 @@ def folders_above(path: str) -> list[str]:
     """From the nearest outwards. The last is the tree's top, which is the empty path."""
     parts = path.split("/")
     return ["/".join(parts[:count]) for count in range(len(parts) - 1, -1, -1)]
+
+
+def steps_down(path: str) -> list[tuple[str, str]]:
+    """Return each folder above the path, outermost first, with the name in it that leads on."""
+    parts = path.split("/")
+    return [("/".join(parts[:count]), parts[count]) for count in range(1, len(parts))]
