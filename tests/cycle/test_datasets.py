@@ -232,3 +232,13 @@ def test_replace_follows_the_hubs_cache_to_its_new_snapshot(store, tmp_path):
     }
     corpus.ingest(write(folder, files), replace=True)
     assert texts(corpus) == sorted(map(sentence, (2, 3)))
+
+
+def test_replacing_a_folder_leaves_what_was_read_from_a_store_inside_it(store, tmp_path):
+    folder, corpus = write(tmp_path / "in", {"a.jsonl": record(1)}), Corpus(store.root)
+    other = write(
+        folder / "other", {"store.json": "{}", "writer.lock": "", "inbox/b.jsonl": record(2)}
+    )
+    corpus.ingest(folder, other / "inbox", pack=True)
+    corpus.ingest(write(folder, {"a.jsonl": record(3)}), replace=True)
+    assert texts(corpus) == sorted(map(sentence, (2, 3)))

@@ -15,6 +15,7 @@ from fold_assets.cycle.intake.intake import Intake
 from fold_assets.cycle.intake.registration import Draft, register
 from fold_assets.readers import Discovery, Input, InputError, ReadOptions
 from fold_assets.readers.inputs import storable_name
+from fold_assets.readers.layouts import stores
 from fold_assets.readers.remote import urls
 from fold_assets.store import cycles, deliveries, sources
 from fold_assets.store.cycles import Cycle
@@ -186,6 +187,8 @@ def at_paths(intake: Intake, paths: Sequence[str], found: Discovery) -> list[Hol
         [f"{_location(path)}/" for path in paths],
     )
     skipped = {location for location, _ in found.skipped}
+    # A store is listed once, and stands for its inbox's and its releases' files too.
+    in_stores = tuple(f"{place}/" for place, reason in found.skipped if reason == stores.REASON)
 
     def is_replaced(holder: Holder) -> bool:
         """A file that this command merely passes over stays, and so do an archive's members."""
@@ -197,7 +200,7 @@ def at_paths(intake: Intake, paths: Sequence[str], found: Discovery) -> list[Hol
             otherwise = datasets.is_chosen_otherwise(origin, read)
             return not otherwise or datasets.covers(files[location], source, origin, read)
         if not datasets.is_narrowed(read):
-            return location not in skipped
+            return location not in skipped and not location.startswith(in_stores)
         return Path(location).is_absolute() and not Path(location).exists()
 
     same_kind = {
