@@ -97,6 +97,17 @@ def test_so_are_those_of_a_table_whose_folders_hide_its_partitions(store, tmp_pa
     assert not register(store, (tmp_path / "t").rename(tmp_path / "moved"))
 
 
+def test_a_file_that_was_read_without_its_partitions_keys_is_not_read_again(store, tmp_path):
+    folder = write(tmp_path / "licence=mit/year=2025", {"a.jsonl": record(1)})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fold_assets.readers.layouts.hive.above_partitions", lambda folder: folder)
+        ingest_files(store, folder)
+    corpus = Corpus(store.root)
+    report = corpus.ingest(write(folder, {"b.jsonl": record(2)}))
+    assert (report.documents, len(report.repeats)) == (1, 1)
+    assert corpus.admitted().select("id", "year").collect().rows() == [(1, None), (2, 2025)]
+
+
 def test_a_table_may_grow_but_one_that_lost_files_is_refused_until_replaced(cli, store, tmp_path):
     table = tmp_path / "t"
     write_deltalake(table, documents(1, 2))
@@ -204,3 +215,30 @@ def test_a_column_of_both_folder_and_file_may_be_one_of_several_text_fields(stor
     corpus.ingest(write(tmp_path / "in", files), text_field=["topic", "q"], pack=True)
     rows = corpus.admitted().select("topic", "input_topic", "q").collect().rows()
     assert rows == [("a", None, "one"), ("b", "other", "two")]
+
+
+def test_replace_follows_the_hubs_cache_to_its_new_snapshot(store, tmp_path):
+    files = {
+        "refs/main": "aa",
+        "snapshots/aa/a.jsonl": record(1),
+        "snapshots/aa/b.jsonl": record(2),
+    }
+    folder, corpus = write(tmp_path / "datasets--org--name", files), Corpus(store.root)
+    corpus.ingest(folder, pack=True)
+    files = {
+        "refs/main": "bb",
+        "snapshots/bb/a.jsonl": record(3),
+        "snapshots/bb/b.jsonl": record(2),
+    }
+    corpus.ingest(write(folder, files), replace=True)
+    assert texts(corpus) == sorted(map(sentence, (2, 3)))
+
+
+def test_replacing_a_folder_leaves_what_was_read_from_a_store_inside_it(store, tmp_path):
+    folder, corpus = write(tmp_path / "in", {"a.jsonl": record(1)}), Corpus(store.root)
+    other = write(
+        folder / "other", {"store.json": "{}", "writer.lock": "", "inbox/b.jsonl": record(2)}
+    )
+    corpus.ingest(folder, other / "inbox", pack=True)
+    corpus.ingest(write(folder, {"a.jsonl": record(3)}), replace=True)
+    assert texts(corpus) == sorted(map(sentence, (2, 3)))

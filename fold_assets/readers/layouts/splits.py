@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from fold_assets.readers.errors import InputError
 from fold_assets.readers.layouts.hive import is_partition
+from fold_assets.readers.layouts.hub_cache import is_repository_name
 from fold_assets.readers.trees.tree import parent
 
 ALL, TRAIN = "all", "train"
@@ -28,19 +29,32 @@ def by_name(names: Sequence[str], documents: Iterable[str] = ()) -> dict[str, st
     shards = {n: found[1] for n in names if (found := _SHARD.fullmatch(n.rpartition("/")[2]))}
     # Beside `train-00000-of-00002.parquet`, any other name of that form is a split's too.
     sharded = {parent(name) for name, split in shards.items() if kind_of(split) == TRAIN}
-    splits = {}
-    for name in names:
-        *folders, file = name.split("/")
+
+    def by_file(name: str) -> str | None:
+        file = name.rpartition("/")[2]
         if name in titled:
-            file = file.removesuffix(".txt").rpartition(".")[2]
-            own = _WORDS.get(file)
-        else:
-            own = shards[name] if name in shards and parent(name) in sharded else None
-            own = own or kind_of(file.rpartition(".")[0] or file)
-        kinds = (kind_of(folder) for folder in reversed(folders) if not is_partition(folder))
-        if split := (own if name in shards else None) or next(filter(None, kinds), own):
-            splits[name] = split
+            return _WORDS.get(file.removesuffix(".txt").rpartition(".")[2])
+        if name in shards and parent(name) in sharded:
+            return shards[name]
+        return kind_of(file.rpartition(".")[0] or file)
+
+    own = {name: by_file(name) for name in names}
+    with_train_file = {parent(name) for name, split in own.items() if split == TRAIN}
+    splits = {}
+    for name, split in own.items():
+        folders = reversed(name.split("/")[:-1])
+        kinds = (kind_of(folder) for folder in folders if not _is_title(folder))
+        by_folder = next(filter(None, kinds), None)
+        # `test.jsonl` beside `train.jsonl` is held out, even in a folder called `training_data`.
+        file_wins = name in shards or (by_folder == TRAIN and parent(name) in with_train_file)
+        if decided := (split if file_wins else None) or by_folder or split:
+            splits[name] = decided
     return splits
+
+
+def _is_title(folder_name: str) -> bool:
+    """Return True if the folder is named for a value or a dataset, whatever words that has."""
+    return is_partition(folder_name) or is_repository_name(folder_name)
 
 
 def kind_of(name: str) -> str | None:
