@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ENGINE := fold_native/_engine.abi3.so
 
-.PHONY: demo test install setup lint test-c bench native bytecode pins
+.PHONY: demo test test-installed install setup lint test-c bench native bytecode pins
 
 demo: install
 	$(BIN)/fold-dedup demo --store fold-demo
@@ -12,6 +12,11 @@ demo: install
 # Three workers keep two cores busy, since many tests wait for a server or the disk.
 test: setup
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(PYTEST_OPTIONS)
+
+# As a user gets it, with none of our pins. VERSIONS=lowest takes the oldest that are allowed.
+VERSIONS ?= newest
+test-installed:
+	sh tools/test_installed.sh $(PYTHON) $(VERSIONS)
 
 install: $(VENV)/.installed
 	@$(MAKE) -s native bytecode

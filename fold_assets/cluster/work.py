@@ -18,8 +18,8 @@ from fold_assets.cluster.driver import joined, last_line
 from fold_assets.cluster.errors import ClusterError, ShardLostError
 from fold_assets.cluster.sentry import ACTOR, TASK
 from fold_assets.cluster.watch import Watch, on_node
+from fold_assets.common.own_names import WITNESS, named
 from fold_assets.common.version import __version__
-from fold_assets.store.own_names import WITNESS, named
 from fold_native.errors import FoldError
 
 Promise = Any

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fold_assets.store.own_names import EVALUATION, named
+from fold_assets.common.own_names import EVALUATION, named
 from fold_assets.store.store import Store
 
 

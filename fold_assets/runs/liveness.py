@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from fold_assets.common.own_names import RUN, named
 from fold_assets.runs.names import PLAIN, Names
-from fold_assets.store.own_names import RUN, named
 from fold_assets.store.store import Store
 from fold_native.disk import make_folder, sync
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from fold_assets.store.own_names import ROUTES, SHARD, SHARD_LOCK, named
+from fold_assets.common.own_names import ROUTES, SHARD, SHARD_LOCK, named
 from fold_native.index.files import MANIFEST, OURS
 
 

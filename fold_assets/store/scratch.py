@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
+from fold_assets.common.own_names import PASSAGES, SEGMENT, SEGMENT_DRAFT, SIGNATURES, named
 from fold_assets.store import benchmarks, cycles, segments
-from fold_assets.store.own_names import PASSAGES, SEGMENT, SEGMENT_DRAFT, SIGNATURES, named
 from fold_assets.store.store import Store
 from fold_native.stored_signatures import SEAL
 

@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from fold_assets.common import files
+from fold_assets.common import files, own_names
 from fold_assets.common.keep_rule import KeepRule
 from fold_assets.errors import StoreError
-from fold_assets.store import locks, migrations, own_names
+from fold_assets.store import locks, migrations
 from fold_assets.store.database import Connection, Database
 from fold_native.disk import make_folder
 from fold_native.paths import local_path, require_utf8

@@ -12,10 +12,10 @@ from typing import Any
 import pyarrow as pa
 
 from fold_assets.cluster.work import Cluster
+from fold_assets.common.own_names import SEGMENT_DRAFT, named
 from fold_assets.index.signing import in_pieces
 from fold_assets.readers.chunks import AnyChunk
 from fold_assets.store import scratch
-from fold_assets.store.own_names import SEGMENT_DRAFT, named
 from fold_assets.store.segment_writer import Placement, new_path, write_segment
 from fold_assets.store.segments import Segment
 from fold_assets.store.store import Store

@@ -3,6 +3,7 @@
 import re
 import shlex
 
+from fold_assets.common.own_names import SEGMENT
 from fold_assets.readers.errors import InputError
 from fold_assets.readers.layouts.given import Aside, Given
 from fold_assets.readers.trees.tree import Tree, parent, steps_down
@@ -10,7 +11,6 @@ from fold_assets.readers.trees.tree import Tree, parent, steps_down
 REASON = "a store of fold-dedup"
 # Its other folders, such as `inbox` and `releases`, are read when they are named.
 _OWN = re.compile(r"segments|index|dagster|writer\.lock|store\.(json|waiting|duckdb(\.wal)?)")
-_SEGMENT = re.compile(r"\d{8}-[0-9a-f]{12}\.parquet")
 
 
 def marks(tree: Tree, folder: str) -> bool:
@@ -18,7 +18,7 @@ def marks(tree: Tree, folder: str) -> bool:
     if not (tree.has(f"{folder}/store.duckdb") or tree.has(f"{folder}/store.json")):
         return False
     return tree.has(f"{folder}/writer.lock") or any(
-        map(_SEGMENT.fullmatch, tree.children(f"{folder}/segments"))
+        map(SEGMENT.fullmatch, tree.children(f"{folder}/segments"))
     )
 
 
