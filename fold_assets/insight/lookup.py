@@ -18,7 +18,8 @@ from fold_assets.insight import explanations, quotations
 from fold_assets.insight.excerpts import compared, texts_of
 from fold_assets.insight.explanations import Record
 from fold_assets.readers import ReadOptions, limits
-from fold_assets.readers.encodings import encoding_of, invalid_bytes, to_utf8
+from fold_assets.readers.errors import BadRecordError
+from fold_assets.readers.text_checks import checked_text
 from fold_assets.store import ledger, releases, standing
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError, FoldError
@@ -43,13 +44,10 @@ def read_text(file: IO[bytes], encoding: str | None) -> str:
     content = file.read(limits.MAX_DOCUMENT + 1)
     if len(content) > limits.MAX_DOCUMENT:
         raise FoldError(limits.TOO_LONG)
-    found = encoding_of(content[: limits.BLOCK], ReadOptions(encoding=encoding).encoding)
     try:
-        return b"".join(to_utf8(iter([content]), found)).decode()
-    except UnicodeDecodeError as error:
-        raise FoldError(
-            f"--text takes plain text, and found {invalid_bytes(error, found)}"
-        ) from None
+        return checked_text(content, ReadOptions(encoding=encoding).encoding)
+    except BadRecordError as error:
+        raise FoldError(f"--text takes plain text: {error}") from None
 
 
 def look_up(store: Store, text: str, limit: int) -> Record:

@@ -11,7 +11,7 @@ from typing import IO
 
 from fold_assets.readers import limits
 from fold_assets.readers.compression import ahead, codec_of, decompress
-from fold_assets.readers.encodings import encoding_of, refusing_code_pages, to_utf8
+from fold_assets.readers.encodings import encoding_of, to_utf8
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import Fields
 from fold_assets.readers.options import ReadOptions
@@ -87,11 +87,6 @@ class OpenFile(ExitStack):
     @property
     def ends_lines_with_return(self) -> bool:
         return b"\n" not in self.head and b"\r" in self.head[:-1]
-
-    def lines(self, *, bare_return: bool) -> Iterator[list[bytes]]:
-        """The lines of a format that prescribes no encoding."""
-        batches = split_lines(self.blocks, bare_return=bare_return)
-        return batches if self.encoding else refusing_code_pages(batches)
 
     @property
     def plain_path(self) -> Path | None:

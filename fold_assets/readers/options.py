@@ -11,7 +11,7 @@ from fold_native.errors import FoldError
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None means: find it out (fields, encoding), or use the default (1%, at least 10)."""
+    """None means: find it out (fields), or use the default (UTF-8; 1%, at least 10)."""
 
     text_field: str | tuple[str, ...] | None = None
     """One name, or several that are compared together."""

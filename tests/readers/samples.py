@@ -104,8 +104,8 @@ CODECS = {
 ENCODINGS = {
     "utf-8-sig": None,
     "utf-16": None,
-    "utf-16-le": None,
-    "utf-16-be": None,
+    "utf-16-le": "utf-16-le",
+    "utf-16-be": "utf-16-be",
     "utf-32": None,
     "cp1252": "cp1252",
     "mac_roman": "mac_roman",

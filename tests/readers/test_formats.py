@@ -85,16 +85,6 @@ def test_with_lines_each_line_is_a_document(tmp_path, end):
     assert (result["text"], result.rows) == (["one", ' "two"\x0c', "é\u2028"], [1, 3, 4])
 
 
-def test_a_code_page_is_never_guessed(tmp_path):
-    for name, options in [("a.csv", {}), ("a.txt", {}), ("b.txt", {"lines": True})]:
-        content = "text\nplain\ncafé\n".encode("cp1252")
-        assert "--encoding" in refusal(tmp_path, name, content, **options)
-
-
-def test_a_named_code_page_leaves_files_in_utf8_alone(tmp_path):
-    assert load(tmp_path, "a.csv", "text\nпривет\n", encoding="cp1251")["text"] == ["привет"]
-
-
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_wet_that_an_editor_saved_with_a_mark_is_read(tmp_path, encoding):
     same(load(tmp_path, "a.wet", wet(RECORDS).decode().encode(encoding)))

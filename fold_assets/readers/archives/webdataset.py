@@ -16,7 +16,6 @@ from fold_assets.readers import limits
 from fold_assets.readers.archives.archive import Member
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.compression import codec_of, decompress
-from fold_assets.readers.encodings import encoding_of, invalid_bytes, to_utf8
 from fold_assets.readers.errors import BadFileError, BadRecordError
 from fold_assets.readers.fields import CONVERSATION_NAMES, TEXT_NAMES, Fields, locate
 from fold_assets.readers.formats.identify import format_by_name, suffix_of
@@ -24,6 +23,7 @@ from fold_assets.readers.formats.json_record import parse
 from fold_assets.readers.formats.records import batched, record_chunks
 from fold_assets.readers.names import describes_data
 from fold_assets.readers.options import ReadOptions
+from fold_assets.readers.text_checks import checked_text
 
 KEY = "__key__"
 _TEXTS = (".txt", ".text")
@@ -149,14 +149,8 @@ class SampleReader:
             return int(content)
         if not format_by_name(f"sample{suffix}"):
             return content
-        encoding = encoding_of(content[: limits.BLOCK], self._options.encoding)
-        content = b"".join(to_utf8(iter([content]), encoding))
-        if suffix == ".json":
-            return parse(content, encoding)
-        try:
-            return content.decode()
-        except UnicodeDecodeError as error:
-            raise BadRecordError(invalid_bytes(error, encoding)) from None
+        text = checked_text(content, self._options.encoding)
+        return parse(text.encode(), "utf-8") if suffix == ".json" else text
 
 
 def _content(member: Member) -> bytes:

@@ -14,6 +14,7 @@ from fold_assets.readers.formats.backslashes import ESCAPES
 from fold_assets.readers.formats.header import Header, find_header, first_names
 from fold_assets.readers.formats.records import batched, record_chunks
 from fold_assets.readers.open_file import OpenFile, split_lines
+from fold_assets.readers.text_checks import NOT_TEXT, is_text
 
 # More delimiters than any text within the limit has; as cells they would fill the memory.
 _MOST_CELLS = limits.MAX_DOCUMENT // 4
@@ -25,6 +26,8 @@ def chunks(source: OpenFile) -> Iterator[Chunk]:
     # The setting belongs to the whole process, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_DOCUMENT))
     header = find_header(source.head, source.options)
+    if header is None and not is_text(source.head, source.encoding):
+        raise BadFileError(f"holds {NOT_TEXT}")
     names = header.names if header else first_names(source.head)
     source.fields.choose([dict.fromkeys(names, "")])
     if header is None:
@@ -57,7 +60,7 @@ class _Lines:
 
     def _with_doubled_quotes(self) -> Iterator[bytes]:
         """How quotes are escaped is decided at the first line for which it matters."""
-        lines = chain.from_iterable(self._source.lines(bare_return=True))
+        lines = chain.from_iterable(split_lines(self._source.blocks, bare_return=True))
         yield from islice(lines, self._header.lines)
         for line in lines:
             if b"\\" in line and self._header.quoted and ESCAPES.search(line):

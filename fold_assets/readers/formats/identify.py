@@ -14,6 +14,7 @@ from fold_assets.readers.formats import json_tables
 from fold_assets.readers.formats.header import find_header, fits_its_rows
 from fold_assets.readers.names import is_archive
 from fold_assets.readers.open_file import OpenFile
+from fold_assets.readers.text_checks import NOT_TEXT, is_text
 
 # Each format's name, and the module that reads it.
 _MODULES = {
@@ -52,7 +53,6 @@ _FOREIGN = {
     rb"version https://git-lfs": "a Git LFS pointer, not the data; run git lfs pull",
 }
 _BEFORE_A_RECORD = b" \t\xef\xbb\xbf\x1a"
-_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 class NotDataError(BadFileError):
@@ -95,7 +95,7 @@ def identify(source: OpenFile) -> str:
         return "wet"
     # Julia shares `.jl` with JSON Lines.
     if source.options.takes_as_source(source.name) and not (named and _holds_json(source, named)):
-        _require_text(source.head[:8192])
+        _require_text(source)
         return "text"
     if named == "jsonl" or named == "json" or _holds_json(source, named):
         return "json" if _holds_a_json_table(source, named) else _json_layout(source.head, named)
@@ -103,16 +103,15 @@ def identify(source: OpenFile) -> str:
         raise BadFileError(f"is named as {named} but is empty, corrupt or something else")
     if named == "csv":
         return named
-    _require_text(source.head[:8192])
+    _require_text(source)
     if not source.options.lines and _holds_a_table(source, named):
         return "csv"
     return "jsonl" if not source.head and not named else "text"
 
 
-def _require_text(start: bytes) -> None:
-    zeros, controls = start.count(0), len(_CONTROLS.findall(start))
-    if zeros > len(start) // 100 + 1 or controls > len(start) // 20 + 4:
-        raise NotDataError("holds binary data of no known format")
+def _require_text(source: OpenFile) -> None:
+    if not is_text(source.head, source.encoding):
+        raise NotDataError(f"holds {NOT_TEXT}")
 
 
 def _holds_json(source: OpenFile, named: str | None) -> bool:

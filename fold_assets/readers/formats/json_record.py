@@ -12,6 +12,7 @@ import msgspec
 from fold_assets.readers import limits
 from fold_assets.readers.encodings import invalid_bytes
 from fold_assets.readers.errors import BadRecordError
+from fold_assets.readers.text_checks import hint_at_encoding
 
 STRING = rb'"(?:[^"\\]++|\\[\s\S])*+"'
 # Below this size a record cannot hold too many values.
@@ -56,7 +57,8 @@ def _parse_leniently(record: bytes, encoding: str | None) -> Any:
         raise BadRecordError(limits.TOO_DEEP) from None
     except json.JSONDecodeError as error:
         cause = error.msg.removesuffix(" at")
-        raise BrokenJsonError(f"broken JSON: {cause} at character {error.pos + 1}") from None
+        where = f"at character {error.pos + 1}{hint_at_encoding(record)}"
+        raise BrokenJsonError(f"broken JSON: {cause} {where}") from None
     except ValueError:
         raise BadRecordError("a number is too large to hold") from None
     return value

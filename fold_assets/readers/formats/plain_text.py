@@ -11,7 +11,7 @@ from fold_assets.readers.chunks import Chunk, Rejected, assemble, only_rejected
 from fold_assets.readers.encodings import invalid_bytes
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.formats.records import batched
-from fold_assets.readers.open_file import OpenFile
+from fold_assets.readers.open_file import OpenFile, split_lines
 
 
 def chunks(source: OpenFile) -> Iterator[Chunk]:
@@ -43,7 +43,7 @@ def _line_chunks(source: OpenFile) -> Iterator[Chunk]:
 
 
 def _lines(source: OpenFile) -> Iterator[tuple[int, Any, int] | Rejected]:
-    batches = source.lines(bare_return=source.ends_lines_with_return)
+    batches = split_lines(source.blocks, bare_return=source.ends_lines_with_return)
     for row, line in enumerate(chain.from_iterable(batches), 1):
         if len(text := line.rstrip(b"\r\n")) > limits.MAX_DOCUMENT:
             yield Rejected(row, limits.TOO_LONG)

@@ -1,0 +1,52 @@
+"""Refuses bytes that would decode without an error, and yet give no true text."""
+
+import codecs
+import re
+
+from fold_assets.readers.encodings import UNMARKED, encoding_of, invalid_bytes, to_utf8
+from fold_assets.readers.errors import BadFileError, BadRecordError
+
+_CHECKED = 8192
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+NOT_TEXT = f"binary data of no known format; {UNMARKED}"
+
+
+def is_text(head: bytes, encoding: str | None) -> bool:
+    """Return whether the start of a file, as `to_utf8` gave it, can be plain text."""
+    start = head[:_CHECKED]
+    zeros, controls = start.count(0), len(_CONTROLS.findall(start))
+    if zeros and encoding is None and _as_utf8(start) is None:
+        return False
+    return zeros <= len(start) // 100 + 1 and controls <= len(start) // 20 + 4
+
+
+def hint_at_encoding(content: bytes) -> str:
+    """Return what to add to a complaint about the syntax of this content."""
+    return f"; it holds zero bytes, and {UNMARKED}" if b"\0" in content else ""
+
+
+def checked_text(content: bytes, given: str | None) -> str:
+    """Decode a whole text that is in memory, by the rules for a text file.
+
+    Raises:
+        BadRecordError: It is no text in the encoding that its mark or `given` names.
+    """
+    encoding = encoding_of(content, given)
+    try:
+        content = b"".join(to_utf8(iter([content]), encoding))
+        if not is_text(content, encoding):
+            raise BadRecordError(NOT_TEXT)
+        return content.decode()
+    except BadFileError as error:
+        raise BadRecordError(str(error)) from None
+    except UnicodeDecodeError as error:
+        raise BadRecordError(invalid_bytes(error, encoding)) from None
+
+
+def _as_utf8(start: bytes) -> str | None:
+    """Return the text, less a character that is cut at its end, or None if it is not UTF-8."""
+    try:
+        return codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return None
