@@ -16,6 +16,7 @@ from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import Fields
 from fold_assets.readers.options import ReadOptions
 from fold_assets.readers.slices import Portion, Spread, in_turn
+from fold_assets.readers.text_checks import refuse_garbling
 
 _MAX_LAYERS = 3
 
@@ -82,6 +83,7 @@ class OpenFile(ExitStack):
     def decode(self) -> None:
         """Makes `head` and `blocks` UTF-8, for the formats that are text."""
         self.encoding = encoding_of(self.head, self.options.encoding)
+        refuse_garbling(self.head, self.encoding)
         self.head, self.blocks = peek(to_utf8(self.blocks, self.encoding))
 
     @property

@@ -21,6 +21,17 @@ def is_text(head: bytes, encoding: str | None) -> bool:
     return zeros <= len(start) // 100 + 1 and controls <= len(start) // 20 + 4
 
 
+def refuse_garbling(head: bytes, encoding: str | None) -> None:
+    """Raise BadFileError if a code page is named for a file that begins as UTF-8 beyond ASCII.
+
+    Most code pages decode any bytes, so nothing else would show the mistake.
+    """
+    if encoding and not encoding.startswith("utf-") and not (_as_utf8(head) or "").isascii():
+        raise BadFileError(
+            f"is valid UTF-8, which {encoding} would garble; read it without --encoding"
+        )
+
+
 def hint_at_encoding(content: bytes) -> str:
     """Return what to add to a complaint about the syntax of this content."""
     return f"; it holds zero bytes, and {UNMARKED}" if b"\0" in content else ""
@@ -34,6 +45,7 @@ def checked_text(content: bytes, given: str | None) -> str:
     """
     encoding = encoding_of(content, given)
     try:
+        refuse_garbling(content, encoding)
         content = b"".join(to_utf8(iter([content]), encoding))
         if not is_text(content, encoding):
             raise BadRecordError(NOT_TEXT)

@@ -69,6 +69,15 @@ def test_a_code_page_is_never_guessed(tmp_path, name):
     assert "--encoding" in refusal(tmp_path, "whole.txt", "café au lait".encode("cp1252"))
 
 
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_named_code_page_garbles_no_file_in_utf8(tmp_path, name):
+    options = {"lines": True, "encoding": "cp1251"}
+    assert "without --encoding" in refusal(tmp_path, name, WRITERS[name](["привет"]), **options)
+    for text in ("plain", "привет"):
+        content = WRITERS[name]([text]).encode("cp1251")
+        assert load(tmp_path, name, content, **options)["text"] == [text]
+
+
 @pytest.mark.parametrize("text", ["a\0bcdefg", "\0one two", "one\x01 two\0 three", "+/v8 a"])
 def test_utf8_with_odd_characters_stays_utf8(tmp_path, text):
     assert load(tmp_path, "a.txt", text)["text"] == [text]
