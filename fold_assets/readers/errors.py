@@ -3,6 +3,8 @@
 from fold_assets.common.terminal import printable
 from fold_native.errors import FoldError
 
+CHANGED = "changed while it was being read"
+
 
 class InputError(FoldError):
     """An input cannot be read. The message names it and the cause."""

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from fold_assets.common import hashing
 from fold_assets.readers import limits
-from fold_assets.readers.errors import InputError
+from fold_assets.readers.errors import CHANGED, InputError
 from fold_assets.readers.formats.delta_file import DeltaFile
 
 
@@ -88,7 +88,7 @@ class Input:
         if self.path and not self.fetch:
             now = self.path.stat()
             if (now.st_size, now.st_mtime_ns) != (self.size, self.modified):
-                raise InputError(self.location, "changed while it was being read")
+                raise InputError(self.location, CHANGED)
 
     def failure(self, error: OSError) -> Exception:
         """A full disk is not the input's fault, and must not get it set aside."""

@@ -3,12 +3,13 @@
 import errno
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from fold_assets.readers.errors import InputError
+from fold_assets.readers.errors import CHANGED, InputError
 from fold_assets.readers.inputs import Input
 from fold_assets.readers.remote.retries import PassingError, retrying
 from fold_assets.readers.remote.urls import Url, redact
@@ -21,6 +22,8 @@ _EXTRAS = {
 }
 # Where the listings of S3, of Google and Azure, and of Hugging Face name an object's content.
 _TAGS = ("ETag", "etag", "blob_id")
+# What else the file systems of fsspec report that every write changes.
+_STAMPS = ("VersionId", "generation", "LastModified", "mtime", "modify", "modificationTime")
 
 
 def filesystem(url: str) -> tuple[Any, str]:
@@ -67,19 +70,48 @@ def object_input(
     system: Any, path: str, info: Mapping[str, Any], location: str, name: str, spool: Path
 ) -> Input:
     """The file at `path`, as its listing describes it. `location` is its URL, fit to be shown."""
-    size, tag = info["size"], next((str(info[key]) for key in _TAGS if info.get(key)), None)
-    version = Url.parse(location).version(tag, size)
-    fetch = partial(_fetch, system, path, location, size, version)
-    return Input(location, name, size, None, spool, fetch=fetch, version=version)
+    version = Url.parse(location).version(_tag(info), info["size"])
+    fetch = partial(_fetch, system, path, location, _state(info), version)
+    return Input(location, name, info["size"], None, spool, fetch=fetch, version=version)
+
+
+def fresh_info(system: Any, path: str) -> dict[str, Any]:
+    """Return what the server says of the path now, whatever an earlier listing said."""
+    system.invalidate_cache(path)
+    return dict(system.info(path))
+
+
+def _tag(info: Mapping[str, Any]) -> str | None:
+    return next((str(info[key]) for key in _TAGS if info.get(key)), None)
+
+
+def _state(info: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what tells one content of a file from another, spelled the same from any source."""
+    stamps = {key: info[key] for key in _STAMPS if info.get(key)} or {"made": info.get("created")}
+    state = {key: at.timestamp() if isinstance(at, datetime) else at for key, at in stamps.items()}
+    return state | {"size": info["size"], "tag": (_tag(info) or "").strip('"')}
+
+
+def _still_as_listed(listed: dict[str, Any], now: dict[str, Any]) -> bool:
+    # Tags decide where there are any, since a listing may give times more finely than a request.
+    keys = ["size", "tag"] if listed["tag"] and now["tag"] else listed.keys() & now.keys() - {"tag"}
+    return all(listed[key] == now[key] for key in keys)
 
 
 def _fetch(
-    system: Any, path: str, location: str, size: int, version: str | None, copy: Path
+    system: Any, path: str, location: str, listed: dict[str, Any], version: str | None, copy: Path
 ) -> str | None:
+    """Download the file. fsspec cannot ask for one version, so it is looked at before and after."""
+
     def download() -> None:
         with explained(location, "the download failed"):
+            before = _state(fresh_info(system, path))
+            if not _still_as_listed(listed, before):
+                raise InputError(location, CHANGED)
             system.get_file(path, str(copy))
-            if (arrived := copy.stat().st_size) != size and size:
+            if _state(fresh_info(system, path)) != before:
+                raise InputError(location, CHANGED)
+            if (size := listed["size"]) and (arrived := copy.stat().st_size) != size:
                 raise OSError(f"{arrived:,} bytes arrived of {size:,}")
 
     retrying(download)
