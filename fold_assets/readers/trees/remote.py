@@ -12,6 +12,8 @@ from fold_assets.readers.names import is_hidden, is_marker
 from fold_assets.readers.remote.retries import retrying
 from fold_assets.readers.trees.tree import Entry, Listing, folders_above, parent
 
+_NOT_THERE = (FileNotFoundError, NotADirectoryError, PermissionError, NotImplementedError)
+
 
 class RemoteTree:
     """Remembers what it has listed, since each question to the server costs a round trip."""
@@ -21,6 +23,7 @@ class RemoteTree:
         self._files: dict[str, Any] = {}
         self._exists: dict[str, bool] = {}
         self._listed_whole: set[str] = set()
+        self._unreadable: list[str] = []
 
     def location(self, path: str) -> str:
         if self._prefix.count("/") == 2:
@@ -38,7 +41,7 @@ class RemoteTree:
             return []
         with remote.explained(self.location(folder)):
             paths = [path.rstrip("/") for path in self._system.ls(folder, detail=False)]
-        return [path.rpartition("/")[2] for path in paths if path != folder]
+        return list(dict.fromkeys(path.rpartition("/")[2] for path in paths if path != folder))
 
     def read(self, path: str) -> bytes:
         with remote.explained(self.location(path), "cannot be read"):
@@ -51,19 +54,30 @@ class RemoteTree:
         info, location = self._files[entry.path], self.location(entry.path)
         return remote.object_input(self._system, entry.path, info, location, entry.name, spool)
 
-    def listing(self, path: str) -> Listing:
+    def listing(self, path: str, *, only_folder: bool) -> Listing:
+        """List a file, a folder or a glob. In an object store, a file may be a folder too.
+
+        Args:
+            only_folder: The path was written with a slash at its end.
+        """
+        self._unreadable = []
         try:
-            info = self._system.info(path)
+            info = remote.fresh_info(self._system, path)
         except FileNotFoundError:
             if not glob.has_magic(path) or not (matches := self._system.glob(path, detail=True)):
                 raise
             return self._matched(path, matches)
-        if info["type"] == "directory":
-            root = path.rstrip("/")
-            return _listing(self, root, dict.fromkeys(self._walk(root), False))
-        self._files[path] = info
-        entry = Entry(path, path.rpartition("/")[2], asked_for=True)
-        return Listing(self, parent(path), [entry], one_file=True)
+        root = path.rstrip("/")
+        is_file = info["type"] != "directory"
+        if is_file and not self._has_files_below(root):
+            self._files[path] = info
+            entry = Entry(path, path.rpartition("/")[2], asked_for=True)
+            return Listing(self, parent(path), [entry], one_file=True)
+        inside = dict.fromkeys(self._walk(root), False)
+        if is_file and info["size"] and not only_folder:
+            self._files[root] = info
+            return self._listing(parent(root), {root: True} | inside)
+        return self._listing(root, inside)
 
     def _matched(self, pattern: str, matches: dict[str, Any]) -> Listing:
         root = parent(re.split(r"[*?\[]", pattern)[0])
@@ -80,18 +94,48 @@ class RemoteTree:
             walked = not folders.isdisjoint(folders_above(path))
             if walked or any(map(passed_over, path.removeprefix(root).split("/"))):
                 continue
-            if info["type"] == "directory":
-                folders.add(path.rstrip("/"))
-                asked_for |= dict.fromkeys(self._walk(path.rstrip("/")), False)
-            elif not path.endswith("/"):
+            if path.endswith("/") and info["type"] != "directory":
+                continue
+            path = path.rstrip("/")
+            if info["type"] == "directory" and path != root:
+                # A glob gives one match for a name, which hides a file of the folder's name.
+                is_folder, info = True, remote.fresh_info(self._system, path)
+            else:
+                is_folder = info["type"] == "directory" or (
+                    not info["size"] and self._has_files_below(path)
+                )
+            if is_folder:
+                folders.add(path)
+                asked_for |= dict.fromkeys(self._walk(path), False)
+            if info["type"] != "directory" and (info["size"] or not is_folder):
                 self._files[path] = info
                 asked_for[path] = not pattern.endswith("*")
-        return _listing(self, root, asked_for)
+        return self._listing(root, asked_for)
+
+    def _listing(self, root: str, asked_for: dict[str, bool]) -> Listing:
+        paths = sorted(asked_for, key=lambda path: path.split("/"))
+        entries = [Entry(p, p.removeprefix(root).lstrip("/"), asked_for[p]) for p in paths]
+        reason = "an object whose name ends in a slash; copy it to another name"
+        return Listing(self, root, entries, [(self.location(p), reason) for p in self._unreadable])
+
+    def _has_files_below(self, path: str) -> bool:
+        """Return False too where one may fetch an object but not list its bucket."""
+        try:
+            return any(found.startswith(f"{path}/") for found in self._system.find(path))
+        except _NOT_THERE:
+            return False
 
     def _walk(self, folder: str) -> list[str]:
-        """The files at any depth that are not hidden."""
+        """The files at any depth that are not hidden, nor empty stand-ins for folders."""
         found = self._system.find(folder, detail=True)
-        files = {p: info for p, info in found.items() if info["type"] == "file" and p[-1] != "/"}
+        keys = {p: info for p, info in found.items() if info["type"] == "file" and p != folder}
+        self._unreadable += [p for p, info in keys.items() if p[-1] == "/" and info["size"]]
+        folders = {above for path in keys for above in folders_above(path)}
+        files = {
+            p: info
+            for p, info in keys.items()
+            if p[-1] != "/" and (info["size"] or p not in folders)
+        }
         self._files |= files
         self._listed_whole.add(folder)
         for path in files:
@@ -102,7 +146,7 @@ class RemoteTree:
         with remote.explained(self.location(path)):
             try:
                 self._system.info(path)
-            except (FileNotFoundError, NotADirectoryError, PermissionError, NotImplementedError):
+            except _NOT_THERE:
                 return False
         return True
 
@@ -115,12 +159,6 @@ def list_remote(url: str, trees: dict[str, RemoteTree]) -> Listing:
 
     def attempt() -> Listing:
         with remote.explained(url):
-            return tree.listing(path)
+            return tree.listing(path, only_folder=remote.redact(url).endswith("/"))
 
     return retrying(attempt)
-
-
-def _listing(tree: RemoteTree, root: str, asked_for: dict[str, bool]) -> Listing:
-    paths = sorted(asked_for, key=lambda path: path.split("/"))
-    entries = [Entry(path, path.removeprefix(root).lstrip("/"), asked_for[path]) for path in paths]
-    return Listing(tree, root, entries)
