@@ -3,6 +3,7 @@
 import io
 import re
 import sys
+import zlib
 from collections.abc import Callable, Generator, Iterator
 from importlib import import_module
 from typing import Any
@@ -34,6 +35,26 @@ def decompress(codec: str, blocks: Iterator[bytes]) -> Iterator[bytes]:
         raise BadFileError(f"the {codec} data is truncated") from None
     except _CorruptError as error:
         raise BadFileError(f"the {codec} data is corrupt ({error})") from None
+
+
+def inflate(head: bytes, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Undo HTTP's deflate. `head` is the start of `blocks`, and shows if zlib's wrapper is there.
+
+    It has no magic, and some servers leave out the wrapper that the standard prescribes.
+    """
+    wrapped = len(head) > 1 and head[0] & 0x8F == 8 and int.from_bytes(head[:2]) % 31 == 0
+    stream = zlib.decompressobj(zlib.MAX_WBITS if wrapped else -zlib.MAX_WBITS)
+    try:
+        for data in blocks:
+            while block := stream.decompress(data, limits.BLOCK):
+                yield block
+                data = stream.unconsumed_tail
+            if stream.unused_data:
+                raise BadFileError("the deflate data is corrupt (more follows its end)")
+    except zlib.error as error:
+        raise BadFileError(f"the deflate data is corrupt ({error})") from None
+    if not stream.eof:
+        raise BadFileError("the deflate data is truncated")
 
 
 class _CorruptError(Exception):

@@ -8,18 +8,19 @@ import ssl
 import string
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from http.client import responses
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from urllib.parse import quote, unquote, urljoin
 
 from fold_assets.readers import limits
-from fold_assets.readers.errors import InputError
+from fold_assets.readers.errors import CHANGED, BadFileError, InputError
 from fold_assets.readers.inputs import Input
+from fold_assets.readers.remote.codings import codings_of, undo_codings, unknown_coding
 from fold_assets.readers.remote.retries import PassingError, retrying
 from fold_assets.readers.remote.urls import Url, is_web
 
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 _PATIENCE_SECONDS = 60
 _PROBES_AT_ONCE = 8
 _MOST_REDIRECTS = 10
+_LONGEST_HEADER = 256 << 10
+_MOST_HEADERS = 1000
 _REDIRECTS = {301, 302, 303, 307, 308}
 _PASSING = {408, 425, 429, 500, 502, 503, 504}
 _UNESCAPED = "".join(set(string.punctuation) - set('"<>'))
@@ -39,6 +42,22 @@ _HTML = re.compile(
 )
 
 Result = TypeVar("Result")
+
+
+class _Offer(NamedTuple):
+    """What the headers of one answer say about the file."""
+
+    size: int | None
+    tag: str | None
+    """The ETag, if it is strong."""
+    codings: tuple[str, ...]
+    server: str
+    """The one that answered, after any redirects."""
+
+    def contradicts(self, other: "_Offer") -> bool:
+        """Return whether the file has changed. Each mirror and coding may have a tag of its own."""
+        comparable = (self.server, self.codings) == (other.server, other.codings)
+        return bool(comparable and self.tag and other.tag and self.tag != other.tag)
 
 
 def web_inputs(urls: Sequence[str], spool: Path) -> list[Input]:
@@ -54,44 +73,76 @@ def web_inputs(urls: Sequence[str], spool: Path) -> list[Input]:
 
 
 def _input(url: Url, spool: Path) -> Input:
-    size, version = _run(url, "cannot be reached", _probe)
+    listed = _run(url, "cannot be reached", _probe)
     name = unquote(str(url).rstrip("/").rpartition("/")[2])
-    fetch, query = partial(_fetch, url, size), url.query_digest()
-    return Input(str(url), name, size or 0, None, spool, fetch=fetch, version=version, query=query)
+    size, version = listed.size or 0, url.version(listed.tag, listed.size)
+    fetch, query = partial(_fetch, url, listed), url.query_digest()
+    return Input(str(url), name, size, None, spool, fetch=fetch, version=version, query=query)
 
 
-def _fetch(url: Url, size: int | None, copy: Path) -> str | None:
-    return _run(url, "the download failed", _download, size, copy)
+def _fetch(url: Url, listed: _Offer, copy: Path) -> str | None:
+    return _run(url, "the download failed", _download, listed, copy)
 
 
-async def _probe(url: Url) -> tuple[int | None, str | None]:
-    async with _request("HEAD", url) as response:
-        if response.status == 200:
-            return _size_and_version(url, response)
+async def _probe(url: Url) -> _Offer:
+    if offer := await _head(url):
+        return offer
     # A URL that is signed for GET refuses HEAD, and some servers do not know it.
     async with _request("GET", url) as response:
         _require_content(response)
-        return _size_and_version(url, response)
+        return _offer(response)
 
 
-async def _download(url: Url, size: int | None, copy: Path) -> str | None:
+async def _head(url: Url) -> _Offer | None:
+    async with _request("HEAD", url) as response:
+        return _offer(response) if response.status == 200 else None
+
+
+async def _download(url: Url, listed: _Offer, copy: Path) -> str | None:
     async with _request("GET", url) as response:
         _require_content(response)
-        with copy.open("w+b") as file:
+        if (sent := _offer(response)).contradicts(listed):
+            raise InputError(str(url), CHANGED)
+        if coding := unknown_coding(sent.codings):
+            raise _AnswerError(
+                f"the server sends it with Content-Encoding {url.scrub(coding)[:40]}, which cannot "
+                "be decoded; download and decompress it first"
+            )
+        with copy.open("wb") as file:
             async for block in response.content.iter_chunked(limits.BLOCK):
                 file.write(block)
             arrived = file.tell()
-            file.seek(0)
-            _refuse_a_page(url, response.content_type, file.read(4096))
-        # aiohttp checks a length that comes with the content.
-        if response.content_length is None and size and arrived != size:
-            raise _AnswerError(f"{arrived:,} bytes arrived of {size:,}", passing=True)
-        return url.version(response.headers.get("ETag"), size)
+    # aiohttp checks a length that comes with the content.
+    expected = listed.size if sent.size is None and sent.codings == listed.codings else None
+    if expected and arrived != expected:
+        raise _AnswerError(f"{arrived:,} bytes arrived of {expected:,}", passing=True)
+    await _require_unchanged(url, sent)
+    try:
+        head = await asyncio.to_thread(undo_codings, copy, sent.codings)
+    except BadFileError as error:
+        raise _AnswerError(str(error), passing=True) from None
+    _refuse_a_page(url, response.content_type, head[:4096])
+    return url.version(sent.tag, listed.size)
 
 
-def _size_and_version(url: Url, response: "ClientResponse") -> tuple[int | None, str | None]:
-    size = response.content_length
-    return size, url.version(response.headers.get("ETag"), size)
+async def _require_unchanged(url: Url, sent: _Offer) -> None:
+    """Ask again, since a server goes on sending a file that is being overwritten in place."""
+    import aiohttp
+
+    # A link may have expired meanwhile, which says nothing against the download.
+    with suppress(aiohttp.ClientError, OSError, _AnswerError):
+        if sent.tag and (now := await _head(url)) and now.contradicts(sent):
+            raise InputError(str(url), CHANGED)
+
+
+def _offer(response: "ClientResponse") -> _Offer:
+    tag = response.headers.get("ETag", "")
+    return _Offer(
+        response.content_length,
+        None if tag.startswith("W/") else tag or None,
+        codings_of(response.headers.getall("Content-Encoding", [])),
+        str(response.url.origin()),
+    )
 
 
 def _require_content(response: "ClientResponse") -> None:
@@ -123,6 +174,9 @@ async def _request(method: str, url: Url) -> AsyncIterator["ClientResponse"]:
         headers={"Accept-Encoding": "identity"},
         auto_decompress=False,
         trust_env=True,
+        max_line_size=_LONGEST_HEADER,
+        max_field_size=_LONGEST_HEADER,
+        max_headers=_MOST_HEADERS,
     ) as session:
         for _ in range(_MOST_REDIRECTS + 1):
             async with session.request(method, _as_sent(url), allow_redirects=False) as response:
@@ -211,4 +265,9 @@ def _cause(error: Exception) -> str:
         return os.strerror(error.errno)
     if isinstance(error, aiohttp.ClientPayloadError | aiohttp.ClientConnectionError):
         return "the connection broke off"
-    return "the URL is malformed" if isinstance(error, ValueError) else "the answer is not HTTP"
+    if isinstance(error, ValueError):
+        return "the URL is malformed"
+    return (
+        f"the answer is not HTTP, or has a header of more than {_LONGEST_HEADER >> 10} KB "
+        f"or more than {_MOST_HEADERS:,} headers"
+    )
