@@ -16,6 +16,7 @@ MAX_EXPANSION_RATIO = 1_000
 MIN_EXPANSION = 1024 * MB
 
 TOO_LONG = f"a text is longer than the limit of {MAX_DOCUMENT // MB} MB"
+TOO_LONG_A_VALUE = f"holds a value that is longer than the limit of {MAX_RECORD // MB} MB"
 TOO_DEEP = f"the JSON is nested deeper than the limit of {MAX_DEPTH} levels"
 ENDLESS = (
     f"is longer than {MAX_RECORD // MB} MB (the limit for a document is {MAX_DOCUMENT // MB} MB)"

@@ -43,7 +43,7 @@ class OpenFile(ExitStack):
         self.portion: Portion | None = None
         """If only that is to be read."""
         self._path = path
-        self._spool = spool
+        self.spool = spool
         self.compressed = False
         self.size = 0
         self.consumed = 0
@@ -99,8 +99,8 @@ class OpenFile(ExitStack):
         """The content as a file, for formats that are read from their end."""
         if self.plain_path:
             return self.enter_context(self.plain_path.open("rb"))
-        self._spool.mkdir(parents=True, exist_ok=True)
-        copy = self.enter_context(tempfile.TemporaryFile(dir=self._spool))  # noqa: SIM115
+        self.spool.mkdir(parents=True, exist_ok=True)
+        copy = self.enter_context(tempfile.TemporaryFile(dir=self.spool))  # noqa: SIM115
         copy.writelines(self.blocks)
         copy.flush()
         copy.seek(0)
@@ -112,8 +112,8 @@ class OpenFile(ExitStack):
 
     def scratch_file(self) -> IO[bytes]:
         """A file that lasts as long as this one is open, in memory while it is small."""
-        self._spool.mkdir(parents=True, exist_ok=True)
-        file = tempfile.SpooledTemporaryFile(limits.CHUNK_BYTES, dir=str(self._spool))  # noqa: SIM115
+        self.spool.mkdir(parents=True, exist_ok=True)
+        file = tempfile.SpooledTemporaryFile(limits.CHUNK_BYTES, dir=str(self.spool))  # noqa: SIM115
         return self.enter_context(file)
 
 

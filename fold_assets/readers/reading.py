@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from fractions import Fraction
+from itertools import chain
 from typing import TypeVar
 
 import pyarrow as pa
@@ -19,6 +20,7 @@ from fold_assets.readers.errors import BadFileError, InputError
 from fold_assets.readers.formats import json_lines, parquet
 from fold_assets.readers.formats.delta_file import DeltaFile
 from fold_assets.readers.formats.identify import ARCHIVES, identify, reader_of
+from fold_assets.readers.formats.long_values import LongRow
 from fold_assets.readers.formats.tables import table_chunks
 from fold_assets.readers.inputs import Input
 from fold_assets.readers.layouts import hive
@@ -178,7 +180,10 @@ class Reading:
 
 
 def _delta_chunks(source: OpenFile, delta: DeltaFile) -> Iterator[Chunk]:
-    batches = delta.as_in_table(parquet.batches(source))
+    batches = chain.from_iterable(
+        [each] if isinstance(each, LongRow) else delta.as_in_table([each])
+        for each in parquet.batches(source)
+    )
     return delta.without_deleted(table_chunks(batches, source.label, source.fields))
 
 

@@ -4,7 +4,10 @@ import gzip
 import subprocess
 import sys
 
+import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
+from readers.samples import parquet
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
 
@@ -39,4 +42,28 @@ def test_records_past_the_limits_are_rejected_and_their_neighbours_judged(tmp_pa
     result = capped_ingest(tmp_path, start, letters(190), gzip.compress(b'"}\n{"text": "b"}\n'))
     assert result.returncode == 0, result.stderr
     for part in ["row 1: the JSON is nested deeper", "row 2: a text is longer", "1 admitted"]:
+        assert part in result.stdout
+
+
+def as_arrow(table, **options):
+    out = pa.BufferOutputStream()
+    with pa.ipc.new_file(out, table.schema, options=pa.ipc.IpcWriteOptions(**options)) as writer:
+        writer.write_table(table)
+    return out.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("write", "options"),
+    [
+        (parquet, {"compression": "snappy", "data_page_version": "1.0", "use_dictionary": True}),
+        (parquet, {"compression": "zstd", "data_page_version": "2.0", "use_dictionary": False}),
+        (as_arrow, {"compression": "zstd"}),
+    ],
+    ids=["dictionary", "plain", "arrow"],
+)
+def test_a_text_of_600_mb_in_a_table_costs_only_its_row(tmp_path, write, options):
+    texts = pc.binary_repeat(pa.array(["one", "a", "two"]), pa.array([1, 600 << 20, 1]))
+    result = capped_ingest(tmp_path, write(pa.table({"text": texts}), **options), name="a")
+    assert result.returncode == 0, result.stderr
+    for part in ["row 2: a text is longer", "2 admitted"]:
         assert part in result.stdout

@@ -1,7 +1,9 @@
 """Arrow IPC, as a file (Feather 2) or as a stream (which Hugging Face datasets writes)."""
 
+import errno
 import mmap
 from collections.abc import Iterator
+from typing import IO
 
 import pyarrow as pa
 
@@ -19,16 +21,25 @@ def chunks(source: OpenFile) -> Iterator[Chunk]:
 def _batches(source: OpenFile) -> Iterator[pa.RecordBatch]:
     content = source.seekable()
     with failing_as("Arrow"):
-        # Mapped, since some writers put a whole table into one batch.
-        mapped = pa.py_buffer(mmap.mmap(content.fileno(), 0, access=mmap.ACCESS_READ))
-        reader = pa.BufferReader(mapped)
+        reader = _reader(content)
+        size = reader.size()
         for batch in _file(reader) if source.head.startswith(b"ARROW1") else _streams(reader):
             _check(batch)
-            source.advance(reader.tell() / len(mapped))
+            source.advance(reader.tell() / size)
             yield batch
 
 
-def _file(reader: pa.BufferReader) -> Iterator[pa.RecordBatch]:
+def _reader(content: IO[bytes]) -> pa.NativeFile:
+    """Map the file, since some writers put a whole table into one batch, if a cap leaves room."""
+    try:
+        return pa.BufferReader(mmap.mmap(content.fileno(), 0, access=mmap.ACCESS_READ))
+    except OSError as error:
+        if error.errno != errno.ENOMEM:
+            raise
+        return pa.PythonFile(content, "r")
+
+
+def _file(reader: pa.NativeFile) -> Iterator[pa.RecordBatch]:
     file = pa.ipc.open_file(reader)
     for number in range(file.num_record_batches):
         batch = file.get_batch(number)
@@ -36,13 +47,14 @@ def _file(reader: pa.BufferReader) -> Iterator[pa.RecordBatch]:
         yield batch
 
 
-def _streams(reader: pa.BufferReader) -> Iterator[pa.RecordBatch]:
+def _streams(reader: pa.NativeFile) -> Iterator[pa.RecordBatch]:
     stream = pa.ipc.open_stream(reader)
     yield from stream
     # Arrow takes a stream that is cut between two batches for a whole one.
-    if reader.read_at(len(_END_OF_STREAM), reader.tell() - len(_END_OF_STREAM)) != _END_OF_STREAM:
+    end = reader.tell()
+    if reader.read_at(len(_END_OF_STREAM), end - len(_END_OF_STREAM)) != _END_OF_STREAM:
         raise pa.ArrowInvalid("the mark that ends a stream is missing")
-    if reader.tell() != reader.size():
+    if end != reader.size():
         raise pa.ArrowInvalid("data follows the end of the stream")
 
 

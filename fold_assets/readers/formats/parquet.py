@@ -1,9 +1,9 @@
 """Parquet, in slices of row groups. Each is streamed by pages, so its size does not matter."""
 
 import os
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import IO
 
@@ -12,11 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from fold_assets.columns.names import FieldPath
 from fold_assets.columns.types import leaf_arrays
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk
 from fold_assets.readers.fields import Fields
-from fold_assets.readers.formats.tables import failing_as, table_chunks
+from fold_assets.readers.formats.long_values import LongRow, around, rows_with_stand_ins
+from fold_assets.readers.formats.parquet_huge_pages import HugePages
+from fold_assets.readers.formats.tables import choose_fields, failing_as, table_chunks
 from fold_assets.readers.open_file import OpenFile
 from fold_assets.readers.slices import Portion, in_portions
 from fold_native.spans import cut
@@ -38,29 +41,31 @@ class RowGroups:
     nbytes: int
     label: str
     fields: Fields
+    spool: Path
 
     def read(self) -> Iterator[Chunk]:
         return table_chunks(self._batches(), self.label, self.fields, self.rows_before)
 
-    def _batches(self) -> Iterator[pa.RecordBatch]:
+    def _batches(self) -> Iterator[pa.RecordBatch | LongRow]:
         with failing_as("Parquet"), pa.OSFile(os.fsencode(self.path)) as content:
-            yield from _batches(_open(content, self.int96_unit, self.footer), self.groups)
+            reader = _Reader(content, self.int96_unit, self.spool, self.footer)
+            yield from reader.batches(self.groups, self.fields.texts)
 
 
 def chunks(source: OpenFile) -> Iterator[Chunk]:
-    if not source.plain_path or source.size < _LEAST_SLICED:
-        yield from table_chunks(batches(source), source.label, source.fields)
-        return
-    content = source.seekable()
     with failing_as("Parquet"):
-        unit = _int96_unit(content)
-        file = _open(content, unit)
-        footer = file.metadata
-        first_row = list(islice(_batches(file, range(file.num_row_groups)), 1))
+        reader = _reader_of(source)
+        footer, schema = reader.file.metadata, reader.file.schema_arrow
         _require_rows(sum(_groups(footer)[0]), footer.num_rows)
-    next(table_chunks(first_row, source.label, source.fields), None)
+    if footer.num_rows:
+        choose_fields(schema, source.fields)
+    if not source.plain_path or source.size < _LEAST_SLICED:
+        everything = _all_batches(reader, source, source.fields.texts)
+        yield from table_chunks(everything, source.label, source.fields)
+        return
+    shared = source.label, source.fields, source.spool
     slices = (
-        RowGroups(source.plain_path, footer, unit, *where, source.label, source.fields)
+        RowGroups(source.plain_path, footer, reader.int96_unit, *where, *shared)
         for where in _cuts(footer)
         if not source.portion or source.portion.start <= where[0].start < source.portion.stop
     )
@@ -81,15 +86,28 @@ def portions(source: OpenFile) -> list[Portion]:
     return in_portions([(start, stop, sum(rows[start:stop]), size) for start, stop, size in cuts])
 
 
-def batches(source: OpenFile) -> Iterator[pa.RecordBatch]:
-    content = source.seekable()
+def batches(source: OpenFile) -> Iterator[pa.RecordBatch | LongRow]:
+    """Yield the rows of a file whose columns do not yet have the names that the user knows."""
     with failing_as("Parquet"):
-        file, done = _open(content, _int96_unit(content)), 0
-        for batch in _batches(file, range(file.num_row_groups)):
-            done += len(batch)
-            source.advance(done / max(file.metadata.num_rows, done, 1))
+        reader = _reader_of(source)
+    return _all_batches(reader, source, [])
+
+
+def _reader_of(source: OpenFile) -> "_Reader":
+    content = source.seekable()
+    return _Reader(pa.PythonFile(content, "r"), _int96_unit(content), source.spool)
+
+
+def _all_batches(
+    reader: "_Reader", source: OpenFile, texts: Sequence[FieldPath]
+) -> Iterator[pa.RecordBatch | LongRow]:
+    footer, done = reader.file.metadata, 0
+    with failing_as("Parquet"):
+        for batch in reader.batches(range(footer.num_row_groups), texts):
+            done += 1 if isinstance(batch, LongRow) else len(batch)
+            source.advance(done / max(footer.num_rows, done, 1))
             yield batch
-        _require_rows(done, file.metadata.num_rows)
+        _require_rows(done, footer.num_rows)
 
 
 def _groups(footer: pq.FileMetaData) -> tuple[list[int], list[int]]:
@@ -107,15 +125,40 @@ def _cuts(footer: pq.FileMetaData) -> Iterator[tuple[range, int, int]]:
         done += sum(rows[part])
 
 
-def _batches(file: pq.ParquetFile, groups: range) -> Iterator[pa.RecordBatch]:
-    rows = 1
-    for number in groups:
+class _Reader:
+    """Reads row groups in batches that grow to the size of a chunk."""
+
+    def __init__(
+        self,
+        content: pa.NativeFile,
+        int96_unit: str,
+        spool: Path,
+        footer: pq.FileMetaData | None = None,
+    ) -> None:
+        self._content, self.int96_unit, self._spool = content, int96_unit, spool
+        self.file = _open(content, int96_unit, footer)
+        self._rows = 1
+
+    def batches(
+        self, groups: range, texts: Sequence[FieldPath]
+    ) -> Iterator[pa.RecordBatch | LongRow]:
+        for number in groups:
+            if not (huge := HugePages(self._content, self.file.metadata, number)):
+                yield from self._of_group(self.file, number)
+                continue
+            self._spool.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=self._spool) as copy:
+                huge.write_group(copy, texts)
+                for batch in self._of_group(_open(copy, self.int96_unit), 0):
+                    yield from around(batch, rows_with_stand_ins(batch, texts))
+
+    def _of_group(self, file: pq.ParquetFile, number: int) -> Iterator[pa.RecordBatch]:
         group, done = file.metadata.row_group(number), 0
         most = min(_fitting(group.num_rows, group.total_byte_size), _MOST_ROWS)
-        for batch in file.iter_batches(min(rows, most), [number], use_threads=False):
+        for batch in file.iter_batches(min(self._rows, most), [number], use_threads=False):
             # The footer does not say how far a dictionary expands; the last batch does.
-            rows = min(rows * _GROWTH, _fitting(len(batch), batch.nbytes), most)
-            file.reader.set_batch_size(rows)
+            self._rows = min(self._rows * _GROWTH, _fitting(len(batch), batch.nbytes), most)
+            file.reader.set_batch_size(self._rows)
             done += len(batch)
             yield batch
         _require_rows(done, group.num_rows)

@@ -1,5 +1,6 @@
 """Chunks from record batches that are typed already (Parquet, Arrow IPC)."""
 
+import errno
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,24 +18,36 @@ from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected, assemble, id_array, only_rejected
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import Fields
+from fold_assets.readers.formats.long_values import LongRow, around, long_rows
 from fold_assets.readers.formats.records import composed_texts
 
 Columns = dict[str, pa.Array]
 
+_OUT_OF_ROOM = (errno.ENOMEM, errno.ENOSPC, errno.EDQUOT)
+
 
 def table_chunks(
-    batches: Iterable[pa.RecordBatch], name: str, fields: Fields, done: int = 0
+    batches: Iterable[pa.RecordBatch | LongRow], name: str, fields: Fields, done: int = 0
 ) -> Iterator[Chunk]:
     """`done` is the number of rows before these."""
-    for batch in _resized(batches):
+    for batch in _joined(_in_pieces(batches, fields)):
+        if isinstance(batch, LongRow):
+            done += 1
+            yield from only_rejected([Rejected(done, batch.reason)])
+            continue
         columns = dict(zip(distinct(batch.schema.names), batch.columns, strict=True))
-        if not fields.texts:
-            fields.choose([{key: _outline(values.type) for key, values in columns.items()}])
-            fields.require_all_seen()
         rows = pa.array(np.arange(done + 1, done + len(batch) + 1, dtype=np.int64))
         done += len(batch)
         convert_batch = _convert_composed if fields.composed else _convert
         yield from convert_batch(columns, rows, name, fields, declared_labels(batch.schema))
+
+
+def choose_fields(schema: pa.Schema, fields: Fields) -> None:
+    """Choose the text and the id among a table's columns, unless that is done."""
+    if not fields.texts:
+        outlines = (_outline(storable(kind)) for kind in schema.types)
+        fields.choose([dict(zip(distinct(schema.names), outlines, strict=True))])
+        fields.require_all_seen()
 
 
 @contextmanager
@@ -43,7 +56,8 @@ def failing_as(name: str) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
-        if isinstance(error, MemoryError):
+        # Neither too little memory nor a full disk is the data's fault.
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) in _OUT_OF_ROOM:
             raise
         cause = " ".join(str(error).split())[:160]
         raise BadFileError(f"the {name} data is truncated or corrupt ({cause})") from None
@@ -81,22 +95,48 @@ _STORED_AS = {
 }
 
 
-def _resized(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Joins small batches and cuts large ones."""
+def _in_pieces(
+    batches: Iterable[pa.RecordBatch | LongRow], fields: Fields
+) -> Iterator[pa.RecordBatch | LongRow]:
+    """Cut large batches, and take out the rows with too long a value before any is copied."""
+    for whole in batches:
+        if isinstance(whole, LongRow):
+            yield whole
+        elif len(whole):
+            choose_fields(whole.schema, fields)
+            long = long_rows(whole, fields.texts)
+            row_size = whole.get_total_buffer_size() // len(whole) + 1
+            step = max(1, min(limits.CHUNK_ROWS, limits.CHUNK_BYTES // row_size))
+            for part in around(whole, long):
+                if isinstance(part, LongRow):
+                    yield part
+                    continue
+                for start in range(0, len(part), step):
+                    batch = _storable_batch(part.slice(start, step))
+                    # A slice would keep the long values in memory.
+                    yield pa.concat_batches([batch]) if long else batch
+
+
+def _storable_batch(batch: pa.RecordBatch) -> pa.RecordBatch:
+    arrays = [convert(values, storable(values.type)) for values in batch.columns]
+    names, notes = batch.schema.names, batch.schema.metadata
+    return pa.RecordBatch.from_arrays(arrays, names=names, metadata=notes)
+
+
+def _joined(batches: Iterable[pa.RecordBatch | LongRow]) -> Iterator[pa.RecordBatch | LongRow]:
+    """Join small batches that follow each other."""
     held: list[pa.RecordBatch] = []
     size = count = 0
-    for whole in batches:
-        row_size = whole.get_total_buffer_size() // max(len(whole), 1) + 1
-        step = max(1, min(limits.CHUNK_ROWS, limits.CHUNK_BYTES // row_size))
-        for start in range(0, len(whole), step):
-            batch = whole.slice(start, step)
-            arrays = [convert(values, storable(values.type)) for values in batch.columns]
-            names, notes = batch.schema.names, batch.schema.metadata
-            held.append(pa.RecordBatch.from_arrays(arrays, names=names, metadata=notes))
-            size, count = size + held[-1].nbytes, count + len(batch)
-            if size * 2 >= limits.CHUNK_BYTES or count >= limits.CHUNK_ROWS:
-                yield held[0] if len(held) == 1 else pa.concat_batches(held)
-                held, size, count = [], 0, 0
+    for batch in batches:
+        ends = isinstance(batch, LongRow)
+        if not isinstance(batch, LongRow):
+            held.append(batch)
+            size, count = size + batch.nbytes, count + len(batch)
+        if held and (ends or size * 2 >= limits.CHUNK_BYTES or count >= limits.CHUNK_ROWS):
+            yield held[0] if len(held) == 1 else pa.concat_batches(held)
+            held, size, count = [], 0, 0
+        if ends:
+            yield batch
     if held:
         yield pa.concat_batches(held)
 
