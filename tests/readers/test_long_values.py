@@ -96,9 +96,10 @@ def test_the_pages_of_polars_and_duckdb_are_understood(tmp_path, writer):
 KINDS = [pa.string(), pa.large_string(), pa.string_view(), pa.binary(), "dictionary"]
 
 
-@pytest.mark.parametrize("write", [parquet, arrow])
+@pytest.mark.parametrize(("write", "room"), [(parquet, 0), (parquet, 1 << 40), (arrow, 0)])
 @pytest.mark.parametrize("kind", KINDS, ids=str)
-def test_with_enough_memory_the_same_rows_are_rejected(tmp_path, kind, write):
+def test_any_type_and_any_memory_give_the_same_rows(tmp_path, monkeypatch, kind, write, room):
+    monkeypatch.setattr(parquet_huge_pages, "cache_room", lambda: room)
     kind = pa.dictionary(pa.int32(), pa.string()) if kind == "dictionary" else kind
     only_the_long_rows_are_lost(load(tmp_path, "a", write(table(kind))))
 

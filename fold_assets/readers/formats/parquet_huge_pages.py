@@ -49,6 +49,8 @@ _RLE = 3
 _CODECS = {0: None, 1: "snappy", 2: "gzip", 4: "brotli", 6: "zstd", 7: "lz4_raw"}
 _STREAMED = ("gzip", "brotli", "zstd")
 
+# A header does not state its length. The second is Arrow's limit too.
+_USUAL_HEADER, _LONGEST_HEADER = 16 << 10, 16 * limits.MB
 _SHARE_OF_MEMORY = 16
 # A page in another codec than `_STREAMED` is unpacked whole, and two might not fit.
 _ONE_AT_A_TIME = threading.Lock()
@@ -112,11 +114,18 @@ class HugePages:
     def _pages(self, chunk: pq.ColumnChunkMetaData) -> Iterator[_Page]:
         at, end = _extent(chunk)
         while at < end:
-            self._content.seek(at)
-            header = read_struct(self._content)
-            _require_numbers(header, _UNPACKED, _STORED)
-            yield (page := _Page(header, at, self._content.tell()))
+            try:
+                page = self._page_at(at, _USUAL_HEADER)
+            except pa.ArrowInvalid:
+                page = self._page_at(at, _LONGEST_HEADER)
+            yield page
             at = page.end
+
+    def _page_at(self, start: int, longest_header: int) -> _Page:
+        window = io.BytesIO(self._content.read_at(longest_header, start))
+        header = read_struct(window)
+        _require_numbers(header, _UNPACKED, _STORED)
+        return _Page(header, start, start + window.tell())
 
     def _write_chunk(
         self, out: IO[bytes], index: int, description: Struct, texts: Sequence[FieldPath]
@@ -138,7 +147,7 @@ class HugePages:
 
     def _rewritten(
         self, page: _Page, column: pq.ColumnSchema, codec_number: int, limit: int
-    ) -> tuple[list[bytes], int] | None:
+    ) -> tuple[list[bytes | bytearray], int] | None:
         """Return the page's new bytes and how much it shrank, or None if it must stay as it is."""
         header = read_struct(self._between(page.start, page.body))
         kind = next((field for field in _ENCODING if field in header), None)
