@@ -17,7 +17,7 @@ from fold_assets.readers.formats import parquet_huge_pages
 LIMIT = 5_000
 LONG = "long " * 20_000
 TEXTS = [f"text {n}" * (n % 7) for n in range(300)]
-TEXTS[0], TEXTS[5], TEXTS[6], TEXTS[7], TEXTS[8] = LONG, None, LONG + "er", LONG[:LIMIT], LONG[:22]
+TEXTS[0], TEXTS[5], TEXTS[6], TEXTS[7], TEXTS[8] = LONG, None, LONG + "er", LONG[:LIMIT], LONG[:26]
 TEXTS[150], TEXTS[299] = LONG[: LIMIT + 1], LONG
 LONG_ROWS = [1, 7, 151, 300]
 ENCODINGS = ["dictionary", "PLAIN", "DELTA_LENGTH_BYTE_ARRAY", "DELTA_BYTE_ARRAY"]

@@ -15,7 +15,7 @@ from fold_assets.columns.types import is_binary, is_list, is_string
 from fold_assets.readers import limits
 
 STAND_IN = bytes.fromhex("ff6c6f6e67ff3b9c51e07a8d42f6b1c4d90e27a5683f")
-"""It takes the place of a value that was too long to be read. No UTF-8 begins like it."""
+"""It begins what takes the place of a value that was too long. No UTF-8 begins like it."""
 
 Flags = NDArray[np.bool_]
 
@@ -24,6 +24,14 @@ class LongRow(NamedTuple):
     """It takes the place of one row among record batches."""
 
     reason: str
+
+
+def stand_in(number: int) -> bytes:
+    """Return what replaces the value at this place in its page.
+
+    No two are equal, since Arrow would merge them in a dictionary and so shift the other entries.
+    """
+    return STAND_IN + number.to_bytes(4, "little")
 
 
 def limit_of(path: FieldPath, texts: Sequence[FieldPath]) -> int:
@@ -40,12 +48,13 @@ def long_rows(batch: pa.RecordBatch, texts: Sequence[FieldPath]) -> dict[int, Lo
 
 
 def rows_with_stand_ins(batch: pa.RecordBatch, texts: Sequence[FieldPath]) -> dict[int, LongRow]:
-    """Return, by position, the rows in which `STAND_IN` has replaced a value."""
+    """Return, by position, the rows in which a stand-in has replaced a value."""
 
     def stands_in(values: pa.Array, _: int) -> Flags:
-        found = np.asarray(_lengths(values) == len(STAND_IN))
+        found = np.asarray(_lengths(values) == len(stand_in(0)))
         if found.any():
-            found = np.asarray(pc.equal(values.cast(pa.large_binary()), STAND_IN).fill_null(False))
+            begins = pc.starts_with(values.cast(pa.large_binary()), STAND_IN)
+            found = np.asarray(begins.fill_null(False))
         return found
 
     return _rows_where(batch, texts, stands_in)

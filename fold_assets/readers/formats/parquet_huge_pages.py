@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 
 from fold_assets.columns.names import FieldPath
 from fold_assets.readers import limits
-from fold_assets.readers.formats.long_values import STAND_IN, limit_of
+from fold_assets.readers.formats.long_values import STAND_IN, limit_of, stand_in
 from fold_assets.readers.formats.parquet_values import (
     DELTA_LENGTHS,
     DELTA_PREFIXES,
@@ -213,8 +213,8 @@ def _with_stand_ins(
     for _ in range(levels):
         body += (length := read_exactly(stream, 4))
         body += read_exactly(stream, int.from_bytes(length, "little"))
-    for found in page_values(stream, encoding, count, limit):
-        value = STAND_IN if found is None else found
+    for number, found in enumerate(page_values(stream, encoding, count, limit)):
+        value = stand_in(number) if found is None else found
         body += len(value).to_bytes(4, "little")
         body += value
     # A codec checks its own checksum only at the end.
