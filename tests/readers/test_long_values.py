@@ -8,9 +8,9 @@ import duckdb
 import polars as pl
 import pyarrow as pa
 import pytest
-from readers.samples import CODECS, arrow, load, parquet, refusal
+from readers.samples import CODECS, arrow, load, parquet, read_input, refusal
 
-from fold_assets.readers import InputError, limits
+from fold_assets.readers import InputError, discover, limits
 from fold_assets.readers.formats import parquet as parquet_reader
 from fold_assets.readers.formats import parquet_huge_pages
 
@@ -136,6 +136,17 @@ def test_a_long_value_is_found_at_any_depth_and_in_any_column(tmp_path, request,
     ]
     assert result.rows == [1, 3, 5]
     assert result.table["raw"].to_pylist() == [b"", None, b"x" * 2 * LIMIT]
+
+
+def test_a_long_text_in_a_delta_table_costs_only_its_row(tmp_path, monkeypatch):
+    from deltalake import write_deltalake
+
+    monkeypatch.setattr(parquet_huge_pages, "cache_room", lambda: 0)
+    write_deltalake(tmp_path / "table", table())
+    (file,) = discover([str(tmp_path / "table")], tmp_path / "spool").inputs
+    result = read_input(file)
+    assert [row for row, _ in result.rejected] == LONG_ROWS
+    assert result["text"] == [text for row, text in enumerate(TEXTS, 1) if row not in LONG_ROWS]
 
 
 @pytest.mark.usefixtures("_little_memory")
