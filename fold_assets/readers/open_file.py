@@ -11,11 +11,12 @@ from typing import IO
 
 from fold_assets.readers import limits
 from fold_assets.readers.compression import ahead, codec_of, decompress
-from fold_assets.readers.encodings import encoding_of, refusing_code_pages, to_utf8
+from fold_assets.readers.encodings import encoding_of, to_utf8
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import Fields
 from fold_assets.readers.options import ReadOptions
 from fold_assets.readers.slices import Portion, Spread, in_turn
+from fold_assets.readers.text_checks import refuse_garbling
 
 _MAX_LAYERS = 3
 
@@ -42,7 +43,7 @@ class OpenFile(ExitStack):
         self.portion: Portion | None = None
         """If only that is to be read."""
         self._path = path
-        self._spool = spool
+        self.spool = spool
         self.compressed = False
         self.size = 0
         self.consumed = 0
@@ -82,16 +83,12 @@ class OpenFile(ExitStack):
     def decode(self) -> None:
         """Makes `head` and `blocks` UTF-8, for the formats that are text."""
         self.encoding = encoding_of(self.head, self.options.encoding)
+        refuse_garbling(self.head, self.encoding)
         self.head, self.blocks = peek(to_utf8(self.blocks, self.encoding))
 
     @property
     def ends_lines_with_return(self) -> bool:
         return b"\n" not in self.head and b"\r" in self.head[:-1]
-
-    def lines(self, *, bare_return: bool) -> Iterator[list[bytes]]:
-        """The lines of a format that prescribes no encoding."""
-        batches = split_lines(self.blocks, bare_return=bare_return)
-        return batches if self.encoding else refusing_code_pages(batches)
 
     @property
     def plain_path(self) -> Path | None:
@@ -102,8 +99,8 @@ class OpenFile(ExitStack):
         """The content as a file, for formats that are read from their end."""
         if self.plain_path:
             return self.enter_context(self.plain_path.open("rb"))
-        self._spool.mkdir(parents=True, exist_ok=True)
-        copy = self.enter_context(tempfile.TemporaryFile(dir=self._spool))  # noqa: SIM115
+        self.spool.mkdir(parents=True, exist_ok=True)
+        copy = self.enter_context(tempfile.TemporaryFile(dir=self.spool))  # noqa: SIM115
         copy.writelines(self.blocks)
         copy.flush()
         copy.seek(0)
@@ -115,8 +112,8 @@ class OpenFile(ExitStack):
 
     def scratch_file(self) -> IO[bytes]:
         """A file that lasts as long as this one is open, in memory while it is small."""
-        self._spool.mkdir(parents=True, exist_ok=True)
-        file = tempfile.SpooledTemporaryFile(limits.CHUNK_BYTES, dir=str(self._spool))  # noqa: SIM115
+        self.spool.mkdir(parents=True, exist_ok=True)
+        file = tempfile.SpooledTemporaryFile(limits.CHUNK_BYTES, dir=str(self.spool))  # noqa: SIM115
         return self.enter_context(file)
 
 
