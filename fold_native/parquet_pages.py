@@ -16,10 +16,10 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from fold_native.runtime import check, ffi, lib, pointer, taken
+from fold_native.thrift import BINARY, I32, I64, LIST, STRUCT, Struct, encoded
 
 MAGIC = b"PAR1"
 BYTE_ARRAY, REPEATED, UTF8, PLAIN = 6, 2, 0, 0
-I32, I64, BINARY, LIST, STRUCT = 5, 6, 8, 9, 12
 DATA_PAGE_V1, DATA_PAGE_V2 = 5, 8
 """The fields of a page's header that describe a data page of each version."""
 PAGES_AT_ONCE = 32
@@ -156,45 +156,23 @@ def _value_counts(content: memoryview, starts: Numbers) -> Numbers:
 
 
 def _footer(pages: Pages, rows: int, size: int) -> bytes:
-    """Of a file with one column in one row group."""
-    name, start = b"\x01t", len(MAGIC)
-    root = _struct((4, BINARY, name), (5, I32, 1))
-    leaf = _struct(
+    """Return the footer of a file with one column in one row group."""
+    name, start = b"t", len(MAGIC)
+    root = Struct((4, BINARY, name), (5, I32, 1))
+    leaf = Struct(
         (1, I32, BYTE_ARRAY), (3, I32, pages.repetition), (4, BINARY, name), (6, I32, UTF8)
     )
-    described = _struct(
+    described = Struct(
         (1, I32, BYTE_ARRAY),
-        (2, LIST, _list(I32, _integer(PLAIN))),
-        (3, LIST, _list(BINARY, name)),
+        (2, LIST, (I32, [PLAIN])),
+        (3, LIST, (BINARY, [name])),
         (4, I32, pages.codec),
         (5, I64, rows),
         (6, I64, size),
         (7, I64, size),
         (9, I64, start),
     )
-    chunk = _struct((2, I64, start), (3, STRUCT, described))
-    group = _struct((1, LIST, _list(STRUCT, chunk)), (2, I64, size), (3, I64, rows))
-    schema, groups = _list(STRUCT, root, leaf), _list(STRUCT, group)
-    return _struct((1, I32, 1), (2, LIST, schema), (3, I64, rows), (4, LIST, groups))
-
-
-def _struct(*fields: tuple[int, int, int | bytes]) -> bytes:
-    """Each field is its number, its kind and its value."""
-    encoded, last = b"", 0
-    for number, kind, value in fields:
-        encoded += bytes([number - last << 4 | kind])
-        encoded += value if isinstance(value, bytes) else _integer(value)
-        last = number
-    return encoded + b"\0"
-
-
-def _list(kind: int, *items: bytes) -> bytes:
-    return bytes([len(items) << 4 | kind]) + b"".join(items)
-
-
-def _integer(value: int) -> bytes:
-    """Of a number that is not negative."""
-    value, encoded = 2 * value, b""
-    while value >= 128:
-        value, encoded = value >> 7, encoded + bytes([value & 127 | 128])
-    return encoded + bytes([value])
+    chunk = Struct((2, I64, start), (3, STRUCT, described))
+    group = Struct((1, LIST, (STRUCT, [chunk])), (2, I64, size), (3, I64, rows))
+    schema, groups = (STRUCT, [root, leaf]), (STRUCT, [group])
+    return encoded(Struct((1, I32, 1), (2, LIST, schema), (3, I64, rows), (4, LIST, groups)))

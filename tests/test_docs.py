@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def prose(page):
@@ -28,7 +28,7 @@ def test_every_link_leads_somewhere(page):
 
 def test_the_index_lists_every_page():
     index = prose(ROOT / "docs/README.md")
-    assert [page.name for page in PAGES if f"({page.name})" not in index] == ["README.md"] * 2
+    assert [page.name for page in PAGES if f"{page.name})" not in index] == ["README.md"] * 2
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python-api.md"])

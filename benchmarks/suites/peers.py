@@ -11,7 +11,7 @@ from benchmarks.tools import ENGINE, PEERS, PIPELINE, UNPACKED, deduplicate
 WHOLE = "whole processes, s"
 DOCUMENTS, TEXT_BYTES = 2_500_000, 3e9
 """A corpus is copied until it has about so many of either."""
-REPEATED = (ENGINE, PIPELINE, "FastSketchLSH")
+REPEATED = (ENGINE, PIPELINE, UNPACKED, "FastSketchLSH")
 BARS = {ENGINE: (2, 3), PIPELINE: (1.5, 2.5), UNPACKED: (None, 1)}
 
 

@@ -1,4 +1,4 @@
-"""Refuses bytes that would decode without an error, and yet give no true text."""
+"""Refuses text that would be garbled, or lose its rows, by being read in the wrong encoding."""
 
 import codecs
 import re
@@ -30,6 +30,20 @@ def refuse_garbling(head: bytes, encoding: str | None) -> None:
         raise BadFileError(
             f"is valid UTF-8, which {encoding} would garble; read it without --encoding"
         )
+
+
+def reason_to_reject(error: UnicodeDecodeError, encoding: str | None) -> str:
+    """Return why a line of CSV or plain text is rejected, or fail a file of unknown encoding.
+
+    These formats prescribe no encoding. Were the file in a code page, rejecting would drop every
+    row with an accent. The byte FF is taken for damage, since few code pages have a use for it.
+    """
+    if encoding is None and (byte := error.object[error.start]) != 0xFF:
+        raise BadFileError(
+            f"is not UTF-8 (byte 0x{byte:02X}); name its encoding with --encoding, such as cp1252 "
+            "for Western Windows, or say --encoding utf-8 to reject the lines that are not"
+        )
+    return invalid_bytes(error, encoding)
 
 
 def hint_at_encoding(content: bytes) -> str:

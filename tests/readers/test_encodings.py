@@ -61,9 +61,13 @@ def test_wide_text_without_a_mark_fails_until_it_is_named(tmp_path, name, encodi
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_code_page_is_never_guessed(tmp_path, name):
     content = WRITERS[name](["plain", "café au lait"]).encode("cp1252")
-    result = load(tmp_path, name, content, lines=True)
-    ((_, reason),) = result.rejected
-    assert (result["text"], "--encoding" in reason) == (["plain"], True)
+    if "json" in name:
+        result = load(tmp_path, name, content, lines=True)
+        assert "--encoding" in result.rejected[0][1]
+    else:
+        assert "such as cp1252" in refusal(tmp_path, name, content, lines=True)
+        result = load(tmp_path, name, content, lines=True, encoding="utf-8")
+    assert (result["text"], len(result.rejected)) == (["plain"], 1)
     content = WRITERS[name](["plain", *["café au lait"] * 11]).encode("cp1252")
     assert "--encoding" in refusal(tmp_path, name, content, lines=True)
     assert "--encoding" in refusal(tmp_path, "whole.txt", "café au lait".encode("cp1252"))

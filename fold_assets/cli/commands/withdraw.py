@@ -1,4 +1,3 @@
-import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +9,8 @@ from fold_assets.cli.options import json_option, print_json, store_option, threa
 from fold_assets.cli.progress import corpus_with_bars
 from fold_assets.cli.wording import counted, past_releases, some
 from fold_assets.common.terminal import printable
+from fold_assets.readers.errors import BadRecordError
+from fold_assets.readers.text_checks import checked_text
 from fold_native.errors import FoldError
 
 
@@ -74,11 +75,9 @@ def command(
 
 
 def _read_ids(file: BinaryIO) -> list[str]:
-    content = file.read()
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
+        text = checked_text(file.read(), None)
+    except BadRecordError:
         name = getattr(file, "name", "standard input")
         raise FoldError(f"{name} is not text in UTF-8 or UTF-16 with one id a line") from None
     return [line for line in re.split(r"\r?\n", text) if line]

@@ -8,13 +8,12 @@ from typing import Any
 
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected
-from fold_assets.readers.encodings import invalid_bytes
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.formats.backslashes import ESCAPES
 from fold_assets.readers.formats.header import Header, find_header, first_names
 from fold_assets.readers.formats.records import batched, record_chunks
 from fold_assets.readers.open_file import OpenFile, split_lines
-from fold_assets.readers.text_checks import NOT_TEXT, is_text
+from fold_assets.readers.text_checks import NOT_TEXT, is_text, reason_to_reject
 
 # More delimiters than any text within the limit has; as cells they would fill the memory.
 _MOST_CELLS = limits.MAX_DOCUMENT // 4
@@ -55,7 +54,7 @@ class _Lines:
             try:
                 yield line.decode()
             except UnicodeDecodeError as error:
-                self.problem = invalid_bytes(error, self._source.encoding)
+                self.problem = reason_to_reject(error, self._source.encoding)
                 yield line.decode(errors="replace")
 
     def _with_doubled_quotes(self) -> Iterator[bytes]:

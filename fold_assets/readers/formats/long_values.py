@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import types
 
+from fold_assets.columns.list_items import lengths_and_items
 from fold_assets.columns.names import FieldPath
-from fold_assets.columns.types import is_binary, is_list, is_string
+from fold_assets.columns.types import is_binary, is_string
 from fold_assets.readers import limits
 
 STAND_IN = bytes.fromhex("ff6c6f6e67ff3b9c51e07a8d42f6b1c4d90e27a5683f")
@@ -99,14 +100,13 @@ def _flags(
         return inside(values.storage)
     if types.is_dictionary(kind):
         return np.asarray(pa.array(inside(values.dictionary)).take(values.indices).fill_null(False))
-    if types.is_map(kind):
-        return inside(values.view(pa.list_(kind.field(0))))
     if types.is_struct(kind):
         for name, member in zip(kind.names, values.flatten(), strict=True):
             flags |= _flags(member, (*path, name), test)
-    elif is_list(kind) or types.is_list_view(kind) or types.is_large_list_view(kind):
-        ends = np.cumsum(pc.list_value_length(values).fill_null(0))
-        flags[ends.searchsorted(np.flatnonzero(inside(values.flatten())), "right")] = True
+    elif types.is_nested(kind) and not (types.is_union(kind) or types.is_run_end_encoded(kind)):
+        lengths, items = lengths_and_items(values)
+        ends = np.cumsum(lengths.fill_null(0))
+        flags[ends.searchsorted(np.flatnonzero(inside(items)), "right")] = True
     return flags
 
 

@@ -28,8 +28,8 @@ from fold_assets.readers.formats.parquet_values import (
     PLAIN,
     page_values,
 )
-from fold_assets.readers.formats.thrift import Struct, encoded, read_exactly, read_struct
 from fold_native.machine import cache_room
+from fold_native.thrift import Struct, encoded, read_exactly, read_struct
 
 _MAGIC = b"PAR1"
 # Fields of FileMetaData, of RowGroup, of ColumnChunk and of ColumnMetaData.

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from fold_assets.readers import limits
-from fold_assets.readers.formats.thrift import read_exactly, read_signed, read_unsigned
+from fold_native.thrift import read_exactly, read_signed, read_unsigned
 
 PLAIN, DELTA_LENGTHS, DELTA_PREFIXES = 0, 6, 7
 _MALFORMED = "the lengths in a page are malformed"

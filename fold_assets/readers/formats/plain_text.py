@@ -12,6 +12,7 @@ from fold_assets.readers.encodings import invalid_bytes
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.formats.records import batched
 from fold_assets.readers.open_file import OpenFile, split_lines
+from fold_assets.readers.text_checks import reason_to_reject
 
 
 def chunks(source: OpenFile) -> Iterator[Chunk]:
@@ -51,4 +52,4 @@ def _lines(source: OpenFile) -> Iterator[tuple[int, Any, int] | Rejected]:
             try:
                 yield row, text.decode(), len(text)
             except UnicodeDecodeError as error:
-                yield Rejected(row, invalid_bytes(error, source.encoding))
+                yield Rejected(row, reason_to_reject(error, source.encoding))

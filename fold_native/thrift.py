@@ -1,7 +1,7 @@
 """Reads and writes whole structs in Thrift's compact encoding, in which Parquet describes itself.
 
-No schema is needed, so fields that are not known here survive a rewrite. The engine's reader of
-Thrift only picks numbers out of a struct, and cannot write one back.
+No schema is needed, so fields that are not known here survive a rewrite. The reader in
+`csrc/text/thrift.c` only picks numbers out of many structs at once, for a search.
 """
 
 from typing import IO, Any
@@ -16,8 +16,10 @@ _MOST_NESTING = 32
 class Struct(dict[int, Any]):
     """Values by field number. A list is a pair of its items' kind and its items."""
 
-    def __init__(self) -> None:
-        self.kinds: dict[int, int] = {}
+    def __init__(self, *fields: tuple[int, int, Any]) -> None:
+        """Each field is its number, its kind and its value."""
+        super().__init__((number, value) for number, _, value in fields)
+        self.kinds = {number: kind for number, kind, _ in fields}
 
     def __missing__(self, field: int) -> Any:
         raise pa.ArrowInvalid("a page's description is incomplete")
