@@ -5,7 +5,14 @@ import pytest
 # The tests' libraries make millions of lasting objects, which each full collection would visit.
 gc.set_threshold(50_000, 20, 20)
 
-LONG_FILES = {"test_example.py", "test_served.py", "test_crashes.py", "test_docs.py"}
+LONG_FILES = {
+    "test_backfills.py",
+    "test_histories.py",
+    "test_example.py",
+    "test_served.py",
+    "test_crashes.py",
+    "test_docs.py",
+}
 
 
 @pytest.fixture(autouse=True)

@@ -66,9 +66,11 @@ def _is_connected_to(address: str) -> bool:
 def _join(address: str, stack: ExitStack) -> None:
     import ray
 
-    stack.enter_context(_no_notices())
+    notices = stack.enter_context(_no_notices())
     on_termination = signal.getsignal(signal.SIGTERM)
     stack.callback(ray.shutdown)
+    # Ray holds repeated notices back, and prints them from the thread that shuts it down.
+    stack.callback(notices.silence_this_thread)
     try:
         with _outside_a_clone():
             ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL)
@@ -100,10 +102,13 @@ class _WithoutNotices:
     `log_to_driver` off. That would break a report in JSON."""
 
     def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+        self._stream, self.silenced = stream, {_NOTICE_THREAD}
+
+    def silence_this_thread(self) -> None:
+        self.silenced.add(threading.current_thread().name)
 
     def write(self, text: str) -> int:
-        if threading.current_thread().name == _NOTICE_THREAD:
+        if threading.current_thread().name in self.silenced:
             return len(text)
         return self._stream.write(text)
 
@@ -112,11 +117,14 @@ class _WithoutNotices:
 
 
 @contextmanager
-def _no_notices() -> Iterator[None]:
+def _no_notices() -> Iterator[_WithoutNotices]:
     stream = sys.stdout
-    sys.stdout = filtered = stream and _WithoutNotices(stream)
+    filtered = _WithoutNotices(stream)
+    sys.stdout = stream and filtered
     try:
-        yield
+        yield filtered
     finally:
+        # Whoever has wrapped it meanwhile goes on writing through it.
+        filtered.silenced.clear()
         if sys.stdout is filtered:
             sys.stdout = stream
