@@ -13,11 +13,13 @@ PARQUET_FORMAT: dict[str, Any] = {
     "compression": "zstd",
     "compression_level": 1,
     "dictionary_pagesize_limit": 1 << 20,
+    "max_rows_per_page": 20_000,
     "use_byte_stream_split": False,
     "use_content_defined_chunking": False,
     "use_compliant_nested_type": True,
     "use_deprecated_int96_timestamps": False,
     "coerce_timestamps": None,
+    "write_time_adjusted_to_utc": False,
     "store_decimal_as_integer": False,
     "flavor": None,
 }

@@ -157,9 +157,7 @@ class _Reader:
         most = min(_fitting(group.num_rows, group.total_byte_size), _MOST_ROWS)
         for batch in file.iter_batches(min(self._rows, most), [number], use_threads=False):
             # The footer does not say how far a dictionary expands; the last batch does.
-            # Not `nbytes`, which pyarrow 21 lacks for views of strings.
-            fitting = _fitting(len(batch), batch.get_total_buffer_size())
-            self._rows = min(self._rows * _GROWTH, fitting, most)
+            self._rows = min(self._rows * _GROWTH, _fitting(len(batch), batch.nbytes), most)
             file.reader.set_batch_size(self._rows)
             done += len(batch)
             yield batch
