@@ -74,6 +74,12 @@ class Notices(logging.Handler):
         notify(record.getMessage())
 
 
+def is_no_interruption(record: logging.LogRecord) -> bool:
+    """A library may log the traceback of a Ctrl-C before it passes that on, as SQLAlchemy does."""
+    error = record.exc_info[1] if record.exc_info else None
+    return error is None or isinstance(error, Exception)
+
+
 class WithoutEchoes:
     """Standard error, less the failures that Dagster prints there before it raises them."""
 
@@ -101,6 +107,9 @@ class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         log, notices = logging.getLogger("fold_dedup"), Notices(logging.WARNING)
         log.addHandler(notices)
+        # It prints what the libraries log, since no handler is configured for them.
+        of_libraries = logging.lastResort or logging.NullHandler()
+        of_libraries.addFilter(is_no_interruption)
         try:
             with redirect_stderr(WithoutEchoes()):
                 return super().invoke(ctx)
@@ -113,6 +122,7 @@ class Commands(click.Group):
             raise click.ClickException(printable(message)) from error
         finally:
             log.removeHandler(notices)
+            of_libraries.removeFilter(is_no_interruption)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
