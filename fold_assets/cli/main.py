@@ -33,6 +33,7 @@ COMMANDS = (
     "ui",
 )
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+INTERRUPTS = ("KeyboardInterrupt", "DagsterExecutionInterruptedError")
 RESUME = "the store holds whole cycles only, and the same command resumes"
 
 
@@ -62,7 +63,10 @@ def explain_failure(error: BaseException) -> str | None:
             "in the store, which holds no decision"
         )
     if duckdb := sys.modules.get("duckdb"):
-        if isinstance(error, duckdb.InterruptException) or str(error) == "Query interrupted":
+        # Of a Ctrl-C that strikes while DuckDB is calling Python, it passes on only the name.
+        quoted = isinstance(error, duckdb.Error) and any(n in str(error) for n in INTERRUPTS)
+        own = isinstance(error, duckdb.InterruptException) or str(error) == "Query interrupted"
+        if own or quoted:
             return f"interrupted; {RESUME}"
         if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
             return f"the store's database failed: {str(error).splitlines()[0]}"

@@ -94,4 +94,6 @@ def running(
 ) -> Iterator[Runner]:
     """A runner on the instance that lies in the store."""
     with open_instance(store) as instance:
+        # A command that resumes may find no cycle left to run.
+        close_dead_runs(instance, store, PLAIN)
         yield Runner(store, job, instance, resources)
