@@ -63,7 +63,7 @@ def explain_failure(error: BaseException) -> str | None:
             "in the store, which holds no decision"
         )
     if duckdb := sys.modules.get("duckdb"):
-        # Of a Ctrl-C that strikes while DuckDB is calling Python, it passes on only the name.
+        # If Ctrl-C strikes while DuckDB is calling Python, DuckDB passes on only its name.
         quoted = isinstance(error, duckdb.Error) and any(n in str(error) for n in INTERRUPTS)
         own = isinstance(error, duckdb.InterruptException) or str(error) == "Query interrupted"
         if own or quoted:
@@ -111,7 +111,7 @@ class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         log, notices = logging.getLogger("fold_dedup"), Notices(logging.WARNING)
         log.addHandler(notices)
-        # It prints what the libraries log, since no handler is configured for them.
+        # This handler prints what the libraries log, since none is configured for them.
         of_libraries = logging.lastResort or logging.NullHandler()
         of_libraries.addFilter(is_no_interruption)
         try:

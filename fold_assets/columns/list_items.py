@@ -6,10 +6,7 @@ import pyarrow.compute as pc
 
 def list_items(lists: pa.Array) -> pa.Array:
     """Return the items of all the lists, one after another."""
-    # Where there is no item, Arrow's `flatten` fails for JSON and UUIDs, however deep they lie.
-    if not pc.max(pc.list_value_length(lists)).as_py():
-        return pa.nulls(0, lists.type.value_type)
-    return lists.flatten()
+    return lengths_and_items(lists)[1]
 
 
 def lengths_and_items(values: pa.Array) -> tuple[pa.Array, pa.Array]:
@@ -20,4 +17,8 @@ def lengths_and_items(values: pa.Array) -> tuple[pa.Array, pa.Array]:
         values = pa.Array.from_buffers(
             kind, len(values), own, offset=values.offset, children=[values.values]
         )
-    return pc.list_value_length(values).cast(pa.int64()), list_items(values)
+    lengths = pc.list_value_length(values).cast(pa.int64())
+    # Where there is no item, Arrow's `flatten` fails for JSON and UUIDs, however deep they lie.
+    if not pc.max(lengths).as_py():
+        return lengths, pa.nulls(0, values.type.value_type)
+    return lengths, values.flatten()

@@ -19,7 +19,7 @@ EVALUATION = re.compile(rf"evaluation-draft-{_TEMPORARY}")
 WITNESS = re.compile(rf"witness-{_TEMPORARY}")
 RUN = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 ROUTES = re.compile(r"routes-[0-9a-f]{12}|routes\.json(\.\d+\.draft)?")
-"""In format 1. Since then, the routes' files are named like those of an index."""
+"""Only a store of format 1 has these files. Later formats name routes as they name an index."""
 SHARD = re.compile(r"shard-\d{4}-of-\d{4}")
 SHARD_LOCK = re.compile(rf"{SHARD.pattern}\.lock")
 

@@ -60,6 +60,6 @@ def _remote(out: str) -> PageFile:
 
 
 def _require_report(head: bytes, shown: str) -> None:
-    """An empty file has nothing to lose."""
+    """Refuse a file that begins with `head`, unless it is a report or is empty."""
     if head and not _A_REPORT.match(head):
         raise FoldError(f"{shown} exists and is not a report, so it stays; choose another --out")

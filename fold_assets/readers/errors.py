@@ -1,9 +1,13 @@
 """Why an input cannot be read."""
 
+import errno
+
 from fold_assets.common.terminal import printable
 from fold_native.errors import FoldError
 
 CHANGED = "changed while it was being read"
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+"""The numbers of the errors that mean a full disk, which is never an input's fault."""
 
 
 class InputError(FoldError):

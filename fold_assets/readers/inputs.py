@@ -1,6 +1,5 @@
 """One file to be read, wherever it lies."""
 
-import errno
 import os
 import shutil
 import sys
@@ -14,7 +13,7 @@ import pyarrow as pa
 
 from fold_assets.common import hashing
 from fold_assets.readers import limits
-from fold_assets.readers.errors import CHANGED, InputError
+from fold_assets.readers.errors import CHANGED, DISK_FULL, InputError
 from fold_assets.readers.formats.delta_file import DeltaFile
 
 
@@ -92,7 +91,7 @@ class Input:
 
     def failure(self, error: OSError) -> Exception:
         """A full disk is not the input's fault, and must not get it set aside."""
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        if error.errno in DISK_FULL:
             return error
         return InputError(self.location, f"cannot be read: {error.strerror or error}")
 

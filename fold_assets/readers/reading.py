@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from fractions import Fraction
-from itertools import chain
 from typing import TypeVar
 
 import pyarrow as pa
@@ -180,8 +179,8 @@ class Reading:
 
 
 def _delta_chunks(source: OpenFile, delta: DeltaFile) -> Iterator[Chunk]:
-    batches = chain.from_iterable(
-        [each] if isinstance(each, LongRow) else delta.as_in_table([each])
+    batches = (
+        each if isinstance(each, LongRow) else delta.as_in_table(each)
         for each in parquet.batches(source)
     )
     return delta.without_deleted(table_chunks(batches, source.label, source.fields))

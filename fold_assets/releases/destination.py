@@ -28,8 +28,12 @@ class Destination:
 def _require_own_place(store: Store, folder: Folder) -> None:
     if isinstance(folder, LocalFolder):
         managed = (
-            *(store.segments_dir, store.index_dir, store.benchmarks_dir),
-            *(store.scratch_dir, store.inbox_dir, store.dagster_home),
+            store.segments_dir,
+            store.index_dir,
+            store.benchmarks_dir,
+            store.scratch_dir,
+            store.inbox_dir,
+            store.dagster_home,
         )
         if own := next((path for path in managed if folder.root.is_relative_to(path)), None):
             raise FoldError(f"a release cannot lie in {own}, which the store manages")

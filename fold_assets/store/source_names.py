@@ -11,7 +11,8 @@ import pyarrow as pa
 from fold_assets.store.database import Connection
 
 ORIGIN_PREFIX = "origin:"
-"""Of the keys in `meta` that give a source's table, the members that were read, or its query."""
+"""A key in the table `meta` that is this prefix and a source's number says, as JSON, where that
+source came from: its Delta table, the members read from its archive, or a digest of its query."""
 
 # Any name that a source can get ends as its own name or its location does, but for a number.
 _ALIKE = rf"""

@@ -29,7 +29,10 @@ class Source:
     name: str
     """Once it is registered, no input from another place has this name."""
     listed_as: str | None
-    """Its path below the folder that was given. None in a store that is not converted yet."""
+    """The file's path below the folder that the user gave, which other inputs may have too.
+
+    It is None while a store of format 1 or 2 has not been converted.
+    """
     sha256: str
     size: int
     modified: int | None

@@ -31,7 +31,7 @@ class Member:
     """What it expands to, with its headers."""
     regular: bool
     blocks: Callable[[], Iterator[bytes]]
-    """Its content, until the next member is asked for. A link's content is where it leads."""
+    """Yields the member's bytes, or a link's target. It works until the next member is read."""
 
 
 Scan = Callable[[], Generator[Member]]

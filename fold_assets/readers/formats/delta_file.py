@@ -37,16 +37,16 @@ class DeltaFile:
     deleted: pa.Array
     """Row numbers, from 1."""
 
-    def as_in_table(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            stored = self._by_key(batch.schema, batch.columns, self.schema)
-            columns = [
-                pa.repeat(pa.scalar(self.partition[field.name], field.type), len(batch))
-                if field.name in self.partition
-                else self._column(field, stored, len(batch))
-                for field in self.schema
-            ]
-            yield pa.RecordBatch.from_arrays(columns, names=self.schema.names)
+    def as_in_table(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        """Return the file's rows with the table's current columns and partition values."""
+        stored = self._by_key(batch.schema, batch.columns, self.schema)
+        columns = [
+            pa.repeat(pa.scalar(self.partition[field.name], field.type), len(batch))
+            if field.name in self.partition
+            else self._column(field, stored, len(batch))
+            for field in self.schema
+        ]
+        return pa.RecordBatch.from_arrays(columns, names=self.schema.names)
 
     def without_deleted(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         deleted = set(self.deleted.to_pylist())

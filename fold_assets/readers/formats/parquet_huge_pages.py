@@ -29,9 +29,9 @@ from fold_assets.readers.formats.parquet_values import (
     page_values,
 )
 from fold_native.machine import cache_room
+from fold_native.parquet_pages import MAGIC
 from fold_native.thrift import Struct, encoded, read_exactly, read_struct
 
-_MAGIC = b"PAR1"
 # Fields of FileMetaData, of RowGroup, of ColumnChunk and of ColumnMetaData.
 _FILE_ROWS, _GROUPS = 3, 4
 _CHUNKS, _GROUP_BYTES, _GROUP_ROWS = 1, 2, 3
@@ -67,8 +67,9 @@ def largest_safe_page() -> int:
 class _Page:
     header: Struct
     start: int
-    """Of its header."""
+    """The offset in the file at which the page's header begins."""
     body: int
+    """The offset at which the header ends and the page's data begins."""
 
     @property
     def end(self) -> int:
@@ -95,12 +96,12 @@ class HugePages:
 
     def write_group(self, out: IO[bytes], texts: Sequence[FieldPath]) -> None:
         """Write the row group as a Parquet file, in which these pages have no value too long."""
-        tail = self._content.size() - 4 - len(_MAGIC)
+        tail = self._content.size() - 4 - len(MAGIC)
         length = int.from_bytes(self._content.read_at(4, tail), "little")
         footer = read_struct(self._between(tail - length, tail))
         group = footer.items_of(_GROUPS)[self._number]
         footer.items_of(_GROUPS)[:], footer[_FILE_ROWS] = [group], group[_GROUP_ROWS]
-        out.write(_MAGIC)
+        out.write(MAGIC)
         with _ONE_AT_A_TIME:
             for index, chunk in enumerate(group.items_of(_CHUNKS)):
                 self._write_chunk(out, index, chunk[_DESCRIPTION], texts)
@@ -108,7 +109,7 @@ class HugePages:
         group[_GROUP_BYTES] = sum(sizes)
         # The places of indexes and filters are now wrong, but reading whole columns uses none.
         described = encoded(footer)
-        out.write(described + len(described).to_bytes(4, "little") + _MAGIC)
+        out.write(described + len(described).to_bytes(4, "little") + MAGIC)
         out.flush()
 
     def _pages(self, chunk: pq.ColumnChunkMetaData) -> Iterator[_Page]:

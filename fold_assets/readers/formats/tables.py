@@ -16,14 +16,14 @@ from fold_assets.columns.names import FieldPath, distinct
 from fold_assets.columns.types import JSON, element, is_binary, is_json, is_list, is_string
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected, assemble, id_array, only_rejected
-from fold_assets.readers.errors import BadFileError
+from fold_assets.readers.errors import DISK_FULL, BadFileError
 from fold_assets.readers.fields import Fields
 from fold_assets.readers.formats.long_values import LongRow, around, long_rows
 from fold_assets.readers.formats.records import composed_texts
 
 Columns = dict[str, pa.Array]
 
-_OUT_OF_ROOM = (errno.ENOMEM, errno.ENOSPC, errno.EDQUOT)
+_OUT_OF_ROOM = (errno.ENOMEM, *DISK_FULL)
 
 
 def table_chunks(

@@ -1,6 +1,5 @@
 """Object stores and other remote file systems, through fsspec."""
 
-import errno
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from fold_assets.readers.errors import CHANGED, InputError
+from fold_assets.readers.errors import CHANGED, DISK_FULL, InputError
 from fold_assets.readers.inputs import Input
 from fold_assets.readers.remote.retries import PassingError, retrying
 from fold_assets.readers.remote.urls import Url, redact
@@ -59,7 +58,7 @@ def explained(url: str, doing: str = "cannot be reached") -> Iterator[None]:
     except FileNotFoundError:
         raise InputError(redact(url), f"{doing}: no such file or folder") from None
     except Exception as error:
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        if isinstance(error, OSError) and error.errno in DISK_FULL:
             raise
         cause = " ".join(Url.parse(url).scrub(str(error)).split())[:200] or type(error).__name__
         kind = InputError if isinstance(error, PermissionError) else PassingError

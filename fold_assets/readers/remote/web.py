@@ -1,7 +1,6 @@
 """Files behind HTTP. No connection outlives its request, so any number of URLs can wait."""
 
 import asyncio
-import errno
 import os
 import re
 import ssl
@@ -18,7 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from urllib.parse import quote, unquote, urljoin
 
 from fold_assets.readers import limits
-from fold_assets.readers.errors import CHANGED, BadFileError, InputError
+from fold_assets.readers.errors import CHANGED, DISK_FULL, BadFileError, InputError
 from fold_assets.readers.inputs import Input
 from fold_assets.readers.remote.codings import codings_of, undo_codings, unknown_coding
 from fold_assets.readers.remote.retries import PassingError, retrying
@@ -232,7 +231,7 @@ def _run(url: Url, failure: str, work: Callable[..., Awaitable[Result]], *more: 
         except _AnswerError as error:
             problem = error
         except (aiohttp.ClientError, OSError, ValueError) as error:
-            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            if isinstance(error, OSError) and error.errno in DISK_FULL:
                 raise
             problem = _AnswerError(_cause(error), passing=not isinstance(error, ValueError))
         if not problem.passing:
