@@ -54,6 +54,9 @@ class Options(TypedDict, total=False):
     id_field: Annotated[str, About("The field with the id.", "NAME")]
     encoding: Annotated[str, About("The encoding of text that is not Unicode.", "NAME")]
     lines: Annotated[bool, About("In plain text, each line is a document.")]
+    no_header: Annotated[
+        bool, About("A CSV or TSV file has no header: its columns are column_1 and so on.")
+    ]
     split: Annotated[
         str, About("The split to read from a folder that has several, or all.", "NAME")
     ]

@@ -18,6 +18,7 @@ class ReadOptions:
     id_field: str | None = None
     encoding: str | None = None
     lines: bool = False
+    no_header: bool = False
     max_rejected: int | Fraction | None = None
     """A number of records, or a share of the file's."""
     split: str | None = None

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from fold_assets.columns import EXTRA, SHAPE, TEXT_FIELDS, conform, release_names, unify
 from fold_assets.columns.composed import restored
-from fold_assets.columns.origin import MADE_UP_ID
 from fold_assets.columns.types import is_string
 from fold_assets.errors import StoreError
 from fold_assets.releases.arrow_types import row_sizes
@@ -22,7 +21,6 @@ from fold_assets.store.store import Store
 
 # Row groups are read several at once, so that little of the time is spent in Python.
 READ_BYTES = 8 << 20
-_BOOKKEEPING = ("doc", "source", "bytes", "row", SHAPE, TEXT_FIELDS, MADE_UP_ID)
 _OWN_TEXT = f"{EXTRA}text"
 _WITHOUT_DOCUMENTS = pa.schema({"id": pa.string(), "text": pa.large_string()})
 
@@ -108,7 +106,7 @@ def _own_columns(segment: Segment) -> pa.Schema:
         schema = schema.remove(schema.names.index(_OWN_TEXT))
     elif composed:
         schema = schema.remove(schema.names.index("text"))
-    return pa.schema(field for field in schema if field.name not in _BOOKKEEPING)
+    return pa.schema(f for f in schema if f.name in ("id", "text") or f.name.startswith(EXTRA))
 
 
 def _has_own_text(schema: pa.Schema) -> bool:
