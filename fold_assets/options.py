@@ -25,6 +25,8 @@ from fold_native.settings import PRESETS, TOKENIZERS, Settings
 
 Names = str | list[str]
 """One, or several. Its flag repeats."""
+Switch = bool | None
+"""A setting of a store that is on or off. Without its flag, the store's own choice holds."""
 Location = str | PathLike[str]
 Allowance = int | str | Fraction
 """A number of records, or a share such as "5%"."""
@@ -85,6 +87,10 @@ class Options(TypedDict, total=False):
     ]
     tokenizer: Annotated[str, About("[new store: words]", choices=TOKENIZERS)]
     shingle_size: Annotated[int, About("Tokens in a shingle.  [new store: 5]", least=1, most=64)]
+    ignore_marks: Annotated[
+        Switch,
+        About("Ignore accents, and the optional vowels of Arabic and Hebrew.  [new store: no]"),
+    ]
     keep: Annotated[str, About(f"Which twin stays: {KEEP_RULES}.  [new store: first]", "RULE")]
     recall_floor: Annotated[
         float,
@@ -178,6 +184,7 @@ _KINDS: dict[Any, tuple[Any, str]] = {
     str: (str, "text"),
     str | None: (str, "text"),
     bool: (bool, "true or false"),
+    Switch: (bool, "true or false"),
     int: (Integral, "a whole number"),
     float: (Real, "a number"),
     Names: (str | list | tuple, "text, or a list of texts"),
@@ -203,7 +210,7 @@ def _checked(name: str, value: Any, kind: Any, about: About) -> Any:
     if kind == Allowance and isinstance(value, str):
         value = _allowance(value)
     accepted, words = _KINDS[kind]
-    if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):
+    if not isinstance(value, accepted) or (isinstance(value, bool) and accepted is not bool):
         raise FoldError(f"{name} must be {words}, not {value!r}")
     if kind == Names:
         names = [value] if isinstance(value, str) else value

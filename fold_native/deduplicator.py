@@ -107,6 +107,8 @@ class Deduplicator:
         preset: "verified" proves every drop; "paper" decides by the bitmaps, as the paper does.
         tokenizer: "words", "whitespace", "character" or "code".
         shingle_size: Tokens in a shingle, from 1 to 64.
+        ignore_marks: Drop accents and the optional vowel marks of Arabic and Hebrew, and join
+            Turkish dotted and dotless i.
         threads: By default, every core that the process may use. It never changes a result.
 
     Raises:
@@ -125,17 +127,19 @@ class Deduplicator:
         preset: str = "verified",
         tokenizer: str = "words",
         shingle_size: int = 5,
+        ignore_marks: bool = False,
         threads: int | None = None,
     ) -> None:
         self._asked_threads, self._threads = threads, thread_count(threads)
-        self._index = Index.create(Settings(threshold, preset, tokenizer, shingle_size))
+        settings = Settings(threshold, preset, tokenizer, shingle_size, ignore_marks)
+        self._index = Index.create(settings)
         self._seen = self._admitted = 0
         self._lock = threading.Lock()
         self._made_in = pools.this_worker()
 
     @property
     def settings(self) -> Settings:
-        """`threshold`, `preset`, `tokenizer` and `shingle_size`, as attributes."""
+        """`threshold`, `preset`, `tokenizer`, `shingle_size` and `ignore_marks`, as attributes."""
         return self._index.settings
 
     @property

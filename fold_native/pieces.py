@@ -121,7 +121,7 @@ class SignaturesInPieces(StoredSignatures):
         pieces = [Piece(self._folder, first, settings) for first in self.edges[:-1]]
         return {
             "format": FORMAT,
-            "settings": [settings.tokenizer, settings.shingle_size, settings.threshold],
+            "settings": [*settings.shingling().values(), settings.threshold],
             "count": self._count,
             "edges": list(self.edges),
             "checksums": list(spread(Piece.checksums, pieces)),

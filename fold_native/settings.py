@@ -1,8 +1,8 @@
 """What shapes decisions: `Settings` for a corpus's whole life, `GraphSettings` for one index."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from numbers import Real
-from typing import Self
+from typing import Any, Self
 
 from fold_native.errors import FoldError
 
@@ -30,6 +30,8 @@ class Settings:
     preset: str = "verified"
     tokenizer: str = "words"
     shingle_size: int = 5
+    ignore_marks: bool = False
+    """Whether accents and optional vowel marks are dropped from tokens."""
 
     def __post_init__(self) -> None:
         threshold: object = self.threshold
@@ -39,6 +41,18 @@ class Settings:
         _require_choice("preset", self.preset, PRESETS)
         _require_choice("tokenizer", self.tokenizer, TOKENIZERS)
         require_whole("shingle_size", self.shingle_size, 1, 64)
+        if self.ignore_marks not in (True, False):
+            raise FoldError(f"ignore_marks must be true or false, not {self.ignore_marks!r}")
+        object.__setattr__(self, "ignore_marks", bool(self.ignore_marks))
+
+    def recorded(self) -> dict[str, Any]:
+        """Return the settings as files and hashes hold them, which omit a switch that is off."""
+        return {name: value for name, value in asdict(self).items() if value is not False}
+
+    def shingling(self) -> dict[str, Any]:
+        """Return those of the recorded settings that decide a text's shingles."""
+        names = ("tokenizer", "shingle_size", "ignore_marks")
+        return {name: value for name, value in self.recorded().items() if name in names}
 
 
 @dataclass(frozen=True)

@@ -25,11 +25,31 @@ ROUND_BYTES = 16 << 20
 SETS_AT_ONCE = 1024
 PIECE_BYTES = 16 << 20
 
+TwinKeys = NDArray[np.uint64] | None
+"""One number for each text. Only texts with the same number share shingles. None is all zeros."""
+
+
+def shingling(settings: Settings, *, shingled: bool) -> dict[str, Any]:
+    """Return the fields of a `fold_shingling`. With `shingled`, documents come as shingles."""
+    return {
+        "tokenizer": TOKENIZERS.index(settings.tokenizer),
+        "shingle_size": 0 if shingled else settings.shingle_size,
+        "ignore_marks": settings.ignore_marks,
+    }
+
+
+def keys_pointer(keys: TwinKeys, first: int, count: int) -> Any:
+    """Return `count` twin keys from `first` on, as the engine takes them."""
+    if keys is None:
+        return ffi.NULL
+    if first + count > len(keys):
+        raise ValueError("there are fewer twin keys than texts")
+    return pointer("uint64_t", np.ascontiguousarray(keys[first : first + count], np.uint64))
+
 
 @contextmanager
 def _signer(settings: Settings, threads: int, *, shingled: bool = False) -> Iterator[Any]:
-    size = 0 if shingled else settings.shingle_size
-    signer = lib.fold_signer_create(kernels(), TOKENIZERS.index(settings.tokenizer), size, threads)
+    signer = lib.fold_signer_create(kernels(), shingling(settings, shingled=shingled), threads)
     check(lib.FOLD_OK if signer else lib.FOLD_NO_MEMORY)
     try:
         yield signer
@@ -130,9 +150,9 @@ class Signatures:
         batch = ffi.new("fold_batch *", {"count": len(rows), **arrays})
         return ffi.gc(batch, lambda _: arrays.clear())
 
-    def append(self, texts: Any, threads: int | None = None) -> None:
+    def append(self, texts: Any, threads: int | None = None, keys: TwinKeys = None) -> None:
         """Sign a list of strings, an Arrow array or a Polars series."""
-        self._append(spans(texts), thread_count(threads), shingled=False)
+        self._append(spans(texts), thread_count(threads), keys, shingled=False)
 
     def refills(self, texts: Any, threads: int | None = None) -> Iterator[None]:
         """Hold one piece of the texts after another, in the same memory."""
@@ -150,7 +170,13 @@ class Signatures:
         self._append(as_spans(sets), 1, shingled=True)
 
     def _append(
-        self, parts: Iterable[Spans], threads: int, *, shingled: bool, first_row: int = 0
+        self,
+        parts: Iterable[Spans],
+        threads: int,
+        keys: TwinKeys = None,
+        *,
+        shingled: bool,
+        first_row: int = 0,
     ) -> None:
         # Bytes of shingles for a byte of input. A guess that is too low only costs some speed.
         growth = 1 if shingled else 8 if self.settings.tokenizer == "character" else 2
@@ -160,7 +186,8 @@ class Signatures:
                 for rows in cut(part.table[:, 1], ROUND_BYTES * threads):
                     table = part.table[rows]
                     expected = growth * int(table[:, 1].sum())
-                    status = self._sign(signer, table, count, expected, threads)
+                    own_keys = keys_pointer(keys, count - self._count, len(table))
+                    status = self._sign(signer, table, own_keys, count, expected, threads)
                     if status == lib.FOLD_BAD_ARGUMENT:
                         refuse(table, first_row + count - self._count, shingled=shingled)
                     check(status)
@@ -168,7 +195,13 @@ class Signatures:
         self._count = count
 
     def _sign(
-        self, signer: Any, table: NDArray[np.int64], start: int, expected: int, threads: int
+        self,
+        signer: Any,
+        table: NDArray[np.int64],
+        keys: Any,
+        start: int,
+        expected: int,
+        threads: int,
     ) -> int:
         """Write rows from `start` on, with about `expected` bytes of shingles; return a status."""
         stop = start + len(table)
@@ -180,7 +213,7 @@ class Signatures:
         room = self._room(8 * offsets[0], end, threads)
         self._regions["lanes"].populate(4 * LANES * start, 4 * LANES * stop, threads)
         status: int = lib.fold_signer_sign(
-            signer, documents, len(table), lanes, offsets, fingerprints, *room
+            signer, documents, keys, len(table), lanes, offsets, fingerprints, *room
         )
         if status == lib.FOLD_OK:
             rest = self._room(end, 8 * offsets[len(table)], threads)
@@ -271,9 +304,11 @@ def refuse(table: NDArray[np.int64], first_row: int, *, shingled: bool) -> None:
     require_utf8(table, first_row)
 
 
-def sign(texts: Any, settings: Settings, threads: int | None = None) -> Signatures:
+def sign(
+    texts: Any, settings: Settings, threads: int | None = None, keys: TwinKeys = None
+) -> Signatures:
     signatures = Signatures(settings)
-    signatures.append(texts, threads)
+    signatures.append(texts, threads, keys)
     return signatures
 
 

@@ -16,8 +16,18 @@ from fold_native import windows
 from fold_native.errors import CorruptIndexError
 from fold_native.region import MOST_WRITTEN, Region
 from fold_native.runtime import check, checksum, ffi, kernels, lib, pointer
-from fold_native.settings import TOKENIZERS, Settings
-from fold_native.signatures import FORMAT, LANES, Packed, Signatures, as_spans, refuse
+from fold_native.settings import Settings
+from fold_native.signatures import (
+    FORMAT,
+    LANES,
+    Packed,
+    Signatures,
+    TwinKeys,
+    as_spans,
+    keys_pointer,
+    refuse,
+    shingling,
+)
 from fold_native.spans import Spans, spans
 
 BY_ROW = {"lanes": 4 * LANES, "sizes": 8, "fingerprints": 8}
@@ -40,9 +50,9 @@ class Part:
         """Of its shingles. The file gets this name when the whole part is written."""
         return self.folder / f"shingles-{self.first_row}"
 
-    def sign(self, texts: Any) -> None:
+    def sign(self, texts: Any, keys: TwinKeys = None) -> None:
         with self.writing() as writer:
-            writer.append(texts)
+            writer.append(texts, keys=keys)
 
     @contextmanager
     def writing(self) -> Iterator["PartWriter"]:
@@ -64,11 +74,11 @@ class PartWriter:
     def __init__(self, files: Any, part: Part) -> None:
         self._files, self._part = files, part
 
-    def append(self, texts: Any, threads: int | None = None) -> None:
-        self._append(spans(texts), self._part.settings.shingle_size)
+    def append(self, texts: Any, threads: int | None = None, keys: TwinKeys = None) -> None:
+        self._append(spans(texts), keys, shingled=False)
 
     def append_shingles(self, sets: Iterable[NDArray[np.uint64]]) -> None:
-        self._append(as_spans(sets), 0)
+        self._append(as_spans(sets), None, shingled=True)
 
     def extend(self, rows: Packed) -> None:
         """Append rows that were signed elsewhere, with the same settings."""
@@ -79,17 +89,18 @@ class PartWriter:
         _write(files.shingles, rows.shingles, 8 * files.written)
         files.row, files.written = files.row + len(rows), files.written + len(rows.shingles)
 
-    def _append(self, pieces: Iterable[Spans], shingle_size: int) -> None:
-        files, tokenizer = self._files, TOKENIZERS.index(self._part.settings.tokenizer)
+    def _append(self, pieces: Iterable[Spans], keys: TwinKeys, *, shingled: bool) -> None:
+        files, rule = self._files, shingling(self._part.settings, shingled=shingled)
+        start = files.row
         for piece in pieces:
             first_row, documents = files.row, pointer("fold_span", piece.table)
-            status = lib.fold_part_sign(
-                files, kernels(), tokenizer, shingle_size, documents, len(piece.table)
-            )
+            count = len(piece.table)
+            own_keys = keys_pointer(keys, first_row - start, count)
+            status = lib.fold_part_sign(files, kernels(), rule, documents, own_keys, count)
             if files.error:
                 raise OSError(files.error, os.strerror(files.error), str(self._part.folder))
             if status == lib.FOLD_BAD_ARGUMENT:
-                refuse(piece.table, first_row, shingled=not shingle_size)
+                refuse(piece.table, first_row, shingled=shingled)
             check(status)
 
 
@@ -152,8 +163,7 @@ class StoredSignatures(Signatures):
     def _description(self) -> dict[str, object]:
         return {
             "format": FORMAT,
-            "tokenizer": self.settings.tokenizer,
-            "shingle_size": self.settings.shingle_size,
+            **self.settings.shingling(),
             "count": self._count,
             "checksums": {
                 name: checksum(region.view(np.uint8, len(region)))

@@ -4,6 +4,8 @@ It shares nothing with the C code. `unicodedata2` and `regex` supply the pinned 
 whatever version this Python was built with.
 """
 
+from functools import cache
+
 import regex
 import unicodedata2
 from regex import _regex
@@ -17,6 +19,14 @@ PATTERNS = {
     "character": regex.compile(r"\P{White_Space}"),
     "code": regex.compile(rf"[{WORD}--{UNSPACED}]+|\P{{White_Space}}", regex.V1),
 }
+ACCENTS = r"\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff\u20d0-\u20ff\ufe20-\ufe2f"
+HAMZA_AND_MADDA = r"\u0653-\u0655\u065f"
+ARABIC = r"\u0600-\u06ff\u0870-\u08ff\U00010efa-\U00010eff"
+SMALL_WAW_AND_YEH = r"\u06e5\u06e6"
+OPTIONAL_MARK = regex.compile(
+    rf"[\p{{M}}&&[{ACCENTS}\p{{Hebrew}}{ARABIC}]--[{HAMZA_AND_MADDA}]]|[{SMALL_WAW_AND_YEH}]",
+    regex.V1,
+)
 
 
 def casefold(text):
@@ -32,9 +42,25 @@ def normalise(text, keep_case=False):
     return text if keep_case else casefold(text)
 
 
-def tokens(text, tokenizer="words"):
+@cache
+def without_marks(character):
+    if character == "ı":
+        return "i"
+    if not regex.match(WORD, character):
+        return character
+    left = OPTIONAL_MARK.sub("", unicodedata2.normalize("NFD", character))
+    return left if len(left) <= 1 else character
+
+
+def tokens(text, tokenizer="words", ignore_marks=False):
     text = normalise(text or "", keep_case=tokenizer == "code")
-    return PATTERNS[tokenizer].findall(text) or PATTERNS["whitespace"].findall(text)
+    found = PATTERNS[tokenizer].findall(text) or PATTERNS["whitespace"].findall(text)
+    if not ignore_marks:
+        return found
+    bare = ["".join(map(without_marks, token)) for token in found]
+    if tokenizer == "words":
+        return [left or token for left, token in zip(bare, found, strict=True)]
+    return list(filter(None, bare)) or found
 
 
 def shingles(text, size=5, tokenizer="words"):

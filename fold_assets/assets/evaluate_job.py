@@ -38,6 +38,7 @@ class EvaluateConfig(dg.Config):
     threshold: float = Settings.threshold
     tokenizer: str = Settings.tokenizer
     shingle_size: int = Settings.shingle_size
+    ignore_marks: bool = Settings.ignore_marks
     text_field: str | None = None
     text_fields: list[str] = Field([], description="Several, in place of `text_field`.")
     roles: list[str] = Field([], description="Whose turns of a conversation are compared.")
@@ -66,7 +67,12 @@ def compare_methods(
     asked = Comparison(
         Sample(caller.paths or config.paths, options, config.limit),
         config.methods,
-        Settings(config.threshold, tokenizer=config.tokenizer, shingle_size=config.shingle_size),
+        Settings(
+            config.threshold,
+            tokenizer=config.tokenizer,
+            shingle_size=config.shingle_size,
+            ignore_marks=config.ignore_marks,
+        ),
         config.bulk,
         config.timed,
         config.threads or store.threads,

@@ -12,6 +12,7 @@ from fold_assets.options import (
     IngestOptions,
     Names,
     ReleaseOptions,
+    Switch,
     checked,
     declared,
 )
@@ -66,6 +67,8 @@ def _parsing(name: str, kind: Any, about: About) -> dict[str, Any]:
 
     if kind is bool:
         return {"is_flag": True}
+    if kind == Switch:
+        return {"is_flag": True, "default": None}
     if kind == Names:
         return {"multiple": True, "callback": lambda _, __, given: given or None}
     if kind in (int, float):

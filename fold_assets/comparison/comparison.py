@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +75,9 @@ def compare(
             for name in methods:
                 rows += results.part_rows(name, corpus, trials, truth.score(trials[name].dropped))
                 advance(1)
-    settings = {name: value for name, value in asdict(asked.settings).items() if name != "preset"}
+    settings = {
+        name: value for name, value in asked.settings.recorded().items() if name != "preset"
+    }
     details = {
         "files": corpus.files,
         "documents": len(corpus),

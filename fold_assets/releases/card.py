@@ -120,6 +120,8 @@ def _summary(manifest: Manifest) -> str:
         f"document had {measure} with it, on shingles of {settings['shingle_size']} tokens "
         f"(tokenizer `{settings['tokenizer']}`)."
     )
+    if "ignore_marks" in settings:
+        summary += " Accents and optional vowel marks were ignored."
     if "keep" in settings:
         summary += f" Of twins, the rule {_text(settings['keep'])} chose the one to keep."
     if manifest["since"]:

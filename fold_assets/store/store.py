@@ -33,6 +33,8 @@ def store_path(given: str | os.PathLike[str]) -> Path:
 
 
 def _mismatch(name: str, fixed: object, asked: object) -> StoreError:
+    if isinstance(fixed, bool):
+        fixed, asked = ("on" if each else "off" for each in (fixed, asked))
     return StoreError(
         f"this store's {name} is {fixed}, not {asked}; "
         "settings are fixed by the first ingest, so use a new store"
@@ -142,7 +144,7 @@ class Store:
         with self.connect():
             keep = self.keep
             more = {"keep": str(keep) if keep.displaces else "", "roles": ",".join(self.roles)}
-            return asdict(self.settings) | {name: value for name, value in more.items() if value}
+            return self.settings.recorded() | {name: value for name, value in more.items() if value}
 
     def resolve_roles(self, asked: tuple[str, ...]) -> tuple[str, ...]:
         """The roles to work with. Any that are asked for must match the store's."""
@@ -179,7 +181,7 @@ class Store:
             self.resolve_settings({**asdict(settings), "keep": str(keep)})
             self.resolve_roles(roles)
             return
-        self.set_meta("settings", asdict(settings))
+        self.set_meta("settings", settings.recorded())
         self.set_meta("keep", str(keep) if keep.displaces else None)
         self.set_meta("roles", roles or None)
         self.set_meta("graph", asdict(GraphSettings.of(settings.preset)))

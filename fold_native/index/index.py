@@ -354,7 +354,7 @@ class Index:
         return {
             "format": FORMAT,
             "stamp": stamp,
-            "settings": asdict(self.settings),
+            "settings": self.settings.recorded(),
             "graph": asdict(self.graph),
             "shape": asdict(self._shape),
             "nodes": self._nodes.state(),
@@ -380,8 +380,7 @@ class Index:
     def _effort(
         self, signatures: Signatures, ef: int | None, threads: int | None
     ) -> tuple[int, int]:
-        theirs, ours = signatures.settings, self.settings
-        if (theirs.tokenizer, theirs.shingle_size) != (ours.tokenizer, ours.shingle_size):
+        if signatures.settings.shingling() != self.settings.shingling():
             raise ValueError("the signatures were made with other settings than the index")
         ef = self.graph.ef_search if ef is None else ef
         require_whole("ef", ef, 1, MOST_EF)

@@ -10,6 +10,7 @@ static const char *const PIECES[] = {
     "\u00C9", "\u00DF", "\u0416", "\u00A0", "\u00AD", "\u0301",     "\u0316",     "\u0323",
     "\u0344", "\u05B0", "\u0E01", "\u0E33", "\u0E48", "\u1100",     "\u1161",     "\u11A8",
     "\u200D", "\u4E2D", "\uAC00", "\uFDFA", "\uFF21", "\U0001F600", "\U00020000", "\U0001D400",
+    "\u0130", "\u0131", "\u0627", "\u064E", "\u0654", "\u1EC7",     "\u2260",     "\U00010EFD",
 };
 
 static const char *const INVALID[] = {
@@ -71,6 +72,13 @@ static void tokens_of_any_length_cross_blocks_and_slices(void) {
     free(text);
 }
 
+static void a_twin_key_never_makes_a_shingle_zero(void) {
+    const uint8_t text[] = "word";
+    numbers plain = expected_shingles(text, 4, FOLD_WORDS, 5, false, 0);
+    check_shingles(text, 4, FOLD_WORDS, 5, false, -plain.items[0]);
+    free(plain.items);
+}
+
 static void repeats_are_still_found_when_the_tickets_run_out(void) {
     fold_shingle_sets sets = {0};
     const uint64_t shingles[] = {1, 2, 1, 3, 2};
@@ -89,21 +97,25 @@ static void every_shingle_reaches_its_place_whatever_the_room_and_threads(void) 
     uint8_t *texts = allocate(ROWS * PIECES_A_ROW * LONGEST_PIECE), *at = texts;
     fold_span documents[ROWS];
     numbers expected[ROWS];
+    uint64_t keys[ROWS];
     size_t total = FIRST;
     for (size_t row = 0; row < ROWS; row++) {
         size_t size = random_text(&seed, row % 7 ? PIECES_A_ROW : 0, at);
         documents[row] = (fold_span){(uintptr_t)at, size};
-        expected[row] = expected_shingles(at, size, FOLD_WORDS, 5);
+        keys[row] = row % 3 ? next_random(&seed) : 0;
+        expected[row] = expected_shingles(at, size, FOLD_WORDS, 5, true, keys[row]);
         at += size, total += expected[row].count;
     }
     uint32_t *lanes = allocate(4 * FOLD_LANES * ROWS);
     for (size_t threads = 1; threads <= 4; threads += 3) {
-        fold_signer *signer = fold_signer_create(fold_kernels_available(0), FOLD_WORDS, 5, threads);
+        fold_shingling shingling = {FOLD_WORDS, 5, true};
+        fold_signer *signer = fold_signer_create(fold_kernels_available(0), shingling, threads);
         CHECK(signer);
         for (size_t halves = 0; halves <= 2; halves++) {
             size_t room = total * halves / 2;
             uint64_t offsets[ROWS + 1] = {FIRST}, sums[ROWS], *shingles = allocate(8 * room);
-            CHECK(!fold_signer_sign(signer, documents, ROWS, lanes, offsets, sums, shingles, room));
+            CHECK(!fold_signer_sign(signer, documents, keys, ROWS, lanes, offsets, sums, shingles,
+                                    room));
             CHECK(offsets[ROWS] == total && (shingles = realloc(shingles, 8 * total)));
             fold_signer_deliver(signer, shingles, total);
             for (size_t row = 0; row < ROWS; row++)
@@ -121,6 +133,7 @@ int main(void) {
     random_texts_give_the_expected_shingles();
     a_character_or_a_fault_may_straddle_the_end_of_a_block();
     tokens_of_any_length_cross_blocks_and_slices();
+    a_twin_key_never_makes_a_shingle_zero();
     repeats_are_still_found_when_the_tickets_run_out();
     every_shingle_reaches_its_place_whatever_the_room_and_threads();
     printf("text: passed, from %s down\n", fold_kernels_available(0)->name);

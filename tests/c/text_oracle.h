@@ -1,10 +1,12 @@
 /* The text path without its shortcuts, against which the tests and the fuzzer check every kernel.
-   It shares the Unicode tables and the normaliser, which the Python tests check. */
+   It shares the Unicode tables, the normaliser and what becomes of one character's marks, which
+   the Python tests check. */
 #ifndef FOLD_TESTS_TEXT_ORACLE_H
 #define FOLD_TESTS_TEXT_ORACLE_H
 
 #include "check.h"
 #include "sign/shingle.h"
+#include "text/marks.h"
 #include "text/unicode.h"
 
 typedef struct {
@@ -48,20 +50,31 @@ static inline numbers normalised(const uint8_t *text, size_t size, bool keeps_ca
     return codes;
 }
 
-static inline uint64_t hash_of_token(const uint64_t *codes, size_t count) {
+static inline uint8_t *encode_without_marks(uint8_t *out, uint32_t code) {
+    uint8_t alone[4 + 8];
+    memset(alone, ' ', sizeof alone);
+    size_t size = fold_drop_marks(alone, (size_t)(fold_encode(alone, code) - alone), false);
+    return (uint8_t *)memcpy(out, alone, size) + size;
+}
+
+/* Returns false, and adds no hash, if nothing is left of the token. */
+static inline bool push_token(numbers *hashes, const uint64_t *codes, size_t count, bool bare) {
     uint8_t *bytes = allocate(4 * count + 16), *end = bytes;
-    for (size_t i = 0; i < count; i++) end = fold_encode(end, (uint32_t)codes[i]);
+    for (size_t i = 0; i < count; i++)
+        end = (bare ? encode_without_marks : fold_encode)(end, (uint32_t)codes[i]);
+    size_t left = (size_t)(end - bytes);
     while ((end - bytes) % 16) *end++ = 0xFF;
     uint64_t hash = FOLD_GOLDEN, word;
     for (const uint8_t *at = bytes; at < end; at += sizeof word) {
         memcpy(&word, at, sizeof word);
         hash = fold_mix(hash + word);
     }
+    if (left) push(hashes, hash);
     free(bytes);
-    return hash;
+    return left > 0;
 }
 
-static inline numbers token_hashes(numbers codes, fold_tokenizer tokenizer) {
+static inline numbers token_hashes(numbers codes, fold_tokenizer tokenizer, bool bare) {
     numbers hashes = {0};
     size_t start = 0;
     for (size_t i = 0; i <= codes.count; i++) {
@@ -71,11 +84,14 @@ static inline numbers token_hashes(numbers codes, fold_tokenizer tokenizer) {
         bool alone = tokenizer == FOLD_CHARACTER ||
                      (tokenizer != FOLD_WHITESPACE && kind != FOLD_KIND_WORD);
         if (!dropped && !alone) continue;
-        if (start < i) push(&hashes, hash_of_token(codes.items + start, i - start));
-        if (!dropped) push(&hashes, hash_of_token(codes.items + i, 1));
+        if (start < i && !push_token(&hashes, codes.items + start, i - start, bare) && words)
+            push_token(&hashes, codes.items + start, i - start, false);
+        if (!dropped) push_token(&hashes, codes.items + i, 1, bare);
         start = i + 1;
     }
-    return hashes.count || tokenizer != FOLD_WORDS ? hashes : token_hashes(codes, FOLD_WHITESPACE);
+    if (hashes.count) return hashes;
+    if (tokenizer == FOLD_WORDS) return token_hashes(codes, FOLD_WHITESPACE, false);
+    return bare ? token_hashes(codes, tokenizer, false) : hashes;
 }
 
 static inline int compare_numbers(const void *a, const void *b) {
@@ -85,15 +101,16 @@ static inline int compare_numbers(const void *a, const void *b) {
 
 /* Sorted. */
 static inline numbers expected_shingles(const uint8_t *text, size_t size, fold_tokenizer tokenizer,
-                                        size_t width) {
+                                        size_t width, bool bare, uint64_t twin_key) {
     numbers codes = normalised(text, size, tokenizer == FOLD_CODE);
-    numbers tokens = token_hashes(codes, tokenizer);
+    numbers tokens = token_hashes(codes, tokenizer, bare);
     numbers all = {0}, distinct = {0};
     width = tokens.count < width ? tokens.count : width;
     for (size_t start = 0; width && start + width <= tokens.count; start++) {
         uint64_t sum = 0;
         for (size_t i = start; i < start + width; i++) sum = sum * FOLD_GOLDEN + tokens.items[i];
-        push(&all, sum ? fold_mix(sum) : 1);
+        uint64_t shingle = (sum ? fold_mix(sum) : 1) + twin_key;
+        push(&all, shingle ? shingle : 1);
     }
     if (all.count) qsort(all.items, all.count, sizeof *all.items, compare_numbers);
     for (size_t i = 0; i < all.count; i++)
@@ -111,14 +128,15 @@ static inline void check_same_set(uint64_t *found, size_t count, numbers expecte
 }
 
 /* Any bytes at all. Each kernel goes twice: to learn the spellings, and then to replay them. */
-static inline void check_text(const uint8_t *bytes, size_t size, fold_tokenizer tokenizer,
-                              size_t width) {
+static inline void check_shingles(const uint8_t *bytes, size_t size, fold_tokenizer tokenizer,
+                                  size_t width, bool bare, uint64_t twin_key) {
     uint8_t *text = memcpy(allocate(size), bytes, size);
     bool valid = is_utf8(text, size);
-    numbers expected = valid ? expected_shingles(text, size, tokenizer, width) : (numbers){0};
+    numbers expected = {0};
+    if (valid) expected = expected_shingles(text, size, tokenizer, width, bare, twin_key);
     const fold_kernels *kernels;
     for (size_t rank = 0; (kernels = fold_kernels_available(rank)); rank++) {
-        fold_tokens tokens = {0};
+        fold_tokens tokens = {.ignores_marks = bare};
         fold_shingle_sets sets = {0};
         for (int pass = 0; pass < 2; pass++) {
             fold_status status = fold_tokenize(&tokens, kernels, tokenizer, text, size);
@@ -126,13 +144,20 @@ static inline void check_text(const uint8_t *bytes, size_t size, fold_tokenizer 
             if (!valid) continue;
             sets.count = 0;
             uint32_t lanes[FOLD_LANES];
-            CHECK(fold_shingle_tokens(&sets, kernels, &tokens, width, lanes) == FOLD_OK);
+            CHECK(fold_shingle_tokens(&sets, kernels, &tokens, width, twin_key, lanes) == FOLD_OK);
             check_same_set(sets.shingles.data, sets.count, expected);
         }
         fold_tokens_release(&tokens);
         fold_shingle_sets_release(&sets);
     }
     free(expected.items), free(text);
+}
+
+/* Checks the bytes as they are, and then without their marks and with a twin key. */
+static inline void check_text(const uint8_t *bytes, size_t size, fold_tokenizer tokenizer,
+                              size_t width) {
+    check_shingles(bytes, size, tokenizer, width, false, 0);
+    check_shingles(bytes, size, tokenizer, width, true, fold_mix(size));
 }
 
 #endif

@@ -32,10 +32,10 @@ ALPHABETS = [
 ]
 
 
-def assert_agrees(text, tokenizer="words"):
+def assert_agrees(text, tokenizer="words", ignore_marks=False):
     found, expected = (
-        tokens(text, Settings(tokenizer=tokenizer)),
-        definition.tokens(text, tokenizer),
+        tokens(text, Settings(tokenizer=tokenizer, ignore_marks=ignore_marks)),
+        definition.tokens(text, tokenizer, ignore_marks),
     )
     # Not one comparison of the lists: pytest would take minutes to explain a long one.
     for mine, theirs in zip(found, expected, strict=False):
@@ -78,7 +78,43 @@ def test_random_nasty_strings_agree(tokenizer, kernel, monkeypatch):
     for _ in range(2500):
         alphabets = rng.sample(ALPHABETS, rng.randint(1, 4))
         length = rng.choice([1, 2, 3, 5, 10, 50])
-        assert_agrees("".join(rng.choice(rng.choice(alphabets)) for _ in range(length)), tokenizer)
+        text = "".join(rng.choice(rng.choice(alphabets)) for _ in range(length))
+        assert_agrees(text, tokenizer)
+        assert_agrees(text, tokenizer, ignore_marks=True)
+
+
+@pytest.mark.parametrize("tokenizer", TOKENIZERS)
+def test_every_assigned_character_agrees_when_marks_are_ignored(tokenizer):
+    text = " ".join(f"{c} q{c}" for c in ASSIGNED + "\u05cf\u1aff\u20ff")
+    assert_agrees(text, tokenizer, ignore_marks=True)
+
+
+def test_ignoring_marks_never_changes_the_number_of_words():
+    text = " ".join(ASSIGNED)
+    assert len(tokens(text, Settings(ignore_marks=True))) == len(tokens(text, Settings()))
+
+
+@pytest.mark.parametrize("tokenizer", TOKENIZERS)
+@pytest.mark.parametrize(
+    ("marked", "plain"),
+    [
+        ("Crème brûlée, Tiếng Việt, Ελλάδα, ёлка", "Creme brulee, Tieng Viet, Ελλαδα, елка"),
+        ("İki fırın", "Iki firin"),
+        ("بِسْمِ اللَّهِ الرَّحْمَٰنِ أَنَا", "بسم الله الرحمن أنا"),
+        ("בְּרֵאשִׁ֖ית בָּרָ֣א", "בראשית ברא"),
+    ],
+)
+def test_a_text_without_its_marks_has_the_same_tokens(marked, plain, tokenizer):
+    expected = tokens(plain, Settings(tokenizer=tokenizer))
+    assert tokens(marked, Settings(tokenizer=tokenizer, ignore_marks=True)) == expected
+    assert tokens(marked, Settings(tokenizer=tokenizer)) != expected
+
+
+@pytest.mark.parametrize("tokenizer", TOKENIZERS)
+@pytest.mark.parametrize("text", ["किताब कुछ น้ำ ดี がぱ 한국어 أ إ آ ؤ ئ ≠ ø ł", "\u0301 \u05b0"])
+def test_marks_that_spell_and_a_text_of_marks_alone_stay(text, tokenizer):
+    expected = tokens(text, Settings(tokenizer=tokenizer))
+    assert tokens(text, Settings(tokenizer=tokenizer, ignore_marks=True)) == expected != []
 
 
 def test_a_long_run_of_marks_is_sorted_stably():

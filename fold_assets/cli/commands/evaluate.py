@@ -64,7 +64,7 @@ def _methods(context: click.Context, option: click.Parameter, value: str) -> lis
 @click.option(
     "--shingle-size", type=click.IntRange(1, 64), default=Settings.shingle_size, show_default=True
 )
-@flags("text_field", "roles", "id_field", "encoding", "lines", "threads")
+@flags("ignore_marks", "text_field", "roles", "id_field", "encoding", "lines", "threads")
 @store_option
 @json_option
 def command(
@@ -84,6 +84,7 @@ def command(
     config["out"] = out and str(out)
     config["text_fields"] = list(config.pop("text_field") or ())
     config["roles"] = list(config["roles"] or ())
+    config = {name: value for name, value in config.items() if value is not None}
     with progress_bars() as progress:
         resources = {"caller": Caller(paths, progress)}
         with running(store, find_job(store.root, "evaluate"), resources) as runner:

@@ -74,5 +74,8 @@ def _print_totals(report: dict[str, Any]) -> None:
     settings = {**(report["settings"] or {}), "kernel": report["kernel"]}
     if report["shards"]:
         settings["shards"] = report["shards"]
-    described = ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in settings.items())
+    described = ", ".join(
+        name.replace("_", " ") + ("" if value is True else f" {value}")
+        for name, value in settings.items()
+    )
     click.echo(printable(f"Store: {report['store']} ({described})"))

@@ -37,8 +37,8 @@ static void put_shingles(fold_part *part, fold_shingle_sets *sets) {
     sets->count = 0;
 }
 
-fold_status fold_part_sign(fold_part *part, const fold_kernels *kernels, fold_tokenizer tokenizer,
-                           size_t shingle_size, const fold_span *documents, size_t count) {
+fold_status fold_part_sign(fold_part *part, const fold_kernels *kernels, fold_shingling shingling,
+                           const fold_span *documents, const uint64_t *twin_keys, size_t count) {
     unwritten *held = calloc(1, sizeof *held);
     if (!held) return FOLD_NO_MEMORY;
     fold_shingle_sets *sets = &held->sets;
@@ -46,8 +46,8 @@ fold_status fold_part_sign(fold_part *part, const fold_kernels *kernels, fold_to
     for (size_t i = 0; i < count && !status && !part->error; i++) {
         size_t first = sets->count;
         uint64_t sum = sets->sum;
-        status = fold_sign_one(sets, &held->tokens, kernels, tokenizer, shingle_size, documents[i],
-                               held->lanes + held->rows * FOLD_LANES);
+        status = fold_sign_one(sets, &held->tokens, kernels, shingling, documents[i],
+                               twin_keys ? twin_keys[i] : 0, held->lanes + held->rows * FOLD_LANES);
         held->sizes[held->rows] = sets->count - first;
         held->fingerprints[held->rows++] = sets->sum - sum;
         if (held->rows == ROWS_A_ROUND || i + 1 == count) put_rows(part, held);

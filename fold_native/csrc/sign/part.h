@@ -13,10 +13,10 @@ typedef struct {
     int error;        /* the system's, if a write has failed */
 } fold_part;
 
-/* A `shingle_size` of 0 means that documents come as their shingles. FOLD_BAD_ARGUMENT if a text
+/* `twin_keys` has one for each text, or is NULL if all are 0. FOLD_BAD_ARGUMENT if a text
    is not valid UTF-8, a given shingle is 0, or a write fails. */
-fold_status fold_part_sign(fold_part *part, const fold_kernels *kernels, fold_tokenizer tokenizer,
-                           size_t shingle_size, const fold_span *documents, size_t count);
+fold_status fold_part_sign(fold_part *part, const fold_kernels *kernels, fold_shingling shingling,
+                           const fold_span *documents, const uint64_t *twin_keys, size_t count);
 /* cffi: end */
 
 #endif

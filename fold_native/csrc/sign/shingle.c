@@ -50,8 +50,17 @@ static fold_status finish_set(fold_shingle_sets *sets, const fold_kernels *kerne
     return FOLD_OK;
 }
 
+/* Equal fingerprints count as proof of a copy. Under xor, those of different keys would collide. */
+static void add_key(uint64_t *shingles, size_t count, uint64_t twin_key) {
+    for (size_t i = 0; i < count; i++) {
+        uint64_t sum = shingles[i] + twin_key;
+        shingles[i] = sum ? sum : 1;
+    }
+}
+
 fold_status fold_shingle_tokens(fold_shingle_sets *sets, const fold_kernels *kernels,
-                                const fold_tokens *tokens, size_t width, uint32_t *lanes) {
+                                const fold_tokens *tokens, size_t width, uint64_t twin_key,
+                                uint32_t *lanes) {
     const uint8_t *at = tokens->spaced.data, *end = at + tokens->size;
     uint64_t *hashes = NULL;
     size_t count = 0;
@@ -63,7 +72,9 @@ fold_status fold_shingle_tokens(fold_shingle_sets *sets, const fold_kernels *ker
     if (!count) return finish_set(sets, kernels, 0, lanes);
     if (count < width) width = count;
     kernels->roll(hashes, count, width);
-    return finish_set(sets, kernels, count - width + 1, lanes);
+    count -= width - 1;
+    if (twin_key) add_key(hashes, count, twin_key);
+    return finish_set(sets, kernels, count, lanes);
 }
 
 fold_status fold_shingle_copy(fold_shingle_sets *sets, const fold_kernels *kernels,

@@ -15,9 +15,10 @@ typedef struct {
 } fold_shingle_sets;
 
 /* Appends the distinct shingles of `width` tokens, in order of first appearance, and writes
-   their FOLD_LANES lanes. */
+   their FOLD_LANES lanes. `twin_key` is added to each, so texts with different keys share none. */
 fold_status fold_shingle_tokens(fold_shingle_sets *sets, const fold_kernels *kernels,
-                                const fold_tokens *tokens, size_t width, uint32_t *lanes);
+                                const fold_tokens *tokens, size_t width, uint64_t twin_key,
+                                uint32_t *lanes);
 
 /* The same for shingles made earlier. FOLD_BAD_ARGUMENT if one is 0. */
 fold_status fold_shingle_copy(fold_shingle_sets *sets, const fold_kernels *kernels,

@@ -27,25 +27,25 @@ typedef struct {
 
 struct fold_signer {
     const fold_kernels *kernels;
-    fold_tokenizer tokenizer;
-    size_t shingle_size, threads;
+    fold_shingling shingling;
+    size_t threads;
     fold_scratch shares;
     size_t share_count;
     const fold_span *documents;
+    const uint64_t *twin_keys;
     uint32_t *lanes;
     uint64_t *offsets, *fingerprints, *shingles;
     size_t room;
     workspace workspaces[];
 };
 
-fold_signer *fold_signer_create(const fold_kernels *kernels, fold_tokenizer tokenizer,
-                                size_t shingle_size, size_t threads) {
+fold_signer *fold_signer_create(const fold_kernels *kernels, fold_shingling shingling,
+                                size_t threads) {
     threads += !threads;
     fold_signer *signer = calloc(1, sizeof *signer + threads * sizeof(workspace));
     if (!signer) return NULL;
     signer->kernels = kernels;
-    signer->tokenizer = tokenizer;
-    signer->shingle_size = shingle_size;
+    signer->shingling = shingling;
     signer->threads = threads;
     return signer;
 }
@@ -60,13 +60,20 @@ void fold_signer_destroy(fold_signer *signer) {
     free(signer);
 }
 
+static fold_status tokenize(fold_tokens *tokens, const fold_kernels *kernels,
+                            fold_shingling shingling, const uint8_t *text, size_t size) {
+    tokens->ignores_marks = shingling.ignore_marks;
+    return fold_tokenize(tokens, kernels, shingling.tokenizer, text, size);
+}
+
 fold_status fold_sign_one(fold_shingle_sets *sets, fold_tokens *tokens, const fold_kernels *kernels,
-                          fold_tokenizer tokenizer, size_t shingle_size, fold_span document,
+                          fold_shingling shingling, fold_span document, uint64_t twin_key,
                           uint32_t *lanes) {
     const uint8_t *bytes = (const uint8_t *)(uintptr_t)document.address;
-    if (!shingle_size) return fold_shingle_copy(sets, kernels, bytes, document.size / 8, lanes);
-    fold_status status = fold_tokenize(tokens, kernels, tokenizer, bytes, document.size);
-    return status ? status : fold_shingle_tokens(sets, kernels, tokens, shingle_size, lanes);
+    size_t width = shingling.shingle_size;
+    if (!width) return fold_shingle_copy(sets, kernels, bytes, document.size / 8, lanes);
+    fold_status status = tokenize(tokens, kernels, shingling, bytes, document.size);
+    return status ? status : fold_shingle_tokens(sets, kernels, tokens, width, twin_key, lanes);
 }
 
 /* A share's place is known once all before it are finished. Copies out those of this thread that
@@ -99,9 +106,10 @@ static fold_status sign_share(void *context, size_t task, size_t worker) {
     for (size_t row = mine->start; row < mine->stop; row++) {
         size_t first = space->sets.count;
         uint64_t sum = space->sets.sum;
-        fold_status status = fold_sign_one(&space->sets, &space->tokens, signer->kernels,
-                                           signer->tokenizer, signer->shingle_size,
-                                           signer->documents[row], signer->lanes + row * FOLD_LANES);
+        uint64_t twin_key = signer->twin_keys ? signer->twin_keys[row] : 0;
+        fold_status status =
+            fold_sign_one(&space->sets, &space->tokens, signer->kernels, signer->shingling,
+                          signer->documents[row], twin_key, signer->lanes + row * FOLD_LANES);
         if (status != FOLD_OK) return status;
         signer->fingerprints[row] = space->sets.sum - sum;
         signer->offsets[row + 1] = space->sets.count - first;
@@ -127,10 +135,12 @@ static fold_status cut_shares(fold_signer *signer, size_t count) {
     return FOLD_OK;
 }
 
-fold_status fold_signer_sign(fold_signer *signer, const fold_span *documents, size_t count,
-                             uint32_t *lanes, uint64_t *offsets, uint64_t *fingerprints,
-                             uint64_t *shingles, size_t room) {
+fold_status fold_signer_sign(fold_signer *signer, const fold_span *documents,
+                             const uint64_t *twin_keys, size_t count, uint32_t *lanes,
+                             uint64_t *offsets, uint64_t *fingerprints, uint64_t *shingles,
+                             size_t room) {
     signer->documents = documents;
+    signer->twin_keys = twin_keys;
     signer->lanes = lanes;
     signer->offsets = offsets;
     signer->fingerprints = fingerprints;
@@ -158,8 +168,7 @@ void fold_signer_deliver(fold_signer *signer, uint64_t *shingles, size_t room) {
 const uint8_t *fold_signer_tokens(fold_signer *signer, const uint8_t *text, size_t size,
                                   size_t *spaced_size) {
     fold_tokens *tokens = &signer->workspaces[0].tokens;
-    if (fold_tokenize(tokens, signer->kernels, signer->tokenizer, text, size) != FOLD_OK)
-        return NULL;
+    if (tokenize(tokens, signer->kernels, signer->shingling, text, size) != FOLD_OK) return NULL;
     *spaced_size = tokens->size;
     return tokens->spaced.data;
 }

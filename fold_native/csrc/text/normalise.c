@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-#include "text/unicode.h"
-
 /* Hangul syllables are composed by arithmetic: a lead, a vowel and perhaps a tail. */
 enum {
     SYLLABLE = 0xAC00,
@@ -30,7 +28,7 @@ static size_t expand(const fold_expansion *table, size_t count, uint32_t code, u
     return table->length;
 }
 
-static size_t decompose(uint32_t code, const fold_character *character, uint32_t *out) {
+size_t fold_decompose(uint32_t code, const fold_character *character, uint32_t *out) {
     out[0] = code;
     if (!(character->flags & FOLD_DECOMPOSES)) return 1;
     uint32_t syllable = code - SYLLABLE;
@@ -120,7 +118,7 @@ fold_status fold_normalise(fold_normaliser *self, const uint8_t **at, const uint
         if (count && (role == FOLD_ROLE_STARTER || role == FOLD_ROLE_COMPLEX_STARTER)) break;
         codes = fold_scratch_reserve(&self->working, count + FOLD_LONGEST_EXPANSION, sizeof *codes);
         if (!codes) return FOLD_NO_MEMORY;
-        if (role != FOLD_ROLE_FORMAT) count += decompose(code, character, codes + count);
+        if (role != FOLD_ROLE_FORMAT) count += fold_decompose(code, character, codes + count);
     }
     result = fold_scratch_reserve(&self->result, count + 1, sizeof *result);
     if (!result) return FOLD_NO_MEMORY;
@@ -146,7 +144,7 @@ uint32_t fold_normal_with_case(uint32_t code) {
     const fold_character *character = fold_character_of(code);
     if (code + (uint32_t)character->shift >= 0x80) return code;
     uint32_t decomposed[FOLD_LONGEST_EXPANSION];
-    decompose(code, character, decomposed);
+    fold_decompose(code, character, decomposed);
     return decomposed[0];
 }
 

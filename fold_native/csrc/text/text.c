@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "text/marks.h"
 #include "text/unicode.h"
 
 /* Outside full normalisation no byte gives more than three: itself between two spaces. */
@@ -122,8 +123,16 @@ static bool has_token(const fold_tokens *tokens) {
 fold_status fold_tokenize(fold_tokens *tokens, const fold_kernels *kernels,
                           fold_tokenizer tokenizer, const uint8_t *text, size_t size) {
     fold_status status = split(tokens, kernels, tokenizer, text, size);
-    if (status != FOLD_OK || tokenizer != FOLD_WORDS || has_token(tokens)) return status;
-    return split(tokens, kernels, FOLD_WHITESPACE, text, size);
+    if (status != FOLD_OK) return status;
+    if (tokens->ignores_marks) {
+        /* Quotations are placed by the numbers of their words, so no word may vanish. */
+        tokens->size = fold_drop_marks(tokens->spaced.data, tokens->size, tokenizer == FOLD_WORDS);
+        memset((uint8_t *)tokens->spaced.data + tokens->size, ' ', FOLD_TEXT_PADDING);
+    }
+    if (has_token(tokens)) return FOLD_OK;
+    /* A text of symbols alone, or of marks alone, is not blank. */
+    if (tokenizer == FOLD_WORDS) tokenizer = FOLD_WHITESPACE;
+    return split(tokens, kernels, tokenizer, text, size);
 }
 
 void fold_tokens_release(fold_tokens *tokens) {

@@ -11,6 +11,7 @@ typedef struct {
     size_t size;
     fold_spelling *known[FOLD_TOKENIZERS];
     fold_normaliser normaliser;
+    bool ignores_marks; /* set by the caller; it never changes how many tokens FOLD_WORDS gives */
 } fold_tokens;
 
 /* FOLD_BAD_ARGUMENT unless the text is valid UTF-8.
