@@ -1,6 +1,6 @@
 """One schema for documents whose columns differ between chunks, files or cycles."""
 
-from fold_assets.columns.composed import TEXT_FIELDS, every_turn
+from fold_assets.columns.composed import TEXT_FIELDS
 from fold_assets.columns.convert import conform, empty_table, json_values
 from fold_assets.columns.names import EXTRA, release_names
 from fold_assets.columns.shapes import SHAPE
@@ -12,7 +12,6 @@ __all__ = [
     "TEXT_FIELDS",
     "conform",
     "empty_table",
-    "every_turn",
     "is_json",
     "json_values",
     "release_names",

@@ -1,31 +1,44 @@
-"""Which strings of a conversation are its words. docs/conversations.md states the rule.
+"""What a conversation says, and who says it. docs/conversations.md states the rule.
 
-The shapes are those of OpenAI, Anthropic, Gemini and ShareGPT. A null counts as an absent key,
+Everything in it is words or media, except what `dialects` lists. A null counts as an absent key,
 since a typed column cannot tell the two apart.
 """
 
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Any, Protocol
 
+from fold_assets.columns import dialects
 from fold_assets.columns.convert import json_text
+from fold_assets.columns.dialects import ASSISTANT, ROLES, SYSTEM, TOOL
+from fold_assets.columns.embedded_json import parsed, unescaped
+from fold_assets.columns.media import SHORTEST_BASE64, is_encoded
 from fold_native.errors import FoldError
 
 ALL = "all"
-ROLES = ("system", "user", "assistant", "tool")
-_SYNONYMS = {
-    "developer": "system",
-    **dict.fromkeys(("human", "prompter"), "user"),
-    **dict.fromkeys(("gpt", "chatgpt", "model", "bot", "function_call"), "assistant"),
-    **dict.fromkeys(("function", "function_response", "observation", "ipython"), "tool"),
-}
-_SAID = ("reasoning_content", "reasoning", "thinking", "content", "value", "text", "parts")
-_CALLS = ("tool_calls", "function_call", "function", "functionCall", "functionResponse")
-_ARGUMENTS = ("arguments", "input", "args", "response")
-# Each key's place in the text, so that the order in which they were written plays no part.
-_RANKS = {key: n for n, key in enumerate((*_SAID, "refusal", *_CALLS, *_ARGUMENTS))}
+Role = str | None
+"""What has no role is always compared."""
 
-Take = Callable[[str], str]
-"""Is given the next words, and returns what is to stand in their place."""
+_UNSAID = dialects.IDS | dialects.OPAQUE | set(dialects.ROLE_KEYS)
+_WRAPPERS = frozenset((*dialects.CALLS, *dialects.RESULTS))
+_IDENTITY = frozenset().union(*dialects.MEDIA_IDENTITY)
+_ASKING = tuple(key for key, role in dialects.ROLE_OF_KEY.items() if role != ASSISTANT)
+# Each key's place in the text, so that the order in which they were written plays no part.
+_ORDER = dict.fromkeys(
+    (*dialects.SAID, *dialects.CALLS, *dialects.RESULTS, "name", *_ASKING, *dialects.ARGUMENTS)
+)
+_RANKS = {key: rank for rank, key in enumerate(_ORDER | dialects.ROLE_OF_KEY)}
+_STRUCTURE = frozenset((*dialects.SAID, *dialects.ARGUMENTS))
+
+
+class Listener(Protocol):
+    """It is told what a conversation holds, in order."""
+
+    def words(self, words: str, role: Role) -> str:
+        """Take the next words, and return what is to stand in their place."""
+
+    def medium(self, identity: str, role: Role) -> None:
+        """Take the bytes in Base64, the path or the URL of an image, a sound or a file."""
 
 
 class NotTextError(Exception):
@@ -41,88 +54,204 @@ def chosen_roles(given: str | Collection[str]) -> tuple[str, ...]:
     return (ALL,) if ALL in roles else tuple(role for role in ROLES if role in roles)
 
 
+def is_compared(role: Role, chosen: Collection[str]) -> bool:
+    return role is None or (role in chosen or ALL in chosen if chosen else role != SYSTEM)
+
+
 def is_turn(value: Any) -> bool:
     return isinstance(value, dict) and ("role" in value or ("from" in value and "value" in value))
 
 
-def take_words(value: Any, roles: Collection[str], take: Take) -> Any:
-    """Pass a field's words through `take`, in order. Lists and objects are changed in place."""
+def is_conversation(value: Any) -> bool:
+    """Say whether this is a list of turns, or turns as a struct of lists, or either as JSON."""
+    value = parsed(value) if isinstance(value, str) else value
+    if not isinstance(value, list):
+        return isinstance(value, dict) and bool(_turns_of_lists(value))
+    first = value[0] if value else None
+    return is_turn(first) or (isinstance(first, dict) and _is_exchange(first))
+
+
+def walk(value: Any, listener: Listener, role: Role = None) -> Any:
+    """Tell the listener what a field holds, and return it with what the listener put in.
+
+    Lists and objects are changed in place. A string that is not told as it stands, such as one of
+    JSON, stays as it is.
+    """
     if isinstance(value, list):
         for at, item in enumerate(value):
             if isinstance(item, dict):
-                _turn(item, roles, take)
-            elif isinstance(item, str):
-                value[at] = take(item)
+                _turn(item, listener, role)
+            elif isinstance(item, str | list):
+                value[at] = walk(item, listener, role)
             elif item is not None:
                 raise NotTextError("is an array of something else than strings or turns")
-        return value
-    if isinstance(value, dict):
-        _turn(value, roles, take)
-        return value
-    return _everything(value, take)
+    elif isinstance(value, dict):
+        turns = _turns_of_lists(value)
+        for turn in turns or [value]:
+            _turn(turn, listener, role)
+        for key in turns[0] if turns else ():
+            value[key] = [turn[key] for turn in turns]
+    elif isinstance(value, str) and is_conversation(held := parsed(value)):
+        walk(held, listener, role)
+    else:
+        return _content(value, listener, role)
+    return value
 
 
+@lru_cache(256)
 def _role(name: str) -> str:
     name = name.strip().lower()
-    return _SYNONYMS.get(name, name)
+    return dialects.ROLE_OF_NAME.get(name, name)
 
 
-def _turn(turn: dict[str, Any], roles: Collection[str], take: Take) -> None:
-    if _RANKS.keys().isdisjoint(turn) and any(turn[key] for key in turn.keys() - {"role", "from"}):
-        keys = ", ".join(f"'{key[:30]}'" for key in list(turn)[:8])
-        raise NotTextError(f"has a turn with {keys}, and without 'content' or 'value'")
-    name = turn.get("role") or turn.get("from")
+@lru_cache(4096)
+def _to_tell(keys: tuple[str, ...]) -> list[str]:
+    said = (key for key in keys if key not in _UNSAID)
+    return sorted(said, key=lambda key: (_RANKS.get(key, len(_RANKS)), key))
+
+
+def _is_exchange(turn: dict[str, Any]) -> bool:
+    return {dialects.USER, ASSISTANT} <= set(map(dialects.ROLE_OF_KEY.get, turn))
+
+
+def _turns_of_lists(struct: dict[str, Any]) -> list[dict[str, Any]]:
+    """Hugging Face's `Sequence` of turns keeps a list under each of their keys."""
+    lists = {key: values for key, values in struct.items() if values is not None}
+    lengths = {len(values) if isinstance(values, list) else 0 for values in lists.values()}
+    if len(lengths) != 1 or 0 in lengths or not (is_turn(lists) or _is_exchange(lists)):
+        return []
+    return [dict(zip(lists, values, strict=True)) for values in zip(*lists.values(), strict=True)]
+
+
+def _type_of(part: dict[str, Any]) -> str | None:
+    kind = part.get("type")
+    return kind if isinstance(kind, str) else None
+
+
+def _turn(turn: dict[str, Any], listener: Listener, role: Role) -> None:
+    name = turn.get("role") or turn.get("from") or turn.get("speaker")
     if isinstance(name, str):
         role = _role(name)
-        if not (role in roles or ALL in roles if roles else role != "system"):
+        # Nearly all turns are of this kind.
+        if len(turn) == 2 and type(said := turn.get(key := "content")) is str:
+            turn[key] = _string(said, listener, role)
             return
-    _message(turn, take)
+    elif (kind := _type_of(turn)) in dialects.CALL_TYPES | dialects.REASONING_TYPES:
+        role = ASSISTANT
+    elif kind:
+        role = dialects.ROLE_OF_NAME.get(kind, role)
+    _part(turn, listener, role)
 
 
-def _message(message: dict[str, Any], take: Take) -> None:
-    """A turn, one of its parts, or a tool call. Ids and media are not words."""
-    keys = [key for key in message if key in _RANKS and message[key] is not None]
-    for key in sorted(keys, key=_RANKS.__getitem__) if len(keys) > 1 else keys:
-        if key in _ARGUMENTS:
-            if isinstance(message.get("name"), str):
-                take(message["name"])
-            message[key] = _everything(message[key], take)
-        else:
-            message[key] = _content(message[key], take)
+def _part(part: dict[str, Any], listener: Listener, role: Role, in_medium: bool = False) -> None:
+    """Tell a turn, one of its parts, a tool's call or a medium."""
+    kind = _type_of(part)
+    role = TOOL if kind in dialects.RESULT_TYPES else role
+    if kind in dialects.MEDIA_TYPES or (in_medium and kind not in dialects.TEXT_TYPES):
+        in_medium = True
+        _identify(part, listener, role)
+    else:
+        in_medium = False
+    for key in _to_tell(tuple(part)):
+        value = part[key]
+        if value is None or value in ("", []) or (in_medium and _describes_medium(key)):
+            continue
+        if key == "type" and (in_medium or kind in dialects.TYPES or kind in dialects.ROLE_OF_NAME):
+            continue
+        if key in dialects.MEDIA_KEYS:
+            _medium(value, listener, role)
+        elif key != "data" or kind not in dialects.OPAQUE_TYPES:
+            part[key] = _member(key, value, listener, role)
 
 
-def _content(value: Any, take: Take) -> Any:
-    if isinstance(value, str):
-        return take(value)
-    if isinstance(value, list):
-        return [_content(part, take) for part in value]
-    if isinstance(value, dict) and (_is_media(value) or _has_words(value)):
-        _message(value, take)
+def _member(key: str, value: Any, listener: Listener, role: Role) -> Any:
+    if key == "system" or (role is None and key in dialects.ROLE_OF_KEY):
+        return _content(value, listener, dialects.ROLE_OF_KEY[key])
+    if key in _WRAPPERS:
+        role = TOOL if key in dialects.RESULTS else role
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, dict):
+                _part(each, listener, role)
+            else:
+                _data(each, listener, role)
         return value
-    return _everything(value, take)
+    if key in dialects.SAID:
+        return _content(value, listener, role)
+    if key not in _STRUCTURE:
+        listener.words(key, role)
+    return _data(value, listener, role)
 
 
-def _has_words(part: dict[str, Any]) -> bool:
-    return any(part[key] is not None for key in _RANKS.keys() & part.keys())
-
-
-def _is_media(part: dict[str, Any]) -> bool:
-    names = [str(part.get("type")), *(key for key in part if part[key] is not None)]
-    media = ("image", "audio", "video", "file", "document", "inline")
-    return any(name.removeprefix("input_").startswith(media) for name in names)
-
-
-def _everything(value: Any, take: Take) -> Any:
-    """Keys and numbers are words too, but stay where they are."""
+def _content(value: Any, listener: Listener, role: Role) -> Any:
     if isinstance(value, str):
-        return take(value)
+        return _string(value, listener, role)
     if isinstance(value, list):
-        return [_everything(item, take) for item in value]
+        return [_content(part, listener, role) for part in value]
+    # What a tool returns is data, in which a key such as `id` or `from` means what it likes.
+    if isinstance(value, dict) and (role != TOOL or _is_part(value)):
+        _part(value, listener, role)
+        return value
+    return _data(value, listener, role)
+
+
+def _is_part(value: dict[str, Any]) -> bool:
+    wraps = any(value[key] is not None for key in _WRAPPERS & value.keys())
+    return wraps or _type_of(value) in dialects.TYPES
+
+
+def _string(text: str, listener: Listener, role: Role, is_data: bool = False) -> str:
+    if (len(text) >= SHORTEST_BASE64 or text.startswith("data:")) and is_encoded(text):
+        listener.medium(text, role)
+    elif (is_data or role == TOOL) and (held := parsed(text)) is not None:
+        _data(held, listener, role)
+    elif "\\" in text and '{"' in text:
+        listener.words(unescaped(text), role)
+    elif text:
+        return listener.words(text, role)
+    return text
+
+
+def _data(value: Any, listener: Listener, role: Role) -> Any:
+    """Tell a tool's arguments or result. Keys and numbers are words too, but stay in place."""
+    if isinstance(value, str):
+        return _string(value, listener, role, is_data=True)
+    if isinstance(value, list):
+        return [_data(item, listener, role) for item in value]
     if isinstance(value, dict):
+        if _type_of(value) in dialects.MEDIA_TYPES and any(map(value.get, _IDENTITY - {"id"})):
+            _part(value, listener, role)
+            return value
         for key in sorted(value):
             if value[key] is not None:
-                take(key)
-                value[key] = _everything(value[key], take)
+                listener.words(key, role)
+                value[key] = _data(value[key], listener, role)
     elif value is not None:
-        take(json_text(int(value) if isinstance(value, float) and value.is_integer() else value))
+        whole = isinstance(value, float) and value.is_integer()
+        listener.words(json_text(int(value) if whole else value), role)
     return value
+
+
+def _describes_medium(key: str) -> bool:
+    return key in _IDENTITY or key in dialects.MEDIA_DETAILS
+
+
+def _identify(medium: dict[str, Any], listener: Listener, role: Role) -> None:
+    for keys in dialects.MEDIA_IDENTITY:
+        if held := [medium[key] for key in sorted(keys & medium.keys()) if medium[key]]:
+            return _medium(held, listener, role)
+    return None
+
+
+def _medium(value: Any, listener: Listener, role: Role) -> None:
+    if isinstance(value, dict):
+        _part(value, listener, role, in_medium=True)
+    elif isinstance(value, list) and not (value and isinstance(value[0], int | float)):
+        for each in value:
+            _medium(each, listener, role)
+    elif isinstance(value, str):
+        listener.medium(value, role)
+        # A file may come as its text, which can quote a benchmark.
+        if " " in value or not value.isascii():
+            listener.words(value, role)
+    elif value is not None:
+        listener.medium(json_text(value), role)

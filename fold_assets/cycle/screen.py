@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from fold_assets.cluster.workers import Workers
-from fold_assets.curation.benchmarks.texts import may_hide_turns
+from fold_assets.curation.benchmarks.texts import with_unsigned_words
 from fold_assets.cycle.outputs import Output
 from fold_assets.cycle.sign import sign_cycle
 from fold_assets.cycle.writer import Writer
@@ -21,6 +21,7 @@ from fold_assets.store import benchmarks, quotes, segments, stage_rows
 from fold_assets.store.cycles import Cycle
 from fold_native.passages import Passages
 from fold_native.pieces import NO_ROWS, Rows, SignaturesInPieces
+from fold_native.places import Hashes
 from fold_native.signatures import Signatures
 from fold_native.stored_signatures import StoredSignatures
 
@@ -48,29 +49,31 @@ def _find(writer: Writer, cycle: Cycle, signatures: Signatures) -> pa.Table:
     """The shingles tell whose text to read, unless the text has turns that were not signed."""
     if (search := writer.search.current()) is None:
         return quotes.QUOTES.empty_table()
-    suspect = np.zeros(cycle.documents, np.bool_)
-    suspect[_suspects(search.passages, signatures, writer.workers)] = True
+    suspect, keys = np.zeros(cycle.documents, np.bool_), np.zeros(cycle.documents, np.uint64)
     for segment in segments.of_cycles(writer.store, cycle.number, cycle.number):
-        if may_hide_turns(segment):
-            suspect[segment.first_doc - cycle.first_doc :][: segment.documents] = True
+        suspect[with_unsigned_words(segment) - cycle.first_doc] = True
+        docs = segment.first_doc + np.arange(segment.documents)
+        # KEYS
+    suspect[_suspects(search.passages, signatures, keys, writer.workers)] = True
     docs, label = cycle.first_doc + np.flatnonzero(suspect), f"Cycle {cycle.number}: screening"
     return search.in_documents(writer.store, docs, writer.workers, label)
 
 
-def _suspects(passages: Passages, signatures: Signatures, workers: Workers) -> Rows:
+def _suspects(passages: Passages, signatures: Signatures, keys: Hashes, workers: Workers) -> Rows:
     if not isinstance(signatures, SignaturesInPieces):
-        return passages.suspects(signatures, workers.threads)
-    edges = pairwise(signatures.edges)
+        return passages.suspects(signatures, workers.threads, keys)
+    pieces = ((start, keys[start:stop]) for start, stop in pairwise(signatures.edges))
     if cluster := workers.cluster:
         shared = cluster.share(passages)
-        tasks = (cluster.submit(_suspects_between, shared, signatures, each) for each in edges)
+        tasks = (cluster.submit(_suspects_in, shared, signatures, each) for each in pieces)
         found = cluster.results(tasks, 2 * sum(cluster.nodes().values()))
     else:
-        found = workers.map(partial(_suspects_between, passages, signatures), edges)
+        found = workers.map(partial(_suspects_in, passages, signatures), pieces)
     return np.concatenate([NO_ROWS, *found])
 
 
-def _suspects_between(
-    passages: Passages, signatures: SignaturesInPieces, edges: tuple[int, int]
+def _suspects_in(
+    passages: Passages, signatures: SignaturesInPieces, piece: tuple[int, Hashes]
 ) -> Rows:
-    return edges[0] + passages.suspects(signatures.gather(np.arange(*edges)), 1)
+    first, keys = piece
+    return first + passages.suspects(signatures.gather(first + np.arange(len(keys))), 1, keys)

@@ -39,4 +39,4 @@ def writing(
             scratch.sweep(store)
             conversion.convert(keeper)
             repair(keeper)
-            yield Writer(store, workers, keeper, KeptSearch(store, threads))
+            yield Writer(store, workers, keeper, KeptSearch(store))

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fold_assets.curation.benchmarks.search import Search
-from fold_assets.curation.benchmarks.texts import each_text
+from fold_assets.curation.benchmarks.search import Search, searchable
+from fold_assets.curation.benchmarks.texts import each_document
 from fold_assets.store import benchmarks, quotes
 from fold_assets.store.store import Store
 
@@ -15,24 +15,30 @@ Record = dict[str, Any]
 def of_document(store: Store, doc: int) -> Record | None:
     """None unless it is contaminated now."""
     proof = quotes.of_document(store, doc)
-    return proof and _shown(store, proof, next(each_text(store, np.array([doc]))) or "")
+    return proof and _shown(store, proof, "\n".join(next(each_document(store, np.array([doc])))))
 
 
 def in_text(store: Store, text: str) -> Record | None:
     """What a document with this text would be found to quote."""
     if not (in_force := benchmarks.in_force(store)):
         return None
-    search = Search.of(store, in_force, None)
+    search = Search.of(store, in_force)
     proofs = search.proofs(np.zeros(1, np.int64), search.passages.find([text])).to_pylist()
     return _shown(store, proofs[0], text) if proofs else None
 
 
 def _shown(store: Store, proof: Record, text: str) -> Record:
     [benchmark] = (b for b in benchmarks.ever_registered(store) if b.number == proof["benchmark"])
+    passage = benchmarks.load_passages(store, benchmark).slice(proof["passage"], 1)
+    start, end = proof["start"], proof["end"]
+    if benchmark.outdated:
+        # Format 2 read less of a conversation, so its stretch may lie elsewhere in all of it.
+        found = searchable(passage, benchmark.min_overlap, store.settings.ignore_marks).find([text])
+        start, end = (found.start[0], found.end[0]) if len(found.row) else (start, end)
     return {
         "benchmark": benchmark.name,
         **{name: proof[name] for name in ("item_id", "field", "overlap", "start", "end")},
         "min_overlap": benchmark.min_overlap,
-        "stretch": text[proof["start"] : proof["end"]],
-        "passage": benchmarks.load_passages(store, benchmark)["text"][proof["passage"]].as_py(),
+        "stretch": text[start:end],
+        "passage": passage["text"][0].as_py(),
     }

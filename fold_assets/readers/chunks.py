@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fold_assets.columns.composed import TEXT_FIELDS, recipes
+from fold_assets.columns.composed import Composed
 from fold_assets.columns.convert import conform, empty_table, json_text, json_values
 from fold_assets.columns.labels import Labels, with_labels
 from fold_assets.columns.names import EXTRA
@@ -33,7 +33,7 @@ class Rejected(NamedTuple):
 class Chunk:
     """Consecutive records: `row`, `id`, `text`, then the other columns as `extra.NAME`.
 
-    Before those, `json_shape`, `text_fields` and `made_up_id` may say how the records came.
+    Further columns without that prefix, such as `json_shape`, say how the records came.
     """
 
     table: pa.Table
@@ -112,7 +112,7 @@ def assemble(
     name: str,
     rows: pa.Array,
     ids: pa.Array | None,
-    texts: pa.Array,
+    texts: pa.Array | Composed,
     extras: Mapping[str, pa.Array],
     rejected: list[Rejected],
     *,
@@ -123,11 +123,10 @@ def assemble(
     """Chunks of bounded size from the columns of readable records. `name` begins derived ids."""
     if ids is not None and is_string(ids.type) and pc.any(empty := pc.equal(ids, "")).as_py():
         ids = pc.if_else(empty, None, ids)
-    columns = {"row": rows, "id": _complete(ids, name, rows), "text": texts}
+    texts, beside = texts if isinstance(texts, Composed) else (texts, {})
+    columns = {"row": rows, "id": _complete(ids, name, rows), "text": texts, **beside}
     if shapes is not None:
         columns[SHAPE] = shapes
-    if fields and fields.composed:
-        columns[TEXT_FIELDS] = recipes(fields.composed, len(rows))
     if ids is not None and ids.null_count:
         columns[MADE_UP_ID] = ids.is_null()
     origin = fields.origin if fields else Origin(("text",), () if ids is None else ("id",), (1,))

@@ -3,17 +3,19 @@
 import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
-from fold_assets.columns.conversations import is_turn
+from fold_assets.columns import row_fields
+from fold_assets.columns.conversations import Role, is_conversation, is_turn
+from fold_assets.columns.dialects import SYSTEM
 from fold_assets.columns.names import FieldPath
 from fold_assets.columns.origin import Origin
+from fold_assets.columns.row_fields import COMPANIONS, CONVERSATION_NAMES, fields_of_layout
 from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.options import ReadOptions
 
 TEXT_NAMES = ("text", "contents", "content", "document", "body")
-CONVERSATION_NAMES = ("messages", "conversations", "conversation")
-ALPACA_NAMES = ("instruction", "input", "output")
 ID_NAMES = ("id", "doc_id", "document_id", "docid", "_id", "uuid")
 _SHOWN = 30
 _SUGGESTED = 6
@@ -29,6 +31,8 @@ class Fields:
         self.roles = options.roles
         self.text: FieldPath = ()
         """The one field of a plain text."""
+        self.conversation: FieldPath = ()
+        """The field of turns, if the text is composed around one. Every record must have it."""
         self.id: FieldPath = ()
         self.origin = Origin((), ())
         self._parts: dict[str, FieldPath] = {}
@@ -41,6 +45,12 @@ class Fields:
         return [p for p in paths if not any(p[:n] in paths for n in range(1, len(p)))]
 
     @property
+    def roles_of_composed(self) -> dict[FieldPath, Role]:
+        """Those fields with their roles. A field that the user names is always compared."""
+        prompt = () if self._options.text_fields else self._parts.get(SYSTEM)
+        return {path: SYSTEM if path == prompt else None for path in self.composed}
+
+    @property
     def texts(self) -> list[FieldPath]:
         return [self.text] if self.text else self.composed
 
@@ -48,10 +58,6 @@ class Fields:
     def looked(self) -> bool:
         """Whether any record has been looked at."""
         return bool(self._listing)
-
-    @property
-    def several(self) -> bool:
-        return len(self._parts) > 1
 
     @property
     def awaits_nested(self) -> bool:
@@ -88,9 +94,9 @@ class Fields:
 
     def rivals(self, names: Iterable[str]) -> list[str]:
         """Those of a file's fields in which some rows may have a text of another kind."""
-        if self._options.text_fields or not self.texts:
+        if self._options.text_fields or self._options.item_fields or not self.texts:
             return []
-        kinds = (*CONVERSATION_NAMES, *ALPACA_NAMES, *(TEXT_NAMES if self.composed else ()))
+        kinds = (*CONVERSATION_NAMES, *row_fields.NAMES, *(TEXT_NAMES if self.composed else ()))
         own = {path[0] for path in self.texts}
         return [name for name in names if name.strip().casefold() in kinds and name not in own]
 
@@ -101,11 +107,12 @@ class Fields:
             return None
         if not (found := text_path(filled, self._options)):
             return None
-        others = [found[0]]
-        if found == locate(filled, ALPACA_NAMES[0]):
-            others = [path[0] for name in ALPACA_NAMES if (path := locate(record, name))]
-        own = [path[0] for path in self.texts]
-        flags = " ".join(f"--text-field {shlex.quote(name)}" for name in [*own, *others])
+        layout = fields_of_layout(lambda name: locate(filled, name))
+        theirs = [path[0] for name in layout if (path := locate(record, name))]
+        others = theirs if found[0] in theirs else [found[0]]
+        own = [path[0] for path, role in self.roles_of_composed.items() if not role]
+        own = own or [self.text[0]]
+        flags = " ".join(_flag(name) for name in dict.fromkeys([*own, *others]))
         return (
             f"its text is in '{others[0]}', not in '{own[0]}'; to read both kinds of row, "
             f"give {flags}"
@@ -113,26 +120,34 @@ class Fields:
 
     def _choose_text(self, sample: Sample) -> None:
         given = self._options.text_fields
+        if self._options.item_fields:
+            found = (text_path(record, self._options) for record in sample)
+            self._parts = {path[0]: path[:1] for path in islice(filter(None, found), 1)}
+            return
         if len(given) > 1:
             self._parts = dict.fromkeys(given, ())
             return
         path = _find(sample, given or TEXT_NAMES)
         if not given and not (path and _in_most(sample, path)):
-            listed = (_find(sample, [name]) for name in CONVERSATION_NAMES)
-            conversations = (each for each in listed if each and _holds_lists(sample, each))
-            if conversation := next(conversations, None):
-                path = conversation
-            elif _is_alpaca(sample):
-                self._parts = dict.fromkeys(ALPACA_NAMES, ())
+            listed = [each for name in CONVERSATION_NAMES if (each := _find(sample, [name]))]
+            if turns := next((each for each in listed if _holds_turns(sample, each)), None):
+                path = turns
+            elif layout := fields_of_layout(lambda name: _find(sample, [name])):
+                self._parts = dict.fromkeys((*layout, *COMPANIONS), ())
                 return
-        if path and _holds_lists(sample, path):
-            self._parts = {".".join(path): path}
+            else:
+                path = path or next((each for each in listed if _holds(sample, each, str)), ())
+        if path and _holds_turns(sample, path):
+            self.conversation = path
+            self._parts = {".".join(path): path} | dict.fromkeys(() if given else COMPANIONS, ())
         else:
             self.text = path
 
 
 def text_path(record: Mapping[str, Any], options: ReadOptions) -> FieldPath:
     """A field that shows this to be a record with a text, if it is one."""
+    if options.item_fields:
+        return _at_any_depth(record, options.item_fields)
     for name in options.text_fields or TEXT_NAMES:
         if path := locate(record, name):
             return path
@@ -140,13 +155,21 @@ def text_path(record: Mapping[str, Any], options: ReadOptions) -> FieldPath:
         return ()
     for name in CONVERSATION_NAMES:
         path = locate(record, name)
-        if path and isinstance(turns := record[path[0]], list) and turns and is_turn(turns[0]):
+        # A table's header has names and no values.
+        if path and (record[path[0]] is None or is_conversation(record[path[0]])):
             return path
-    return locate(record, ALPACA_NAMES[0]) if _is_alpaca([record]) else ()
+    layout = fields_of_layout(lambda name: locate(record, name))
+    return next(filter(None, (locate(record, name) for name in layout)), ())
 
 
-def _is_alpaca(sample: Sample) -> bool:
-    return bool(_find(sample, ["instruction"]) and _find(sample, ["output"]))
+def _at_any_depth(record: Mapping[str, Any], names: Sequence[str]) -> FieldPath:
+    if path := next(filter(None, (locate(record, name) for name in names)), None):
+        return path
+    for key, value in record.items():
+        for inner in value[:1] if isinstance(value, list) else [value]:
+            if isinstance(inner, dict) and (path := _at_any_depth(inner, names)):
+                return (key, *path)
+    return ()
 
 
 def _find(sample: Sample, names: Sequence[str]) -> FieldPath:
@@ -188,9 +211,16 @@ def _in_most(sample: Sample, path: FieldPath) -> bool:
     return len(_parents(sample, path)) * 2 >= len(sample)
 
 
-def _holds_lists(sample: Sample, path: FieldPath) -> bool:
-    kinds = Counter(type(parent[path[-1]]) for parent in _parents(sample, path))
-    return kinds[list] > kinds[str]
+def _holds(sample: Sample, path: FieldPath, kind: type) -> bool:
+    return any(isinstance(parent[path[-1]], kind) for parent in _parents(sample, path))
+
+
+def _holds_turns(sample: Sample, path: FieldPath) -> bool:
+    """Whether more of the field's values are lists, turns or conversations than plain strings."""
+    values = [value for parent in _parents(sample, path) if (value := parent[path[-1]]) != ""]
+    turns = [isinstance(each, list) or is_turn(each) or is_conversation(each) for each in values]
+    plain = sum(type(each) is str and not held for each, held in zip(values, turns, strict=True))
+    return sum(turns) > plain
 
 
 def _places(sample: Sample, path: FieldPath) -> tuple[int, ...]:
@@ -211,17 +241,22 @@ def _advice(sample: Sample) -> str:
     usable: dict[str, bool] = {}
     for name, value in (member for record in sample for member in _dotted(record, 3)):
         first = value[0] if isinstance(value, list) and value else value
-        if (isinstance(first, str) or is_turn(first)) and name.casefold() not in ID_NAMES:
-            usable[name] = usable.get(name) or is_turn(first) or " " in first
+        turns = is_turn(first) or is_conversation(value)
+        if (turns or isinstance(first, str)) and name.casefold() not in ID_NAMES:
+            usable[name] = usable.get(name) or turns or " " in first
     names = [name for name, prose in usable.items() if prose] or list(usable)
-    flags = " ".join(f"--text-field {shlex.quote(name)}" for name in names[:_SUGGESTED])
+    flags = " ".join(map(_flag, names[:_SUGGESTED]))
     if len(names) > 1:
         return f"Name one with --text-field, or several to compare them together: {flags}"
     return f"Name one with {flags or '--text-field'}"
 
 
+def _flag(name: str) -> str:
+    return f"--text-field {shlex.quote(name)}"
+
+
 def _dotted(record: Mapping[str, Any], levels: int) -> Iterator[tuple[str, Any]]:
     yield from record.items()
     for key, inner in record.items():
-        if isinstance(inner, dict) and levels > 1:
+        if isinstance(inner, dict) and levels > 1 and not is_conversation(inner):
             yield from ((f"{key}.{name}", value) for name, value in _dotted(inner, levels - 1))

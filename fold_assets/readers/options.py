@@ -29,6 +29,8 @@ class ReadOptions:
     """Globs. What matches one is not read."""
     roles: tuple[str, ...] = ()
     """Whose turns of a conversation are compared. Without any, all but the system's."""
+    item_fields: tuple[str, ...] = ()
+    """For a benchmark: a record is one if it has any of these fields, at any depth."""
     source_files: bool = False
     """Whether files of source code are documents, as they are for the tokenizer `code`."""
 

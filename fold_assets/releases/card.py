@@ -24,6 +24,11 @@ ANNOTATED = (
     "the twins of reference and withdrawn documents. For the deduplicated corpus, keep the rows "
     "whose `fold_decision` is `admitted`."
 )
+OUTDATED = (
+    "An outdated benchmark was registered by fold-dedup 0.2, for which each field of an item was "
+    "one passage, its template included. Its short questions and single turns were not searched "
+    "for."
+)
 CLUSTER_SIZE = "`fold_cluster_size` counts a kept document and its duplicates, in all these cycles."
 LOADING = """\
 ## Loading
@@ -136,26 +141,33 @@ def _summary(manifest: Manifest) -> str:
 def _benchmarks(manifest: Manifest) -> list[str]:
     rule = manifest["benchmark_rule"]
     words = (
-        "No document here quotes a passage of these benchmarks. One does when a stretch of it, at "
-        f"most {rule['longest_stretch']} times as long as the passage, holds at least the given "
-        f"share of the passage's distinct shingles of {rule['shingle_size']} tokens (tokenizer "
-        f"`{rule['tokenizer']}`). Passages with fewer than {rule['least_shingles']} shingles, or "
-        f"{rule['least_unspaced_shingles']} in a script without spaces, are too short to search "
-        "for. Paraphrases and translations are not found."
+        "No document here quotes a protected item of these benchmarks. One does when a stretch of "
+        f"it, at most {rule['longest_stretch']} times as long as a passage of the item, holds at "
+        f"least the given share of that passage's distinct shingles of {rule['shingle_size']} "
+        f"tokens (tokenizer `{rule['tokenizer']}`). Shingles that {rule['template_items']} or more "
+        f"items share do not count. A question with fewer than {rule['least_shingles']} others "
+        f"({rule['least_unspaced_shingles']} in a script without spaces) must be quoted word for "
+        "word, and a short one by a whole turn, field or document. Items that are too short even "
+        "for that are not protected. The fields that were left out, paraphrases and translations "
+        "were not searched for."
     )
-    heads = ("Benchmark", "Fields", "Passages", "Too short", "Share", "SHA-256 of the input")
+    heads = ("Benchmark", "Items", "Protected", "Not protected", "Fields", "Left out", "Share")
     rows = [
         (
-            _text(each["name"]),
+            _text(each["name"]) + (" (outdated)" if each["outdated"] else ""),
+            *(
+                "unknown" if each[name] is None else f"{each[name]:,}"
+                for name in ("items", "protected", "unprotected")
+            ),
             ", ".join(map(_text, each["fields"])),
-            f"{each['passages']:,}",
-            f"{each['too_short']:,}",
+            "unknown" if each["outdated"] else ", ".join(map(_text, each["left_out"])),
             str(each["min_overlap"]),
             f"`{each['sha256']}`",
         )
         for each in manifest["benchmarks"]
     ]
-    return ["## Benchmarks", words, _table(heads, rows)]
+    outdated = [OUTDATED] if any(each["outdated"] for each in manifest["benchmarks"]) else []
+    return ["## Benchmarks", words, _table((*heads, "SHA-256 of the input"), rows), *outdated]
 
 
 def _inputs(manifest: Manifest) -> list[tuple[str, ...]]:

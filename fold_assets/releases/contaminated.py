@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from fold_assets.curation.benchmarks import choosing
 from fold_assets.store import benchmarks
 from fold_assets.store.database import QUERIED_DOCS, scalar
 from fold_assets.store.quotes import QUOTES
@@ -14,17 +15,24 @@ from fold_native import passages
 from fold_native.windows import windows
 
 RULE = {
-    "tokenizer": passages.SHINGLING.tokenizer,
-    "shingle_size": passages.SHINGLING.shingle_size,
+    "tokenizer": passages.shingling().tokenizer,
+    "shingle_size": passages.shingling().shingle_size,
     "longest_stretch": passages.STRETCH,
-    "least_shingles": passages.LEAST_SHINGLES,
-    "least_unspaced_shingles": passages.LEAST_UNSPACED_SHINGLES,
+    "least_shingles": choosing.LEAST_SHINGLES,
+    "least_unspaced_shingles": choosing.LEAST_UNSPACED_SHINGLES,
+    "least_tokens_alone": choosing.LEAST_TOKENS_ALONE,
+    "template_items": choosing.TEMPLATE_ITEMS,
 }
 
 
 def stated(store: Store, scope: Scope) -> dict[str, Any]:
     """The fields of the manifest. Without a benchmark there are none."""
-    in_force = [each.stated() for each in benchmarks.in_force(store, scope.entry)]
+    in_force = [
+        each.stated()
+        | {"protected": each.protected, "left_out": each.left_out, "outdated": each.outdated}
+        | {"unprotected": None if each.protected is None else each.items - each.protected}
+        for each in benchmarks.in_force(store, scope.entry)
+    ]
     return {"benchmarks": in_force, "benchmark_rule": RULE} if in_force else {}
 
 

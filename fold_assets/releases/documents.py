@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from fold_assets.columns import EXTRA, SHAPE, TEXT_FIELDS, conform, release_names, unify
-from fold_assets.columns.composed import restored
+from fold_assets.columns.composed import LEFT_OUT, restored
 from fold_assets.columns.types import is_string
 from fold_assets.errors import StoreError
 from fold_assets.releases.arrow_types import row_sizes
@@ -92,10 +92,17 @@ class DataColumns:
         stored, released = (pa.schema(map(s.field, others)) for s in (self.stored, self.schema))
         return np.concatenate(
             [
-                row_sizes(as_released(table, stored, released)) + table["bytes"].to_numpy() + 4
-                for table in _read(segment, docs, stored.names)
+                row_sizes(as_released(table, stored, released)) + _bytes_of_words(table) + 4
+                for table in _read(segment, docs, [*stored.names, LEFT_OUT])
             ]
         )
+
+
+def _bytes_of_words(table: pa.Table) -> NDArray[np.int64]:
+    sizes: NDArray[np.int64] = table["bytes"].to_numpy()
+    if LEFT_OUT in table.column_names:
+        sizes = sizes + pc.binary_length(table[LEFT_OUT]).fill_null(0).to_numpy()
+    return sizes
 
 
 def _own_columns(segment: Segment) -> pa.Schema:
@@ -134,7 +141,7 @@ def as_released(table: pa.Table, stored: pa.Schema, released: pa.Schema) -> pa.T
 def read_rows(segment: Segment, docs: Docs, columns: Sequence[str]) -> Iterator[pa.Table]:
     """At least those of the columns that the segment has, with words in place of pointers."""
     if TEXT_FIELDS in segment.schema().names:
-        columns = [*columns, "text", TEXT_FIELDS, _OWN_TEXT]
+        columns = [*columns, "text", TEXT_FIELDS, LEFT_OUT, _OWN_TEXT]
     return map(restored, _read(segment, docs, columns))
 
 

@@ -13,9 +13,21 @@ from fold_assets.errors import StoreError
 from fold_assets.store.database import insert, records, scalar
 from fold_assets.store.store import Store
 from fold_native.disk import sync
+from fold_native.passages import IN_PART
 
 LATEST = 2**31 - 1
-PASSAGES = pa.schema({"item_id": pa.string(), "field": pa.string(), "text": pa.large_string()})
+PASSAGES = pa.schema(
+    {
+        "item_id": pa.string(),
+        "field": pa.string(),
+        "text": pa.large_string(),
+        "match": pa.int8(),
+        "context": pa.int64(),
+        "template": pa.large_list(pa.int64()),
+    }
+)
+"""The last three are those of `fold_native.passages.Rules`."""
+_OF_FORMAT_2 = {"match": IN_PART, "context": 0, "template": []}
 
 
 @dataclass(frozen=True)
@@ -33,10 +45,19 @@ class Benchmark:
     passages: int
     too_short: int
     rejected: int
+    protected: int | None
+    """The items that have a passage. This and `left_out` are None if it is `outdated`."""
+    left_out: list[str] | None
+
+    @property
+    def outdated(self) -> bool:
+        """Whether it was registered in format 2, in which each field was one passage."""
+        return self.protected is None
 
     def stated(self) -> dict[str, Any]:
-        """What the ledger and a release say of it: all but where it lay."""
-        return {name: value for name, value in asdict(self).items() if name != "location"}
+        """What the ledger says of it: all that is known, except where it lay."""
+        known = {name: value for name, value in asdict(self).items() if value is not None}
+        return {name: value for name, value in known.items() if name != "location"}
 
 
 def _select(store: Store, where: str, *parameters: object) -> list[Benchmark]:
@@ -104,4 +125,6 @@ def load_passages(store: Store, benchmark: Benchmark) -> pa.Table:
             f"benchmarks/{path.name}, which holds the passages of {benchmark.name}, "
             f"{'has changed' if content else 'is missing'}; restore it from a backup"
         )
-    return pa.table(json.loads(content), schema=PASSAGES)
+    columns = json.loads(content)
+    missing = {name: [value] * len(columns["text"]) for name, value in _OF_FORMAT_2.items()}
+    return pa.table(missing | columns, schema=PASSAGES)

@@ -107,13 +107,14 @@ def _replaced(report: Report) -> Iterator[str]:
 
 def _benchmarks(report: Report) -> Iterator[str]:
     for each in report["benchmarks"]:
-        fields = ", ".join(f'"{field}"' for field in each["fields"])
-        passages = f"{counted(each['passages'], 'passage')} from {fields}"
-        counts = f"{counted(each['items'], 'item')}, {passages}; {each['too_short']:,} too short"
+        counts = f"{counted(each['items'], 'item')}, {each['protected']:,} protected"
+        counts += f" and {each['unprotected']:,} not"
         if not each["new"]:
-            yield f"The benchmark {each['name']} is already registered ({counts} to use)"
+            yield f"The benchmark {each['name']} is already registered ({counts})"
             continue
-        yield f"Registered the benchmark {each['name']}: {counts} to use"
+        yield f"Registered the benchmark {each['name']}: {counts}"
+        fields, left_out = ([f'"{name}"' for name in each[key]] for key in ("fields", "left_out"))
+        yield f"Read from {', '.join(fields)}" + (f"; left out {some(left_out)}" if left_out else "")
         if each["contaminated"]:
             yield f"It is quoted by {counted(each['contaminated'], 'stored document')}"
 

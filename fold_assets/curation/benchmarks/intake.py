@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fold_assets.curation.benchmarks.registering import Registration, register
+from fold_assets.curation.benchmarks.withdrawing import withdraw_numbered
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.readers import Input, ReadOptions, discover
@@ -29,7 +30,10 @@ def take_in(
     finally:
         scratch.remove_spool(store)
     skipped = [{"file": file, "reason": reason} for file, reason in found.skipped + done.skipped]
-    return {**_report(store, done), "skipped": skipped}
+    # The old one goes last, so that no document is ever without the protection of either.
+    freed = withdraw_numbered(keeper, done.superseded)["readmitted"] if done.superseded else []
+    report = _report(store, done)
+    return {**report, "readmitted": report["readmitted"] + freed, "skipped": skipped}
 
 
 def take_in_new(keeper: IndexKeeper, paths: Sequence[str]) -> None:

@@ -4,13 +4,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from fold_assets.curation.benchmarks.texts import each_text
+from fold_assets.curation.benchmarks.texts import each_document
 from fold_assets.errors import StoreError
-from fold_assets.store import benchmarks, quotes
+from fold_assets.store import benchmarks, quotes, segments
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import Entry
 from fold_assets.store.store import Store
-from fold_native.passages import SHINGLING, STRETCH
+from fold_native.passages import ALONE, IN_PART, STRETCH, shingling
+from fold_native.settings import Settings
 from fold_native.signatures import tokens
 
 
@@ -54,19 +55,29 @@ def _true(store: Store) -> Iterator[str]:
         proofs = quotes.current(store)
     passages = {number: benchmarks.load_passages(store, each) for number, each in in_force.items()}
 
-    def holds(proof: dict[str, Any], text: str | None) -> bool:
+    settings = shingling(store.settings.ignore_marks)
+
+    def holds(proof: dict[str, Any], strings: list[str]) -> bool:
         benchmark = in_force.get(proof["benchmark"])
-        if not (benchmark and text and 0 <= proof["passage"] < benchmark.passages):
+        if not (benchmark and strings and 0 <= proof["passage"] < benchmark.passages):
             return False
         [passage] = passages[benchmark.number].slice(proof["passage"], 1).to_pylist()
-        measured = _overlap(text[proof["start"] : proof["end"]], passage["text"])
-        named = all(passage[name] == proof[name] for name in ("item_id", "field"))
-        return named and measured == proof["overlap"] >= benchmark.min_overlap
+        if any(passage[name] != proof[name] for name in ("item_id", "field")):
+            return False
+        text = "\n".join(strings)
+        measured = _overlap(text[proof["start"] : proof["end"]], strings, passage, settings)
+        if measured == proof["overlap"] >= benchmark.min_overlap:
+            return True
+        if not benchmark.outdated or strings == (signed := segments.texts(store, [proof["doc"]])):
+            return False
+        # Format 2 read less of a conversation, so its stretch may lie elsewhere in all of it.
+        found = (_overlap(each or "", strings, passage, settings) for each in (text, *signed))
+        return max(found) >= benchmark.min_overlap
 
-    texts = each_text(store, proofs["doc"].to_numpy())
+    documents = each_document(store, proofs["doc"].to_numpy())
     rows = (row for batch in proofs.to_batches(1 << 12) for row in batch.to_pylist())
     if false := [
-        row["doc"] for row, text in zip(rows, texts, strict=False) if not holds(row, text)
+        row["doc"] for row, strings in zip(rows, documents, strict=False) if not holds(row, strings)
     ]:
         yield (
             "contaminated documents that do not quote their passage: "
@@ -74,15 +85,24 @@ def _true(store: Store) -> Iterator[str]:
         )
 
 
-def _overlap(stretch: str, passage: str) -> float:
+def _overlap(
+    stretch: str, strings: list[str], passage: dict[str, Any], settings: Settings
+) -> float:
     """By the tokens themselves, so that it shares neither code nor hashes with the search."""
 
     def shingles(text: str) -> list[tuple[str, ...]]:
-        words = tokens(text, SHINGLING)
-        return list(zip(*(words[i:] for i in range(SHINGLING.shingle_size)), strict=False))
+        words = tokens(text, settings)
+        return list(zip(*(words[i:] for i in range(settings.shingle_size)), strict=False))
 
-    own, found, spare = shingles(passage), shingles(stretch), SHINGLING.shingle_size - 1
-    wanted, window = set(own), STRETCH * (len(own) + spare) - spare
+    own, found, spare = shingles(passage["text"]), shingles(stretch), settings.shingle_size - 1
+    if passage["match"] != IN_PART:
+        return found == own and (passage["match"] != ALONE or own in map(shingles, strings))
+    if context := passage["context"]:
+        asked = set(own[context:]) - set(own[:context])
+        if 2 * len(asked.intersection(shingles("\n".join(strings)))) < len(asked):
+            return 0
+    wanted = set(own) - {own[place] for place in passage["template"]}
+    window = STRETCH * (len(own) + spare) - spare
     held: Counter[tuple[str, ...]] = Counter()
     shared = most = 0
     for place, shingle in enumerate(found):

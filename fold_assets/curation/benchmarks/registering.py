@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 import pyarrow as pa
 
 from fold_assets.curation import rejudging
+from fold_assets.curation.benchmarks.choosing import choose
 from fold_assets.curation.benchmarks.reading import read_items
 from fold_assets.curation.benchmarks.search import Search
 from fold_assets.curation.rejudging import revisions
@@ -20,6 +21,7 @@ from fold_assets.store.benchmarks import Benchmark
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import Entry
 from fold_assets.store.standing import NO_DOCS, NOW
+from fold_assets.store.store import Store
 from fold_native.windows import windows
 
 log = logging.getLogger("fold_dedup")
@@ -35,6 +37,8 @@ class Registration:
     named: list[Benchmark]
     """All that the inputs stand for, whether registered now or earlier."""
     skipped: list[tuple[str, str]]
+    superseded: list[int]
+    """The outdated benchmarks that these bring up to date. The caller withdraws them."""
 
 
 def register(
@@ -48,22 +52,25 @@ def register(
     with store.connect():
         known, last = benchmarks.in_force(store), len(benchmarks.ever_registered(store))
     added: list[Benchmark] = []
-    named, skipped = {}, []
+    named, skipped, superseded = {}, [], []
     for file in inputs:
-        read = _read(keeper, file, options, min_overlap, last + len(added) + 1, known + added)
+        read = _read(store, file, options, min_overlap, last + len(added) + 1, known + added)
         file.release()
-        if not read.passages:
+        if not read.protected:
             skipped.append((file.location, _why_useless(read)))
             continue
+        if old := _outdated_by(read, known):
+            read = replace(read, name=old.name, min_overlap=min_overlap or old.min_overlap)
+            superseded.append(old.number)
         same = _same_as(read, known + added, min_overlap)
         added += [] if same else [read]
         named[(same or read).number] = same or read
     if skipped and not named:
         raise InputError(*skipped[0])
     if not added:
-        return Registration(None, list(named.values()), skipped)
+        return Registration(None, list(named.values()), skipped, superseded)
 
-    proofs = _quoting(keeper, Search.of(store, added, keeper.workers.threads))
+    proofs = _quoting(keeper, Search.of(store, added))
     revised = _displace(keeper, proofs["doc"].to_numpy())
     details = {
         "benchmarks": [each.stated() for each in added],
@@ -78,34 +85,35 @@ def register(
         benchmarks.record(store, entry.entry, added)
         quotes.record(store, entry.entry, proofs)
     keeper.sync()
-    return Registration(entry, list(named.values()), skipped)
+    return Registration(entry, list(named.values()), skipped, superseded)
 
 
 def _read(
-    keeper: IndexKeeper,
+    store: Store,
     file: Input,
     options: ReadOptions,
     min_overlap: float | None,
     number: int,
     others: list[Benchmark],
 ) -> Benchmark:
-    items = read_items(file, options, keeper.workers.threads)
-    if items.rejected:
-        log.warning(
-            "%s: %d records cannot be read, and are not kept out", file.name, items.rejected
-        )
+    found = read_items(file, options)
+    if rejected := len(found.rejected):
+        log.warning("%s: %d records cannot be read, and are not kept out", file.name, rejected)
+    choice = choose(found.items, found.files)
     return Benchmark(
         number=number,
         name=_free_name(file, {other.name for other in others}),
         location=file.location,
         sha256=file.sha256(),
-        passages_sha256=benchmarks.save_passages(keeper.store, items.passages),
+        passages_sha256=benchmarks.save_passages(store, choice.passages),
         min_overlap=min_overlap or DEFAULT_MIN_OVERLAP,
-        fields=items.fields,
-        items=items.count,
-        passages=len(items.passages),
-        too_short=items.too_short,
-        rejected=items.rejected,
+        fields=found.fields,
+        items=len(found.items),
+        passages=len(choice.passages),
+        too_short=choice.too_short,
+        rejected=rejected,
+        protected=choice.protected,
+        left_out=found.left_out,
     )
 
 
@@ -118,17 +126,26 @@ def _free_name(file: Input, taken: set[str]) -> str:
 
 
 def _why_useless(read: Benchmark) -> str:
-    if not read.too_short:
+    if not read.items:
         return "it has no text to keep out"
+    others = f"; left out were {', '.join(map(repr, read.left_out))}" if read.left_out else ""
     return (
-        f"all {read.too_short:,} passages in {', '.join(map(repr, read.fields))} are too short; "
-        "one needs about 13 words. --text-field names other fields"
+        f"none of its {read.items:,} items can be protected: in "
+        f"{', '.join(map(repr, read.fields))} they are too short, or all say the same. A question "
+        f"needs 5 words, and an answer about 13. --text-field names other fields{others}"
     )
+
+
+def _outdated_by(read: Benchmark, known: list[Benchmark]) -> Benchmark | None:
+    """An outdated benchmark stays in force if it protects a field that the new one lacks."""
+    fields = {key for name in read.fields for key in (name.casefold(), *name.split("."))}
+    same_file = (each for each in known if each.outdated and each.sha256 == read.sha256)
+    return next((e for e in same_file if fields.issuperset(map(str.casefold, e.fields))), None)
 
 
 def _same_as(read: Benchmark, known: list[Benchmark], asked: float | None) -> Benchmark | None:
     def content(each: Benchmark) -> tuple[object, ...]:
-        return each.sha256, sorted(each.fields), each.items, each.passages
+        return each.sha256, sorted(each.fields), each.items, each.passages, each.outdated
 
     same = next((other for other in known if content(other) == content(read)), None)
     if same and asked not in (None, same.min_overlap):

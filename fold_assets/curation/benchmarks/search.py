@@ -6,10 +6,13 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 
 from fold_assets.cluster.workers import Workers
+from fold_assets.columns.strings import joined
 from fold_assets.common.threads import in_order
-from fold_assets.curation.benchmarks.texts import whole_texts
+from fold_assets.curation.benchmarks.texts import strings_of
 from fold_assets.index.signing import parts
 from fold_assets.store import benchmarks, segments
 from fold_assets.store.benchmarks import Benchmark
@@ -17,7 +20,7 @@ from fold_assets.store.quotes import QUOTES
 from fold_assets.store.segments import Segment
 from fold_assets.store.standing import Docs
 from fold_assets.store.store import Store
-from fold_native.passages import Passages, Quotes
+from fold_native.passages import Passages, Quotes, Rules
 from fold_native.runtime import thread_count
 
 
@@ -30,7 +33,7 @@ class Search:
     """Each one's `benchmark`, `passage`, `item_id` and `field`."""
 
     @classmethod
-    def of(cls, store: Store, chosen: Sequence[Benchmark], threads: int | None) -> Self:
+    def of(cls, store: Store, chosen: Sequence[Benchmark]) -> Self:
         """There must be at least one."""
         table = pa.concat_tables(benchmarks.load_passages(store, each) for each in chosen)
         sizes = [each.passages for each in chosen]
@@ -41,7 +44,7 @@ class Search:
             "field": table["field"],
         }
         least = np.repeat([each.min_overlap for each in chosen], sizes)
-        return cls(Passages.of(table["text"], least, threads), pa.table(labels))
+        return cls(searchable(table, least, store.settings.ignore_marks), pa.table(labels))
 
     def in_documents(self, store: Store, docs: Docs, workers: Workers, label: str) -> pa.Table:
         """The proofs for those of `docs` (ascending) that quote a passage."""
@@ -71,19 +74,48 @@ class Search:
 class KeptSearch:
     """The search for the benchmarks in force, made once for all the cycles of a writer's turn."""
 
-    def __init__(self, store: Store, threads: int | None) -> None:
-        self._store, self._threads = store, threads
-        self._chosen: list[Benchmark] = []
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._basis: tuple[list[Benchmark], bool] = [], False
         self._search: Search | None = None
 
     def current(self) -> Search | None:
-        if (chosen := benchmarks.in_force(self._store)) != self._chosen:
-            self._search = Search.of(self._store, chosen, self._threads) if chosen else None
-            self._chosen = chosen
+        chosen = benchmarks.in_force(self._store)
+        if (basis := (chosen, self._store.settings.ignore_marks)) != self._basis:
+            self._search, self._basis = Search.of(self._store, chosen) if chosen else None, basis
         return self._search
+
+
+def searchable(table: pa.Table, min_overlap: ArrayLike, ignore_marks: bool) -> Passages:
+    """Prepare the search for a table of passages as the store keeps them."""
+    template = pc.list_value_length(table["template"]), pc.list_flatten(table["template"])
+    rules = Rules(*map(np.asarray, (table["match"], table["context"], *template)))
+    return Passages.of(table["text"], min_overlap, rules, ignore_marks)
 
 
 def search_part(passages: Passages, segment: Segment, docs: Docs) -> Quotes:
     """Rows count in `docs`. It needs no database, and so can run on any machine."""
-    chunks = [chunk for texts in whole_texts(segment, docs) for chunk in texts.chunks]
-    return passages.find(pa.chunked_array(chunks), threads=1)
+    found, done = [], 0
+    for strings in strings_of(segment, docs):
+        quotes = _search_strings(passages, strings)
+        found.append(quotes._replace(row=quotes.row + done))
+        done += len(strings)
+    return Quotes.joined(found)
+
+
+def _search_strings(passages: Passages, strings: pa.LargeListArray) -> Quotes:
+    """A short question is quoted by one string of a document, and all else by the whole."""
+    quotes, holding = passages.search(joined(strings), threads=1)
+    holding = np.setdiff1d(holding, quotes.row[quotes.overlap == 1])
+    if not len(holding):
+        return quotes
+    lists = strings.take(holding)
+    owners, parts = np.asarray(pc.list_parent_indices(lists)), lists.flatten()
+    sizes = np.asarray(pc.utf8_length(parts)) + 1
+    starts = np.cumsum(sizes) - sizes
+    starts -= starts[owners.searchsorted(owners)]
+    part, passage, overlap, start, end = passages.find(parts, threads=1)
+    alone = Quotes(
+        holding[owners[part]], passage, overlap, starts[part] + start, starts[part] + end
+    )
+    return Quotes.joined([quotes, alone]).best_of_each_row()

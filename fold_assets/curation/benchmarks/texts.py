@@ -2,26 +2,43 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pyarrow as pa
 
-from fold_assets.columns import TEXT_FIELDS, every_turn
+from fold_assets.columns.composed import LEFT_OUT, STRING_SIZES, TEXT_FIELDS
+from fold_assets.columns.strings import STRING_COLUMNS, every_string
 from fold_assets.store import segments
 from fold_assets.store.segments import Segment
-from fold_assets.store.standing import Docs
+from fold_assets.store.standing import NO_DOCS, Docs
 from fold_assets.store.store import Store
 
 
-def may_hide_turns(segment: Segment) -> bool:
-    """Whether its documents may have words beyond those that are compared."""
-    return TEXT_FIELDS in segment.schema().names
+def _rows_with(segment: Segment, *columns: str) -> Docs:
+    """Return the documents that have a value in the first column, and none in any other."""
+    with segment.open() as file:
+        if not (held := [name for name in columns if name in file.schema_arrow.names]):
+            return NO_DOCS
+        table = file.read(held, use_threads=False)
+    found = np.full(len(table), columns[0] in held)
+    for name in held:
+        found &= np.asarray(table[name].is_valid()) == (name == columns[0])
+    return segment.first_doc + np.flatnonzero(found)
 
 
-def whole_texts(segment: Segment, docs: Docs) -> Iterator[pa.ChunkedArray]:
-    """Of those of `docs` (ascending) that the segment holds."""
-    return map(every_turn, segment.read(None if may_hide_turns(segment) else ["text"], docs))
+def with_unsigned_words(segment: Segment) -> Docs:
+    """Return its documents that may have words beyond those that are compared."""
+    return np.union1d(_rows_with(segment, LEFT_OUT), _rows_with(segment, TEXT_FIELDS, STRING_SIZES))
 
 
-def each_text(store: Store, docs: Docs) -> Iterator[str | None]:
+def strings_of(segment: Segment, docs: Docs) -> Iterator[pa.LargeListArray]:
+    """Yield the strings of those of `docs` (ascending) that the segment holds."""
+    columns = [name for name in segment.schema().names if name in STRING_COLUMNS]
+    needs_all = len(_rows_with(segment, TEXT_FIELDS, STRING_SIZES))
+    return map(every_string, segment.read(None if needs_all else columns, docs))
+
+
+def each_document(store: Store, docs: Docs) -> Iterator[list[str]]:
+    """Yield the strings of each of `docs` (ascending). A purged one has none."""
     for segment in segments.holding(store, docs):
-        for texts in whole_texts(segment, docs):
-            yield from texts.to_pylist()
+        for lists in strings_of(segment, docs):
+            yield from (list(filter(None, strings)) for strings in lists.to_pylist())

@@ -43,17 +43,24 @@ def is_benchmark(store: Store, path: str) -> bool:
 
 def withdraw(keeper: IndexKeeper, names: Sequence[str]) -> dict[str, Any]:
     """Returns the report. Doing it again changes nothing."""
+    with keeper.store.connect():
+        in_force = benchmarks.in_force(keeper.store)
+        named = [each for name in names for each in _named(keeper.store, in_force, name)]
+    return withdraw_numbered(keeper, sorted({each.number for each in named}))
+
+
+def withdraw_numbered(keeper: IndexKeeper, numbers: list[int]) -> dict[str, Any]:
+    """Withdraw the benchmarks with these numbers, which are in force, and return the report."""
     store, workers = keeper.store, keeper.workers
     with store.connect():
         in_force, proofs = benchmarks.in_force(store), quotes.current(store)
-        numbers = sorted({each.number for name in names for each in _named(store, in_force, name)})
     if not numbers:
         keeper.sync()
         return {"entry": None, "benchmarks": [], "judged_again": 0, "readmitted": []}
     docs = proofs["doc"].filter(pc.is_in(proofs["benchmark"], pa.array(numbers))).to_numpy()
     proofs = quotes.QUOTES.empty_table()
     if len(docs) and (staying := [each for each in in_force if each.number not in numbers]):
-        search = Search.of(store, staying, workers.threads)
+        search = Search.of(store, staying)
         proofs = search.in_documents(store, docs, workers, "Searching for other quotations")
     still = proofs["doc"].to_numpy()
     freed = np.setdiff1d(docs, still)

@@ -12,12 +12,13 @@ from typing import Any
 import pyarrow as pa
 
 from fold_assets.columns.names import EXTRA
+from fold_assets.columns.row_fields import CONVERSATION_NAMES
 from fold_assets.readers import limits
 from fold_assets.readers.archives.archive import Member
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.compression import codec_of, decompress
 from fold_assets.readers.errors import BadFileError, BadRecordError
-from fold_assets.readers.fields import CONVERSATION_NAMES, TEXT_NAMES, Fields, locate
+from fold_assets.readers.fields import TEXT_NAMES, Fields, locate
 from fold_assets.readers.formats.identify import format_by_name, suffix_of
 from fold_assets.readers.formats.json_record import parse
 from fold_assets.readers.formats.records import batched, record_chunks

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -58,7 +59,7 @@ def chunks(source: OpenFile) -> Iterator[Chunk]:
         footer, schema = reader.file.metadata, reader.file.schema_arrow
         _require_rows(sum(_groups(footer)[0]), footer.num_rows)
     if footer.num_rows:
-        choose_fields(schema, source.fields)
+        choose_fields(schema, _first_row(reader), source.fields)
     if not source.plain_path or source.size < _LEAST_SLICED:
         everything = _all_batches(reader, source, source.fields.texts)
         yield from table_chunks(everything, source.label, source.fields)
@@ -96,6 +97,12 @@ def batches(source: OpenFile) -> Iterator[pa.RecordBatch | LongRow]:
 def _reader_of(source: OpenFile) -> "_Reader":
     content = source.seekable()
     return _Reader(pa.PythonFile(content, "r"), _int96_unit(content), source.spool)
+
+
+def _first_row(reader: "_Reader") -> pa.RecordBatch | None:
+    with failing_as("Parquet"):
+        first = next(copy(reader).batches(range(reader.file.num_row_groups), []), None)
+    return None if isinstance(first, LongRow) else first
 
 
 def _all_batches(

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fold_assets.columns.composed import compose
+from fold_assets.columns.composed import Composed, Composer
 from fold_assets.columns.conversations import NotTextError
 from fold_assets.columns.names import FieldPath
 from fold_assets.columns.shapes import ID, TEXT, Shapes, object_shapes, shapes_of
@@ -241,18 +241,18 @@ def _convert_composed(
     paths = fields.composed
     if too_deep(batch.values, 0):
         batch.reject(limits.TOO_DEEP if too_deep([each], 0) else None for each in batch.values)
-    if not fields.several:
-        given = pick(batch.values, paths[0], _MISSING)
+    if fields.conversation:
+        given = pick(batch.values, fields.conversation, _MISSING)
         batch.reject(
-            None if type(each) is list else _not_a_text(fields, each, record)
+            None if type(each) in (list, dict) else _not_a_text(fields, each, record)
             for each, record in zip(given, batch.values, strict=True)
         )
     # Before the words leave the records, since the id may be among them.
     ids = id_array(pick(batch.values, fields.id, None)) if fields.id else None
     texts, reasons = composed_texts(batch.values, fields)
     if reasons:
-        sound = pa.array([at not in reasons for at in range(len(texts))])
-        batch.reject(map(reasons.get, range(len(texts))))
+        sound = pa.array([at not in reasons for at in range(len(batch.values))])
+        batch.reject(map(reasons.get, range(len(sound))))
         texts, ids = texts.filter(sound), None if ids is None else ids.filter(sound)
     if not batch.values:
         return only_rejected(batch.rejected)
@@ -270,16 +270,15 @@ def _convert_composed(
     return assemble(name, rows, ids, texts, extras, batch.rejected, fields=fields, shapes=shapes)
 
 
-def composed_texts(records: list[Any], fields: Fields) -> tuple[pa.Array, dict[int, str]]:
+def composed_texts(records: list[Any], fields: Fields) -> tuple[Composed, dict[int, str]]:
     """Takes the words out of the records. Also gives what is wrong with any, by position."""
-    paths, texts, reasons = fields.composed, [], {}
+    composer, reasons = Composer(fields.roles_of_composed, fields.roles), {}
     for at, record in enumerate(records):
         try:
-            texts.append(compose(record, paths, fields.roles))
+            composer.add(record)
         except (NotTextError, RecursionError) as error:
-            texts.append(b"")
             reasons[at] = str(error) if isinstance(error, NotTextError) else limits.TOO_DEEP
-    return pa.array(texts, pa.large_binary()).view(pa.large_string()), reasons
+    return composer.finish(), reasons
 
 
 def _shapes(values: list[Any], kind: pa.DataType, *, around_text: bool) -> Shapes:

@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyarrow import types
 
 from fold_assets.columns.composed import as_records, with_pointers
+from fold_assets.columns.conversations import is_conversation
 from fold_assets.columns.convert import convert, json_values
 from fold_assets.columns.labels import Labels, declared_labels
 from fold_assets.columns.names import FieldPath, distinct
@@ -42,12 +43,20 @@ def table_chunks(
         yield from convert_batch(columns, rows, name, fields, declared_labels(batch.schema))
 
 
-def choose_fields(schema: pa.Schema, fields: Fields) -> None:
-    """Choose the text and the id among a table's columns, unless that is done."""
-    if not fields.texts:
-        outlines = (_outline(storable(kind)) for kind in schema.types)
-        fields.choose([dict(zip(distinct(schema.names), outlines, strict=True))])
-        fields.require_all_seen()
+def choose_fields(schema: pa.Schema, first: pa.RecordBatch | None, fields: Fields) -> None:
+    """Choose the text and the id among a table's columns, unless that is done.
+
+    The types decide. Only the first row can show that a column of strings holds conversations.
+    """
+    if fields.texts:
+        return
+    outlines = [_outline(storable(kind)) for kind in schema.types]
+    for at, values in enumerate(first.columns if first else ()):
+        if outlines[at] == "":
+            with suppress(UnicodeDecodeError):
+                outlines[at] = text if is_conversation(text := values[0].as_py()) else ""
+    fields.choose([dict(zip(distinct(schema.names), outlines, strict=True))])
+    fields.require_all_seen()
 
 
 @contextmanager
@@ -103,7 +112,7 @@ def _in_pieces(
         if isinstance(whole, LongRow):
             yield whole
         elif len(whole):
-            choose_fields(whole.schema, fields)
+            choose_fields(whole.schema, whole, fields)
             long = long_rows(whole, fields.texts)
             row_size = whole.get_total_buffer_size() // len(whole) + 1
             step = max(1, min(limits.CHUNK_ROWS, limits.CHUNK_BYTES // row_size))

@@ -11,7 +11,9 @@ CREATE TABLE registered_benchmarks (
     items BIGINT NOT NULL,
     passages BIGINT NOT NULL,
     too_short BIGINT NOT NULL,
-    rejected BIGINT NOT NULL
+    rejected BIGINT NOT NULL,
+    protected BIGINT,  -- these two are null if it was registered in format 2
+    left_out VARCHAR[]
 );
 
 CREATE TABLE withdrawn_benchmarks (entry INTEGER NOT NULL, number INTEGER NOT NULL);
@@ -63,7 +65,8 @@ JOIN sources s ON s.source = own.source;
 CREATE VIEW benchmarks AS
 SELECT
     b.name, b.sha256, b.min_overlap, b.fields, b.items, b.passages, b.too_short,
-    coalesce(q.documents, 0) AS contaminated, coalesce(q.items, 0) AS quoted_items, b.entry
+    coalesce(q.documents, 0) AS contaminated, coalesce(q.items, 0) AS quoted_items, b.entry,
+    b.protected, b.items - b.protected AS unprotected, b.left_out, b.protected IS NULL AS outdated
 FROM registered_benchmarks b
 LEFT JOIN (
     SELECT benchmark, count(*) AS documents, count(DISTINCT item_id) AS items

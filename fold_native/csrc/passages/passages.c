@@ -5,8 +5,7 @@
 #include "system/hash.h"
 #include "system/pool.h"
 
-enum { ROWS_A_TASK = 128, AHEAD = 32, SLICE = 1 << 14, CACHE_LINE_PAIR = 128 };
-enum { MOST_TOKENS_A_SLICE = (SLICE + FOLD_TEXT_BLOCK) / 2 + 1 };
+enum { ROWS_A_TASK = 128, AHEAD = 32, CACHE_LINE_PAIR = 128 };
 
 typedef struct {
     fold_tokens tokens;
@@ -22,6 +21,7 @@ struct job {
     fold_status (*take_row)(const job *self, workspace *space, size_t row);
     workspace *workspaces;
     const fold_batch *batch;
+    const uint64_t *twin_keys;
     bool *suspect;
     const fold_kernels *kernels;
     const fold_span *texts;
@@ -94,40 +94,46 @@ static fold_status find_candidates(const fold_passages *passages, workspace *spa
     return kept ? fold_document_load(&space->document, shingles, count) : FOLD_OK;
 }
 
+static bool has_enough(const fold_passages *passages, const fold_passage *passage,
+                       const fold_document *document, size_t needed) {
+    if (!fold_document_has(document, passages->shingles + passage->first, passage->size, needed))
+        return false;
+    return passage->match != FOLD_IN_PART ||
+           fold_document_has(document, passages->further + passage->further,
+                             passage->further_size, (passage->further_size + 1) / 2);
+}
+
 static fold_status screen_row(const job *self, workspace *space, size_t row) {
     const fold_passages *passages = self->passages;
-    const uint64_t *offsets = self->batch->offsets + row;
+    size_t count = (size_t)(self->batch->offsets[row + 1] - self->batch->offsets[row]);
     self->suspect[row] = false;
-    if (offsets[0] == offsets[1]) return FOLD_OK;
-    fold_status status = find_candidates(passages, space, fold_row_shingles(self->batch, row),
-                                         (size_t)(offsets[1] - offsets[0]));
+    if (!count) return FOLD_OK;
+    const uint64_t *shingles = fold_row_shingles(self->batch, row);
+    if (self->twin_keys && self->twin_keys[row]) {
+        if (!fold_list_reserve(&space->shingles, count)) return FOLD_NO_MEMORY;
+        uint64_t key = self->twin_keys[row], *plain = space->shingles.items;
+        for (size_t i = 0; i < count; i++) plain[i] = shingles[i] - key;
+        shingles = plain;
+    }
+    fold_status status = find_candidates(passages, space, shingles, count);
     for (size_t i = 0; !status && i < space->candidates.count && !self->suspect[row]; i++) {
         const fold_passage *passage = passages->passages + space->candidates.items[i];
-        self->suspect[row] = fold_document_has(
-            &space->document, passages->shingles + passage->first, passage->size, passage->needed);
+        self->suspect[row] = has_enough(passages, passage, &space->document, passage->needed);
     }
     return status;
 }
 
-/* Leaves the shingle of each place in `space->shingles`. */
-static fold_status shingle_text(const fold_kernels *kernels, workspace *space, fold_span text) {
-    const uint8_t *bytes = (const uint8_t *)(uintptr_t)text.address;
-    fold_status status = fold_tokenize(&space->tokens, kernels, FOLD_WORDS, bytes, text.size);
-    if (status != FOLD_OK) return status;
-    fold_list *hashes = &space->shingles;
-    const uint8_t *at = space->tokens.spaced.data, *end = at + space->tokens.size;
-    for (hashes->count = 0; at < end;) {
-        if (!fold_list_reserve(hashes, MOST_TOKENS_A_SLICE + FOLD_SPARE_HASHES))
-            return FOLD_NO_MEMORY;
-        const uint8_t *stop = end - at > SLICE ? at + SLICE : end;
-        hashes->count += kernels->hash_tokens(&at, stop, hashes->items + hashes->count);
-    }
-    if (hashes->count < FOLD_PASSAGE_SHINGLE) {
-        hashes->count = 0;
-    } else {
-        kernels->roll(hashes->items, hashes->count, FOLD_PASSAGE_SHINGLE);
-        hashes->count -= FOLD_PASSAGE_SHINGLE - 1;
-    }
+static fold_status best_stretch(const fold_passages *passages, const fold_passage *passage,
+                                workspace *space, fold_stretch *stretch, fold_quote *quote) {
+    if (passage->match == FOLD_IN_PART)
+        return fold_document_best(&space->document, passages->shingles + passage->first,
+                                  passage->size, passage->window, stretch);
+    size_t count = passage->further_size, first;
+    *stretch = (fold_stretch){0};
+    if (!fold_document_find(&space->document, passages->further + passage->further, count, &first))
+        return FOLD_OK;
+    if (passage->match == FOLD_ALONE && space->shingles.count > count) quote->holds_alone = 1;
+    else *stretch = (fold_stretch){passage->size, first, first + count - 1};
     return FOLD_OK;
 }
 
@@ -135,19 +141,20 @@ static fold_status find_in_row(const job *self, workspace *space, size_t row) {
     const fold_passages *passages = self->passages;
     fold_quote *quote = self->quotes + row;
     *quote = (fold_quote){.passage = -1};
-    fold_status status = shingle_text(self->kernels, space, self->texts[row]);
+    space->tokens.ignores_marks = passages->ignores_marks;
+    space->shingles.count = 0;
+    fold_status status = fold_shingle_places(&space->tokens, self->kernels, self->texts[row],
+                                             FOLD_PASSAGE_SHINGLE, &space->shingles);
     if (!status)
         status = find_candidates(passages, space, space->shingles.items, space->shingles.count);
     fold_stretch best = {0}, stretch;
     uint64_t best_size = 1;
     for (size_t i = 0; !status && i < space->candidates.count; i++) {
         const fold_passage *passage = passages->passages + space->candidates.items[i];
-        const uint64_t *shingles = passages->shingles + passage->first;
         size_t needed = best.shared * (uint64_t)passage->size / best_size + 1;
         if (needed < passage->needed) needed = passage->needed;
-        if (!fold_document_has(&space->document, shingles, passage->size, needed)) continue;
-        status = fold_document_best(&space->document, shingles, passage->size, passage->window,
-                                    &stretch);
+        if (!has_enough(passages, passage, &space->document, needed)) continue;
+        status = best_stretch(passages, passage, space, &stretch, quote);
         if (status || stretch.shared < needed) continue;
         best = stretch, best_size = passage->size;
         quote->passage = (int64_t)space->candidates.items[i];
@@ -185,9 +192,9 @@ static fold_status run(job *self, size_t threads) {
 }
 
 fold_status fold_passages_screen(const fold_passages *passages, const fold_batch *batch,
-                                 size_t threads, bool *suspect) {
+                                 const uint64_t *twin_keys, size_t threads, bool *suspect) {
     job self = {.passages = passages, .count = batch->count, .take_row = screen_row};
-    self.batch = batch, self.suspect = suspect;
+    self.batch = batch, self.twin_keys = twin_keys, self.suspect = suspect;
     return run(&self, threads);
 }
 

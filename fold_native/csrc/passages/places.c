@@ -2,13 +2,36 @@
 
 #include "text/unicode.h"
 
-fold_status fold_count_tokens(const fold_kernels *kernels, const fold_span *texts, size_t count,
-                              int64_t *tokens, int64_t *unspaced) {
-    fold_tokens split = {0};
+enum { SLICE = 1 << 14, MOST_TOKENS_A_SLICE = (SLICE + FOLD_TEXT_BLOCK) / 2 + 1 };
+
+fold_status fold_shingle_places(fold_tokens *tokens, const fold_kernels *kernels, fold_span text,
+                                size_t width, fold_list *shingles) {
+    const uint8_t *bytes = (const uint8_t *)(uintptr_t)text.address;
+    fold_status status = fold_tokenize(tokens, kernels, FOLD_WORDS, bytes, text.size);
+    if (status != FOLD_OK) return status;
+    size_t first = shingles->count;
+    for (const uint8_t *at = tokens->spaced.data, *end = at + tokens->size; at < end;) {
+        if (!fold_list_reserve(shingles, MOST_TOKENS_A_SLICE + FOLD_SPARE_HASHES))
+            return FOLD_NO_MEMORY;
+        const uint8_t *stop = end - at > SLICE ? at + SLICE : end;
+        shingles->count += kernels->hash_tokens(&at, stop, shingles->items + shingles->count);
+    }
+    if (shingles->count - first < width) {
+        shingles->count = first;
+    } else {
+        kernels->roll(shingles->items + first, shingles->count - first, width);
+        shingles->count -= width - 1;
+    }
+    return FOLD_OK;
+}
+
+fold_status fold_list_places(const fold_kernels *kernels, bool ignores_marks, size_t width,
+                             const fold_span *texts, size_t count, fold_list *shingles,
+                             int64_t *tokens, int64_t *unspaced) {
+    fold_tokens split = {.ignores_marks = ignores_marks};
     fold_status status = FOLD_OK;
     for (size_t row = 0; row < count; row++) {
-        const uint8_t *text = (const uint8_t *)(uintptr_t)texts[row].address;
-        status = fold_tokenize(&split, kernels, FOLD_WORDS, text, texts[row].size);
+        status = fold_shingle_places(&split, kernels, texts[row], width, shingles);
         if (status != FOLD_OK) break;
         const uint8_t *at = split.spaced.data, *end = at + split.size;
         tokens[row] = unspaced[row] = 0;

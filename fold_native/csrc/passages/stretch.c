@@ -19,18 +19,20 @@ fold_status fold_document_load(fold_document *self, const uint64_t *shingles, si
     while (size < 2 * count) size *= 2;
     uint32_t *slots = fold_scratch_reserve(&self->slots, size, sizeof *slots);
     uint32_t *next = fold_scratch_reserve(&self->next, count + 1, sizeof *next);
-    if (!slots || !next) return FOLD_NO_MEMORY;
+    uint32_t *left = fold_scratch_reserve(&self->left, count + 1, sizeof *left);
+    if (!slots || !next || !left) return FOLD_NO_MEMORY;
     if (!self->key) {
         struct timespec now = {0};
         timespec_get(&now, TIME_UTC);
         self->key = fold_mix((uintptr_t)slots + fold_mix((uint64_t)now.tv_nsec)) | 1;
     }
     memset(slots, 0, size * sizeof *slots);
-    self->shingles = shingles;
+    self->shingles = shingles, self->count = count;
     self->shift = 64 - __builtin_ctzll(size);
     for (size_t place = count; place--;) {
         uint32_t *slot = slot_of(self, shingles[place]);
         next[place] = *slot;
+        left[place] = *slot ? left[*slot - 1] + 1 : 1;
         *slot = (uint32_t)place + 1;
     }
     return FOLD_OK;
@@ -41,6 +43,26 @@ bool fold_document_has(const fold_document *self, const uint64_t *shingles, size
     for (size_t i = 0; needed && needed <= count - i; i++)
         needed -= *slot_of(self, shingles[i]) != 0;
     return !needed;
+}
+
+/* It tries only the places of the shingle that is rarest here, so a text of few words is quick. */
+bool fold_document_find(const fold_document *self, const uint64_t *shingles, size_t count,
+                        size_t *first) {
+    const uint32_t *next = self->next.data, *left = self->left.data;
+    size_t rarest = 0;
+    uint32_t place = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint32_t own = *slot_of(self, shingles[i]);
+        if (!own) return false;
+        if (!place || left[own - 1] < left[place - 1]) place = own, rarest = i;
+    }
+    for (; place; place = next[place - 1]) {
+        if (place <= rarest) continue;
+        *first = place - 1 - rarest;
+        if (count > self->count - *first) break;
+        if (!memcmp(self->shingles + *first, shingles, count * sizeof *shingles)) return true;
+    }
+    return false;
 }
 
 /* An item of `found` is a place, then which of the passage's shingles lies there. */
@@ -75,6 +97,7 @@ fold_status fold_document_best(fold_document *self, const uint64_t *shingles, si
 void fold_document_release(fold_document *self) {
     free(self->slots.data);
     free(self->next.data);
+    free(self->left.data);
     free(self->found.items);
     free(self->held.data);
     *self = (fold_document){0};

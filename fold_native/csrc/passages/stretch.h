@@ -8,8 +8,10 @@
 /* All zeros is ready for use. Places are stored plus one, so that 0 is none. */
 typedef struct {
     const uint64_t *shingles;
+    size_t count;
     fold_scratch slots; /* of uint32_t: a hash table of each distinct shingle's first place */
     fold_scratch next;  /* of uint32_t, by place: that shingle's next place */
+    fold_scratch left;  /* of uint32_t, by place: that shingle's places from there on */
     int shift;
     uint64_t key; /* unforeseeable, so that no text can be written to crowd the table */
     fold_list found;
@@ -32,6 +34,10 @@ bool fold_document_has(const fold_document *self, const uint64_t *shingles, size
    shingles, cut down to what it needs. */
 fold_status fold_document_best(fold_document *self, const uint64_t *shingles, size_t count,
                              size_t window, fold_stretch *best);
+
+/* Whether the document has these shingles one after another, and at which place first. */
+bool fold_document_find(const fold_document *self, const uint64_t *shingles, size_t count,
+                        size_t *first);
 
 void fold_document_release(fold_document *self);
 

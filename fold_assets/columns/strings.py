@@ -1,0 +1,84 @@
+"""All that documents say, whichever roles are compared. Quotations are searched for in this."""
+
+import json
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fold_assets.columns.composed import (
+    LEFT_OUT,
+    STRING_SIZES,
+    TEXT_FIELDS,
+    Composer,
+    as_records,
+    restored,
+    substrings,
+)
+from fold_assets.columns.conversations import ALL, NotTextError
+from fold_assets.columns.names import EXTRA
+from fold_assets.columns.row_fields import COMPANIONS
+
+STRING_COLUMNS = ("text", TEXT_FIELDS, LEFT_OUT, STRING_SIZES)
+"""They are all that `every_string` needs, unless some composed row lacks its `string_sizes`."""
+
+
+def every_string(table: pa.Table) -> pa.LargeListArray:
+    """List each row's strings: its turns, parts or fields, or else its one text."""
+    texts = table["text"].combine_chunks()
+    strings = pa.LargeListArray.from_arrays(np.arange(len(texts) + 1), texts)
+    if TEXT_FIELDS not in table.column_names:
+        return strings
+    parts, places = [strings], np.arange(len(table))
+
+    def put(rows: pa.ChunkedArray, theirs: pa.LargeListArray) -> None:
+        places[np.flatnonzero(rows)] = sum(map(len, parts)) + np.arange(len(theirs))
+        parts.append(theirs)
+
+    unsized = pc.and_(table[TEXT_FIELDS].is_valid(), table["text"].is_valid())
+    if STRING_SIZES in table.column_names:
+        sized = table[STRING_SIZES].is_valid()
+        put(sized, _by_sizes(table.select(["text", LEFT_OUT, STRING_SIZES]).filter(sized)))
+        unsized = pc.and_not(unsized, sized)
+    for recipe in table[TEXT_FIELDS].filter(unsized).unique().to_pylist():
+        own = pc.and_kleene(unsized, pc.equal(table[TEXT_FIELDS], recipe))
+        put(own, _by_sizes(_composed_again(table.filter(own), recipe)))
+    return pa.concat_arrays(parts).take(places)
+
+
+def joined(strings: pa.LargeListArray) -> pa.Array:
+    """Join each row's strings by line breaks. A proof's `start` and `end` count in this text."""
+    if len(texts := strings.flatten()) == len(strings) and pc.min(strings.value_lengths()).as_py():
+        return texts
+    return pc.binary_join(strings, pa.scalar("\n", pa.large_string()))
+
+
+def _by_sizes(table: pa.Table) -> pa.LargeListArray:
+    lists = table[STRING_SIZES].combine_chunks()
+    counts = np.asarray(pc.list_value_length(lists), np.int64)
+    sizes, rows = np.asarray(lists.flatten(), np.int64), np.repeat(np.arange(len(table)), counts)
+    parts: list[pa.Array] = []
+    places = np.empty(len(sizes), np.int64)
+    for name, own in (("text", sizes > 0), (LEFT_OUT, sizes < 0)):
+        lengths, in_rows = np.abs(sizes[own]), rows[own]
+        starts = np.cumsum(lengths + 1) - lengths - 1
+        starts -= starts[in_rows.searchsorted(in_rows)]
+        places[own] = sum(map(len, parts)) + np.arange(len(lengths))
+        spans = np.column_stack([starts, starts + lengths])
+        parts.append(substrings(table[name].combine_chunks(), in_rows, spans))
+    offsets = np.append(0, np.cumsum(counts))
+    return pa.LargeListArray.from_arrays(offsets, pa.concat_arrays(parts).take(places))
+
+
+def _composed_again(table: pa.Table, recipe: str) -> pa.Table:
+    """A row of format 2 has only some of its words in its text, and the rest in its columns."""
+    table = restored(table)
+    beside = [(name,) for name in COMPANIONS if EXTRA + name in table.column_names]
+    paths = [*map(tuple, json.loads(recipe)["fields"]), *beside]
+    composer = Composer(dict.fromkeys(paths), (ALL,))
+    for record in as_records({path[0]: table[EXTRA + path[0]] for path in paths}, paths):
+        with suppress(NotTextError, RecursionError):
+            composer.add(record)
+    texts, columns = composer.finish()
+    return pa.table({"text": texts, **columns})

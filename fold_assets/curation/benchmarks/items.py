@@ -1,0 +1,215 @@
+"""The test items in a record, and what each of their strings is to them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from fold_assets.columns.conversations import NotTextError, Role, is_conversation, is_turn, walk
+from fold_assets.columns.dialects import SYSTEM, USER
+from fold_assets.columns.embedded_json import parsed
+from fold_assets.columns.names import FieldPath
+from fold_assets.curation.benchmarks.field_names import (
+    IDS,
+    QUESTIONS,
+    VAGUE,
+    Part,
+    plain,
+    usual_part,
+)
+from fold_assets.readers.fields import TEXT_NAMES
+
+_LABELS = ("label", "labels", "key", "id")
+_RANKS = {name: rank for rank, name in enumerate(QUESTIONS)}
+
+
+class String(NamedTuple):
+    field: str
+    text: str
+
+
+@dataclass
+class Item:
+    """One question of a test set, with what belongs to it."""
+
+    id: str
+    contexts: list[String] = field(default_factory=list)
+    questions: list[String] = field(default_factory=list)
+    choices: list[String] = field(default_factory=list)
+    others: list[String] = field(default_factory=list)
+    """Answers, later turns, and whatever else is protected only if it is long."""
+    left_out: list[String] = field(default_factory=list)
+
+
+class ItemFinder:
+    """Finds items by the usual names of fields, or else by those that the user has `named`."""
+
+    def __init__(self, named: Sequence[str]) -> None:
+        self._named = {plain(name): name for name in named}
+        unusual = [name for name in self._named if not usual_part(name.rpartition(".")[2])]
+        # A table without a header has a question and then, if there are several more, its choices.
+        self._choices = unusual[1:] if len(unusual) > 2 else []
+
+    def items(self, record: dict[str, Any], id_: str) -> list[Item]:
+        found = list(self._items(record, (), Item(id_)))
+        for item in found:
+            self._finish(item)
+        return [item for item in found if item.questions or item.others]
+
+    def _items(self, node: dict[str, Any], place: FieldPath, outer: Item) -> Iterator[Item]:
+        """An object with no question of its own stands for the items inside it, as in SQuAD."""
+        members = {key: value for key, value in node.items() if value not in (None, "", [])}
+        ids = {plain(key): value for key, value in members.items() if type(value) in (str, int)}
+        own_id = next((str(ids[name]) for name in IDS if name in ids), outer.id)
+        item = Item(own_id, list(outer.contexts), left_out=list(outer.left_out))
+        members = {key: value for key, value in members.items() if plain(key) not in IDS}
+        inner = {} if self._asks(members, place) else self._holding_items(members, place)
+        for key in members:
+            if key not in inner:
+                self._add(item, members[key], place, (key,), None)
+        if not inner:
+            yield from _one_for_each_question(item)
+            return
+        item.contexts, item.questions = item.contexts + item.questions, []
+        for key, objects in inner.items():
+            for each in objects:
+                for found in self._items(each, (*place, key), item):
+                    found.others, item.others = found.others + item.others, []
+                    found.choices = found.choices or item.choices
+                    yield found
+
+    def _asks(self, node: dict[str, Any], place: FieldPath) -> bool:
+        return any(
+            self._part((*place, key)) is Part.QUESTION
+            and (self._named or plain(key) not in VAGUE)
+            and not (isinstance(value, list) and _objects(value))
+            for key, value in node.items()
+            if value
+        )
+
+    def _holding_items(self, node: dict[str, Any], place: FieldPath) -> dict[str, list[Any]]:
+        """Return the members in which questions lie, each with its objects."""
+
+        def holds(each: dict[str, Any], at: FieldPath) -> bool:
+            # An object that has only a vague name, such as `input`, is an item if it has an answer.
+            parts = {self._part((*at, key)) for key, value in each.items() if value}
+            answered = {Part.QUESTION, Part.ANSWER} <= parts
+            return answered or self._asks(each, at) or bool(self._holding_items(each, at))
+
+        return {
+            key: objects
+            for key, value in node.items()
+            if (objects := _objects(value)) and any(holds(o, (*place, key)) for o in objects)
+        }
+
+    def _name(self, path: FieldPath) -> str | None:
+        """Return the name that the user gave for the field at this path, at whatever depth."""
+        dotted = "." + ".".join(map(plain, path))
+        return next((name for name in self._named if dotted.endswith(f".{name}")), None)
+
+    def _part(self, path: FieldPath) -> Part | None:
+        if not self._named:
+            return usual_part(plain(path[-1]))
+        if (name := self._name(path)) in self._choices:
+            return Part.CHOICES
+        return (usual_part(name.rpartition(".")[2]) or Part.QUESTION) if name else None
+
+    def _add(
+        self, item: Item, value: Any, place: FieldPath, path: FieldPath, around: Part | None
+    ) -> None:
+        """`path` leads from the item to the value, which lies in a field of the kind `around`."""
+        own = self._part((*place, *path))
+        part = own if around in (None, Part.QUESTION) else around
+        if part is Part.QUESTION and len(path) > 1 and around is None and not self._named:
+            part = Part.ANSWER
+        if part is Part.CHOICES and isinstance(value, str):
+            value = parsed(value) or value
+        if part is Part.CHOICES:
+            value = _as_strings(value)
+        if objects := _objects(value):
+            for key, inner in (member for each in objects for member in each.items()):
+                if plain(key) not in _LABELS:
+                    self._add(item, inner, place, (*path, key), part)
+            return
+        named = self._name((*place, *path))
+        if not (part := part or (around if self._named else None)):
+            name = ".".join(path[:2] if around else path[:1])
+            item.left_out += [String(name, text) for text, _ in _said(value)]
+            return
+        name = self._named[named] if named else ".".join(map(plain, path))
+        said = [(String(name, text), role) for text, role in _said(value) if role != SYSTEM]
+        strings = [string for string, _ in said]
+        if part is Part.QUESTION:
+            # What follows the first turn, such as "Can you shorten it?", is no question by itself.
+            first = next((at for at, (_, role) in enumerate(said) if role in (None, USER)), None)
+            item.questions += [] if first is None else [strings.pop(first)]
+        elif part is not Part.ANSWER:
+            (item.contexts if part is Part.CONTEXT else item.choices).extend(strings)
+        if self._named or part in (Part.QUESTION, Part.ANSWER):
+            item.others += strings
+
+    def _finish(self, item: Item) -> None:
+        if self._named:
+            order = list(self._named.values())
+            item.questions.sort(
+                key=lambda each: order.index(each.field) if each.field in order else 0
+            )
+            if not item.questions:
+                item.questions, item.contexts = item.contexts, []
+            return
+        item.questions.sort(key=lambda each: _RANKS.get(each.field.rpartition(".")[2], 0))
+        if not item.questions and not item.others:
+            # An ordinary corpus, whose every text is an item.
+            texts = [each.text for each in item.contexts if each.field in TEXT_NAMES]
+            item.contexts, item.questions = [], [String("text", text) for text in texts]
+        # An answer that is cut out of its context is a part of that page, which may stay.
+        spans = (each for each in item.others if any(each.text in c.text for c in item.contexts))
+        if cut_out := set(spans):
+            item.others = [each for each in item.others if each not in cut_out]
+
+
+def _one_for_each_question(item: Item) -> Iterator[Item]:
+    """A list called `questions` holds several items on one context, as in RACE."""
+    more = [each for each in item.others if each.field == "questions"]
+    if not more:
+        yield item
+        return
+    others = [each for each in item.others if each.field != "questions"]
+    each = len(item.choices) // (len(more) + 1)
+    for number, questions in enumerate([item.questions, *([question] for question in more)]):
+        choices = item.choices[number * each :][:each]
+        yield Item(item.id, item.contexts, questions, choices, others, item.left_out)
+        others = []
+
+
+def _objects(value: Any) -> list[dict[str, Any]]:
+    """Return the value if it is an object, or the objects of a list, unless they are turns."""
+    if not isinstance(value, list | dict) or is_conversation(value):
+        return []
+    values = value if isinstance(value, list) else [value]
+    return [each for each in values if isinstance(each, dict) and not is_turn(each)]
+
+
+def _as_strings(choices: Any) -> Any:
+    if isinstance(choices, list):
+        return list(map(_as_strings, choices))
+    return str(choices) if type(choices) in (int, float) else choices
+
+
+class _Collector(list[tuple[str, Role]]):
+    def words(self, words: str, role: Role) -> str:
+        self.append((words, role))
+        return words
+
+    def medium(self, identity: str, role: Role) -> None:
+        """Media cannot be quoted."""
+
+
+def _said(value: Any) -> list[tuple[str, Role]]:
+    """Return a field's strings, each with its role. A number is a label, and has none."""
+    if isinstance(value, str) and not is_conversation(value):
+        return [(value, None)] if value.strip() else []
+    said = _Collector()
+    with suppress(NotTextError):
+        walk(value if isinstance(value, str | list | dict) else None, said)
+    return said
