@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterator
+from copy import copy
 from functools import partial
 from itertools import chain, islice
 from typing import Any
@@ -9,8 +10,11 @@ from typing import Any
 from fold_assets.readers import limits
 from fold_assets.readers.chunks import Chunk, Rejected
 from fold_assets.readers.errors import BadFileError
+from fold_assets.readers.fields import text_path
+from fold_assets.readers.formats import column_advice
 from fold_assets.readers.formats.backslashes import ESCAPES
-from fold_assets.readers.formats.header import Header, find_header, first_names
+from fold_assets.readers.formats.header import Header, find_header
+from fold_assets.readers.formats.headerless import find_grid
 from fold_assets.readers.formats.records import batched, record_chunks
 from fold_assets.readers.open_file import OpenFile, split_lines
 from fold_assets.readers.text_checks import NOT_TEXT, is_text, reason_to_reject
@@ -22,16 +26,24 @@ _MOST_CELLS = limits.MAX_DOCUMENT // 4
 def chunks(source: OpenFile) -> Iterator[Chunk]:
     if not source.head.strip() and len(source.head) < limits.BLOCK:
         return iter(())
-    # The setting belongs to the whole process, so it is only ever raised.
-    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_DOCUMENT))
-    header = find_header(source.head, source.options)
-    if header is None and not is_text(source.head, source.encoding):
+    header = header_of(source)
+    if not (header and header.in_file) and not is_text(source.head, source.encoding):
         raise BadFileError(f"holds {NOT_TEXT}")
-    names = header.names if header else first_names(source.head)
-    source.fields.choose([dict.fromkeys(names, "")])
     if header is None:
-        raise BadFileError("no row of the first lines can be the header of those below it")
+        column_advice.refuse(source)
+    # This only checks the names. The choice is made from the values of the first records.
+    copy(source.fields).choose([dict.fromkeys(header.names, "")])
     return record_chunks(batched(_records(source, header)), source.label, source.fields)
+
+
+def header_of(source: OpenFile) -> Header | None:
+    """Return the file's own header or one that numbers its columns, if it has the text field."""
+    if not source.options.no_header:
+        return find_header(source.head, source.options)
+    grid = find_grid(source.head)
+    if not grid.rows and len(source.head) >= limits.BLOCK:
+        raise BadFileError("its first megabyte has no whole row to show the columns; add a header")
+    return grid.header if text_path(dict.fromkeys(grid.header.names), source.options) else None
 
 
 class _Lines:
@@ -93,6 +105,7 @@ def _records(source: OpenFile, header: Header) -> Iterator[tuple[int, Any, int] 
         raise BadFileError(f"the header has {lines.problem}")
     reader = header.reader(feed)
     width = len(header.names)
+    others = "the header has" if header.in_file else "most rows have"
     while True:
         row = header.lines + reader.line_num + 1
         lines.size, lines.problem = 0, None
@@ -107,7 +120,7 @@ def _records(source: OpenFile, header: Header) -> Iterator[tuple[int, Any, int] 
             yield Rejected(row, lines.problem)
         elif not _is_filler(cells, header):
             if len(cells) < header.needed or any(cells[width:]):
-                yield Rejected(row, f"{len(cells):,} fields where the header has {width}")
+                yield Rejected(row, f"{len(cells):,} fields where {others} {width}")
             else:
                 yield row, header.record(cells), lines.size
 
@@ -115,10 +128,12 @@ def _records(source: OpenFile, header: Header) -> Iterator[tuple[int, Any, int] 
 def _is_filler(cells: list[str], header: Header) -> bool:
     """An empty line, an empty spreadsheet row, or the header again where files were joined."""
     if len(header.cells) == 1:
-        return not cells
+        return cells in ([], ["\x1a"])
     if not any(cells) or cells == ["\x1a"] or (len(cells) == 1 and cells[0].isspace()):
         return True
-    return cells[-1] == header.cells[-1] and [cells[0].lstrip("\ufeff"), *cells[1:]] == header.cells
+    if not header.in_file or cells[-1] != header.cells[-1]:
+        return False
+    return [cells[0].lstrip("\ufeff"), *cells[1:]] == header.cells
 
 
 def _misquoted(error: csv.Error, first: int, last: int) -> Rejected:

@@ -13,9 +13,9 @@ from fold_assets.readers.fields import text_path
 from fold_assets.readers.formats.backslashes import Quoting
 from fold_assets.readers.options import ReadOptions
 
-_DELIMITERS = ",\t;|"
-_TITLE_ROWS = 20
-_SAMPLE_ROWS = 5000
+DELIMITERS = ",\t;|"
+TITLE_ROWS = 20
+SAMPLE_ROWS = 5000
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Header:
     lines: int
     quoted: bool = True
     spaced: bool = False
+    in_file: bool = True
+    """False if the file has no header, and the cells only number its columns."""
 
     def reader(self, lines: Iterable[str]) -> Any:
         quoting = csv.QUOTE_MINIMAL if self.quoted else csv.QUOTE_NONE
@@ -59,8 +61,8 @@ class Header:
 
 def find_header(head: bytes, options: ReadOptions) -> Header | None:
     """The first row that names the text field and has only titles above it."""
-    lines = _lines(head)
-    found = [header for mark in _DELIMITERS if (header := _header(lines, mark, options))]
+    lines = first_lines(head)
+    found = [header for mark in DELIMITERS if (header := _header(lines, mark, options))]
     if not found:
         return None
     header = max(found, key=lambda each: (each.needed, -each.lines))
@@ -69,31 +71,27 @@ def find_header(head: bytes, options: ReadOptions) -> Header | None:
     if header.delimiter == "\t":
         # Spreadsheets quote in TSV and databases do not. Take the way that fits the lines.
         body, literal = lines[header.lines :], replace(header, quoted=False)
-        if _misfits(literal, body) < _misfits(header, body) and not _escaped(header, body):
+        if _misfits(literal, body) < _misfits(header, body) and not is_escaped(header, body):
             return literal
     return header
 
 
-def _escaped(header: Header, lines: list[str]) -> bool:
+def is_escaped(header: Header, lines: list[str]) -> bool:
     """Whether the quotes are those of Spark, which escapes them with backslashes."""
     return header.quoting.uses_backslashes(map(str.encode, lines))
 
 
 def fits_its_rows(header: Header, head: bytes) -> bool:
     """Whether at most a tenth of the lines below it lack the delimiter, as those of prose do."""
-    body = _lines(head)[header.lines :][:_SAMPLE_ROWS]
+    body = first_lines(head)[header.lines :][:SAMPLE_ROWS]
     widths = [len(cells) for cells, _ in _rows(body, header.delimiter)]
     return widths.count(1) * 10 <= len(widths)
 
 
-def first_names(head: bytes) -> list[str]:
-    """The likeliest header, for the message that no text field was found."""
-    lines = _lines(head)
-    rows = [cells for mark in _DELIMITERS for cells, _ in islice(_rows(lines, mark), 1)]
-    return [cell.strip() for cell in max(rows, key=len, default=[])]
-
-
-def _lines(head: bytes) -> list[str]:
+def first_lines(head: bytes) -> list[str]:
+    """Return the whole lines of a file's start, and let the parser take cells of any length."""
+    # The setting belongs to the whole process, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_DOCUMENT))
     lines = head.splitlines(keepends=True)
     whole = lines[:-1] if len(head) >= limits.BLOCK else lines
     return [line.decode(errors="replace") for line in whole]
@@ -109,11 +107,11 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[list[str], int]]:
 
 def _header(lines: list[str], delimiter: str, options: ReadOptions) -> Header | None:
     widest = last = 0
-    for cells, line in islice(_rows(lines, delimiter), _TITLE_ROWS):
+    for cells, line in islice(_rows(lines, delimiter), TITLE_ROWS):
         names = dict.fromkeys(cell.strip(' "') for cell in cells if cell.strip())
         # A row as wide as the one above it is data, in which "text" is just a word.
         stands_out = len(names) > widest or (widest == 1 and line > last + 1)
-        if stands_out and text_path(names, options):
+        if stands_out and text_path(names | dict.fromkeys(map(str.strip, cells)), options):
             return Header(cells, delimiter, line)
         if not lines[line - 1].startswith(("#", "sep=")):
             widest = max(widest, sum(1 for cell in cells if cell.strip()))
@@ -124,7 +122,7 @@ def _header(lines: list[str], delimiter: str, options: ReadOptions) -> Header | 
 def _misfits(header: Header, lines: list[str]) -> int:
     reader = header.reader(lines)
     count = 0
-    for _ in range(_SAMPLE_ROWS):
+    for _ in range(SAMPLE_ROWS):
         try:
             cells = next(reader, None)
         except csv.Error:

@@ -12,6 +12,7 @@ from fold_assets.readers.errors import BadFileError
 from fold_assets.readers.fields import text_path
 from fold_assets.readers.formats import json_tables
 from fold_assets.readers.formats.header import find_header, fits_its_rows
+from fold_assets.readers.formats.headerless import find_grid
 from fold_assets.readers.names import is_archive
 from fold_assets.readers.open_file import OpenFile
 from fold_assets.readers.text_checks import NOT_TEXT, is_text
@@ -158,6 +159,8 @@ def _json_layout(head: bytes, named: str | None) -> str:
 
 def _holds_a_table(source: OpenFile, named: str | None) -> bool:
     """Whether the first line is a header. Excel saves tab-separated text as .txt."""
+    if source.options.no_header:
+        return _holds_bare_rows(source, named)
     header = find_header(source.head[: limits.BLOCK // 16], source.options)
     if header is None or header.lines > 1:
         return False
@@ -166,3 +169,11 @@ def _holds_a_table(source: OpenFile, named: str | None) -> bool:
     if named:
         return header.delimiter == "\t" and fits_its_rows(header, source.head)
     return not header.spaced and all(len(name) < 64 for name in header.names)
+
+
+def _holds_bare_rows(source: OpenFile, named: str | None) -> bool:
+    """Return True for a table without a header. One column looks like any text, so is asked for."""
+    if named and suffix_of(source.name) not in (".txt", ".text"):
+        return False
+    asked = named is None and source.options.text_fields == ("column_1",)
+    return asked or find_grid(source.head).is_plainly_a_table

@@ -26,7 +26,7 @@ class Kind(Enum):
     ARCHIVE = auto()
 
 
-def kind_of(entry: Entry, tree: Tree, spool: Path) -> Kind | str:
+def kind_of(entry: Entry, tree: Tree, options: ReadOptions, spool: Path) -> Kind | str:
     """Its kind, or the reason to skip it."""
     if names.describes_data(entry.name) and not entry.asked_for:
         return "describes the data"
@@ -40,7 +40,7 @@ def kind_of(entry: Entry, tree: Tree, spool: Path) -> Kind | str:
         return guess
     if suffix in _UNFINISHED:
         return "a temporary or backup file"
-    found = looked_into(entry, tree, spool)
+    found = looked_into(entry, tree, options, spool)
     # Wheels, jars and NumPy's files are zip archives too.
     if unknown and (found is None or found in (Kind.TEXT, Kind.ARCHIVE)):
         return unknown
@@ -55,13 +55,14 @@ def by_extension(name: str) -> Kind | None:
 
 
 def looked_into(
-    entry: Entry, tree: Tree, spool: Path, *, as_source: bool = False
+    entry: Entry, tree: Tree, options: ReadOptions, spool: Path, *, as_source: bool = False
 ) -> Kind | str | None:
     """What its content says, or None if it is not at hand."""
     if (path := tree.on_disk(entry.path)) is None:
         return None
+    plain = ReadOptions(no_header=options.no_header, source_files=as_source)
     try:
-        with OpenFile(path, entry.name, ReadOptions(source_files=as_source), spool) as file:
+        with OpenFile(path, entry.name, plain, spool) as file:
             found = identify(file)
             # An empty file, such as `__init__.py`, is no sign of a dataset.
             if found == "text" or not file.head:

@@ -162,7 +162,7 @@ def _judge(
     if reason := _left_out(entry, listing, options):
         return reason
     if options.takes_as_source(entry.name):
-        found = looked_into(entry, listing.tree, spool, as_source=True) or Kind.TEXT
+        found = looked_into(entry, listing.tree, options, spool, as_source=True) or Kind.TEXT
         return Taken(entry, found) if isinstance(found, Kind) else found
     # For a file that was named, the folder that it lies in was not given.
     dataset = datasets.around(entry.path, entry.path if listing.one_file else listing.root)
@@ -172,7 +172,7 @@ def _judge(
         )
     if names.singled_out(entry.name, options.include):
         entry = entry._replace(asked_for=True)
-    kind = kind_of(entry, listing.tree, spool)
+    kind = kind_of(entry, listing.tree, options, spool)
     return Taken(entry, kind) if isinstance(kind, Kind) else kind
 
 
@@ -250,7 +250,7 @@ def _leave_out_repository_files(
     reasons = {
         texts[name]: repository.REASON
         for name in beside
-        if looked_into(texts[name], listing.tree, spool) is not Kind.RECORDS
+        if looked_into(texts[name], listing.tree, options, spool) is not Kind.RECORDS
     }
     if reasons:
         words = "record files, with text files beside them that are not data"

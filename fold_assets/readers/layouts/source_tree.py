@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from fold_assets.readers.errors import BadFileError
+from fold_assets.readers.formats.delimited import header_of
 from fold_assets.readers.formats.identify import identify, reader_of
 from fold_assets.readers.open_file import OpenFile
 from fold_assets.readers.options import ReadOptions
@@ -18,7 +19,9 @@ def holds_documents(entry: Entry, tree: Tree, options: ReadOptions, spool: Path)
         return not entry.name.lower().endswith(".json")
     with OpenFile(path, entry.name, options, spool) as file:
         try:
-            next(reader_of(identify(file))(file), None)
+            if (kind := identify(file)) == "csv":
+                return header_of(file) is not None
+            next(reader_of(kind)(file), None)
         except BadFileError:
             # Damaged data must fail when it is read, not pass for something else.
             return bool(file.fields.texts) or not (file.fields.looked or _is_settings(entry.name))
