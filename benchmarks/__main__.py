@@ -9,6 +9,7 @@ from pathlib import Path
 
 import click
 
+from benchmarks import public_sets
 from benchmarks.bench import Bench
 from benchmarks.corpus import name_of
 from benchmarks.processes import ROOT, BenchError
@@ -29,6 +30,8 @@ SUITES = (
     "graph",
     "quotes",
     "quotes-cost",
+    "test-sets",
+    "test-sets-cost",
     "accuracy",
     "peers",
     "cores",
@@ -70,6 +73,7 @@ def _summarise(out: Path) -> None:
 @click.option("--corpus", multiple=True, type=EXISTING, help="English text. Default: generated.")
 @click.option("--non-english", multiple=True, type=EXISTING, help="More text for `signing`.")
 @click.option("--benchmark", multiple=True, type=EXISTING, help="Items for the `quotes` suites.")
+@click.option("--test-sets", multiple=True, type=EXISTING, help="Public sets, or their folder.")
 @click.option("--runs", default=3, type=click.IntRange(1), help="Runs behind a median.")
 @click.option("--scale", default=1.0, type=click.FloatRange(0.001), help="Multiplies the sizes.")
 @click.option("--keep", is_flag=True, help="Leave the stores and shards in OUT/work.")
@@ -84,6 +88,7 @@ def main(
     corpus: tuple[Path, ...],
     non_english: tuple[Path, ...],
     benchmark: tuple[Path, ...],
+    test_sets: tuple[Path, ...],
     runs: int,
     scale: float,
     keep: bool,
@@ -92,7 +97,10 @@ def main(
     """Run the suites named, or all. A missed bar is reported; only a failure to measure fails."""
     if len(set(map(name_of, corpus))) < len(corpus):
         raise click.UsageError("a corpus is known by its file's name, and two have the same")
-    bench = Bench(out, corpus, non_english, runs, scale, benchmark)
+    known_sets = tuple(public_sets.found_in(test_sets))
+    if test_sets and not known_sets:
+        raise click.UsageError(f"--test-sets has none of the files {', '.join(public_sets.SETS)}")
+    bench = Bench(out, corpus, non_english, runs, scale, benchmark, known_sets)
     marker = bench.work / ".benchmarks"
     if bench.work.exists() and not marker.exists():
         raise click.UsageError(f"{bench.work} would be deleted, and the benchmarks did not make it")

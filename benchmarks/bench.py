@@ -19,6 +19,7 @@ class Bench:
     runs: int
     scale: float
     benchmarks: tuple[Path, ...] = ()
+    test_sets: tuple[Path, ...] = ()
 
     @property
     def work(self) -> Path:

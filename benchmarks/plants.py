@@ -3,7 +3,7 @@
 import json
 import random
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ class Item(NamedTuple):
     answer: str
 
 
-def _one_word_changed(text: str, rng: random.Random) -> str:
+def one_word_changed(text: str, rng: random.Random) -> str:
     word = rng.choice(list(re.finditer(r"\w+", text)))
     return f"{text[: word.start()]}zebra{text[word.end() :]}"
 
@@ -49,9 +49,9 @@ KINDS: dict[str, Callable[[Item, random.Random], str]] = {
         r"[^\w\s]", lambda _: rng.choice(";!-/\u2019"), item.question
     ),
     "One word changed, with the answer": lambda item, rng: (
-        f"{_one_word_changed(item.question, rng)}\n{item.answer}"
+        f"{one_word_changed(item.question, rng)}\n{item.answer}"
     ),
-    "One word changed, alone": lambda item, rng: _one_word_changed(item.question, rng),
+    "One word changed, alone": lambda item, rng: one_word_changed(item.question, rng),
     HALF: lambda item, _: _half(item.question),
 }
 
@@ -66,10 +66,26 @@ def planted(
     rows = {kind: chosen[number :: len(KINDS)] for number, kind in enumerate(KINDS)}
     for kind, disguise in KINDS.items():
         for row, item in zip(rows[kind], rng.sample(items, each), strict=True):
-            words = texts[row].split(" ")
-            words.insert(rng.randrange(len(words) + 1), disguise(item, rng))
-            texts[row] = " ".join(words)
+            texts[row] = inside(texts[row], disguise(item, rng), rng)
     return texts, rows
+
+
+def inside(page: str, plant: str, rng: random.Random) -> str:
+    """Return the page with the plant at one of its spaces, or at either end."""
+    words = page.split(" ")
+    words.insert(rng.randrange(len(words) + 1), plant)
+    return " ".join(words)
+
+
+def turns(**contents: str) -> list[dict[str, str]]:
+    """Return a conversation with a turn for each role, in the order given."""
+    return [{"role": role, "content": content} for role, content in contents.items()]
+
+
+def write_json_lines(records: Iterable[object], path: Path) -> Path:
+    with path.open("w", encoding="utf-8") as file:
+        file.writelines(f"{json.dumps(record)}\n" for record in records)
+    return path
 
 
 def read_items(path: Path, spool: Path) -> list[Item]:
@@ -105,12 +121,13 @@ def generated_items(count: int) -> list[Item]:
 
 def write_items(items: Sequence[Item], path: Path) -> Path:
     """With the further fields that decon asks for."""
-    with path.open("w", encoding="utf-8") as file:
-        for number, item in enumerate(items):
-            labels = {"eval_key": path.stem, "eval_instance_index": number, "split": "test"}
-            marks = {"doc_id": number, "fingerprint": str(number)}
-            print(json.dumps({**item._asdict(), **labels, **marks}), file=file)
-    return path
+    records = (
+        item._asdict()
+        | {"eval_key": path.stem, "eval_instance_index": number, "split": "test"}
+        | {"doc_id": number, "fingerprint": str(number)}
+        for number, item in enumerate(items)
+    )
+    return write_json_lines(records, path)
 
 
 def write_one_opening(count: int, path: Path) -> Path:

@@ -37,6 +37,8 @@ class Run:
     seconds: float
     cpu_seconds: float
     """Of the whole machine, since a process is not charged for workers that outlive it."""
+    own_cpu_seconds: float
+    """Those of the process and the children that it waited for, whatever else is running."""
     memory: int
     """The most bytes beyond mapped files that the process and its children held at a sample."""
     bytes_read: int
@@ -103,6 +105,7 @@ def run(command: Sequence[object]) -> Run:
         return Run(
             seconds,
             _busy_seconds() - busy,
+            after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime,
             max(samples),
             512 * (after.ru_inblock - before.ru_inblock),
             output.read().decode(errors="replace"),

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import numpy as np
@@ -19,6 +20,11 @@ CYCLE = 500_000
 
 def command(store: Path, *words: object, wrapper: Sequence[object] = ()) -> Run:
     return run([*wrapper, sys.executable, "-m", "fold_assets.cli", *words, "--store", store])
+
+
+def query(store: Path, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+    with duckdb.connect(Store(store).database, read_only=True) as connection:
+        return connection.execute(sql, parameters).fetchall()
 
 
 def totals(store: Path) -> dict[str, int]:
@@ -54,14 +60,10 @@ def dropped(store: Path, numbers: range) -> Mask:
 
 def stage_seconds(store: Path, cycles: int = 1) -> dict[str, float]:
     """Of the last cycles. They leave out starting the process and Dagster's own records."""
-    with duckdb.connect(Store(store).database, read_only=True) as connection:
-        rows = connection.execute(
-            """SELECT stage, sum(seconds) FROM stages
-               WHERE cycle > (SELECT max(cycle) FROM stages) - ?
-               GROUP BY stage ORDER BY min(rowid)""",
-            [cycles],
-        ).fetchall()
-    return dict(rows)
+    sql = """SELECT stage, sum(seconds) FROM stages
+             WHERE cycle > (SELECT max(cycle) FROM stages) - ?
+             GROUP BY stage ORDER BY min(rowid)"""
+    return dict(query(store, sql, cycles))
 
 
 def index_bytes(store: Path) -> dict[str, int]:

@@ -7,13 +7,10 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-import duckdb
-
 from benchmarks import plants, stores
 from benchmarks.bench import Bench
 from benchmarks.processes import BenchError, program
 from benchmarks.report import Bar, Report
-from fold_assets.store.store import Store
 
 MOST_DOCUMENTS = 200_000
 OURS = "fold-dedup"
@@ -71,8 +68,8 @@ def _write(texts: list[str], folder: Path, files: int) -> Path:
     """A file for each core, named by its first row."""
     size = -(-len(texts) // files)
     for first in range(0, len(texts), size):
-        lines = (json.dumps({"text": text}) + "\n" for text in texts[first : first + size])
-        (folder / f"{first:09}.jsonl").write_text("".join(lines), "utf-8")
+        records = ({"text": text} for text in texts[first : first + size])
+        plants.write_json_lines(records, folder / f"{first:09}.jsonl")
     return folder
 
 
@@ -81,9 +78,7 @@ def _ours(bench: Bench, documents: Path, items: Path) -> tuple[float, set[int]]:
     store = bench.fresh("store") / "store"
     seconds = stores.command(store, "ingest", "--benchmark", items).seconds
     seconds += stores.command(store, "ingest", "--pack", documents).seconds
-    with duckdb.connect(Store(store).database, read_only=True) as connection:
-        docs = connection.execute("SELECT doc FROM contaminated").fetchall()
-    return seconds, {doc for (doc,) in docs}
+    return seconds, {doc for (doc,) in stores.query(store, "SELECT doc FROM contaminated")}
 
 
 def _decon(
