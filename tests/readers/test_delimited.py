@@ -20,6 +20,7 @@ EXPECTED = [{"id": "1", "text": "one, two"}, {"id": "2", "text": "three"}]
         'Export of 2 May,\nid,text\n1,"one, two"\n2,three\n',
         '# made by hand, today, for you\nid,text\n1,"one, two"\n2,three\n',
         'id,text,,\n1,"one, two",,\n2,three,,\n,,,\n\x1a',
+        'id, "text"\n1, "one, two"\n2, three\n',
         'id, text\n1, "one, two"\n2, three\n',
         'id,text\n1,"one, two"\n\ufeffid,text\n2,three\n',
     ],

@@ -45,6 +45,7 @@ def test_columns_are_numbered_and_the_first_row_is_row_one(tmp_path, name, conte
         ('"a\nb"\t1\n"c ""d"""\t2\n', [["a\nb", "1"], ['c "d"', "2"]]),
         ('"a \\"b, c\\"",1\n"d\n\\"e\\"",2\n', [['a "b, c"', "1"], ['d\n"e"', "2"]]),
         ("column_1,column_2\ntext,id\n", [["column_1", "column_2"], ["text", "id"]]),
+        ("Why not?, a, b, c, d, A\n" * 2, [["Why not?", *"abcdA"]] * 2),
         ("a,1\na,1\n", [["a", "1"], ["a", "1"]]),
     ],
 )

@@ -67,13 +67,19 @@ def find_header(head: bytes, options: ReadOptions) -> Header | None:
         return None
     header = max(found, key=lambda each: (each.needed, -each.lines))
     if header.needed > 1 and all(cell.startswith(" ") for cell in header.cells[1:]):
-        header = replace(header, cells=[cell.lstrip(" ") for cell in header.cells], spaced=True)
+        header = replace(header, cells=list(map(_after_a_space, header.cells)), spaced=True)
     if header.delimiter == "\t":
         # Spreadsheets quote in TSV and databases do not. Take the way that fits the lines.
         body, literal = lines[header.lines :], replace(header, quoted=False)
         if _misfits(literal, body) < _misfits(header, body) and not is_escaped(header, body):
             return literal
     return header
+
+
+def _after_a_space(cell: str) -> str:
+    """Return the cell without the space and the quotes that the first parse left around it."""
+    cell = cell.lstrip(" ")
+    return cell[1:-1].replace('""', '"') if len(cell) > 2 and cell[0] == cell[-1] == '"' else cell
 
 
 def is_escaped(header: Header, lines: list[str]) -> bool:

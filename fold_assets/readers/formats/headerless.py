@@ -22,8 +22,8 @@ _NO_DELIMITER = "\x1f"
 _RAREST_LAST = ",;|\t"
 _EXCELS_HINT = re.compile(rf"sep=([{DELIMITERS}])[\r\n]")
 _NUMBER = re.compile(r"\s*[-+]?\d[\d.,]*\s*")
-# So many sentences do not all have a single word beside the same comma by chance.
-_CONVINCING_ROWS = 10
+# Sentences do not have so many single words in the same places between commas by chance.
+_CONVINCING_WORDS = 10
 
 
 @dataclass(frozen=True)
@@ -105,11 +105,12 @@ def _divided_by(mark: str, lines: list[str], cut: bool) -> Grid | None:
 
 def _has_fields(grid: Grid, lines: list[str]) -> bool:
     """Tell a table with a space after each delimiter from sentences with commas."""
-    many, mark = len(grid.rows) >= _CONVINCING_ROWS, grid.dialect.delimiter
+    mark = grid.dialect.delimiter
+    words = sum(len(cells) for cells in grid.columns if " " not in "".join(cells))
     return grid.fit >= 0.9 and (
         _most([f'{mark}"' in line or f'{mark} "' in line for line in lines])
         or any(all(map(is_number, cells)) for cells in grid.columns)
-        or (many and any(all(" " not in cell for cell in cells) for cells in grid.columns))
+        or (len(grid.rows) > 1 and words >= _CONVINCING_WORDS)
     )
 
 
