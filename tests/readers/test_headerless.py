@@ -111,6 +111,11 @@ def test_other_formats_beside_the_tables_are_read_as_ever(tmp_path, pack):
     assert found["text"] == [PROSE, "a|b\n-|-\n1|2\n", "from JSON", *TEXTS]
 
 
+def test_a_short_text_with_a_comma_on_each_line_is_no_table(tmp_path):
+    text = "Leith, Fife\n\nAbout 18,500 people live there."
+    assert load(tmp_path, "a.txt", text, **FIRST)["text"] == [text]
+
+
 def test_tables_of_any_name_are_found_beside_record_files(tmp_path):
     files = {"a.csv": CSV, "b.txt": TSV, "c": TSV, "d.dat": CSV, "notes.txt": PROSE}
     found = read_paths(tmp_path / "spool", write(tmp_path / "data", files), **FIRST)

@@ -58,6 +58,11 @@ class Grid:
         return len(self.full_rows) / max(len(self.rows) + self.misquoted, 1)
 
     @property
+    def has_numbers(self) -> bool:
+        """Whether some column holds only numbers."""
+        return any(all(map(is_number, cells)) for cells in self.columns)
+
+    @property
     def header(self) -> Header:
         """A header that numbers the columns. Empty ones at the right stay nameless."""
         filled = max((n for n, cells in enumerate(self.columns, 1) if any(cells)), default=1)
@@ -68,8 +73,9 @@ class Grid:
     def is_plainly_a_table(self) -> bool:
         """Whether the rows show a table even where the file's name does not promise one."""
         filled = sum(any(map(str.strip, cells)) for cells in self.columns)
-        several = len(self.rows) > 1 or self.dialect.delimiter == "\t"
-        return filled > 1 and several and self.fit >= 0.9
+        # A title and one paragraph often have a comma each.
+        several = len(self.rows) >= (2 if self.has_numbers else 3)
+        return filled > 1 and self.fit >= 0.9 and (several or self.dialect.delimiter == "\t")
 
 
 def find_grid(head: bytes) -> Grid:
@@ -109,7 +115,7 @@ def _has_fields(grid: Grid, lines: list[str]) -> bool:
     words = sum(len(cells) for cells in grid.columns if " " not in "".join(cells))
     return grid.fit >= 0.9 and (
         _most([f'{mark}"' in line or f'{mark} "' in line for line in lines])
-        or any(all(map(is_number, cells)) for cells in grid.columns)
+        or grid.has_numbers
         or (len(grid.rows) > 1 and words >= _CONVINCING_WORDS)
     )
 
