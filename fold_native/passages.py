@@ -76,7 +76,7 @@ class Quotes(NamedTuple):
         """Keep for each row the quote with the highest overlap, and then the earliest passage."""
         order = np.lexsort((self.passage, -self.overlap, self.row))
         best = order[np.unique(self.row[order], return_index=True)[1]]
-        return self._make(column[best] for column in self)
+        return Quotes._make(column[best] for column in self)
 
 
 @dataclass(frozen=True)

@@ -114,7 +114,8 @@ def _benchmarks(report: Report) -> Iterator[str]:
             continue
         yield f"Registered the benchmark {each['name']}: {counts}"
         fields, left_out = ([f'"{name}"' for name in each[key]] for key in ("fields", "left_out"))
-        yield f"Read from {', '.join(fields)}" + (f"; left out {some(left_out)}" if left_out else "")
+        others = f"; left out {some(left_out, most=12)}" if left_out else ""
+        yield f"Read from {', '.join(fields)}{others}"
         if each["contaminated"]:
             yield f"It is quoted by {counted(each['contaminated'], 'stored document')}"
 

@@ -65,6 +65,10 @@ def _print_totals(report: dict[str, Any]) -> None:
     for each in report["benchmarks"]:
         found = counted(each["contaminated"], "contaminated document")
         items = f"{each['quoted_items']:,} of {counted(each['items'], 'item')} quoted"
+        if each["outdated"]:
+            items += "; outdated, so register its file again"
+        elif each["unprotected"]:
+            items += f", {each['unprotected']:,} not protected"
         click.echo(printable(f"Benchmark {each['name']}: {found}, {items}"))
     if report["releases"]:
         click.echo(printable(f"Releases: {', '.join(report['releases'])}"))

@@ -20,6 +20,7 @@ LEAST_SHINGLES, LEAST_UNSPACED_SHINGLES = 9, 30
 LEAST_TOKENS_ALONE, LEAST_UNSPACED_TOKENS_ALONE = 5, 8
 TEMPLATE_ITEMS = 3
 """What this many distinct items share is their template."""
+LEAST_RARE_PAIRS = 5
 LONGEST_CONTEXT = 2000
 """Of a context, so many characters before the question are part of the whole item."""
 _PROSE = 12
@@ -36,6 +37,8 @@ class _Candidate(NamedTuple):
     may_be_full: bool = False
     may_be_alone: bool = False
     context: str = ""
+    is_stem: bool = False
+    """A question between a context and choices is often a stock phrase that other sets use too."""
     is_string: bool = True
     """False for what is put together from an item's strings, or cut out of one."""
 
@@ -102,12 +105,12 @@ def _distinct(items: Sequence[Item]) -> list[int]:
 def _candidates(
     number: int, item: Item, templates: dict[str, tuple[str, str]]
 ) -> Iterator[_Candidate]:
+    is_stem = bool(item.contexts and item.choices)
     for name, text in item.questions:
-        # Under a context, a question of stock phrases is a stem that other sets use too.
-        yield _Candidate(number, name, text, not item.contexts, True)
+        yield (question := _Candidate(number, name, text, not item.contexts, True, "", is_stem))
         opening, closing = templates[name]
         if (bare := text.removeprefix(opening).removesuffix(closing)) != text:
-            yield _Candidate(number, name, bare, not item.contexts, True, is_string=False)
+            yield question._replace(text=bare, is_string=False)
     yield from (_Candidate(number, name, text) for name, text in item.others)
     if not item.questions:
         return
@@ -172,10 +175,12 @@ def _matches(
     least = np.where(places.unspaced, LEAST_UNSPACED_SHINGLES, LEAST_SHINGLES)
     distinct, owned = places.count(places.firsts), places.count(places.firsts & own)
     # Items that are drawn from a stock of phrases have rare shingles only by chance, and so do
-    # others from that stock. Real words of their own would show in a rare pair of tokens.
+    # others from that stock. Real words of their own would show in rare pairs of tokens.
     pairs = Places.of(texts, width=2)
-    worded = pairs.count(_is_own(pairs, kinds, np.ones(len(kinds), np.bool_))) > 0
-    in_part = (owned >= least) & (worded | (2 * owned > distinct))
+    rare_pairs = pairs.count(pairs.firsts & _is_own(pairs, kinds, np.ones(len(kinds), np.bool_)))
+    in_part = (owned >= least) & ((rare_pairs >= LEAST_RARE_PAIRS) | (2 * owned > distinct))
+    is_stem = np.array([each.is_stem for each in candidates], np.bool_)
+    in_part &= ~is_stem | (owned == distinct) | (owned >= 2 * least)
 
     # These sums are equal for texts that have the same tokens in the same order.
     weighted = places.shingles * (2 * places.within + 1).astype(np.uint64)
@@ -186,4 +191,4 @@ def _matches(
     fewest = np.where(places.unspaced, LEAST_UNSPACED_TOKENS_ALONE, LEAST_TOKENS_ALONE)
     alone = np.array([each.may_be_alone for each in candidates], np.bool_)
     ways = [in_part, in_full & unshared, alone & unshared & (places.tokens >= fewest)]
-    return np.select(ways, [IN_PART, IN_FULL, ALONE], _UNUSED).astype(np.int64)
+    return np.asarray(np.select(ways, [IN_PART, IN_FULL, ALONE], _UNUSED), np.int64)
