@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, closing
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, Unpack
@@ -197,25 +197,33 @@ class Corpus:
         return map(Report, status.rejected_records(self._store.checked(), first_cycle))
 
     def explain(
-        self, id: str | int | None = None, *, text: str | None = None, limit: int = 10
+        self,
+        id: str | int | None = None,
+        *,
+        text: str | None = None,
+        within: Mapping[str, Any] | None = None,
+        limit: int = 10,
     ) -> Report:
         """Say why a document was kept or dropped, or what would become of a text.
 
         Args:
             id: The document's id.
             text: In place of an id, a text to compare with the corpus.
+            within: The text's value in each column of the store's `within`.
             limit: The most duplicates, matches, or documents of one id to list.
 
         Raises:
-            FoldError: No document has that id.
+            FoldError: No document has that id, or `within` lacks one of the store's columns.
         """
         require_whole("limit", limit, 1, MOST_LISTED)
         if (id is None) == (text is None):
             raise FoldError("explain takes either an id or a text")
+        if within and text is None:
+            raise FoldError("--within goes with --text")
         store = self._store.checked()
         if text is None:
             return Report(explanation.explain(store, str(id), limit))
-        return Report(lookup.look_up(store, text, limit))
+        return Report(lookup.look_up(store, text, limit, within))
 
     def report(self, out: PathLike = "fold-report.html") -> Report:
         """Write one page, which works offline, on what was kept and dropped.

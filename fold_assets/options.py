@@ -7,7 +7,7 @@ or `IntakeOptions`, or in a release's `Request`.
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from numbers import Integral, Real
 from os import PathLike
@@ -90,6 +90,18 @@ class Options(TypedDict, total=False):
     ignore_marks: Annotated[
         Switch,
         About("Ignore accents, and the optional vowels of Arabic and Hebrew.  [new store: no]"),
+    ]
+    ignore_media: Annotated[
+        Switch,
+        About("Let rows with different images, audio, video or files be twins.  [new store: no]"),
+    ]
+    within: Annotated[
+        Names,
+        About(
+            "Rows are twins only if they agree in this column; dots reach inside.  "
+            "[new store: none]",
+            "COLUMN",
+        ),
     ]
     keep: Annotated[str, About(f"Which twin stays: {KEEP_RULES}.  [new store: first]", "RULE")]
     recall_floor: Annotated[
@@ -243,6 +255,9 @@ def intake_options(options: Mapping[str, Any]) -> IntakeOptions:
     Settings(**settings)
     if "keep" in options:
         settings["keep"] = str(KeepRule.parse(options["keep"]))
+    # These reach the readers only through a store's choices, which do not bind a benchmark.
+    settings |= {n: getattr(read, n) for n in ("within", "ignore_media") if n in options}
+    read = replace(read, within=(), ignore_media=False)
     return IntakeOptions(read, settings=settings, **fields_of(IntakeOptions, options))
 
 

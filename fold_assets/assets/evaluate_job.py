@@ -42,6 +42,8 @@ class EvaluateConfig(dg.Config):
     text_field: str | None = None
     text_fields: list[str] = Field([], description="Several, in place of `text_field`.")
     roles: list[str] = Field([], description="Whose turns of a conversation are compared.")
+    within: list[str] = Field([], description="The columns in which twins must agree.")
+    ignore_media: bool = False
     id_field: str | None = None
     encoding: str | None = None
     lines: bool = False
@@ -62,6 +64,8 @@ def compare_methods(
         config.encoding,
         config.lines,
         roles=tuple(config.roles),
+        within=tuple(config.within),
+        ignore_media=config.ignore_media,
         source_files=config.tokenizer == "code",
     )
     asked = Comparison(

@@ -11,8 +11,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from fold_assets.columns.twin_keys import twin_keys
 from fold_assets.common.progress import Progress, silent
 from fold_assets.common.terminal import printable
+from fold_assets.index.signing import SIGNED_COLUMNS
 from fold_assets.readers import ReadOptions, discover, read
 from fold_native import stored_signatures
 from fold_native.errors import FoldError
@@ -77,7 +79,8 @@ class _Documents:
                 for chunk in read(file, options, advance):
                     self.rejected += len(chunk.rejected)
                     if len(chunk.table):
-                        yield chunk.table.select(["id", "text"])
+                        names = [n for n in ("id", *SIGNED_COLUMNS) if n in chunk.schema.names]
+                        yield chunk.table.select(names)
             file.release()
 
     def take(self, wanted: int) -> Iterator[pa.Table]:
@@ -113,7 +116,7 @@ def sign_in_parts(
             with stored_signatures.Part(folder, 0, settings).writing() as writer:
                 for table in documents.take(size):
                     started = time.perf_counter()
-                    signed = sign(table["text"], settings, threads)
+                    signed = sign(table["text"], settings, threads, twin_keys(table))
                     seconds += time.perf_counter() - started
                     writer.extend(signed.pack())
                     rows += len(table)

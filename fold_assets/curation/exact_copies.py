@@ -1,4 +1,4 @@
-"""Documents whose text is the same, byte for byte."""
+"""Documents with the same text, byte for byte, and the same media, in any group of `--within`."""
 
 import hashlib
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _SIZED = "SELECT doc, bytes FROM documents ANTI JOIN purged USING (doc) WHERE by
 
 
 def with_same_text(store: Store, docs: Docs, among: str) -> Docs:
-    """The documents of the query `among` that have the text of one of `docs`."""
+    """The documents of the query `among` that have the text and the media of one of `docs`."""
     if not len(docs):
         return NO_DOCS
     given, others = (f"{_SIZED} AND doc IN {q}" for q in (GIVEN, f"(SELECT doc FROM ({among}))"))
@@ -28,7 +28,9 @@ def with_same_text(store: Store, docs: Docs, among: str) -> Docs:
     return np.compress([digest in known for digest in digests(store, found)], found)
 
 
-def digests(store: Store, docs: Docs) -> Iterator[bytes]:
+def digests(store: Store, docs: Docs) -> Iterator[tuple[bytes, int]]:
+    """Yield for each document a value that only its exact copies share."""
     for part in windows(len(docs), 0, TEXTS_AT_ONCE):
-        for text in segments.texts(store, docs[part]):
-            yield hashlib.sha256((text or "").encode()).digest()
+        texts, media = segments.texts(store, docs[part]), segments.media_keys(store, docs[part])
+        for text, key in zip(texts, media.tolist(), strict=True):
+            yield hashlib.sha256((text or "").encode()).digest(), key

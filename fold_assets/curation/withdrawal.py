@@ -14,6 +14,7 @@ from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import deliveries, ledger, standing
 from fold_assets.store.ledger import Entry
 from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
+from fold_assets.store.store import Store
 
 log = logging.getLogger("fold_dedup")
 
@@ -53,6 +54,7 @@ def withdraw(
     with store.connect():
         docs, barring = named, NO_DOCS
         if with_duplicates:
+            named = np.union1d(named, _copies_in_other_groups(store, named))
             docs = np.union1d(named, standing.ever_dropped_for(store, named))
             # The copy of a duplicate was dropped for that one's twin, and not for it.
             dropped = f"FROM {standing.NOW} WHERE decision IN ('duplicate', 'withdrawn')"
@@ -106,6 +108,14 @@ def withdraw(
     twins = np.unique(np.concatenate([standing.ever_twins_of(store, named), *found]))
     admitted_twins = standing.decided(store, twins, "admitted")
     return Withdrawal(entry, docs, withdrawn, orphans, readmitted, references, admitted_twins)
+
+
+def _copies_in_other_groups(store: Store, named: Docs) -> Docs:
+    """Return the exact copies that `--within` kept from being dropped for the named documents."""
+    if not store.within:
+        return NO_DOCS
+    among = f"FROM {standing.NOW} WHERE decision IN ('admitted', 'withdrawn')"
+    return standing.indexed(store, with_same_text(store, named, among))
 
 
 def _without(docs: Docs, others: Docs) -> Docs:

@@ -11,6 +11,7 @@ from typing import Any
 from fold_assets.columns.names import described_fields
 from fold_assets.common.threads import ahead
 from fold_assets.curation import corrections, references
+from fold_assets.cycle.advice.media import media_advice, media_columns
 from fold_assets.cycle.advice.packing import PackAdvice
 from fold_assets.cycle.advice.tokenizer import tokenizer_advice
 from fold_assets.cycle.intake import replacing
@@ -98,6 +99,10 @@ def ingest(
         writer.keeper.sync()
     if by_cycle and (hint := tokenizer_advice(store, by_cycle[0]["cycle"], workers)):
         log.warning("%s", hint)
+    media = media_columns(store, by_cycle[0]["cycle"]) if by_cycle else []
+    asked = bool(options.settings.get("ignore_media"))
+    if by_cycle and (hint := media_advice(store, media, asked_to_ignore=asked)):
+        log.warning("%s", hint)
     totals = {name: sum(cycle[name] for cycle in by_cycle) for name in FIGURES}
     return {
         "read": totals["documents"] + totals["rejected"],
@@ -107,6 +112,7 @@ def ingest(
         "kernel": kernel(),
         "by_cycle": by_cycle,
         **_inputs(intake, found),
+        "media_columns": media,
         "outranked": sum(e.details.get("displaced", 0) for e in entries if e.kind == "cycle"),
         "replaced": corrections.report(store, delivery),
         "seen_before": replacing.seen_before(intake),

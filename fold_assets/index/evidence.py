@@ -37,13 +37,17 @@ class Snapshot:
             for start in range(0, len(held), most)
         ]
         with ThreadPoolExecutor(threads, "fold-evidence") as pool:
-            tables = (table for part in pool.map(_texts, tasks) for table in part)
+            tables = (table for part in pool.map(_signed_columns, tasks) for table in part)
             sign_tables(tables, docs, self.kept, into, threads, lambda _: None)
 
 
-def _texts(task: tuple[Segment, Docs]) -> list[pa.Table]:
+def _signed_columns(task: tuple[Segment, Docs]) -> list[pa.Table]:
     segment, docs = task
-    return list(segment.pick("text", docs))
+    texts, columns = list(segment.pick("text", docs)), segment.key_columns()
+    if not columns:
+        return texts
+    keys = pa.concat_tables(segment.read(columns, docs))
+    return [keys.append_column("text", pa.concat_tables(texts)["text"])]
 
 
 def stored_text(store: Store) -> Evidence:

@@ -13,6 +13,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from fold_assets.cluster.workers import Workers
+from fold_assets.columns.twin_keys import KEY_COLUMNS, texts_and_keys
 from fold_assets.common.progress import Advance
 from fold_assets.common.threads import ahead
 from fold_assets.index.shards.layout import shard_count
@@ -22,7 +23,7 @@ from fold_assets.store.segments import Segment
 from fold_assets.store.standing import GIVEN, Docs, query_for_docs
 from fold_assets.store.store import Store
 from fold_native.pieces import Piece, SignaturesInPieces
-from fold_native.signatures import LANES, Signatures
+from fold_native.signatures import LANES, Signatures, TwinKeys
 from fold_native.stored_signatures import Part, PartWriter, StoredSignatures
 from fold_native.windows import windows
 
@@ -30,6 +31,8 @@ from fold_native.windows import windows
 BATCH_BYTES = 16 << 20
 TASK_BYTES = 8 << 20
 PIECE_ROWS = 1 << 18
+SIGNED_COLUMNS = ("text", *KEY_COLUMNS)
+"""A segment gives those of them that it has."""
 
 
 def in_pieces(store: Store, on_cluster: bool) -> bool:
@@ -81,7 +84,7 @@ def sign_documents(
     store: Store, docs: Docs, into: Signatures, threads: int | None, advance: Advance
 ) -> None:
     """Append the signatures of `docs` (ascending). Purged ones come from their kept shingles."""
-    tables = segments.stream(store, docs, ["text"])
+    tables = segments.stream(store, docs, SIGNED_COLUMNS)
     # Arrow keeps one step's buffers, which would add to the next step's memory.
     pa.default_memory_pool().release_unused()
     sign_tables(tables, docs, kept_shingles(store, docs), into, threads, advance)
@@ -100,14 +103,15 @@ def sign_tables(
     purged = np.isin(docs, list(kept))
     done = 0
     with closing(ahead(_batches(tables))) as batches:
-        for texts in batches:
+        for texts, keys in batches:
             gone = purged[done : done + len(texts)]
             edges = [0, *(np.flatnonzero(gone[1:] != gone[:-1]) + 1).tolist(), len(texts)]
             for start, stop in pairwise(edges):
                 if gone[start]:
                     into.append_shingles(map(kept.__getitem__, docs[done:][start:stop].tolist()))
                 else:
-                    into.append(texts[start:stop], threads)
+                    own = None if keys is None else keys[start:stop]
+                    into.append(texts[start:stop], threads, own)
             done += len(texts)
             advance(len(texts))
 
@@ -127,17 +131,17 @@ def kept_shingles(store: Store, docs: Docs) -> dict[int, NDArray[np.uint64]]:
     return {doc: shingles.values.to_numpy() for doc, shingles in pairs}
 
 
-def _batches(tables: Iterable[pa.Table]) -> Generator[pa.ChunkedArray]:
-    chunks: list[pa.Array] = []
+def _batches(tables: Iterable[pa.Table]) -> Generator[tuple[pa.ChunkedArray, TwinKeys]]:
+    batch: list[pa.Table] = []
     size = 0
     for table in tables:
-        chunks += table["text"].chunks
+        batch.append(table)
         size += table.nbytes
         if size >= BATCH_BYTES:
-            yield pa.chunked_array(chunks)
-            chunks, size = [], 0
-    if chunks:
-        yield pa.chunked_array(chunks)
+            yield texts_and_keys(batch)
+            batch, size = [], 0
+    if batch:
+        yield texts_and_keys(batch)
 
 
 class _Task(NamedTuple):
@@ -149,7 +153,7 @@ class _Task(NamedTuple):
 
 def _sign(task: _Task) -> int:
     with task.part.writing() as writer:
-        tables = task.segment.read(["text"], task.docs)
+        tables = task.segment.read(SIGNED_COLUMNS, task.docs)
         sign_tables(tables, task.docs, task.kept, writer, 1, lambda _: None)
     return len(task.docs)
 

@@ -1,14 +1,16 @@
 """Whether a store holds something like a given text. It takes no lock, and writes nothing."""
 
 import logging
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fold_assets.columns.within import within_key
 from fold_assets.curation.keeping.ranks import ranks_of
 from fold_assets.index import replay
 from fold_assets.index.evidence import stored_text
@@ -50,9 +52,13 @@ def read_text(file: IO[bytes], encoding: str | None) -> str:
         raise FoldError(f"--text takes plain text: {error}") from None
 
 
-def look_up(store: Store, text: str, limit: int) -> Record:
-    """The decision that the text would get as the next document, and the documents most like it."""
-    asked, scores = _scores(store, text)
+def look_up(store: Store, text: str, limit: int, within: Mapping[str, Any] | None = None) -> Record:
+    """The decision that the text would get as the next document, and the documents most like it.
+
+    `within` gives its value in each column of the store's `--within`.
+    """
+    group = _group(store, within or {})
+    asked, scores = _scores(store, text, within_key(list(group.values())) or 0)
     settings, blank = asked.settings, not asked.sizes[0]
     alike = sorted(scores, key=lambda doc: (-scores[doc], doc))
     twins = [doc for doc in alike if scores[doc] >= settings.threshold]
@@ -69,6 +75,7 @@ def look_up(store: Store, text: str, limit: int) -> Record:
     return {
         "threshold": settings.threshold,
         "preset": settings.preset,
+        "within": group,
         "decision": "contaminated" if quote else decision,
         "quote": quote,
         "twin": twin,
@@ -77,6 +84,21 @@ def look_up(store: Store, text: str, limit: int) -> Record:
         "difference": compared(next(iter(nearest.values()), None), text),
         "matches": matches,
     }
+
+
+def _group(store: Store, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the given values in the store's order. Any guess at one would mislead."""
+    columns = store.within
+    if unknown := sorted(given.keys() - set(columns)):
+        own = f"only within {', '.join(columns)}" if columns else "in all its rows"
+        raise FoldError(f"this store looks for twins {own}, not within {unknown[0]}")
+    if missing := [name for name in columns if name not in given]:
+        flags = " ".join(f"--within {shlex.quote(f'{name}=VALUE')}" for name in missing)
+        raise FoldError(
+            f"this store looks for twins only within {', '.join(columns)}, "
+            f"so say where the text belongs: {flags}"
+        )
+    return {name: given[name] for name in columns}
 
 
 def _outranked(store: Store, text: str, twins: list[int]) -> set[int]:
@@ -90,10 +112,10 @@ def _outranked(store: Store, text: str, twins: list[int]) -> set[int]:
     return set(docs.tolist())
 
 
-def _scores(store: Store, text: str) -> tuple[Signatures, Scores]:
+def _scores(store: Store, text: str, twin_key: int) -> tuple[Signatures, Scores]:
     """The saved index answers for the ledger up to its stamp, and the text for what follows."""
     with store.connect():
-        asked = sign([text], store.settings)
+        asked = sign([text], store.settings, keys=np.array([twin_key], np.uint64))
         if not asked.sizes[0] or not ledger.head(store):
             return asked, {}
         scores, after = _from_index(store, asked)

@@ -29,6 +29,9 @@ class ReadOptions:
     """Globs. What matches one is not read."""
     roles: tuple[str, ...] = ()
     """Whose turns of a conversation are compared. Without any, all but the system's."""
+    within: tuple[str, ...] = ()
+    """The columns in which twins must agree. A file must have them all."""
+    ignore_media: bool = False
     source_files: bool = False
     """Whether files of source code are documents, as they are for the tokenizer `code`."""
 
@@ -56,6 +59,9 @@ class ReadOptions:
                 raise FoldError(f"--{name} takes globs, such as '*.py' or 'attributes/'")
             object.__setattr__(self, name, globs)
         object.__setattr__(self, "roles", chosen_roles(self.roles or ()))
+        if not all(name.strip() for name in self.within):
+            raise FoldError("--within takes the name of a column")
+        object.__setattr__(self, "within", tuple(sorted({name.strip() for name in self.within})))
         if self.max_rejected is not None and self.max_rejected < 0:
             raise FoldError("--max-rejected cannot be negative")
         if self.encoding is not None:

@@ -22,6 +22,7 @@ from fold_assets.readers.formats.identify import ARCHIVES, identify, reader_of
 from fold_assets.readers.formats.long_values import LongRow
 from fold_assets.readers.formats.tables import table_chunks
 from fold_assets.readers.inputs import Input
+from fold_assets.readers.keys import requiring_within, with_keys
 from fold_assets.readers.layouts import hive
 from fold_assets.readers.layouts.dataset import Layout
 from fold_assets.readers.open_file import OpenFile
@@ -106,7 +107,8 @@ class Reading:
     def as_whole(self, chunks: Iterator[Some]) -> Iterator[Some]:
         """Apply to a file's chunks the rules that span them."""
         with self._failing():
-            yield from _widening(self._within_allowance(chunks))
+            allowed = self._within_allowance(chunks)
+            yield from _widening(requiring_within(allowed, self._options.within))
 
     @contextmanager
     def _failing(self) -> Iterator[None]:
@@ -146,7 +148,7 @@ class Reading:
                 self.text_field = FIELD_SEPARATOR.join(map(".".join, reader.fields.texts)) or None
                 self.id_field = ".".join(reader.fields.id) or None
                 self._report(reader.consumed)
-                yield chunk
+                yield with_keys(chunk, reader.fields.texts, self._options)
             if not portion or portion.share == 1:
                 reader.fields.require_all_seen()
             self.learnt = Learnt(source.fields, source.keys) if portion else None

@@ -122,6 +122,10 @@ def _summary(manifest: Manifest) -> str:
     )
     if "ignore_marks" in settings:
         summary += " Accents and optional vowel marks were ignored."
+    if "within" in settings:
+        summary += f" Only rows that agree in {_text(settings['within'])} were compared."
+    if "ignore_media" in settings:
+        summary += " Rows were compared by their text alone, whatever their media."
     if "keep" in settings:
         summary += f" Of twins, the rule {_text(settings['keep'])} chose the one to keep."
     if manifest["since"]:

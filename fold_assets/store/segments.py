@@ -1,12 +1,14 @@
 """Reading the text, which lies in immutable Parquet segments.
 
-A segment's columns are `doc`, `source`, `bytes`, then the readers' `row`, `id`, `text`, `extra.*`
-and for JSON its shapes. Its rows are consecutive documents, so arithmetic alone finds a document.
+A segment's columns are `doc`, `source`, `bytes`, then the readers' `row`, `id`, `text`, `extra.*`,
+for JSON its shapes, and any twin keys. Its rows are consecutive documents, so arithmetic alone
+finds a document.
 """
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,8 @@ import pyarrow.parquet as pq
 from numpy.typing import ArrayLike, NDArray
 
 from fold_assets.columns import SHAPE
+from fold_assets.columns.media import MEDIA_KEY
+from fold_assets.columns.twin_keys import KEY_COLUMNS, twin_keys
 from fold_assets.common import hashing
 from fold_assets.common.parquet import PARQUET_FORMAT
 from fold_assets.errors import StoreError
@@ -97,6 +101,19 @@ class Segment:
         with self.open() as file:
             return file.schema_arrow
 
+    def key_columns(self) -> tuple[str, ...]:
+        """Return the columns of twin keys that the segment has."""
+        return _key_columns(self)
+
+    def twin_keys(
+        self, docs: NDArray[np.int64], parts: Sequence[str] = KEY_COLUMNS
+    ) -> NDArray[np.uint64] | None:
+        """Return the keys of those `docs` (ascending) that it holds, or None if it has no keys."""
+        if not (columns := [name for name in self.key_columns() if name in parts]):
+            return None
+        keys = (twin_keys(table) for table in self.read(columns, docs))
+        return np.concatenate([np.empty(0, np.uint64), *(k for k in keys if k is not None)])
+
     def read(
         self, columns: Sequence[str] | None = None, docs: NDArray[np.int64] | None = None
     ) -> Iterator[pa.Table]:
@@ -111,6 +128,13 @@ class Segment:
                     table = file.read_row_group(group, columns, use_threads=False)
                     yield table if len(rows) == len(table) else table.take(rows)
                 start = stop
+
+
+# A search asks this of every segment in which it verifies a twin, and a segment never changes.
+@lru_cache(maxsize=1 << 16)
+def _key_columns(segment: Segment) -> tuple[str, ...]:
+    names = segment.schema().names
+    return tuple(name for name in KEY_COLUMNS if name in names)
 
 
 def _between(docs: NDArray[np.int64], start: int, stop: int) -> NDArray[np.int64]:
@@ -142,6 +166,16 @@ def stream(
     """The documents `docs` (ascending, without repeats), a row group at a time."""
     # The database is asked now, so that another thread can draw the tables without it.
     return (table for segment in holding(store, docs) for table in segment.read(columns, docs))
+
+
+def media_keys(store: Store, docs: ArrayLike) -> NDArray[np.uint64]:
+    """Return the hash of each document's media, in the order asked for. It is 0 without any."""
+    distinct, positions = np.unique(np.asarray(docs, dtype=np.int64), return_inverse=True)
+    keys = np.zeros(len(distinct), np.uint64)
+    for segment in holding(store, distinct):
+        if (own := segment.twin_keys(distinct, [MEDIA_KEY])) is not None:
+            keys[distinct.searchsorted(segment.first_doc) :][: len(own)] = own
+    return keys[positions]
 
 
 def texts(store: Store, docs: ArrayLike) -> list[str | None]:

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from fold_assets.common import files, own_names
 from fold_assets.common.keep_rule import KeepRule
@@ -23,6 +23,25 @@ DEFAULT_ROOT = "fold-store"
 _HARMLESS = ("store.", "writer.lock", "inbox", "dagster", "lost+found", ".")
 
 
+class Choice(NamedTuple):
+    """Something that the first ingest fixes beside the engine's `Settings`."""
+
+    called: str
+    default: Any
+    """With None, a store that is older than the choice makes it at its next ingest."""
+    empty: str = ""
+    """What a list without a name means."""
+
+
+CHOICES = {
+    "keep": Choice("keep rule", "first"),
+    "roles": Choice("choice of roles", (), "all but system"),
+    "within": Choice("--within", (), "not set"),
+    "ignore_media": Choice("ignore media", None),
+}
+_LATE = "late_choices"
+
+
 def store_path(given: str | os.PathLike[str]) -> Path:
     """Return the folder that a user names for a store, or refuse a URL."""
     reason = (
@@ -33,10 +52,13 @@ def store_path(given: str | os.PathLike[str]) -> Path:
 
 
 def _mismatch(name: str, fixed: object, asked: object) -> StoreError:
-    if isinstance(fixed, bool):
-        fixed, asked = ("on" if each else "off" for each in (fixed, asked))
+    def shown(value: object) -> object:
+        if isinstance(value, bool):
+            return "on" if value else "off"
+        return ",".join(value) if isinstance(value, tuple) else value
+
     return StoreError(
-        f"this store's {name} is {fixed}, not {asked}; "
+        f"this store's {name} is {shown(fixed)}, not {shown(asked)}; "
         "settings are fixed by the first ingest, so use a new store"
     )
 
@@ -111,8 +133,15 @@ class Store:
         return self._lock.hold(timeout)
 
     def meta(self, key: str) -> Any:
-        rows = self.lookup("SELECT key, value FROM meta")
-        return next((json.loads(row["value"]) for row in rows if row["key"] == key), None)
+        return self._meta(key).get(key)
+
+    def _meta(self, *keys: str) -> dict[str, Any]:
+        """Return the values that are set, of these keys or else of the settings and choices."""
+        wanted, rows = (
+            keys or ("settings", _LATE, *CHOICES),
+            self.lookup("SELECT key, value FROM meta"),
+        )
+        return {row["key"]: json.loads(row["value"]) for row in rows if row["key"] in wanted}
 
     def set_meta(self, key: str, value: object) -> None:
         """Set a value, or remove it with None. Call this inside a transaction."""
@@ -132,41 +161,51 @@ class Store:
 
     @property
     def keep(self) -> KeepRule:
-        return KeepRule.parse(self.meta("keep") or "first")
+        return self.resolve_keep(None)
 
     @property
     def roles(self) -> tuple[str, ...]:
         """Whose turns of a conversation are compared, unless that is the default."""
-        return tuple(self.meta("roles") or ())
+        return tuple(self.resolve("roles"))
+
+    @property
+    def within(self) -> tuple[str, ...]:
+        """The columns in which twins must agree."""
+        return tuple(self.resolve("within"))
 
     def recorded_settings(self) -> dict[str, Any]:
-        """The settings as the ledger hashes them: with `keep` and `roles`, unless the default."""
+        """Return the settings as the ledger hashes them, with the choices that are not defaults."""
         with self.connect():
-            keep = self.keep
-            more = {"keep": str(keep) if keep.displaces else "", "roles": ",".join(self.roles)}
-            return self.settings.recorded() | {name: value for name, value in more.items() if value}
+            meta, recorded = self._meta(), self.settings.recorded()
+        for name in CHOICES:
+            if (value := meta.get(name)) and name not in meta.get(_LATE, ()):
+                recorded[name] = ",".join(value) if isinstance(value, list) else value
+        return recorded
 
-    def resolve_roles(self, asked: tuple[str, ...]) -> tuple[str, ...]:
-        """The roles to work with. Any that are asked for must match the store's."""
-        with self.connect():
-            own, fixed = self.roles, self.fixed_settings()
-        if asked and fixed and asked != own:
-            raise _mismatch("choice of roles", ",".join(own) or "all but system", ",".join(asked))
-        return asked or own
+    def chose_late(self, name: str) -> bool:
+        """Say whether the store is older than this choice, so that its ledger does not have it."""
+        return name in (self.meta(_LATE) or ())
+
+    def resolve(self, name: str, asked: Any = None) -> Any:
+        """Return one of the `CHOICES` to work with. One that is asked for must be the store's."""
+        meta, choice = self._meta(), CHOICES[name]
+        own = meta.get(name, choice.default)
+        own = tuple(own) if isinstance(own, list) else own
+        if asked is None:
+            return own
+        if "settings" in meta and own not in (None, asked):
+            raise _mismatch(choice.called, *(choice.empty if v == () else v for v in (own, asked)))
+        return asked
 
     def resolve_keep(self, asked: str | None) -> KeepRule:
-        """The rule to work with. One that is asked for must match the store's."""
-        with self.connect():
-            own, fixed = self.keep, self.fixed_settings()
-        rule = own if asked is None else KeepRule.parse(asked)
-        if fixed and rule != own:
-            raise _mismatch("keep rule", own, rule)
-        return rule
+        return KeepRule.parse(self.resolve("keep", asked))
 
     def resolve_settings(self, asked: Mapping[str, Any]) -> Settings:
         """The settings to work with. Values in `asked` that are not None must match the store's."""
         given = {name: value for name, value in asked.items() if value is not None}
-        self.resolve_keep(given.pop("keep", None))
+        for name in CHOICES:
+            if name in given:
+                self.resolve(name, given.pop(name))
         fixed = self.fixed_settings()
         if fixed is None:
             return Settings(**given)
@@ -175,23 +214,26 @@ class Store:
                 raise _mismatch(name.replace("_", " "), getattr(fixed, name), value)
         return fixed
 
-    def fix_settings(self, settings: Settings, keep: KeepRule, roles: tuple[str, ...]) -> None:
+    def fix_settings(self, settings: Settings, choices: Mapping[str, Any]) -> None:
         """Fix a new store's settings, or check an old one's. Call this inside a transaction."""
-        if self.meta("settings") is not None:
-            self.resolve_settings({**asdict(settings), "keep": str(keep)})
-            self.resolve_roles(roles)
-            return
-        self.set_meta("settings", settings.recorded())
-        self.set_meta("keep", str(keep) if keep.displaces else None)
-        self.set_meta("roles", roles or None)
-        self.set_meta("graph", asdict(GraphSettings.of(settings.preset)))
+        meta = self._meta()
+        if "settings" in meta:
+            self.resolve_settings({**asdict(settings), **choices})
+            unmade = [n for n in CHOICES if meta.get(n, CHOICES[n].default) is None]
+            if unmade:
+                self.set_meta(_LATE, [*meta.get(_LATE, ()), *unmade])
+        else:
+            self.set_meta("settings", settings.recorded())
+            self.set_meta("graph", asdict(GraphSettings.of(settings.preset)))
+            unmade = list(CHOICES)
+        for name in unmade:
+            if choices[name] != CHOICES[name].default:
+                self.set_meta(name, choices[name])
 
     def unfix_settings(self) -> None:
         """For a store that holds no cycle any more. Call this inside a transaction."""
-        self.set_meta("settings", None)
-        self.set_meta("keep", None)
-        self.set_meta("roles", None)
-        self.set_meta("graph", None)
+        for key in ("settings", "graph", _LATE, *CHOICES):
+            self.set_meta(key, None)
 
     def _create(self) -> None:
         if self.root.exists() and not self.root.is_dir():

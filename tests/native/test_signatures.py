@@ -15,6 +15,7 @@ from fold_native.errors import FoldError
 from fold_native.runtime import available_kernels
 from fold_native.settings import TOKENIZERS, Settings
 from fold_native.signatures import PARTS, Signatures, sign
+from fold_native.stored_signatures import Part, StoredSignatures
 
 SETTINGS = Settings()
 TEXTS = [
@@ -187,3 +188,21 @@ def test_rows_can_be_taken_pickled_and_cleared():
     signatures.clear()
     signatures.append(TEXTS[5:])
     assert content(signatures) == content(sign(TEXTS[5:], SETTINGS))
+
+
+def test_a_twin_key_is_added_to_each_shingle_in_memory_and_in_files(tmp_path):
+    texts = [f"text {n} of a few more words" for n in range(3000)] + [""]
+    plain = sign(texts, Settings())
+    keys = np.random.default_rng(1).integers(0, 2**64, len(texts), np.uint64)
+    keys[::3], keys[1] = 0, 2**64 - int(plain.shingles_of(1)[0])
+    expected = Signatures(Settings())
+    expected.append_shingles(np.maximum(plain.shingles_of(n) + k, 1) for n, k in enumerate(keys))
+    chunked = pa.chunked_array([texts[:1000], texts[1000:]])
+    Part(tmp_path, 0, Settings()).sign(chunked, keys)
+    stored = StoredSignatures(Settings(), tmp_path, len(texts))
+    for keyed in (sign(chunked, Settings(), 2, keys), stored):
+        for name in ("shingles", "lanes", "fingerprints"):
+            assert np.array_equal(getattr(keyed, name), getattr(expected, name))
+    assert np.array_equal(expected.lanes[::3], plain.lanes[::3])
+    with pytest.raises(ValueError, match="fewer twin keys than texts"):
+        sign(texts, Settings(), keys=keys[:-1])

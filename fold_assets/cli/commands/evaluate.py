@@ -64,7 +64,8 @@ def _methods(context: click.Context, option: click.Parameter, value: str) -> lis
 @click.option(
     "--shingle-size", type=click.IntRange(1, 64), default=Settings.shingle_size, show_default=True
 )
-@flags("ignore_marks", "text_field", "roles", "id_field", "encoding", "lines", "threads")
+@flags("ignore_marks", "ignore_media", "within")
+@flags("text_field", "roles", "id_field", "encoding", "lines", "threads")
 @store_option
 @json_option
 def command(
@@ -83,7 +84,7 @@ def command(
     config["paths"] = [printable(redact(p) if is_remote(p) else p) for p in paths]
     config["out"] = out and str(out)
     config["text_fields"] = list(config.pop("text_field") or ())
-    config["roles"] = list(config["roles"] or ())
+    config |= {name: list(config[name] or ()) for name in ("roles", "within")}
     config = {name: value for name, value in config.items() if value is not None}
     with progress_bars() as progress:
         resources = {"caller": Caller(paths, progress)}

@@ -39,6 +39,12 @@ LABEL_WIDTH = 14
 MOST_QUOTED = 2000
 
 
+def _values(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in pair for pair in given):
+        raise click.BadParameter("it takes COLUMN=VALUE, such as language=en")
+    return dict(pair.split("=", 1) for pair in given)
+
+
 @click.command("explain")
 @click.argument("document_id", metavar="[ID]", required=False)
 @click.option(
@@ -49,6 +55,13 @@ MOST_QUOTED = 2000
     help="Ask whether the store holds something like this file's text (- for standard input).",
 )
 @click.option("--encoding", help="The encoding of that file, if it is not Unicode.")
+@click.option(
+    "--within",
+    multiple=True,
+    callback=_values,
+    metavar="COLUMN=VALUE",
+    help="The text's value in a column of the store's --within.",
+)
 @click.option(
     "--limit",
     type=click.IntRange(1, 999_999),
@@ -65,6 +78,7 @@ def command(
     document_id: str | None,
     text_file: IO[bytes] | None,
     encoding: str | None,
+    within: dict[str, str],
     limit: int,
     color: bool | None,
     store_path: Path,
@@ -77,7 +91,7 @@ def command(
         raise click.UsageError("--encoding goes with --text.")
     context.color = False if color is None and os.environ.get("NO_COLOR") else color
     text = None if text_file is None else read_text(text_file, encoding)
-    report = Corpus(store_path).explain(document_id, text=text, limit=limit)
+    report = Corpus(store_path).explain(document_id, text=text, within=within, limit=limit)
     show = _print_explanation if text is None else _print_lookup
     (print_json if as_json else show)(report)
 
@@ -126,6 +140,8 @@ def _print_lookup(report: Record) -> None:
     if report["displaces"]:
         verdict = f"It would be admitted, and displace {counted(report['displaces'], 'twin')}."
     click.secho(verdict, fg=COLOURS.get(report["decision"]), bold=True)
+    if group := report["within"]:
+        _field("Within", *(printable(f"{name}={value}") for name, value in group.items()))
     twin, matches = report["twin"], report["matches"]
     if report["quote"]:
         _print_quote(report["quote"])

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from fold_assets.cluster.work import Cluster
+from fold_assets.common.keep_rule import KeepRule
 from fold_assets.common.progress import Advance, Progress, silent
 from fold_assets.common.threads import ahead
 from fold_assets.cycle.intake.by_tasks import ReadByTasks
@@ -24,6 +25,7 @@ from fold_assets.cycle.intake.registration import Cutter, Draft, register
 from fold_assets.cycle.intake.repeats import Known, Repeats
 from fold_assets.cycle.intake.spooling import Spooling
 from fold_assets.cycle.intake.storing import Storing
+from fold_assets.cycle.intake.unkeyed_media import holds_unkeyed_media
 from fold_assets.cycle.keeping.rank_column import requiring_column
 from fold_assets.errors import SourceChangedError
 from fold_assets.readers import Discovery, Input, Reading, ReadOptions, read
@@ -32,7 +34,7 @@ from fold_assets.readers.chunks import AnyChunk
 from fold_assets.store import scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.sources import Source
-from fold_assets.store.store import Store
+from fold_assets.store.store import CHOICES, Store
 from fold_native.runtime import thread_count
 
 DEFAULT_CYCLE_SIZE = 500_000
@@ -53,13 +55,24 @@ class IntakeOptions:
     force: bool = False
     reference: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
-    """What was asked of `Settings` and `keep`. It fixes a new store's, or must match."""
+    """What was asked of `Settings` and `CHOICES`. It fixes a new store's, or must match."""
 
     def for_store(self, store: Store) -> Self:
         """With what the store's settings say about reading."""
         code = store.resolve_settings(self.settings).tokenizer == "code"
-        roles = store.resolve_roles(self.read.roles)
-        return replace(self, read=replace(self.read, roles=roles, source_files=code))
+        ignore_media = store.resolve("ignore_media", self.settings.get("ignore_media"))
+        read = replace(
+            self.read,
+            roles=store.resolve("roles", self.read.roles or None),
+            within=store.resolve("within", self.settings.get("within")),
+            ignore_media=holds_unkeyed_media(store) if ignore_media is None else ignore_media,
+            source_files=code,
+        )
+        return replace(self, read=read)
+
+    def choices(self, keep: KeepRule) -> dict[str, Any]:
+        """Return the `CHOICES` that these options fix, once `for_store` has completed them."""
+        return {**{name: getattr(self.read, name, None) for name in CHOICES}, "keep": str(keep)}
 
 
 @dataclass(frozen=True)
@@ -270,7 +283,7 @@ class Intake:
             segments, signing = command.storing.hand_over(numbers)
             seconds = batch.seconds + time.perf_counter() - started
             with self.store.transaction():
-                self.store.fix_settings(self.settings, self.keep, self.options.read.roles)
+                self.store.fix_settings(self.settings, self.options.choices(self.keep))
                 command.repeats.mark(batch.sources)
                 cycles = register(
                     self.store,

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from fold_assets.cluster.work import Cluster
+from fold_assets.columns.twin_keys import texts_and_keys
 from fold_assets.common.own_names import SEGMENT_DRAFT, named
 from fold_assets.index.signing import in_pieces
 from fold_assets.readers.chunks import AnyChunk
@@ -42,7 +41,7 @@ def store_slice(
     tables = [chunk.table for chunk in chunks]
     segment, started = write_segment(place, tables, sources), time.thread_time()
     if part:
-        part.sign(pa.chunked_array([chunk for t in tables for chunk in t["text"].chunks]))
+        part.sign(*texts_and_keys(tables))
     return segment, time.thread_time() - started
 
 

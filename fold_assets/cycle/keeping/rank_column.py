@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from fold_assets.columns import EXTRA
 from fold_assets.readers import Input
 from fold_assets.readers.chunks import AnyChunk
 from fold_assets.readers.errors import InputError
+from fold_assets.readers.keys import no_column
 from fold_assets.readers.reading import Reading
-
-SHOWN = 30
 
 
 def requiring_column(
@@ -19,15 +17,11 @@ def requiring_column(
     for chunk in chunks:
         if missing:
             documents += chunk.documents
-            others |= dict.fromkeys(n for n in chunk.schema.names if n.startswith(EXTRA))
+            others |= dict.fromkeys(chunk.schema.names)
             is_id = (reading.id_field or "").strip().lower() == missing.lower()
             if is_id or chunk.has_field(missing):
                 missing = None
         yield chunk
     if missing and documents:
-        found = ", ".join(repr(n.removeprefix(EXTRA)) for n in list(others)[:SHOWN]) or "none"
-        raise InputError(
-            file.location,
-            f"no column {name!r}, by which this store chooses the twin to keep; "
-            f"beside the id and the text it has {found}",
-        )
+        purpose = "by which this store chooses the twin to keep"
+        raise InputError(file.location, no_column(missing, purpose, others))
