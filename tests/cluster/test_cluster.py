@@ -206,3 +206,12 @@ def test_with_no_node_left_the_cycle_fails_uncommitted_and_is_resumed(
     run(store, paths)
     assert decisions(store) == decisions(undisturbed)
     assert_sound(store)
+
+
+@pytest.mark.parametrize("shards", [0, 2])
+def test_a_cluster_finds_twins_only_among_rows_with_the_same_key(nodes, store, tmp_path, shards):
+    for name, groups in (("a", ["en", "de", "en"]), ("b", ["de", "fr"])):
+        rows = ({"id": f"{name}{n}", "text": passage(1), "lang": g} for n, g in enumerate(groups))
+        (path := tmp_path / f"{name}.jsonl").write_text("\n".join(map(json.dumps, rows)))
+        run(store, [path], shards, nodes.address, within="lang")
+    assert [twin for _, _, twin, _ in decisions(store)] == [None, None, "a0", "a1", None]

@@ -9,6 +9,7 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from released import cut, ids, manifest, table
 from stores import decisions, make_texts, register, unpacked, write_jsonl
@@ -188,10 +189,11 @@ def test_explaining_a_text_needs_its_group(cli, corpus):
 
 def test_evaluate_compares_only_rows_with_the_same_key(cli, tmp_path):
     def kept(*flags):
-        arguments = (IMAGE_ROWS / "llava.jsonl", "--methods", "fold", "--json", *flags)
-        return json.loads(cli("evaluate", *arguments).stdout)
+        cli("evaluate", IMAGE_ROWS / "llava.jsonl", "--methods", "verified", "--out", out, *flags)
+        return pq.read_table(out / "kept/verified.parquet").num_rows
 
-    assert (kept(), kept("--ignore-media")) == (2, 1)
+    out = tmp_path / "out"
+    assert (kept(), kept("--ignore-media", "--ignore-marks")) == (2, 1)
 
 
 def test_an_older_store_without_media_counts_them_from_now_on(tmp_path):

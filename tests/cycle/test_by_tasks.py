@@ -140,3 +140,15 @@ def test_what_no_node_can_read_is_read_by_the_driver(cluster, tmp_path, monkeypa
 
 def unreadable(*arguments):
     return None
+
+
+def test_portions_give_the_same_twin_keys_and_need_a_column_only_once(cluster, tmp_path):
+    records = [{"text": text} for text in TEXTS]
+    records[200] |= {"lang": "en", "image": "a.jpg"}
+    data, asked = [write_lines(tmp_path / "a.jsonl", records)], {"within": ("lang",)}
+    rows, _ = taken_in(tmp_path / "there", data, cluster, settings=asked)
+    assert rows == taken_in(tmp_path / "here", data, settings=asked)[0]
+    keyed = [row["row"] for row, _ in rows if row["within_key"] and row["media_key"]]
+    assert (keyed, "go_on" in cluster.names) == ([201], True)
+    with pytest.raises(InputError, match="no column 'dump'"):
+        taken_in(tmp_path / "other", data, cluster, settings={"within": ("dump",)})
