@@ -31,6 +31,9 @@ class ReadOptions:
     """Whose turns of a conversation are compared. Without any, all but the system's."""
     item_fields: tuple[str, ...] = ()
     """For a benchmark: a record is one if it has any of these fields, at any depth."""
+    within: tuple[str, ...] = ()
+    """The columns in which twins must agree. A file must have them all."""
+    ignore_media: bool = False
     source_files: bool = False
     """Whether files of source code are documents, as they are for the tokenizer `code`."""
 
@@ -58,6 +61,9 @@ class ReadOptions:
                 raise FoldError(f"--{name} takes globs, such as '*.py' or 'attributes/'")
             object.__setattr__(self, name, globs)
         object.__setattr__(self, "roles", chosen_roles(self.roles or ()))
+        if not all(name.strip() for name in self.within):
+            raise FoldError("--within takes the name of a column")
+        object.__setattr__(self, "within", tuple(sorted({name.strip() for name in self.within})))
         if self.max_rejected is not None and self.max_rejected < 0:
             raise FoldError("--max-rejected cannot be negative")
         if self.encoding is not None:
