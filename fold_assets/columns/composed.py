@@ -11,6 +11,7 @@ import json
 import re
 import secrets
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,6 +122,17 @@ def as_records(columns: Mapping[str, Any], paths: Sequence[FieldPath]) -> list[d
     names = list(dict.fromkeys(path[0] for path in paths))
     rows = zip(*(json_values(columns[name]) for name in names), strict=True)
     return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def composed_again(
+    table: pa.Table, fields: Mapping[FieldPath, Role], roles: Collection[str]
+) -> Composed:
+    """Compose stored rows, which have no pointers in them, from these fields."""
+    composer, columns = Composer(fields, roles), {p[0]: table[EXTRA + p[0]] for p in fields}
+    for record in as_records(columns, list(fields)):
+        with suppress(NotTextError, RecursionError):
+            composer.add(record)
+    return composer.finish()
 
 
 def with_pointers(column: pa.Array, values: list[Any]) -> pa.Array:

@@ -1,7 +1,6 @@
 """All that documents say, whichever roles are compared. Quotations are searched for in this."""
 
 import json
-from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +10,12 @@ from fold_assets.columns.composed import (
     LEFT_OUT,
     STRING_SIZES,
     TEXT_FIELDS,
-    Composer,
-    as_records,
+    composed_again,
     restored,
     substrings,
 )
-from fold_assets.columns.conversations import ALL, NotTextError
-from fold_assets.columns.names import EXTRA
-from fold_assets.columns.row_fields import COMPANIONS
+from fold_assets.columns.conversations import ALL
+from fold_assets.columns.row_fields import companions_in
 
 STRING_COLUMNS = ("text", TEXT_FIELDS, LEFT_OUT, STRING_SIZES)
 """They are all that `every_string` needs, unless some composed row lacks its `string_sizes`."""
@@ -73,12 +70,6 @@ def _by_sizes(table: pa.Table) -> pa.LargeListArray:
 
 def _composed_again(table: pa.Table, recipe: str) -> pa.Table:
     """A row of format 2 has only some of its words in its text, and the rest in its columns."""
-    table = restored(table)
-    beside = [(name,) for name in COMPANIONS if EXTRA + name in table.column_names]
-    paths = [*map(tuple, json.loads(recipe)["fields"]), *beside]
-    composer = Composer(dict.fromkeys(paths), (ALL,))
-    for record in as_records({path[0]: table[EXTRA + path[0]] for path in paths}, paths):
-        with suppress(NotTextError, RecursionError):
-            composer.add(record)
-    texts, columns = composer.finish()
+    fields = dict.fromkeys(map(tuple, json.loads(recipe)["fields"])) | companions_in(table.schema)
+    texts, columns = composed_again(restored(table), fields, (ALL,))
     return pa.table({"text": texts, **columns})

@@ -19,7 +19,7 @@ from fold_assets.columns import TEXT_FIELDS
 from fold_assets.common import hashing
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.store import ledger, scratch, segment_writer, segments, standing
+from fold_assets.store import earlier_readings, ledger, scratch, segment_writer, segments, standing
 from fold_assets.store.database import insert
 from fold_assets.store.standing import GIVEN, Docs
 from fold_assets.store.store import Store
@@ -74,6 +74,7 @@ def _replace_segments(keeper: IndexKeeper, docs: Docs) -> None:
         insert(connection, "purged", pa.table({"doc": traceless}), entry=number)
         kept = pa.LargeListArray.from_arrays(signatures.offsets.view(np.int64), signatures.shingles)
         insert(connection, "purged", pa.table({"doc": barring, "shingles": kept}), entry=number)
+        earlier_readings.forget_purged(connection)
         ledger.append(store, "purge", _details(store, number))
 
 

@@ -20,6 +20,8 @@ from fold_assets.store.source_names import name_apart
 FORMAT = 3
 CONVERTING = "converting"
 """The key in `meta` of the files that are still to be converted: "segments", then "index"."""
+READINGS_DUE = "readings_due"
+"""The key in `meta` that is set until the table `earlier_readings` is filled."""
 
 _CREATE = re.compile(r"^CREATE (TABLE|VIEW|MACRO) (\w+)", re.MULTILINE)
 _COLUMNS = """SELECT table_name, column_name, data_type, column_default FROM duckdb_columns()
@@ -72,6 +74,7 @@ def migrate(connection: Connection) -> None:
     if old < 3:
         connection.execute("UPDATE sources SET listed_as = name")
         name_apart(connection, first_source=0)
+        connection.execute("INSERT INTO meta VALUES (?, 'true')", [READINGS_DUE])
     connection.execute("UPDATE meta SET value = ? WHERE key = 'format'", [str(FORMAT)])
 
 

@@ -21,11 +21,11 @@ from fold_assets.common.threads import ahead
 from fold_assets.cycle.intake.by_tasks import ReadByTasks
 from fold_assets.cycle.intake.datasets import origin_of
 from fold_assets.cycle.intake.downloads import Downloads
+from fold_assets.cycle.intake.earlier_rows import EarlierRows
 from fold_assets.cycle.intake.registration import Cutter, Draft, register
 from fold_assets.cycle.intake.repeats import Known, Repeats
 from fold_assets.cycle.intake.spooling import Spooling
 from fold_assets.cycle.intake.storing import Storing
-from fold_assets.cycle.intake.unkeyed_media import holds_unkeyed_media
 from fold_assets.cycle.keeping.rank_column import requiring_column
 from fold_assets.errors import SourceChangedError
 from fold_assets.readers import Discovery, Input, Reading, ReadOptions, read
@@ -60,12 +60,11 @@ class IntakeOptions:
     def for_store(self, store: Store) -> Self:
         """With what the store's settings say about reading."""
         code = store.resolve_settings(self.settings).tokenizer == "code"
-        ignore_media = store.resolve("ignore_media", self.settings.get("ignore_media"))
         read = replace(
             self.read,
             roles=store.resolve("roles", self.read.roles or None),
             within=store.resolve("within", self.settings.get("within")),
-            ignore_media=holds_unkeyed_media(store) if ignore_media is None else ignore_media,
+            ignore_media=bool(store.resolve("ignore_media", self.settings.get("ignore_media"))),
             source_files=code,
         )
         return replace(self, read=read)
@@ -90,6 +89,7 @@ class _Command:
 
     repeats: Repeats
     downloads: Downloads
+    earlier: EarlierRows
     cutter: Cutter
     storing: Storing
     files: ReadAhead | ReadByTasks
@@ -148,7 +148,7 @@ class Intake:
         self._stopped.clear()
         with store.lock(), ExitStack() as stack:
             advance = stack.enter_context(self._progress("Reading", sum(f.size for f in inputs)))
-            downloads = Downloads(store, inputs)
+            downloads, earlier = Downloads(store, inputs), EarlierRows(store, options.read)
             repeats = Repeats(store, inputs, options.read, options.force, options.reference)
             stack.callback(repeats.record_copies)
             pool = stack.enter_context(ThreadPoolExecutor(threads, "fold-slice"))
@@ -162,7 +162,7 @@ class Intake:
                 files = ReadAhead(inputs, options.read, repeats.may_hold, pool, threads)
             storing = stack.enter_context(closing(Storing(store, signed, pool, threads, cluster)))
             cutter = Cutter(store, options.cycle_size, storing)
-            command = _Command(repeats, downloads, cutter, storing, files, advance)
+            command = _Command(repeats, downloads, earlier, cutter, storing, files, advance)
 
             def interrupt() -> None:
                 self._stopped.set()
@@ -230,7 +230,8 @@ class Intake:
         number = known.source.source if known else repeats.next_source
         before = _fingerprint(file)
         first_cycle, documents, rejected = None, 0, 0
-        for chunk in requiring_column(chunks, reading, self._ranked_by, file):
+        chunks = requiring_column(chunks, reading, self._ranked_by, file)
+        for chunk in map(command.earlier.given_to_copies, chunks):
             if self._stopped.is_set():
                 raise CancelledError
             first_cycle = first_cycle or self._begin(cutter, reading.whole_file)

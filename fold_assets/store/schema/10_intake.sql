@@ -63,3 +63,6 @@ CREATE TABLE rejected (
     row BIGINT NOT NULL,
     reason VARCHAR NOT NULL
 );
+
+-- The rows of formats 1 and 2 that would now get another text or a media key, by a hash of both.
+CREATE TABLE earlier_readings (doc BIGINT NOT NULL, cycle INTEGER NOT NULL, digest BLOB NOT NULL);
