@@ -4,21 +4,12 @@ from fractions import Fraction
 from functools import lru_cache
 
 import definition
-import regex
-from definition import UNSPACED
 
 shingles, tokens = lru_cache(definition.shingles), lru_cache(definition.tokens)
 
 
 def words(count, prefix="w"):
     return " ".join(f"{prefix}{number}" for number in range(count))
-
-
-@lru_cache
-def is_passage(text):
-    words = tokens(text)
-    unspaced = sum(bool(regex.match(UNSPACED, word)) for word in words)
-    return len(shingles(text)) >= (30 if 2 * unspaced > len(words) else 9)
 
 
 def overlap(document, passage):
@@ -36,7 +27,7 @@ def quoted(document, passages, least=0.7):
     scores = [
         (overlap(document, passage), -number)
         for number, passage in enumerate(passages)
-        if own & shingles(passage) and is_passage(passage)
+        if own & shingles(passage) and len(tokens(passage)) >= 5
     ]
     best, number = max(scores, default=(0, 0))
     return (-number, float(best)) if best >= Fraction(str(least)) else None

@@ -100,9 +100,8 @@ def ingest(
     if by_cycle and (hint := tokenizer_advice(store, by_cycle[0]["cycle"], workers)):
         log.warning("%s", hint)
     media = media_columns(store, by_cycle[0]["cycle"]) if by_cycle else []
-    asked = bool(options.settings.get("ignore_media"))
-    if by_cycle and (hint := media_advice(store, media, asked_to_ignore=asked)):
-        log.warning("%s", hint)
+    if media:
+        log.warning("%s", media_advice(media))
     totals = {name: sum(cycle[name] for cycle in by_cycle) for name in FIGURES}
     return {
         "read": totals["documents"] + totals["rejected"],

@@ -53,7 +53,8 @@ def _find(writer: Writer, cycle: Cycle, signatures: Signatures) -> pa.Table:
     for segment in segments.of_cycles(writer.store, cycle.number, cycle.number):
         suspect[with_unsigned_words(segment) - cycle.first_doc] = True
         docs = segment.first_doc + np.arange(segment.documents)
-        # KEYS
+        if (own := segment.twin_keys(docs)) is not None:
+            keys[docs - cycle.first_doc] = own
     suspect[_suspects(search.passages, signatures, keys, writer.workers)] = True
     docs, label = cycle.first_doc + np.flatnonzero(suspect), f"Cycle {cycle.number}: screening"
     return search.in_documents(writer.store, docs, writer.workers, label)

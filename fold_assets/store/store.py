@@ -40,6 +40,7 @@ CHOICES = {
     "ignore_media": Choice("ignore media", None),
 }
 _LATE = "late_choices"
+"""The key in `meta` of the choices that the store is older than, so that its ledger lacks them."""
 
 
 def store_path(given: str | os.PathLike[str]) -> Path:
@@ -181,10 +182,6 @@ class Store:
             if (value := meta.get(name)) and name not in meta.get(_LATE, ()):
                 recorded[name] = ",".join(value) if isinstance(value, list) else value
         return recorded
-
-    def chose_late(self, name: str) -> bool:
-        """Say whether the store is older than this choice, so that its ledger does not have it."""
-        return name in (self.meta(_LATE) or ())
 
     def resolve(self, name: str, asked: Any = None) -> Any:
         """Return one of the `CHOICES` to work with. One that is asked for must be the store's."""

@@ -203,14 +203,3 @@ def test_an_older_store_without_media_counts_them_from_now_on(tmp_path):
     assert (report.admitted, report.duplicates) == (2, 1)
     assert [entry.hash for entry in ledger.entries(store)][: len(before)] == before
     assert corpus.verify().problems == []
-
-
-@pytest.mark.parametrize("name", ["bytes.parquet", "llava.jsonl", "parts.jsonl"])
-def test_an_older_store_with_media_still_finds_their_copies(store, corpus, name, caplog):
-    # These rows lie in the store as an earlier version left them: without keys, and with no choice.
-    corpus.ingest(IMAGE_ROWS / name, ignore_media=True)
-    with store.lock(), store.transaction():
-        store.set_meta("ignore_media", None)
-    assert corpus.ingest(IMAGE_ROWS / name, force=True).duplicates == 3
-    assert "made before media counted" in caplog.text
-    assert "ignore_media" not in corpus.status().settings

@@ -8,7 +8,7 @@ import quoting
 from quoting import words
 
 from fold_native.errors import FoldError
-from fold_native.passages import COMMON, Passages, long_enough
+from fold_native.passages import ALONE, IN_FULL, Passages, Rules
 from fold_native.runtime import available_kernels
 from fold_native.settings import Settings
 from fold_native.signatures import sign
@@ -75,20 +75,50 @@ def test_the_search_agrees_with_the_rule_in_plain_python(script, least):
 def test_items_of_one_template_follow_the_rule(seed):
     rng, vocabulary = random.Random(seed), words(6, "v").split()
     openings = [words(size, f"t{size}x").split() for size in (14, 24)]
-    items = [
-        rng.choice(openings) + rng.choices(vocabulary, k=rng.randrange(6))
-        for _ in range(5 * COMMON)
-    ]
+    items = [rng.choice(openings) + rng.choices(vocabulary, k=rng.randrange(6)) for _ in range(80)]
     texts = [" ".join(disturbed(rng, rng.choice(items), vocabulary)) for _ in range(30)]
     assert assert_follows_the_rule([" ".join(item) for item in items], texts, 0.7)
 
 
-@pytest.mark.parametrize("opening", [8, 40])
-def test_a_phrase_that_thousands_of_items_share_leads_to_few_of_them(opening):
-    passages = Passages.of([f"{words(opening)} {words(6, f'q{n}x')}" for n in range(5000)], 0.7)
+def test_a_phrase_that_thousands_of_items_share_leads_to_few_of_them():
+    passages = Passages.of([f"{words(8)} {words(6, f'q{n}x')}" for n in range(5000)], 0.7)
     assert np.unique(passages.keys, return_counts=True)[1].max() == 1
-    quotes = passages.find([f"{words(opening)} {words(6, 'q4321x')}", words(opening)])
-    assert quotes.passage.tolist() == ([4321] if opening == 8 else [4321, 0])
+    assert passages.find([f"{words(8)} {words(6, 'q4321x')}", words(8)]).passage.tolist() == [4321]
+
+
+def test_the_shingles_of_a_template_do_not_count():
+    passages = Passages.of([words(24)], 0.7, Rules(template_sizes=[10], template=range(10)))
+    quotes = passages.find([words(20), words(21), words(24)[len(words(10)) :]])
+    assert (quotes.row.tolist(), quotes.overlap.tolist()) == ([1, 2], [0.7, 1])
+
+
+def test_after_a_context_half_of_the_question_is_needed():
+    passages = Passages.of([words(58)], 0.7, Rules(context=[50]))
+    assert passages.find([words(50), words(55), words(56)]).row.tolist() == [2]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_passage_in_full_or_alone_is_found_just_where_its_tokens_follow_each_other(seed):
+    rng = random.Random(seed)
+    items = [" ".join(rng.choices("01", k=rng.randrange(5, 12))) for _ in range(6)]
+    texts = [*items, *(" ".join(rng.choices("01", k=rng.randrange(4, 60))) for _ in range(200))]
+    expected = {
+        row: next((n, text.index(item)) for n, item in enumerate(items) if item in text)
+        for row, text in enumerate(texts)
+        if any(item in text for item in items)
+    }
+    quotes = Passages.of(items, 0.7, Rules(IN_FULL)).find(texts)
+    found = zip(quotes.row, quotes.passage, quotes.start, strict=True)
+    assert {row: (number, start) for row, number, start in found} == expected
+    quotes, holding = Passages.of(items, 0.7, Rules(ALONE)).search(texts)
+    assert quotes.row.tolist() == [row for row, text in enumerate(texts) if text in items]
+    assert {*quotes.row, *holding} == set(expected)
+
+
+def test_rows_that_were_signed_with_twin_keys_are_suspects_too():
+    texts, keys = [words(30), "other words"], np.array([2**63 + 5, 7], np.uint64)
+    signed = sign(texts, Settings(), keys=keys)
+    assert Passages.of([words(20)], 0.7).suspects(signed, twin_keys=keys).tolist() == [0]
 
 
 def test_exactly_seven_tenths_count():
@@ -109,13 +139,6 @@ def test_the_stretch_is_given_in_code_points_of_the_original(kernel, monkeypatch
     text = f"{before}{quote}» and again: {quote}"
     _, share, start, end = found([f"the first Straße {words(12)} café"], [text])[0]
     assert (share, start, text[start:end]) == (1.0, len(before), quote)
-
-
-def test_a_passage_needs_nine_shingles_or_thirty_without_spaces():
-    han = "".join(map(chr, range(0x4E00, 0x4E40)))
-    texts = [words(12), words(13), "a b " * 40, han[:33], han[:34], f"{words(9)} {han[:9]}", None]
-    assert long_enough(texts).tolist() == [False, True, False, False, True, True, False]
-    assert [bool(found([text], [text])) for text in texts] == long_enough(texts).tolist()
 
 
 def test_each_passage_may_have_its_own_least_overlap():

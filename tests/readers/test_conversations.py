@@ -9,8 +9,9 @@ import pyarrow as pa
 import pytest
 from readers.samples import FORMATS, jsonl, load, parquet, refusal
 
-from fold_assets.columns import EXTRA, every_turn, json_values
+from fold_assets.columns import EXTRA, json_values
 from fold_assets.columns.composed import restored
+from fold_assets.columns.strings import every_string, joined
 from fold_assets.readers import ReadOptions, discover, limits, read
 from fold_native.errors import FoldError
 
@@ -45,7 +46,7 @@ DIALECTS = {
             {"role": "assistant", "content": None, "tool_calls": [CALL]},
             {"role": "tool", "tool_call_id": "call_81", "content": "found"},
         ],
-        'find\n{"q": 1}\nfound',
+        "find\nq\n1\nfound",
     ),
     "anthropic": (
         [
@@ -61,6 +62,34 @@ DIALECTS = {
     ),
     "gemini": ([{"role": "model", "parts": [{"text": "one"}, {"text": "two"}]}], "one\ntwo"),
     "an object as content": ([{"role": "tool", "content": {"degrees": 21}}], "degrees\n21"),
+    "exchanges": ([{"output": "c", "system": "a", "input": "b"}], "b\nc"),
+    "pairs": ([["a", "b"], ["c", "d"]], "a\nb\nc\nd"),
+    "unknown keys": ([{"role": "user", "said": "hi", "file_count": 2}], "file_count\n2\nsaid\nhi"),
+    "a tool's records": (
+        [{"role": "tool", "content": '[{"id": 5, "from": "Ann", "type": "refund"}]'}],
+        "from\nAnn\nid\n5\ntype\nrefund",
+    ),
+    "opaque values": (
+        [
+            {"type": "reasoning", "id": "r", "encrypted_content": "x y", "summary": []},
+            {
+                "role": "assistant",
+                "content": [
+                    {"type": "thinking", "thinking": "hm", "signature": "s t"},
+                    {"type": "redacted_thinking", "data": "u v"},
+                ],
+            },
+        ],
+        "hm",
+    ),
+    "a call between tags": (
+        [{"from": "gpt", "value": '<tool_call>{"q": "caf\\u00e9\\nnoir"}</tool_call>'}],
+        '<tool_call>{"q": "café\nnoir"}</tool_call>',
+    ),
+    "only a sound": (
+        [{"role": "user", "content": [{"type": "audio", "path": "a.wav"}]}],
+        "(media)",
+    ),
 }
 
 
@@ -72,6 +101,10 @@ def tables(folder, name, content, **options):
 
 def whole(tables, name):
     return [value for table in tables for value in json_values(restored(table)[EXTRA + name])]
+
+
+def every_turn(table):
+    return joined(every_string(table))
 
 
 def without_nulls(value):
@@ -109,7 +142,9 @@ def test_a_conversation_is_found_and_its_words_are_held_once(tmp_path, kind, nam
 def test_roles_choose_the_turns_and_every_turn_can_still_be_had(tmp_path, roles, text):
     (table,) = tables(tmp_path, "a.jsonl", jsonl([{"messages": CHAT}]), roles=roles)
     assert table["text"].to_pylist() == [text]
-    assert every_turn(table).to_pylist() == ["Be brief.\nOù est la gare ?\nÀ gauche."]
+    assert every_string(table).to_pylist() == [[turn["content"] for turn in CHAT]]
+    assert whole([table], "messages") == [CHAT]
+    assert "brief" not in str(table[f"{EXTRA}messages"].to_pylist())
 
 
 def test_a_misspelt_role_is_refused():
@@ -139,7 +174,6 @@ def test_typed_values_beside_the_words_stay_exact(tmp_path):
 @pytest.mark.parametrize(
     ("turns", "reason"),
     [
-        ([{"role": "user", "utterance": "hello"}], "has a turn with 'role', 'utterance'"),
         ([1, 2], "is an array of something else"),
         (7, "is a number"),
     ],
@@ -209,11 +243,13 @@ def test_an_archive_may_mix_conversations_with_plain_rows(tmp_path):
 
 
 PLAIN, TALK, TASK = {"text": "a b"}, {"messages": CHAT}, {"instruction": "a", "output": "b"}
+PAIR = {"prompt": "a", "chosen": "b", "rejected": "c"}
 
 
 @pytest.mark.parametrize("kind", ["keys left out", "nulls", "empty strings", "parquet"])
 @pytest.mark.parametrize(
-    ("most", "few"), [(PLAIN, TALK), (TALK, PLAIN), (PLAIN, TASK), (TASK, PLAIN), (TASK, TALK)]
+    ("most", "few"),
+    [(PLAIN, TALK), (TALK, PLAIN), (PLAIN, TASK), (TASK, PLAIN), (TASK, TALK), (PLAIN, PAIR)],
 )
 def test_no_row_of_a_mixed_file_passes_for_blank(tmp_path, kind, most, few):
     gaps = {} if kind == "keys left out" else dict.fromkeys([*most, *few])
@@ -237,3 +273,88 @@ def test_a_row_that_is_empty_in_every_field_or_role_stays_blank(tmp_path):
     rows = [TALK, TALK, TALK, {"messages": CHAT[:1], "text": "a title"}, {"messages": []}]
     result = load(tmp_path, "a.jsonl", jsonl(rows))
     assert (result["text"][3:], result.rejected) == (["", ""], [])
+
+
+ASKED, GOOD, BAD = CHAT[1:2], CHAT[2:], [{"role": "assistant", "content": "Non."}]
+
+
+@pytest.mark.parametrize("kind", TYPED)
+@pytest.mark.parametrize(
+    ("row", "text"),
+    [
+        (TASK | {"history": [["c", "d"]], "system": "e"}, "a\nb\nc\nd"),
+        (PAIR | {"system": "e", "source": "f"}, "a\nb\nc"),
+        ({"instruction": "a", "chosen": "b", "rejected": "c"}, "a\nb\nc"),
+        ({"prompt": "a", "completion": "b"}, "a\nb"),
+        ({"prompt": ASKED, "chosen": GOOD, "rejected": BAD}, "Où est la gare ?\nÀ gauche.\nNon."),
+        ({"chosen": GOOD, "rejected": BAD}, "À gauche.\nNon."),
+        ({"rejected": BAD[0], "chosen": GOOD[0], "messages": CHAT[:1]}, "À gauche.\nNon."),
+    ],
+)
+def test_the_fields_that_belong_to_a_row_are_found(tmp_path, kind, row, text):
+    read_back = tables(tmp_path, f"a.{kind}", FORMATS[kind]([row]))
+    assert read_back[0]["text"].to_pylist() == [text]
+    assert {name: whole(read_back, name)[0] for name in row} == row
+
+
+def test_a_column_called_system_has_that_role_unless_it_is_named(tmp_path):
+    content = jsonl([TASK | {"system": "e"}])
+    assert every_turn(tables(tmp_path, "a.jsonl", content)[0]).to_pylist() == ["a\nb\ne"]
+    assert load(tmp_path, "a.jsonl", content, roles="all")["text"] == ["a\nb\ne"]
+    assert load(tmp_path, "a.jsonl", content, text_field=("system", "output"))["text"] == ["e\nb"]
+
+
+def test_a_history_that_only_a_late_row_has_is_compared(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "CHUNK_ROWS", 300)
+    content = json.dumps([TASK] * 550 + [TASK | {"history": [["c", "d"]]}])
+    assert load(tmp_path, "a.json", content)["text"][-2:] == ["a\nb", "a\nb\nc\nd"]
+
+
+AS_LISTS = {key: [turn[key] for turn in CHAT] for key in ("role", "content")}
+
+
+@pytest.mark.parametrize(("name", "named"), [("messages", 0), ("text", 0), ("chat", 1)])
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [(kind, write(CHAT)) for kind in [*TYPED, "csv"] for write in (json.dumps, repr)]
+    + [(kind, AS_LISTS) for kind in TYPED],
+)
+def test_turns_may_come_as_a_string_or_a_struct_of_lists(tmp_path, kind, value, name, named):
+    content = FORMATS[kind]([{"n": "1", name: value}] * 2)
+    read_back = tables(tmp_path, f"a.{kind}", content, text_field=name if named else None)
+    assert read_back[0]["text"].to_pylist() == ["Où est la gare ?\nÀ gauche."] * 2
+    assert whole(read_back, name) == [value] * 2
+
+
+@pytest.mark.parametrize("kind", [*TYPED, "csv"])
+@pytest.mark.parametrize("text", ['[{"a": "b"}]', "Ann: hello. Bo: hi.", "[1"])
+def test_a_string_that_holds_no_turns_stays_a_plain_text(tmp_path, kind, text):
+    (table,) = tables(tmp_path, f"a.{kind}", FORMATS[kind]([{"n": "1", "conversation": text}]))
+    assert (table["text"].to_pylist(), "text_fields" in table.column_names) == ([text], False)
+
+
+def media_keys(folder, kind, *parts, **options):
+    rows = [{"messages": [{"role": "user", "content": [part]}]} for part in parts]
+    (table,) = tables(folder, f"a.{kind}", FORMATS[kind](rows), **options)
+    return table["media_key"].to_pylist() if "media_key" in table.column_names else None
+
+
+@pytest.mark.parametrize("kind", ["jsonl", "parquet"])
+def test_a_medium_is_the_same_in_every_dialect_and_under_any_name(tmp_path, kind):
+    def forms(data):
+        return [
+            {"type": "image_url", "image_url": {"url": f"data:image/png;base64,{data}"}},
+            {"type": "image", "source": {"type": "base64", "media_type": "a/b", "data": data}},
+            {"inline_data": {"mime_type": "image/png", "data": data}},
+            {"type": "input_audio", "input_audio": {"format": "wav", "data": data}},
+            {"type": "file", "file": {"filename": "a.pdf", "file_data": data}},
+            {"type": "image", "image": {"bytes": data, "path": "b.png"}},
+        ]
+
+    keys = media_keys(tmp_path, kind, *forms("AAAA"), *forms("BBBB"), {"type": "image"})
+    assert keys == [keys[0]] * 6 + [keys[6]] * 6 + [None]
+    assert len(set(keys)) == 3
+
+
+def test_the_media_of_a_role_that_is_left_out_do_not_count(tmp_path):
+    assert media_keys(tmp_path, "jsonl", {"image": "a.png"}, roles="assistant") is None

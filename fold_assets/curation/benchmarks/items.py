@@ -120,8 +120,9 @@ class ItemFinder:
         """`path` leads from the item to the value, which lies in a field of the kind `around`."""
         own = self._part((*place, *path))
         part = own if around in (None, Part.QUESTION) else around
-        if part is Part.QUESTION and len(path) > 1 and around is None and not self._named:
-            part = Part.ANSWER
+        # Inside an unknown field, such as a tool's schema, a usual name counts only for strings.
+        if len(path) > 1 and around is None and not self._named:
+            part = None if _objects(value) else Part.ANSWER if part is Part.QUESTION else part
         if part is Part.CHOICES and isinstance(value, str):
             value = parsed(value) or value
         if part is Part.CHOICES:

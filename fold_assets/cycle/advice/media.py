@@ -13,16 +13,9 @@ def media_columns(store: Store, first_cycle: int) -> list[str]:
     return sorted({name for segment in keyed for name in made_from(segment.schema(), MEDIA_KEY)})
 
 
-def media_advice(store: Store, columns: list[str], *, asked_to_ignore: bool) -> str | None:
-    """Return what to say after an ingest that took these columns for media, if anything."""
-    if columns:
-        return (
-            f"Took {', '.join(map(repr, columns))} for media: rows are twins only if their media "
-            "are the same. A new store with --ignore-media compares the text alone"
-        )
-    if not asked_to_ignore and store.chose_late("ignore_media") and store.resolve("ignore_media"):
-        return (
-            "This store was made before media counted, and goes on comparing the text alone. "
-            "In a new store, rows with different media are never twins"
-        )
-    return None
+def media_advice(columns: list[str]) -> str:
+    """Return what to say after an ingest that took these columns for media."""
+    return (
+        f"Took {', '.join(map(repr, columns))} for media: rows are twins only if their media "
+        "are the same. A new store with --ignore-media compares the text alone"
+    )

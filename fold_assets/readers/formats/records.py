@@ -166,7 +166,10 @@ def _choose(fields: Fields, records: list[Any], keys: dict[str, None]) -> None:
 
 
 def _sample(alike: Alike) -> list[dict[str, Any]]:
-    return [alike.specimen] * min(alike.count, _SAMPLE)
+    """The specimen has only the kinds of values, and a string may turn out to hold turns."""
+    strings = (key for key, value in alike.specimen.items() if type(value) is str)
+    first = alike.specimen | {key: alike.columns[key][0].as_py() for key in strings}
+    return [first] * min(alike.count, _SAMPLE)
 
 
 def _is_plain(alike: Alike, fields: Fields, keys: dict[str, None]) -> bool:

@@ -118,7 +118,12 @@ def test_a_late_benchmark_displaces_and_gives_the_release_of_an_early_one(made, 
     assert not (before / "contaminated").exists()
     assert "benchmarks" not in released.manifest(before)
     said = cli("ingest", "--benchmark", made[0] / "quiz.jsonl").output
-    for part in ('"question", "answer"', "3 passages", "1 too short", "clean twin", "before (2)"):
+    for part in (
+        '"question", "answer"',
+        "2 items, 2 protected and 0 not",
+        "clean twin",
+        "before (2)",
+    ):
         assert part in said
     assert standing(store) == CLEARED
     assert_sound(store)
