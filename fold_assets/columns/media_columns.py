@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from fold_assets.columns.convert import json_values
+from fold_assets.columns.media import media_key
 from fold_assets.columns.types import is_json, is_list, is_string
 from fold_assets.columns.within import spelled
 
@@ -85,10 +86,13 @@ def _recognised(value: Any, is_place: bool) -> Iterator[bytes | str]:
 
 
 def _parsed(value: Any) -> Any:
-    """Return the list or the object that a cell of CSV spells, or else the value itself."""
+    """Return the media in a cell of CSV that spells a list or an object, or else the value itself."""
     if isinstance(value, str) and value.startswith(("[", "{")):
         with suppress(ValueError, RecursionError):
-            return json.loads(value)
+            media = list(_items(json.loads(value)))
+            # An escape may spell half a character, which cannot be hashed.
+            media_key(media)
+            return media
     return value
 
 
@@ -102,7 +106,7 @@ def _items(value: Any) -> Iterator[bytes | str]:
     elif isinstance(value, dict) and _is_file({k: v for k, v in value.items() if v is not None}):
         yield from _items(value.get("bytes") or value.get("path"))
     elif not isinstance(value, bool):
-        yield from filter(None, [value if isinstance(value, str) else spelled(value)])
+        yield from filter(None, [value if isinstance(value, bytes | str) else spelled(value)])
 
 
 def _is_file(value: dict[str, Any]) -> bool:

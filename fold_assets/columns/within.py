@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any
 
 from fold_assets.columns.convert import json_text
@@ -32,16 +33,23 @@ def _hashed(*values: Any) -> int | None:
 
 def spelled(value: Any) -> str:
     """Return one text for all the ways in which files write a value. Null gives the empty text."""
+    # Only the whole is encoded, since each encoding would double the backslashes inside.
+    return plain if isinstance(plain := _plain(value), str) else json_text(plain)
+
+
+def _plain(value: Any) -> Any:
+    """Return the value with texts as its leaves, and without what is empty in its objects."""
     if value is None or value != value:
         return ""
     if isinstance(value, str):
         return _spelled_text(value)
     if isinstance(value, dict):
         # Parquet fills in the keys that JSON leaves out.
-        members = {key: text for key in sorted(value) if (text := spelled(value[key]))}
-        return json_text(members) if members else ""
+        keys = sorted(value)
+        members = zip(keys, map(_plain, map(value.get, keys)), strict=True)
+        return dict(filter(itemgetter(1), members)) or ""
     if isinstance(value, list):
-        return json_text(list(map(spelled, value))) if value else ""
+        return list(map(_plain, value)) or ""
     return json_text(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 

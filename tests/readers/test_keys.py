@@ -11,7 +11,7 @@ import pytest
 
 from fold_assets.columns.media import MEDIA_KEY, media_key
 from fold_assets.columns.twin_keys import twin_keys, with_keys_added
-from fold_assets.columns.within import within_key
+from fold_assets.columns.within import spelled, within_key
 from fold_assets.readers import InputError, ReadOptions, discover, limits, read
 from fold_assets.readers.chunks import Chunk
 from fold_assets.readers.keys import with_keys
@@ -105,6 +105,8 @@ def test_a_list_counts_as_its_items_in_order(keys):
     both, turned = media_key(["a.jpg", "b.jpg"]), media_key(["b.jpg", "a.jpg"])
     assert keys("images", lists) == [A, 0, both, turned, 0]
     assert keys("images", ['["a.jpg"]', "[]"]) == [A, 0]
+    odd = ['["\\ud800"]', "[" * 900 + "]" * 901, "[a].jpg"]
+    assert keys("images", odd) == [media_key([cell]) for cell in odd]
 
 
 def test_a_number_may_name_an_image_but_a_count_or_a_flag_does_not(keys):
@@ -176,6 +178,11 @@ def test_the_hashes_are_those_of_the_stored_format():
 )
 def test_a_value_is_the_same_however_it_is_written(alike):
     assert len({within_key([value]) for value in alike}) == 1
+
+
+def test_a_deep_value_is_spelled_at_its_own_length():
+    text = "[" * 20 + '"a"' + "]" * 20
+    assert spelled(json.loads(text)) == text
 
 
 def test_other_values_differ():

@@ -10,6 +10,7 @@ import pytest
 from readers.folders import SHAPES, documents, record, sentence, tar, write, zipped
 from readers.samples import arrow, parquet, refusal, zstd
 
+from fold_assets.columns.media import media_key
 from fold_assets.readers import InputError, limits
 
 PACKINGS = {
@@ -169,6 +170,7 @@ def test_a_webdatasets_sidecars_are_columns_in_any_order(unpack, order):
             "cls": n,
             "json": {"caption": f"c{n}", "uid": f"u{n}"},
             "jpg": b"\xff\xd8%d" % n,
+            "media_key": media_key([b"\xff\xd8%d" % n]),
         }
         for n in (1, 2)
     ]
