@@ -86,7 +86,7 @@ def _recognised(value: Any, is_place: bool) -> Iterator[bytes | str]:
 
 
 def _parsed(value: Any) -> Any:
-    """Return the media in a cell of CSV that spells a list or an object, or else the value itself."""
+    """Return the media in a cell of CSV that spells a list or an object, or else the value."""
     if isinstance(value, str) and value.startswith(("[", "{")):
         with suppress(ValueError, RecursionError):
             media = list(_items(json.loads(value)))
