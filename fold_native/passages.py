@@ -25,6 +25,7 @@ from fold_native.runtime import check, ffi, kernels, lib, pointer, thread_count
 from fold_native.settings import Settings
 from fold_native.signatures import Signatures
 from fold_native.spans import require_utf8, spans
+from fold_native.windows import windows
 
 IN_PART, IN_FULL, ALONE = lib.FOLD_IN_PART, lib.FOLD_IN_FULL, lib.FOLD_ALONE
 STRETCH = 2
@@ -32,6 +33,8 @@ STRETCH = 2
 SPARE_KEYS = 2
 """Each one more asks a text for one more key, which spares the comparison after a chance hit."""
 KEYS_A_FILTER_WORD, LEAST_FILTER_WORDS = 3, 1024
+ROWS_A_THREAD = 4096
+"""In one call of the engine, which a Ctrl-C must wait for."""
 
 _PASSAGE = np.dtype(
     [("first", "<u8"), ("further", "<u8")]
@@ -142,9 +145,14 @@ class Passages:
         if any(getattr(signatures.settings, n) != getattr(self.settings, n) for n in names):
             return np.arange(len(signatures))
         suspect = np.zeros(len(signatures), np.bool_)
-        table, batch, marks = self._table(), signatures.as_batch(), pointer("bool", suspect)
-        keys = ffi.NULL if twin_keys is None else pointer("uint64_t", twin_keys)
-        check(lib.fold_passages_screen(table, batch, keys, thread_count(threads), marks))
+        table, threads = self._table(), thread_count(threads)
+        for rows in windows(len(signatures), size=ROWS_A_THREAD * threads):
+            batch, marks = (
+                signatures.as_batch(rows.start, rows.stop),
+                pointer("bool", suspect[rows]),
+            )
+            keys = ffi.NULL if twin_keys is None else pointer("uint64_t", twin_keys[rows])
+            check(lib.fold_passages_screen(table, batch, keys, threads, marks))
         return np.flatnonzero(suspect)
 
     def find(self, texts: Any, threads: int | None = None) -> Quotes:
@@ -172,6 +180,7 @@ class Passages:
     def _table(self) -> Any:
         """A `fold_passages *`, which is good while this object lives."""
         fields = {
+            "count": len(self.passages),
             "passages": pointer("fold_passage", self.passages),
             "shingles": pointer("uint64_t", self.shingles),
             "further": pointer("uint64_t", self.further),

@@ -14,6 +14,7 @@ from fold_assets.comparison.corpus import Sample
 from fold_assets.comparison.methods import LABELS
 from fold_assets.comparison.output import out_folder
 from fold_assets.comparison.tables import comparison_text
+from fold_assets.options import Options, checked, declared, fields_of
 from fold_assets.readers import ReadOptions
 from fold_assets.runs.liveness import alive
 from fold_native.settings import Settings
@@ -47,6 +48,11 @@ class EvaluateConfig(dg.Config):
     id_field: str | None = None
     encoding: str | None = None
     lines: bool = False
+    no_header: bool = False
+    split: str | None = None
+    include: list[str] = Field([], description="In a folder, read only the files that match.")
+    exclude: list[str] = Field([], description="In a folder, pass over the files that match.")
+    max_rejected: str | None = Field(None, description="A number of records, or a share: 5%.")
     threads: int | None = None
 
 
@@ -58,16 +64,9 @@ def compare_methods(
     caller: dg.ResourceParam[Caller],
 ) -> int:
     """Streams the corpus through each method, and scores each by exact Jaccard similarity."""
-    options = ReadOptions(
-        tuple(config.text_fields) or config.text_field,
-        config.id_field,
-        config.encoding,
-        config.lines,
-        roles=tuple(config.roles),
-        within=tuple(config.within),
-        ignore_media=config.ignore_media,
-        source_files=config.tokenizer == "code",
-    )
+    given = config.model_dump() | {"text_field": config.text_fields or config.text_field}
+    read = checked(fields_of(ReadOptions, given), declared(Options))
+    options = ReadOptions(**read, source_files=config.tokenizer == "code")
     asked = Comparison(
         Sample(caller.paths or config.paths, options, config.limit),
         config.methods,

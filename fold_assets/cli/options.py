@@ -23,6 +23,11 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 DECLARED = declared(IngestOptions)
 OF_A_RELEASE = declared(ReleaseOptions)
+OF_READING = (
+    *("text_field", "encoding", "lines", "no_header"),
+    *("split", "include", "exclude", "max_rejected"),
+)
+"""A reader's errors advise these, so every command that reads a corpus has them."""
 
 store_option = click.option(
     "--store",

@@ -330,3 +330,14 @@ def test_every_flag_that_the_source_names_exists_on_its_command_or_on_some():
         for name, rest in re.findall(r"`(?:fold-dedup )?([a-z]+) ([^`]*)", text):
             if command := group.get_command(None, name):
                 assert named_flags(rest) <= flags_of(command), file
+
+
+@pytest.mark.parametrize(
+    "command", [("evaluate", "--methods", "verified"), ("experiment", "self-search")]
+)
+def test_the_commands_that_compare_take_what_a_reader_advises(cli, tmp_path, command):
+    path = tmp_path / "a.tsv"
+    path.write_text("".join(f"Some words of row {n} stand here\t{n}\n" for n in range(30)))
+    advised = re.search(r"--no-header --text-field \w+", cli(*command, path).stderr)[0].split()
+    more = ["--max-rejected", "2.5%", "--split", "all", "--exclude", "*.md"]
+    assert cli(*command, path, *advised, *more).exit_code == 0

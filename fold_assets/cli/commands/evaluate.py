@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from fold_assets.cli.options import flags, json_option, print_json, store_option
+from fold_assets.cli.options import OF_READING, flags, json_option, print_json, store_option
 from fold_assets.cli.progress import progress_bars
 from fold_assets.common.terminal import printable
 from fold_assets.comparison import comparison
@@ -65,7 +65,7 @@ def _methods(context: click.Context, option: click.Parameter, value: str) -> lis
     "--shingle-size", type=click.IntRange(1, 64), default=Settings.shingle_size, show_default=True
 )
 @flags("ignore_marks", "ignore_media", "within")
-@flags("text_field", "roles", "id_field", "encoding", "lines", "threads")
+@flags(*OF_READING, "roles", "id_field", "threads")
 @store_option
 @json_option
 def command(
@@ -84,7 +84,11 @@ def command(
     config["paths"] = [printable(redact(p) if is_remote(p) else p) for p in paths]
     config["out"] = out and str(out)
     config["text_fields"] = list(config.pop("text_field") or ())
-    config |= {name: list(config[name] or ()) for name in ("roles", "within")}
+    config |= {name: list(config[name] or ()) for name in ("roles", "within", "include", "exclude")}
+    if (allowed := config["max_rejected"]) is not None:
+        config["max_rejected"] = (
+            str(allowed) if type(allowed) is int else f"{100 * float(allowed):f}%"
+        )
     config = {name: value for name, value in config.items() if value is not None}
     with progress_bars() as progress:
         resources = {"caller": Caller(paths, progress)}

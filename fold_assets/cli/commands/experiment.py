@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from fold_assets.cli.options import flags, json_option, print_json
+from fold_assets.cli.options import OF_READING, flags, json_option, print_json
 from fold_assets.cli.progress import progress_bars
 from fold_assets.common.progress import Progress
 from fold_assets.comparison.corpus import Sample, SignedCorpus, sign_in_parts
@@ -38,7 +38,7 @@ def _on_a_corpus(limit: int) -> Callable[[Command], Command]:
             show_default=True,
             help="Take only the first documents.",
         ),
-        flags("text_field", "encoding", "lines", "threads"),
+        flags(*OF_READING, "threads"),
         unused_store_option,
         json_option,
     )

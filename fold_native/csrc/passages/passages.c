@@ -10,6 +10,7 @@ enum { ROWS_A_TASK = 128, AHEAD = 32, CACHE_LINE_PAIR = 128 };
 typedef struct {
     fold_tokens tokens;
     fold_list shingles, keys, candidates;
+    uint32_t *hits; /* of each passage, its keys in this document; all zeros between two */
     fold_document document;
     char apart[CACHE_LINE_PAIR];
 } workspace;
@@ -76,21 +77,27 @@ static fold_status find_candidates(const fold_passages *passages, workspace *spa
     owners->count = 0;
     if (!passages->key_count) return FOLD_OK;
     if (!filter(passages, shingles, count, keys)) return FOLD_NO_MEMORY;
+    if (!keys->count) return FOLD_OK;
+    if (!space->hits && !(space->hits = calloc(passages->count, sizeof *space->hits)))
+        return FOLD_NO_MEMORY;
     for (size_t i = 0; i < keys->count; i++) {
         uint64_t key = keys->items[i];
         if (i && key == keys->items[i - 1]) continue;
         size_t at = first_key(passages, key);
         for (; at < passages->key_count && passages->keys[at] == key; at++)
-            if (!fold_list_push(owners, passages->owners[at])) return FOLD_NO_MEMORY;
+            if (!space->hits[passages->owners[at]]++ &&
+                !fold_list_push(owners, passages->owners[at]))
+                return FOLD_NO_MEMORY;
     }
-    fold_list_sort(owners);
     size_t kept = 0;
-    for (size_t start = 0, stop = 0; start < owners->count; start = stop) {
-        uint64_t owner = owners->items[start];
-        while (stop < owners->count && owners->items[stop] == owner) stop++;
-        if (stop - start >= passages->passages[owner].least_keys) owners->items[kept++] = owner;
+    for (size_t i = 0; i < owners->count; i++) {
+        uint64_t owner = owners->items[i];
+        if (space->hits[owner] >= passages->passages[owner].least_keys)
+            owners->items[kept++] = owner;
+        space->hits[owner] = 0;
     }
     owners->count = kept;
+    fold_list_sort(owners);
     return kept ? fold_document_load(&space->document, shingles, count) : FOLD_OK;
 }
 
@@ -185,6 +192,7 @@ static fold_status run(job *self, size_t threads) {
         fold_document_release(&space->document);
         free(space->shingles.items);
         free(space->keys.items);
+        free(space->hits);
         free(space->candidates.items);
     }
     free(self->workspaces);

@@ -24,6 +24,7 @@ typedef struct {
 
 /* A key is a shingle under which a passage is listed. */
 typedef struct {
+    size_t count;
     const fold_passage *passages;
     const uint64_t *shingles, *further;
     bool ignores_marks;
