@@ -164,9 +164,10 @@ class ItemFinder:
             texts = [each.text for each in item.contexts if each.field in TEXT_NAMES]
             item.contexts, item.questions = [], [String("text", text) for text in texts]
         # An answer that is cut out of its context is a part of that page, which may stay.
-        spans = (each for each in item.others if any(each.text in c.text for c in item.contexts))
-        if cut_out := set(spans):
-            item.others = [each for each in item.others if each not in cut_out]
+        spans = [each for each in item.others if any(each.text in c.text for c in item.contexts)]
+        if spans:
+            item.others = [each for each in item.others if each not in spans]
+            item.left_out = item.left_out + spans
 
 
 def _one_for_each_question(item: Item) -> Iterator[Item]:

@@ -35,7 +35,9 @@ class ItemSet:
     @property
     def left_out(self) -> list[str]:
         """The other fields that hold text."""
-        return list(dict.fromkeys(each.field for item in self.items for each in item.left_out))
+        names = dict.fromkeys(each.field for item in self.items for each in item.left_out)
+        used = set(self.fields)
+        return [name for name in names if name not in used]
 
 
 def read_items(file: Input, options: ReadOptions) -> ItemSet:

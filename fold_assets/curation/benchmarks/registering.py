@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from fold_assets.curation import rejudging
 from fold_assets.curation.benchmarks.choosing import choose
+from fold_assets.curation.benchmarks.field_names import ANSWERS, QUESTIONS, plain
 from fold_assets.curation.benchmarks.reading import read_items
 from fold_assets.curation.benchmarks.search import Search
 from fold_assets.curation.rejudging import revisions
@@ -59,7 +60,7 @@ def register(
         if not read.protected:
             skipped.append((file.location, _why_useless(read)))
             continue
-        if old := _outdated_by(read, known):
+        if old := _outdated_by(read, known, named=bool(options.text_fields)):
             read = replace(read, name=old.name, min_overlap=min_overlap or old.min_overlap)
             superseded.append(old.number)
         same = _same_as(read, known + added, min_overlap)
@@ -136,11 +137,15 @@ def _why_useless(read: Benchmark) -> str:
     )
 
 
-def _outdated_by(read: Benchmark, known: list[Benchmark]) -> Benchmark | None:
-    """An outdated benchmark stays in force if it protects a field that the new one lacks."""
-    fields = {key for name in read.fields for key in (name.casefold(), *name.split("."))}
+def _outdated_by(read: Benchmark, known: list[Benchmark], *, named: bool) -> Benchmark | None:
+    """An outdated benchmark stays in force if it protects a field that the new one does not."""
+    covered = {plain(name) for name in (read.fields if named else (*QUESTIONS, *ANSWERS))}
     same_file = (each for each in known if each.outdated and each.sha256 == read.sha256)
-    return next((e for e in same_file if fields.issuperset(map(str.casefold, e.fields))), None)
+
+    def is_covered(name: str) -> bool:
+        return plain(name) in covered or (not named and plain(name).split(".")[-1] in covered)
+
+    return next((each for each in same_file if all(map(is_covered, each.fields))), None)
 
 
 def _same_as(read: Benchmark, known: list[Benchmark], asked: float | None) -> Benchmark | None:
