@@ -22,6 +22,7 @@ from pyarrow import types
 
 from fold_assets.columns.conversations import NotTextError, Role, is_compared, walk
 from fold_assets.columns.convert import json_array, json_text, json_values
+from fold_assets.columns.dialects import CONTEXT
 from fold_assets.columns.media import MEDIA_KEY, media_key
 from fold_assets.columns.names import EXTRA, FieldPath
 from fold_assets.columns.nested import children, with_children
@@ -63,6 +64,7 @@ class Composer:
         self._ends = [0]
         self._said, self._unsaid = bytearray(), bytearray()
         self._media: list[str] = []
+        self._context: list[str] = []
 
     def add(self, record: dict[str, Any]) -> None:
         """Add a row. It is added also if this raises, so that the caller can filter it out."""
@@ -74,9 +76,11 @@ class Composer:
                 self.words(ONLY_MEDIA, None)
             self._texts.append(bytes(self._said[:-1]))
             self._left_out.append(bytes(self._unsaid[:-1]) if self._unsaid else None)
-            self._media_keys.append(media_key(self._media) if self._media else None)
+            alike = self._media + self._context
+            self._media_keys.append(media_key(alike) if alike else None)
             self._ends.append(len(self._sizes))
-            self._said, self._unsaid, self._media = bytearray(), bytearray(), []
+            self._said, self._unsaid = bytearray(), bytearray()
+            self._media, self._context = [], []
 
     def _add_field(self, parent: Any, path: FieldPath, role: Role) -> None:
         for key in path[:-1]:
@@ -92,6 +96,8 @@ class Composer:
             return words
         if (compared := self._compares.get(role)) is None:
             compared = self._compares[role] = is_compared(role, self._roles)
+        if role == CONTEXT:
+            self._context.append(words)
         text = self._said if compared else self._unsaid
         start = len(text)
         text += words.encode()
@@ -101,7 +107,9 @@ class Composer:
         return f"{_MARK if compared else _LEFT_OUT_MARK}{start}:{stop}"
 
     def medium(self, identity: str, role: Role) -> None:
-        if identity and is_compared(role, self._roles):
+        if role == CONTEXT:
+            self._context.append(identity)
+        elif identity and is_compared(role, self._roles):
             self._media.append(identity)
 
     def finish(self) -> Composed:

@@ -4,13 +4,14 @@ Everything in it is words or media, except what `dialects` lists. A null counts 
 since a typed column cannot tell the two apart.
 """
 
+import re
 from collections.abc import Collection
 from functools import lru_cache
 from typing import Any, Protocol
 
 from fold_assets.columns import dialects
 from fold_assets.columns.convert import json_text
-from fold_assets.columns.dialects import ASSISTANT, ROLES, SYSTEM, TOOL
+from fold_assets.columns.dialects import ASSISTANT, CONTEXT, ROLES, SYSTEM, TOOL
 from fold_assets.columns.embedded_json import parsed, unescaped
 from fold_assets.columns.media import SHORTEST_BASE64, is_encoded
 from fold_native.errors import FoldError
@@ -28,6 +29,9 @@ _ORDER = dict.fromkeys(
     (*dialects.SAID, *dialects.CALLS, *dialects.RESULTS, "name", *_ASKING, *dialects.ARGUMENTS)
 )
 _RANKS = {key: rank for rank, key in enumerate(_ORDER | dialects.ROLE_OF_KEY)}
+_OF_ASSISTANT = dialects.CALL_TYPES | dialects.REASONING_TYPES
+_LONGEST_NOTE = 300
+_INLINE_MEDIUM = re.compile(r"<(img|audio|video)>([^<>]+)</\1>")
 _STRUCTURE = frozenset((*dialects.SAID, *dialects.ARGUMENTS))
 
 
@@ -55,7 +59,9 @@ def chosen_roles(given: str | Collection[str]) -> tuple[str, ...]:
 
 
 def is_compared(role: Role, chosen: Collection[str]) -> bool:
-    return role is None or (role in chosen or ALL in chosen if chosen else role != SYSTEM)
+    if role is None or role == CONTEXT:
+        return role is None
+    return role in chosen or ALL in chosen if chosen else role != SYSTEM
 
 
 def is_turn(value: Any) -> bool:
@@ -63,11 +69,13 @@ def is_turn(value: Any) -> bool:
 
 
 def is_conversation(value: Any) -> bool:
-    """Say whether this is a list of turns, or turns as a struct of lists, or either as JSON."""
+    """Say whether this is a list of turns or pairs, or a struct of lists, also as JSON."""
     value = parsed(value) if isinstance(value, str) else value
     if not isinstance(value, list):
         return isinstance(value, dict) and bool(_turns_of_lists(value))
     first = value[0] if value else None
+    if isinstance(first, list):
+        return list(map(type, first)) == [str, str]
     return is_turn(first) or (isinstance(first, dict) and _is_exchange(first))
 
 
@@ -83,6 +91,8 @@ def walk(value: Any, listener: Listener, role: Role = None) -> Any:
                 _turn(item, listener, role)
             elif isinstance(item, str | list):
                 value[at] = walk(item, listener, role)
+            elif role:
+                _data(item, listener, role)
             elif item is not None:
                 raise NotTextError("is an array of something else than strings or turns")
     elif isinstance(value, dict):
@@ -91,7 +101,7 @@ def walk(value: Any, listener: Listener, role: Role = None) -> Any:
             _turn(turn, listener, role)
         for key in turns[0] if turns else ():
             value[key] = [turn[key] for turn in turns]
-    elif isinstance(value, str) and is_conversation(held := parsed(value)):
+    elif isinstance(value, str) and (is_conversation(held := parsed(value)) or is_turn(held)):
         walk(held, listener, role)
     else:
         return _content(value, listener, role)
@@ -130,13 +140,17 @@ def _type_of(part: dict[str, Any]) -> str | None:
 
 def _turn(turn: dict[str, Any], listener: Listener, role: Role) -> None:
     name = turn.get("role") or turn.get("from") or turn.get("speaker")
+    if role == CONTEXT:
+        _data(turn, listener, role)
+        return
     if isinstance(name, str):
         role = _role(name)
         # Nearly all turns are of this kind.
-        if len(turn) == 2 and type(said := turn.get(key := "content")) is str:
+        key = "content" if "content" in turn else "value"
+        if len(turn) == 2 and type(said := turn.get(key)) is str:
             turn[key] = _string(said, listener, role)
             return
-    elif (kind := _type_of(turn)) in dialects.CALL_TYPES | dialects.REASONING_TYPES:
+    elif (kind := _type_of(turn)) in _OF_ASSISTANT:
         role = ASSISTANT
     elif kind:
         role = dialects.ROLE_OF_NAME.get(kind, role)
@@ -158,10 +172,17 @@ def _part(part: dict[str, Any], listener: Listener, role: Role, in_medium: bool 
             continue
         if key == "type" and (in_medium or kind in dialects.TYPES or kind in dialects.ROLE_OF_NAME):
             continue
-        if key in dialects.MEDIA_KEYS:
+        if key in dialects.SENDER and _is_about_sender(part, value):
+            continue
+        if key in dialects.MEDIA_KEYS or (in_medium and isinstance(value, dict)):
             _medium(value, listener, role)
         elif key != "data" or kind not in dialects.OPAQUE_TYPES:
             part[key] = _member(key, value, listener, role)
+
+
+def _is_about_sender(turn: dict[str, Any], value: Any) -> bool:
+    is_long = len(json_text(value)) > _LONGEST_NOTE
+    return bool(turn.get("role")) and turn.get("content") is not None and not is_long
 
 
 def _member(key: str, value: Any, listener: Listener, role: Role) -> Any:
@@ -200,9 +221,12 @@ def _is_part(value: dict[str, Any]) -> bool:
 
 
 def _string(text: str, listener: Listener, role: Role, is_data: bool = False) -> str:
+    if "</" in text:
+        for _, place in _INLINE_MEDIUM.findall(text):
+            listener.medium(place, role)
     if (len(text) >= SHORTEST_BASE64 or text.startswith("data:")) and is_encoded(text):
         listener.medium(text, role)
-    elif (is_data or role == TOOL) and (held := parsed(text)) is not None:
+    elif (is_data or role in (TOOL, CONTEXT)) and (held := parsed(text)) is not None:
         _data(held, listener, role)
     elif "\\" in text and '{"' in text:
         listener.words(unescaped(text), role)

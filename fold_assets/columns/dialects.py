@@ -5,11 +5,13 @@ is matched exactly. A key that is not here is compared, together with its value.
 """
 
 SYSTEM, USER, ASSISTANT, TOOL = ROLES = ("system", "user", "assistant", "tool")
+CONTEXT = "given context"
+"""The role of what a row is about, such as its documents. Twins must have just the same."""
 ROLE_OF_NAME = {
     **dict.fromkeys(("system", "developer"), SYSTEM),
     **dict.fromkeys(("user", "human", "prompter"), USER),
     **dict.fromkeys(("assistant", "gpt", "chatgpt", "model", "bot", "ai"), ASSISTANT),
-    "function_call": ASSISTANT,
+    **dict.fromkeys(("chatbot", "function_call"), ASSISTANT),
     **dict.fromkeys(("tool", "function", "function_response", "observation", "ipython"), TOOL),
 }
 
@@ -19,6 +21,10 @@ IDS = frozenset(
     {"id", "uuid", "index", "message_id", "parent_id", "conversation_id", "item_id", "turn_id"}
     | {"turn_identifier", "call_id", "tool_call_id", "tool_use_id", "toolUseId", "toolCallId"}
 )
+SENDER = frozenset(
+    {"hashed_ip", "header", "country", "state", "language", "timestamp", "toxic", "redacted"}
+)
+"""Logs such as WildChat repeat these on every turn, where they would outweigh a short question."""
 OPAQUE = frozenset(
     {"signature", "thought_signature", "thoughtSignature", "cache_control"}
     | {"encrypted_content", "encrypted_index", "redactedContent"}

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 _OPENING = re.compile(r"\s*[\[{]")
-_AS_PYTHON = re.compile(r"\[\{'")
+_AS_PYTHON = re.compile(r"\[?[\[{]'")
 _LITERAL = re.compile(r'"(?:[^"\\\n]|\\.)*+"')
 
 
@@ -22,13 +22,13 @@ def parsed(text: str) -> list[Any] | dict[str, Any] | None:
     return value
 
 
-def _as_pandas_writes(text: str) -> list[Any] | None:
-    """In a CSV cell, pandas writes a list of objects in Python's notation."""
+def _as_pandas_writes(text: str) -> list[Any] | dict[str, Any] | None:
+    """In a CSV cell, pandas writes lists and objects in Python's notation."""
     try:
         value = msgspec.json.decode(msgspec.json.encode(ast.literal_eval(text)))
     except (ValueError, SyntaxError, TypeError, OverflowError, RecursionError, MemoryError):
         return None
-    return value if isinstance(value, list) else None
+    return value if isinstance(value, list | dict) else None
 
 
 def unescaped(text: str) -> str:

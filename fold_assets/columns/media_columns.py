@@ -27,11 +27,13 @@ _EXTENSIONS = (
 )
 _SUFFIXES = "url|uri|link|path|file|file_?name|file_?path|name|bytes|data|base64|b64|id"
 _MEDIA_NAME = re.compile(
-    rf"(image|img|audio|video)s?([_ -]?({_SUFFIXES})s?)?([_ -]?[0-9]+)?"
+    rf"(image|img|picture|photo|audio|video|pdf)s?([_ -]?({_SUFFIXES})s?)?([_ -]?[0-9]+)?"
     rf"|files|attachments?|(.+\.)?({_EXTENSIONS})"
 )
-_PLACE_NAME = re.compile(r"file|path|url|file_?(name|path|url)")
-"""Columns that say where any kind of document came from."""
+_PLACE_NAME = re.compile(
+    r"(.+_)?(file|path|(image|img|audio|video)s?)|url|file_?(name|path|url)|speech|sound|frames"
+)
+"""These may also say where a text came from, or hold words, so their values decide."""
 _MEDIA_PLACE = rf"(?i)\.({_EXTENSIONS})$"
 _STORED_FILE = {"bytes", "path"}
 _DECODED_AUDIO = {"array", "sampling_rate"}

@@ -5,19 +5,35 @@ from collections.abc import Callable
 import pyarrow as pa
 
 from fold_assets.columns.conversations import Role
-from fold_assets.columns.dialects import SYSTEM
+from fold_assets.columns.dialects import ASSISTANT, CONTEXT, SYSTEM, USER
 from fold_assets.columns.names import EXTRA, FieldPath
 
 CONVERSATION_NAMES = ("messages", "conversations", "conversation")
 PREFERENCES = ("chosen", "rejected")
-COMPANIONS = ("history", *PREFERENCES, SYSTEM)
-"""They belong to a row of any of these layouts. `system` has the role of that name."""
-_ALPACA, _PROMPTS = ("instruction", "input", "output"), ("prompt", "question", "input")
+SYSTEM_PROMPTS = (
+    "system",
+    "system_prompt",
+    "system_instruction",
+    "systemInstruction",
+    "instructions",
+)
+CONTEXTS = ("context", "documents", "tools")
+"""As words, a long one would make twins of all the questions that share it."""
+_REPLIES = ("rejected_response", "rejected_messages", "response", "completion", "reasoning")
+COMPANIONS: dict[str, Role] = {
+    "history": None,
+    **dict.fromkeys(("prompt", "question", "query", "problem"), USER),
+    **dict.fromkeys((*PREFERENCES, *_REPLIES, "choices", "candidates"), ASSISTANT),
+    **dict.fromkeys(SYSTEM_PROMPTS, SYSTEM),
+    **dict.fromkeys(CONTEXTS, CONTEXT),
+}
+"""They belong to a row of any layout. Each has the role that its bare strings get."""
+_ALPACA = ("instruction", "input", "output")
 # What a row must have, and the fields that it is then read from.
 _LAYOUTS = (
     (("instruction", "output"), _ALPACA),
     (("instruction", *PREFERENCES), _ALPACA),
-    (PREFERENCES, (*_PROMPTS, *PREFERENCES)),
+    (PREFERENCES, ("prompt", "question", "query", "input")),
     (("prompt", "completion"), ("prompt", "completion")),
 )
 NAMES = frozenset(name for layout in _LAYOUTS for names in layout for name in names)
@@ -30,5 +46,4 @@ def fields_of_layout(has: Callable[[str], object]) -> tuple[str, ...]:
 
 def companions_in(schema: pa.Schema) -> dict[FieldPath, Role]:
     """Return the `COMPANIONS` that stored rows have, each with its role."""
-    held = (name for name in COMPANIONS if EXTRA + name in schema.names)
-    return {(name,): SYSTEM if name == SYSTEM else None for name in held}
+    return {(name,): role for name, role in COMPANIONS.items() if EXTRA + name in schema.names}

@@ -7,8 +7,7 @@ from itertools import islice
 from typing import Any
 
 from fold_assets.columns import row_fields
-from fold_assets.columns.conversations import Role, is_conversation, is_turn
-from fold_assets.columns.dialects import SYSTEM
+from fold_assets.columns.conversations import Role, is_compared, is_conversation, is_turn
 from fold_assets.columns.names import FieldPath
 from fold_assets.columns.origin import Origin
 from fold_assets.columns.row_fields import COMPANIONS, CONVERSATION_NAMES, fields_of_layout
@@ -36,6 +35,7 @@ class Fields:
         self.id: FieldPath = ()
         self.origin = Origin((), ())
         self._parts: dict[str, FieldPath] = {}
+        self._companions: list[str] = []
         self._listing = ""
 
     @property
@@ -47,8 +47,8 @@ class Fields:
     @property
     def roles_of_composed(self) -> dict[FieldPath, Role]:
         """Those fields with their roles. A field that the user names is always compared."""
-        prompt = () if self._options.text_fields else self._parts.get(SYSTEM)
-        return {path: SYSTEM if path == prompt else None for path in self.composed}
+        roles = {self._parts[name]: COMPANIONS[name] for name in self._companions}
+        return {path: roles.get(path) for path in self.composed}
 
     @property
     def texts(self) -> list[FieldPath]:
@@ -71,7 +71,11 @@ class Fields:
         if not self.texts:
             self._listing = _listing(sample)
             self._choose_text(sample)
-        self._parts = {name: path or _find(sample, [name]) for name, path in self._parts.items()}
+        # Most of the fields that a row may have are absent, which its keys show at once.
+        keys = {key.strip().casefold() for key in set().union(*sample)}
+        for name, path in self._parts.items():
+            if not path and ("." in name or name.strip().casefold() in keys):
+                self._parts[name] = _find(sample, [name])
         if not self.texts:
             given = self._options.text_fields
             wanted = f"no field '{given[0]}'" if given else "no text field"
@@ -108,9 +112,9 @@ class Fields:
         if not (found := text_path(filled, self._options)):
             return None
         layout = fields_of_layout(lambda name: locate(filled, name))
-        theirs = [path[0] for name in layout if (path := locate(record, name))]
+        theirs = [path[0] for name in _advisable(layout) if (path := locate(record, name))]
         others = theirs if found[0] in theirs else [found[0]]
-        own = [path[0] for path, role in self.roles_of_composed.items() if not role]
+        own = [path[0] for path, role in self.roles_of_composed.items() if is_compared(role, ())]
         own = own or [self.text[0]]
         flags = " ".join(_flag(name) for name in dict.fromkeys([*own, *others]))
         return (
@@ -133,15 +137,22 @@ class Fields:
             if turns := next((each for each in listed if _holds_turns(sample, each)), None):
                 path = turns
             elif layout := fields_of_layout(lambda name: _find(sample, [name])):
-                self._parts = dict.fromkeys((*layout, *COMPANIONS), ())
+                self._parts = dict.fromkeys(layout, ())
+                self._add_companions()
                 return
             else:
                 path = path or next((each for each in listed if _holds(sample, each, str)), ())
         if path and _holds_turns(sample, path):
             self.conversation = path
-            self._parts = {".".join(path): path} | dict.fromkeys(() if given else COMPANIONS, ())
+            self._parts = {".".join(path): path}
+            if not given:
+                self._add_companions()
         else:
             self.text = path
+
+    def _add_companions(self) -> None:
+        self._companions = [name for name in COMPANIONS if name not in self._parts]
+        self._parts |= dict.fromkeys(self._companions, ())
 
 
 def text_path(record: Mapping[str, Any], options: ReadOptions) -> FieldPath:
@@ -159,7 +170,13 @@ def text_path(record: Mapping[str, Any], options: ReadOptions) -> FieldPath:
         if path and (record[path[0]] is None or is_conversation(record[path[0]])):
             return path
     layout = fields_of_layout(lambda name: locate(record, name))
-    return next(filter(None, (locate(record, name) for name in layout)), ())
+    return next(filter(None, (locate(record, name) for name in _advisable(layout))), ())
+
+
+def _advisable(layout: Sequence[str]) -> list[str]:
+    """Return the fields that are compared of a row of this layout, if it is one."""
+    beside = (name for name, role in COMPANIONS.items() if is_compared(role, ()))
+    return [*layout, *beside] if layout else []
 
 
 def _at_any_depth(record: Mapping[str, Any], names: Sequence[str]) -> FieldPath:
@@ -239,10 +256,12 @@ def _listing(sample: Sample) -> str:
 def _advice(sample: Sample) -> str:
     """With the flags for the fields that can be text. Labels and links have no spaces."""
     usable: dict[str, bool] = {}
+    unwanted = {name.casefold() for name in (*ID_NAMES, *row_fields.SYSTEM_PROMPTS, "tools")}
     for name, value in (member for record in sample for member in _dotted(record, 3)):
         first = value[0] if isinstance(value, list) and value else value
         turns = is_turn(first) or is_conversation(value)
-        if (turns or isinstance(first, str)) and name.casefold() not in ID_NAMES:
+        # A named field is always compared, and a shared system prompt would make all rows twins.
+        if (turns or isinstance(first, str)) and name.casefold() not in unwanted:
             usable[name] = usable.get(name) or turns or " " in first
     names = [name for name, prose in usable.items() if prose] or list(usable)
     flags = " ".join(map(_flag, names[:_SUGGESTED]))

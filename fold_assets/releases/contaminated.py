@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from fold_assets.curation.benchmarks import choosing
+from fold_assets.curation.benchmarks import choosing, wrappings
 from fold_assets.store import benchmarks
 from fold_assets.store.database import QUERIED_DOCS, scalar
 from fold_assets.store.quotes import QUOTES
@@ -21,7 +21,7 @@ RULE = {
     "least_shingles": choosing.LEAST_SHINGLES,
     "least_unspaced_shingles": choosing.LEAST_UNSPACED_SHINGLES,
     "least_tokens_alone": choosing.LEAST_TOKENS_ALONE,
-    "template_items": choosing.TEMPLATE_ITEMS,
+    "template_items": wrappings.TEMPLATE_ITEMS,
 }
 
 

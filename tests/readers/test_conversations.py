@@ -358,3 +358,55 @@ def test_a_medium_is_the_same_in_every_dialect_and_under_any_name(tmp_path, kind
 
 def test_the_media_of_a_role_that_is_left_out_do_not_count(tmp_path):
     assert media_keys(tmp_path, "jsonl", {"image": "a.png"}, roles="assistant") is None
+
+
+@pytest.mark.parametrize("kind", ["jsonl", "parquet"])
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("context", lambda word: f"It says {word}."),
+        ("context", lambda word: [len(word)]),
+        ("documents", lambda word: [{"title": "A", "text": word}]),
+        ("tools", lambda word: [{"type": "function", "function": {"name": word}}]),
+    ],
+)
+def test_what_a_row_is_about_must_be_the_same_and_adds_no_word(tmp_path, kind, name, value):
+    rows = [TALK | {name: value(word)} for word in ("one", "three", "one")]
+    (table,) = tables(tmp_path, f"a.{kind}", FORMATS[kind](rows))
+    assert set(table["text"].to_pylist()) == {"Où est la gare ?\nÀ gauche."}
+    first, second, third = table["media_key"].to_pylist()
+    assert first == third != second
+    assert whole([table], name) == [row[name] for row in rows]
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        lambda place: {"image": {"format": "png", "source": {"s3Location": {"uri": place}}}},
+        lambda place: {"type": "text", "text": f"Picture 1: <img>{place}</img> What is it?"},
+    ],
+)
+def test_media_in_a_bucket_or_between_tags_count(tmp_path, part):
+    first, second, third = media_keys(tmp_path, "jsonl", *map(part, ["a.png", "b.png", "a.png"]))
+    assert first == third != second
+
+
+def test_what_a_log_says_of_the_sender_is_not_compared(tmp_path):
+    turn = {"role": "user", "content": "Hi", "header": {"user-agent": "A b c"}, "country": "Peru"}
+    rows = [{"messages": [turn]}, {"messages": [{"state": "lost", "action": "look"}]}]
+    assert load(tmp_path, "a.jsonl", jsonl(rows))["text"] == ["Hi", "action\nlook\nstate\nlost"]
+
+
+@pytest.mark.parametrize("write", [json.dumps, repr])
+def test_a_history_or_one_turn_in_a_cell_is_read_as_values(tmp_path, write):
+    row = TASK | {"history": write([["é\nc", "d"]]), "chosen": write(GOOD[0])}
+    assert load(tmp_path, "a.csv", FORMATS["csv"]([row]))["text"] == ["a\nb\né\nc\nd\nÀ gauche."]
+
+
+def test_answers_beside_a_prompt_have_the_assistants_role(tmp_path):
+    assert load(tmp_path, "a.jsonl", jsonl([PAIR]), roles="user")["text"] == ["a"]
+
+
+def test_a_system_prompt_is_never_advised_as_a_text_field(tmp_path):
+    content = jsonl([{"system": "Be brief.", "chat": "A: hi. B: hello."}])
+    assert refusal(tmp_path, "a.jsonl", content).endswith("Name one with --text-field chat")

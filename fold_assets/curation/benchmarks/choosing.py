@@ -1,10 +1,8 @@
 """From test items to the passages that are searched for. docs/benchmarks.md states the rule."""
 
-import os
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from string import ascii_uppercase
 from typing import NamedTuple
 
@@ -12,14 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from fold_assets.curation.benchmarks.items import Item, String
+from fold_assets.curation.benchmarks.wrappings import TEMPLATE_ITEMS, Wrappings, has_examples
 from fold_assets.store.benchmarks import PASSAGES
 from fold_native.passages import ALONE, IN_FULL, IN_PART
 from fold_native.places import Flags, Numbers, Places, first_in_group, frequencies
 
 LEAST_SHINGLES, LEAST_UNSPACED_SHINGLES = 9, 30
 LEAST_TOKENS_ALONE, LEAST_UNSPACED_TOKENS_ALONE = 5, 8
-TEMPLATE_ITEMS = 3
-"""What this many distinct items share is their template."""
 LEAST_RARE_PAIRS = 5
 LONGEST_CONTEXT = 2000
 """Of a context, so many characters before the question are part of the whole item."""
@@ -27,7 +24,6 @@ _PROSE = 12
 """A field that is left out tells items apart if it has more words than this."""
 _UNUSED = -1
 _LABEL = re.compile(r"\s*\(?([A-Za-z]|\d\d?)[).:]\s*")
-_BREAK = re.compile(r"(?<=[.:?!])\s|[\n\u3002\uff1a]")
 
 
 class _Candidate(NamedTuple):
@@ -39,6 +35,7 @@ class _Candidate(NamedTuple):
     context: str = ""
     is_stem: bool = False
     """A question between a context and choices is often a stock phrase that other sets use too."""
+    may_be_part: bool = True
     is_string: bool = True
     """False for what is put together from an item's strings, or cut out of one."""
 
@@ -55,11 +52,12 @@ class Choice:
 
 def choose(items: Sequence[Item], files: Sequence[Item] = ()) -> Choice:
     """`files` are whole texts whose lines are among the items. They make nothing a template."""
-    everything, templates = [*items, *files], _templates(items)
+    wrappings = Wrappings(items)
+    everything = [*(replace(item, questions=wrappings.questions(item)) for item in items), *files]
     candidates = [
         candidate
         for number, item in enumerate(everything)
-        for candidate in dict.fromkeys(_candidates(number, item, templates))
+        for candidate in dict.fromkeys(_candidates(number, item, wrappings))
     ]
     numbers = np.array([each.item for each in candidates], np.int64)
     kinds = np.array(_distinct(everything), np.int64)[numbers]
@@ -102,15 +100,14 @@ def _distinct(items: Sequence[Item]) -> list[int]:
     return [known.setdefault(identity(item), len(known)) for item in items]
 
 
-def _candidates(
-    number: int, item: Item, templates: dict[str, tuple[str, str]]
-) -> Iterator[_Candidate]:
+def _candidates(number: int, item: Item, wrappings: Wrappings) -> Iterator[_Candidate]:
     is_stem = bool(item.contexts and item.choices)
-    for name, text in item.questions:
-        yield (question := _Candidate(number, name, text, not item.contexts, True, "", is_stem))
-        opening, closing = templates[name]
-        if (bare := text.removeprefix(opening).removesuffix(closing)) != text:
-            yield question._replace(text=bare, is_string=False)
+    for each in item.questions:
+        question = _Candidate(number, each.field, each.text, not item.contexts, True, "", is_stem)
+        # The examples before a question come from elsewhere, and would outweigh it.
+        yield question._replace(may_be_part=not has_examples(each.text))
+        for bare in wrappings.unwrapped(each):
+            yield question._replace(text=bare, may_be_part=not has_examples(bare), is_string=False)
     yield from (_Candidate(number, name, text) for name, text in item.others)
     if not item.questions:
         return
@@ -141,27 +138,6 @@ def _listings(choices: Sequence[String]) -> Iterator[list[str]]:
         yield [f"{label}. {text}" for label, text in zip(labels, texts, strict=False)]
 
 
-def _templates(items: Sequence[Item]) -> dict[str, tuple[str, str]]:
-    """Return for each field the whole sentences with which most of its questions open and close."""
-    by_field: defaultdict[str, set[str]] = defaultdict(set)
-    for name, text in (question for item in items for question in item.questions):
-        by_field[name].add(text)
-    found = {}
-    for name, texts in by_field.items():
-        opening = _shared_opening(sorted(texts))
-        closing = _shared_opening(sorted(text[::-1] for text in texts))[::-1]
-        last = max((each.end() for each in _BREAK.finditer(opening)), default=0)
-        first = _BREAK.search(closing)
-        found[name] = opening[:last], closing[first.start() :] if first else ""
-    return found
-
-
-def _shared_opening(ordered: list[str]) -> str:
-    sharing = max(len(ordered) // 2 + 1, TEMPLATE_ITEMS)
-    pairs = zip(ordered, ordered[sharing - 1 :], strict=False)
-    return max(map(os.path.commonprefix, pairs), key=len, default="")
-
-
 def _is_own(places: Places, kinds: Numbers, counting: Flags) -> Flags:
     """Mark the shingles that are no template. `kinds` numbers each text's distinct item."""
     counted = first_in_group(places.shingles, kinds[places.owners]) & counting[places.owners]
@@ -180,6 +156,7 @@ def _matches(
     rare_pairs = pairs.count(pairs.firsts & _is_own(pairs, kinds, np.ones(len(kinds), np.bool_)))
     in_part = (owned >= least) & ((rare_pairs >= LEAST_RARE_PAIRS) | (2 * owned > distinct))
     is_stem = np.array([each.is_stem for each in candidates], np.bool_)
+    in_part &= np.array([each.may_be_part for each in candidates], np.bool_)
     in_part &= ~is_stem | (owned == distinct) | (owned >= 2 * least)
 
     # These sums are equal for texts that have the same tokens in the same order.

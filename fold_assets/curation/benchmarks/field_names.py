@@ -20,7 +20,8 @@ QUESTIONS = (
     *("instruction", "prompt", "text", "premise", "sentence", "sentence1", "sentence2", "ctx"),
     *("goal", "problem", "problem_statement", "input", "inputs", "query", "question"),
     *("questions", "question_stem", "question_content", "question_text", "stem", "hypothesis"),
-    *("turns", "messages", "conversations", "conversation"),
+    *("turns", "messages", "conversations", "conversation", "conversation_input", "input_text"),
+    *("complete_prompt", "instruct_prompt", "sent1", "sent2", "translation"),
 )
 VAGUE = frozenset({"text", "sentence", "input", "inputs"})
 """These are also the names of much else, so they may be the context of questions further in."""
@@ -32,8 +33,15 @@ CONTEXTS = (
     *("context", "contexts", "passage", "paragraph", "article", "story", "scenario", "background"),
     *("support", "dialogue", *(name for name in TEXT_NAMES if name not in QUESTIONS)),
 )
-CHOICES = ("choices", "options", "endings", "candidates", "answer_choices", "answer_options")
-_ONE_CHOICE = re.compile(r"[a-j]|op[a-e]|(option|choice|ending|sol)_?([a-j]|\d\d?)|answer_?[a-e]")
+CHOICES = (
+    *("choices", "options", "endings", "candidates", "answer_choices", "answer_options"),
+    *("multiple_choice_targets", "target_scores"),
+)
+LAST_RESORTS = ("description", "task")
+"""These are the question only of an item that has no other."""
+_ONE_CHOICE = re.compile(
+    r"[a-j]|op[a-e]|(option|choice|ending|sol|mc_answer)_?([a-j]|\d\d?)|answer_?[a-e]"
+)
 IDS = ("id", "task_id", "question_id", "problem_id", "unique_id", "instance_id")
 
 _PARTS = {

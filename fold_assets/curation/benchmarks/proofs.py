@@ -1,10 +1,11 @@
 """Checking the recorded quotations against the ledger, and against the texts themselves."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from fold_assets.curation.benchmarks.texts import each_document
+from fold_assets.curation.benchmarks.texts import ITS_SPACES, PLACEHOLDER, each_document
 from fold_assets.errors import StoreError
 from fold_assets.store import benchmarks, quotes, segments
 from fold_assets.store.database import scalar
@@ -96,7 +97,8 @@ def _overlap(
 
     own, found, spare = shingles(passage["text"]), shingles(stretch), settings.shingle_size - 1
     if passage["match"] != IN_PART:
-        return found == own and (passage["match"] != ALONE or own in map(shingles, strings))
+        alone = (*strings, *(re.sub(PLACEHOLDER, ITS_SPACES, each) for each in strings))
+        return found == own and (passage["match"] != ALONE or own in map(shingles, alone))
     if context := passage["context"]:
         asked = set(own[context:]) - set(own[:context])
         if 2 * len(asked.intersection(shingles("\n".join(strings)))) < len(asked):

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from fold_assets.columns import EXTRA, TEXT_FIELDS, json_values
 from fold_assets.columns.composed import restored
-from fold_assets.curation.benchmarks.field_names import ANSWERS, QUESTIONS
+from fold_assets.curation.benchmarks.field_names import ANSWERS, LAST_RESORTS, QUESTIONS
 from fold_assets.curation.benchmarks.items import Item, ItemFinder, String
 from fold_assets.errors import StoreError
 from fold_assets.readers import Input, InputError, ReadOptions, read
@@ -43,7 +43,7 @@ class ItemSet:
 def read_items(file: Input, options: ReadOptions) -> ItemSet:
     """Read the fields that the options name, each of which must hold text, or the usual ones."""
     named, found = options.text_fields, ItemSet()
-    marking = named or (*QUESTIONS, *ANSWERS, *TEXT_NAMES)
+    marking = named or (*QUESTIONS, *ANSWERS, *TEXT_NAMES, *LAST_RESORTS)
     reading, finder = read(file, replace(options, item_fields=marking)), ItemFinder(named)
     records = size = 0
     for chunk in reading:

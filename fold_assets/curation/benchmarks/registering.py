@@ -131,7 +131,7 @@ def _why_useless(read: Benchmark) -> str:
         return "it has no text to keep out"
     others = f"; left out were {', '.join(map(repr, read.left_out))}" if read.left_out else ""
     return (
-        f"none of its {read.items:,} items can be protected: in "
+        f"none of its items can be protected: in "
         f"{', '.join(map(repr, read.fields))} they are too short, or all say the same. A question "
         f"needs 5 words, and an answer about 13. --text-field names other fields{others}"
     )

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fold_assets.cluster.workers import Workers
 from fold_assets.columns.strings import joined
 from fold_assets.common.threads import in_order
-from fold_assets.curation.benchmarks.texts import strings_of
+from fold_assets.curation.benchmarks.texts import ITS_SPACES, PLACEHOLDER, strings_of
 from fold_assets.index.signing import parts
 from fold_assets.store import benchmarks, segments
 from fold_assets.store.benchmarks import Benchmark
@@ -114,6 +114,7 @@ def _search_strings(passages: Passages, strings: pa.LargeListArray) -> Quotes:
     sizes = np.asarray(pc.utf8_length(parts)) + 1
     starts = np.cumsum(sizes) - sizes
     starts -= starts[owners.searchsorted(owners)]
+    parts = pc.replace_substring_regex(parts, PLACEHOLDER, ITS_SPACES)
     part, passage, overlap, start, end = passages.find(parts, threads=1)
     alone = Quotes(
         holding[owners[part]], passage, overlap, starts[part] + start, starts[part] + end

@@ -12,6 +12,9 @@ from fold_assets.store.segments import Segment
 from fold_assets.store.standing import NO_DOCS, Docs
 from fold_assets.store.store import Store
 
+PLACEHOLDER, ITS_SPACES = "<(image|audio|video)>", " " * len("<image>")
+"""It marks the place of a medium in a turn, and is no word of a short question."""
+
 
 def _rows_with(segment: Segment, *columns: str) -> Docs:
     """Return the documents that have a value in the first column, and none in any other."""

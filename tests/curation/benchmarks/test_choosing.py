@@ -99,6 +99,24 @@ def test_a_turn_that_follows_up_is_no_question():
     assert quoted(records, SHORT, "Can you make it shorter?", page(words(13))) == [0, None, 0]
 
 
+def test_a_question_is_found_without_the_examples_before_it_or_the_options_after_it():
+    shots = f"Q: {words(40, 'x')}\nA: 4\n\n"
+    records = [
+        {"prompt": f"{shots}Q: {words(14)}\nA:"},
+        {"input": f"{SHORT}\nOptions:\n(A) {words(9, 'a')}\n(B) {words(9, 'b')}"},
+    ]
+    texts = page(words(14)), f"{shots}Q: {words(14, 'other')}", SHORT
+    assert quoted(records, *texts) == [0, None, 1]
+
+
+def test_after_turns_that_are_shared_examples_the_last_is_the_question():
+    def record(question):
+        said = zip(("user", "assistant", "user"), (STEM, "4", question), strict=True)
+        return {"input": [{"role": role, "content": content} for role, content in said]}
+
+    assert quoted([record(words(6, x)) for x in "abc"], words(6, "b"), STEM) == [1, None]
+
+
 def write(path, *rows):
     path.write_text("".join(json.dumps(row) + "\n" for row in rows))
     return path
@@ -113,7 +131,7 @@ def test_a_short_question_is_quoted_by_a_turn_of_any_role(store, tmp_path, late,
         return {"id": number, "n": number, "image": "a.png", "messages": messages}
 
     rows = [
-        chat(1, "Why is slate so flat?", "é, because"),
+        chat(1, "<image>\nWhy is slate so flat?", "é, because"),
         chat(2, page(SHORT), "it is"),
         chat(3, "é", "three", SHORT),
         chat(4, "Why is slate", "so flat? It splits."),
@@ -125,7 +143,7 @@ def test_a_short_question_is_quoted_by_a_turn_of_any_role(store, tmp_path, late,
     for path, flags in reversed(steps) if late else steps:
         corpus.ingest(path, **flags)
     found = store.lookup('SELECT id, start, "end" FROM contaminated ORDER BY doc')
-    assert [tuple(row.values()) for row in found[:2]] == [("1", 0, 20), ("3", 8, 28)]
+    assert [tuple(row.values()) for row in found[:2]] == [("1", 8, 28), ("3", 8, 28)]
     assert [row["id"] for row in found[2:]] == ["5"]
     assert corpus.verify().problems == []
 
@@ -156,6 +174,6 @@ def test_the_summary_the_card_and_the_manifest_count_items(store, cli, tmp_path)
 def test_a_set_with_no_protected_item_is_refused_with_advice_that_works(store, tmp_path):
     rows = [{"question": STEM, "riddle": words(20, f"r{n}x")} for n in range(3)]
     corpus, path = Corpus(store.root), write(tmp_path / "quiz.jsonl", *rows)
-    with pytest.raises(FoldError, match=r"none of its 3 items can be protected.*'riddle'"):
+    with pytest.raises(FoldError, match=r"none of its items can be protected.*'riddle'"):
         corpus.ingest(path, benchmark=True)
     assert corpus.ingest(path, benchmark=True, text_field="riddle").benchmarks[0]["protected"] == 3

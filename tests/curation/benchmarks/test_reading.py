@@ -58,6 +58,13 @@ def turns(*said):
         ({"prompt": Q, "extra_info": {"question": A}}, ([], [Q], [], [A])),
         ({"data": {"question": Q}, "answer": A}, ([], [Q], [], [A])),
         ({"context": C, "question": Q, "answers": {"text": [C[3:], A]}}, ([C], [Q], [], [A])),
+        ({"turns": [{"content": Q}, {"content": A}]}, ([], [Q], [], [A])),
+        ({"text": C, "question": Q}, ([C], [Q], [], [])),
+        ({"description": Q, "solutions": [A]}, ([], [Q], [], [A])),
+        ({"translation": {"de": Q, "en": A}}, ([], [Q, A], [], [])),
+        ({"set": [{"input": Q, "target_scores": {"x": 1, "y": 0}}]}, ([], [Q], ["x", "y"], [])),
+        ({"n_1": {"passage": C, "pairs": [{"question": Q, "answer": A}]}}, ([C], [Q], [], [A])),
+        ({"sentence": Q.split()}, ([], [Q], [], [])),
         ({"content": C}, ([], [C], [], [])),
     ],
 )
@@ -75,6 +82,7 @@ def test_questions_inside_a_record_are_items_that_share_its_context(read):
     assert (found.fields, found.left_out) == (["text", "question"], ["title"])
     found = read({"article": C, "questions": [Q, A], "options": [["a", "b"], ["c", "d"]]})
     assert list(map(parts, found.items)) == [([C], [Q], ["a", "b"], []), ([C], [A], ["c", "d"], [])]
+    assert [item.id[-2:] for item in found.items] == [".1", ".2"]
 
 
 def test_a_task_id_names_the_item_and_unknown_fields_are_listed(read):
