@@ -103,7 +103,8 @@ class Segment:
 
     def key_columns(self) -> tuple[str, ...]:
         """Return the columns of twin keys that the segment has."""
-        return _key_columns(self)
+        with self._reading():
+            return _key_columns(self)
 
     def twin_keys(
         self, docs: NDArray[np.int64], parts: Sequence[str] = KEY_COLUMNS
@@ -133,7 +134,7 @@ class Segment:
 # A search asks this of every segment in which it verifies a twin, and a segment never changes.
 @lru_cache(maxsize=1 << 16)
 def _key_columns(segment: Segment) -> tuple[str, ...]:
-    names = segment.schema().names
+    names = pq.read_schema(segment.path).names
     return tuple(name for name in KEY_COLUMNS if name in names)
 
 

@@ -68,9 +68,9 @@ def test_a_reference_is_signed_once(store, monkeypatch):
     add(store, "a0", "a1", "b0")
     signed, append = [], PartWriter.append
 
-    def counting(writer, texts, *arguments):
+    def counting(writer, texts, *arguments, **options):
         signed.extend(texts.to_pylist())
-        append(writer, texts, *arguments)
+        append(writer, texts, *arguments, **options)
 
     monkeypatch.setattr(PartWriter, "append", counting)
     ingest_texts(store, [passage("a", 2), " "], reference=True)
