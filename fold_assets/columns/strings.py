@@ -19,6 +19,7 @@ from fold_assets.columns.row_fields import companions_in
 
 STRING_COLUMNS = ("text", TEXT_FIELDS, LEFT_OUT, STRING_SIZES)
 """They are all that `every_string` needs, unless some composed row lacks its `string_sizes`."""
+_LINE_BREAK = pa.scalar("\n", pa.large_string())
 
 
 def every_string(table: pa.Table) -> pa.LargeListArray:
@@ -44,11 +45,29 @@ def every_string(table: pa.Table) -> pa.LargeListArray:
     return pa.concat_arrays(parts).take(places)
 
 
-def joined(strings: pa.LargeListArray) -> pa.Array:
+def whole_texts(table: pa.Table) -> pa.Array | pa.ChunkedArray:
     """Join each row's strings by line breaks. A proof's `start` and `end` count in this text."""
-    if len(texts := strings.flatten()) == len(strings) and pc.min(strings.value_lengths()).as_py():
-        return texts
-    return pc.binary_join(strings, pa.scalar("\n", pa.large_string()))
+    if TEXT_FIELDS not in table.column_names:
+        return table["text"]
+    if not _only_opens_with_left_out(table):
+        return pc.binary_join(every_string(table), _LINE_BREAK)
+    if table[LEFT_OUT].null_count == len(table):
+        return table["text"]
+    # Most rows that leave anything out leave out a system prompt, and need no cutting apart.
+    return pc.binary_join_element_wise(
+        table[LEFT_OUT], table["text"], _LINE_BREAK, null_handling="skip"
+    )
+
+
+def _only_opens_with_left_out(table: pa.Table) -> bool:
+    """Say whether every row ends with words that are compared, and has no others among them."""
+    if STRING_SIZES not in table.column_names or table[STRING_SIZES].null_count:
+        return False
+    lists = table[STRING_SIZES].combine_chunks()
+    left_out, rows = np.asarray(lists.flatten()) < 0, np.asarray(pc.list_parent_indices(lists))
+    is_last = np.diff(rows, append=-1) != 0
+    follows_compared = left_out[1:] & ~left_out[:-1] & ~is_last[:-1]
+    return not (left_out[is_last].any() or follows_compared.any())
 
 
 def _by_sizes(table: pa.Table) -> pa.LargeListArray:

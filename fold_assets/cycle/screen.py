@@ -55,7 +55,8 @@ def _find(writer: Writer, cycle: Cycle, signatures: Signatures) -> pa.Table:
         docs = segment.first_doc + np.arange(segment.documents)
         if (own := segment.twin_keys(docs)) is not None:
             keys[docs - cycle.first_doc] = own
-    suspect[_suspects(search.passages, signatures, keys, writer.workers)] = True
+    if not suspect.all():
+        suspect[_suspects(search.passages, signatures, keys, writer.workers)] = True
     docs, label = cycle.first_doc + np.flatnonzero(suspect), f"Cycle {cycle.number}: screening"
     return search.in_documents(writer.store, docs, writer.workers, label)
 

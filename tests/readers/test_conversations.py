@@ -11,7 +11,7 @@ from readers.samples import FORMATS, jsonl, load, parquet, refusal
 
 from fold_assets.columns import EXTRA, json_values
 from fold_assets.columns.composed import restored
-from fold_assets.columns.strings import every_string, joined
+from fold_assets.columns.strings import every_string, whole_texts
 from fold_assets.readers import ReadOptions, discover, limits, read
 from fold_native.errors import FoldError
 
@@ -104,7 +104,7 @@ def whole(tables, name):
 
 
 def every_turn(table):
-    return joined(every_string(table))
+    return whole_texts(table)
 
 
 def without_nulls(value):
@@ -410,3 +410,17 @@ def test_answers_beside_a_prompt_have_the_assistants_role(tmp_path):
 def test_a_system_prompt_is_never_advised_as_a_text_field(tmp_path):
     content = jsonl([{"system": "Be brief.", "chat": "A: hi. B: hello."}])
     assert refusal(tmp_path, "a.jsonl", content).endswith("Name one with --text-field chat")
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_whole_text_has_every_turn_in_its_order(tmp_path, seed):
+    chance = random.Random(seed)
+    opening = [CHAT[0]] * (seed % 3)
+    rows = [
+        chance.choice([opening, []]) + chance.choices(CHAT[seed % 2 :], k=chance.randrange(3))
+        for _ in range(3)
+    ]
+    (table,) = tables(tmp_path, "a.jsonl", jsonl([{"messages": turns} for turns in rows]))
+    said = [[turn["content"] for turn in turns] for turns in rows]
+    assert every_string(table).to_pylist() == said
+    assert whole_texts(table).to_pylist() == list(map("\n".join, said))

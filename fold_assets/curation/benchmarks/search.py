@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from fold_assets.cluster.workers import Workers
-from fold_assets.columns.strings import joined
+from fold_assets.columns import TEXT_FIELDS
+from fold_assets.columns.strings import every_string, whole_texts
 from fold_assets.common.threads import in_order
-from fold_assets.curation.benchmarks.texts import ITS_SPACES, PLACEHOLDER, strings_of
+from fold_assets.curation.benchmarks.texts import ITS_SPACES, PLACEHOLDER, with_words
 from fold_assets.index.signing import parts
 from fold_assets.store import benchmarks, segments
 from fold_assets.store.benchmarks import Benchmark
@@ -96,20 +97,20 @@ def searchable(table: pa.Table, min_overlap: ArrayLike, ignore_marks: bool) -> P
 def search_part(passages: Passages, segment: Segment, docs: Docs) -> Quotes:
     """Rows count in `docs`. It needs no database, and so can run on any machine."""
     found, done = [], 0
-    for strings in strings_of(segment, docs):
-        quotes = _search_strings(passages, strings)
+    for table in with_words(segment, docs):
+        quotes = _search_rows(passages, table)
         found.append(quotes._replace(row=quotes.row + done))
-        done += len(strings)
+        done += len(table)
     return Quotes.joined(found)
 
 
-def _search_strings(passages: Passages, strings: pa.LargeListArray) -> Quotes:
+def _search_rows(passages: Passages, table: pa.Table) -> Quotes:
     """A short question is quoted by one string of a document, and all else by the whole."""
-    quotes, holding = passages.search(joined(strings), threads=1)
+    quotes, holding = passages.search(whole_texts(table), threads=1)
     holding = np.setdiff1d(holding, quotes.row[quotes.overlap == 1])
-    if not len(holding):
+    if not len(holding) or TEXT_FIELDS not in table.column_names:
         return quotes
-    lists = strings.take(holding)
+    lists = every_string(table.take(holding))
     owners, parts = np.asarray(pc.list_parent_indices(lists)), lists.flatten()
     sizes = np.asarray(pc.utf8_length(parts)) + 1
     starts = np.cumsum(sizes) - sizes

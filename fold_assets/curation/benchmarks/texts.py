@@ -33,15 +33,15 @@ def with_unsigned_words(segment: Segment) -> Docs:
     return np.union1d(_rows_with(segment, LEFT_OUT), _rows_with(segment, TEXT_FIELDS, STRING_SIZES))
 
 
-def strings_of(segment: Segment, docs: Docs) -> Iterator[pa.LargeListArray]:
-    """Yield the strings of those of `docs` (ascending) that the segment holds."""
+def with_words(segment: Segment, docs: Docs) -> Iterator[pa.Table]:
+    """Yield those of `docs` (ascending) that the segment holds, with all that has their words."""
     columns = [name for name in segment.schema().names if name in STRING_COLUMNS]
     needs_all = len(_rows_with(segment, TEXT_FIELDS, STRING_SIZES))
-    return map(every_string, segment.read(None if needs_all else columns, docs))
+    return segment.read(None if needs_all else columns, docs)
 
 
 def each_document(store: Store, docs: Docs) -> Iterator[list[str]]:
     """Yield the strings of each of `docs` (ascending). A purged one has none."""
     for segment in segments.holding(store, docs):
-        for lists in strings_of(segment, docs):
+        for lists in map(every_string, with_words(segment, docs)):
             yield from (list(filter(None, strings)) for strings in lists.to_pylist())
