@@ -177,6 +177,7 @@ class ItemFinder:
 def _settle_question(item: Item) -> None:
     """Decide what the item asks, where the names of its fields leave that open."""
     item.questions.sort(key=lambda each: _RANKS.get(each.field.rpartition(".")[2], 0))
+    item.choices = sorted(item.choices, key=lambda each: (len(each.field), each.field))
     if not item.questions:
         item.questions = [each for each in item.left_out if plain(each.field) in LAST_RESORTS]
         item.left_out = [each for each in item.left_out if each not in item.questions]

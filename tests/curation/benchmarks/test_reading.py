@@ -46,7 +46,7 @@ def turns(*said):
         ({"Answer": A, "question": Q, "label": 2}, ([], [Q], [], [A])),
         ({"Question": Q, "Body": C, "choices": ["x", "y"]}, ([C], [Q], ["x", "y"], [])),
         ({"question": Q, "options": [1, 2]}, ([], [Q], ["1", "2"], [])),
-        ({"question": Q, "A": "x", "B": "y"}, ([], [Q], ["x", "y"], [])),
+        ({"question": Q, "B": "y", "A": "x"}, ([], [Q], ["x", "y"], [])),
         ({"question": Q, "options": '["x", "y"]'}, ([], [Q], ["x", "y"], [])),
         ({"question": Q, "choices": {"text": ["x"], "label": ["A"]}}, ([], [Q], ["x"], [])),
         ({"question": {"stem": Q, "choices": [{"text": "x", "label": "A"}]}}, ([], [Q], ["x"], [])),
