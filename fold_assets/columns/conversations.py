@@ -70,7 +70,8 @@ def is_turn(value: Any) -> bool:
 
 def is_conversation(value: Any) -> bool:
     """Say whether this is a list of turns or pairs, or a struct of lists, also as JSON."""
-    value = parsed(value) if isinstance(value, str) else value
+    if isinstance(value, str):
+        return _spelled_turns(value) is not None
     if not isinstance(value, list):
         return isinstance(value, dict) and bool(_turns_of_lists(value))
     first = value[0] if value else None
@@ -101,7 +102,7 @@ def walk(value: Any, listener: Listener, role: Role = None) -> Any:
             _turn(turn, listener, role)
         for key in turns[0] if turns else ():
             value[key] = [turn[key] for turn in turns]
-    elif isinstance(value, str) and (is_conversation(held := parsed(value)) or is_turn(held)):
+    elif isinstance(value, str) and (held := _spelled_turns(value, or_one=True)):
         walk(held, listener, role)
     else:
         return _content(value, listener, role)
@@ -118,6 +119,17 @@ def _role(name: str) -> str:
 def _to_tell(keys: tuple[str, ...]) -> list[str]:
     said = (key for key in keys if key not in _UNSAID)
     return sorted(said, key=lambda key: (_RANKS.get(key, len(_RANKS)), key))
+
+
+def _spelled_turns(text: str, or_one: bool = False) -> Any:
+    """Return the turns that a string spells, or None. Other JSON may have a `role` too."""
+    held: Any = parsed(text)
+    if not (is_conversation(held) or (or_one and is_turn(held))):
+        return None
+    turns = held if isinstance(held, list) else _turns_of_lists(held) or [held]
+    names = [turn.get("role") or turn.get("from") for turn in turns if is_turn(turn)]
+    known = (isinstance(name, str) and _role(name) in ROLES for name in names)
+    return held if not names or any(known) else None
 
 
 def _is_exchange(turn: dict[str, Any]) -> bool:
@@ -142,6 +154,10 @@ def _turn(turn: dict[str, Any], listener: Listener, role: Role) -> None:
     name = turn.get("role") or turn.get("from") or turn.get("speaker")
     if role == CONTEXT:
         _data(turn, listener, role)
+        return
+    if role == SYSTEM:
+        # Gemini's system instruction calls itself the user's.
+        _part(turn, listener, role)
         return
     if isinstance(name, str):
         role = _role(name)

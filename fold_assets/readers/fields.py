@@ -107,15 +107,17 @@ class Fields:
     def misplaced(self, record: Mapping[str, Any]) -> str | None:
         """Why the record is rejected, if the chosen fields are empty and a rival is not."""
         filled = {name: record[name] for name in self.rivals(record) if record[name]}
-        if not filled or any(record.get(path[0]) for path in self.texts):
+        if not filled:
+            return None
+        own = [path[0] for path, role in self.roles_of_composed.items() if is_compared(role, ())]
+        own = own or [self.text[0]]
+        if any(map(record.get, own)):
             return None
         if not (found := text_path(filled, self._options)):
             return None
         layout = fields_of_layout(lambda name: locate(filled, name))
         theirs = [path[0] for name in _advisable(layout) if (path := locate(record, name))]
         others = theirs if found[0] in theirs else [found[0]]
-        own = [path[0] for path, role in self.roles_of_composed.items() if is_compared(role, ())]
-        own = own or [self.text[0]]
         flags = " ".join(_flag(name) for name in dict.fromkeys([*own, *others]))
         return (
             f"its text is in '{others[0]}', not in '{own[0]}'; to read both kinds of row, "

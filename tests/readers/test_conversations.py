@@ -424,3 +424,21 @@ def test_the_whole_text_has_every_turn_in_its_order(tmp_path, seed):
     said = [[turn["content"] for turn in turns] for turns in rows]
     assert every_string(table).to_pylist() == said
     assert whole_texts(table).to_pylist() == list(map("\n".join, said))
+
+
+def test_an_answer_in_json_that_has_a_key_called_role_is_no_turn(tmp_path):
+    answers = ['{"role": "admin", "id": 1}', '[{"role": "guest", "id": 2}]']
+    rows = [{"instruction": "a", "output": answer} for answer in answers]
+    assert load(tmp_path, "a.jsonl", jsonl(rows))["text"] == [f"a\n{each}" for each in answers]
+
+
+def test_a_system_instruction_is_the_systems_whatever_role_it_names(tmp_path):
+    prompt = {"role": "user", "parts": [{"text": "Be brief."}]}
+    row = {"contents": [{"role": "user", "parts": [{"text": "Hi"}]}], "systemInstruction": prompt}
+    assert load(tmp_path, "a.jsonl", jsonl([row]))["text"] == ["Hi"]
+
+
+def test_a_system_prompt_does_not_let_a_row_of_another_kind_pass_for_blank(tmp_path):
+    rows = [TALK, TALK, {"messages": None, "system": "e", **TASK}]
+    result = load(tmp_path, "a.jsonl", jsonl(rows))
+    assert (len(result["text"]), [row for row, _ in result.rejected]) == (2, [3])
