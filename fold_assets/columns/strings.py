@@ -19,7 +19,6 @@ from fold_assets.columns.row_fields import companions_in
 
 STRING_COLUMNS = ("text", TEXT_FIELDS, LEFT_OUT, STRING_SIZES)
 """They are all that `every_string` needs, unless some composed row lacks its `string_sizes`."""
-_LINE_BREAK = pa.scalar("\n", pa.large_string())
 
 
 def every_string(table: pa.Table) -> pa.LargeListArray:
@@ -49,13 +48,14 @@ def whole_texts(table: pa.Table) -> pa.Array | pa.ChunkedArray:
     """Join each row's strings by line breaks. A proof's `start` and `end` count in this text."""
     if TEXT_FIELDS not in table.column_names:
         return table["text"]
+    line_break = pa.scalar("\n", pa.large_string())
     if not _only_opens_with_left_out(table):
-        return pc.binary_join(every_string(table), _LINE_BREAK)
+        return pc.binary_join(every_string(table), line_break)
     if table[LEFT_OUT].null_count == len(table):
         return table["text"]
     # Most rows that leave anything out leave out a system prompt, and need no cutting apart.
     return pc.binary_join_element_wise(
-        table[LEFT_OUT], table["text"], _LINE_BREAK, null_handling="skip"
+        table[LEFT_OUT], table["text"], line_break, null_handling="skip"
     )
 
 
