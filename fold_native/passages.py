@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike, NDArray
 from fold_native.places import WIDTH, Hashes, Numbers, Places, frequencies
 from fold_native.runtime import check, ffi, kernels, lib, pointer, thread_count
 from fold_native.settings import Settings
-from fold_native.signatures import Signatures
+from fold_native.signatures import Signatures, TwinKeys, keys_pointer
 from fold_native.spans import require_utf8, spans
 from fold_native.windows import windows
 
@@ -34,7 +34,7 @@ SPARE_KEYS = 2
 """Each one more asks a text for one more key, which spares the comparison after a chance hit."""
 KEYS_A_FILTER_WORD, LEAST_FILTER_WORDS = 3, 1024
 ROWS_A_THREAD = 4096
-"""In one call of the engine, which a Ctrl-C must wait for."""
+"""Each thread screens this many rows in one call of the engine, which a Ctrl-C must wait for."""
 
 _PASSAGE = np.dtype(
     [("first", "<u8"), ("further", "<u8")]
@@ -45,7 +45,7 @@ _PASSAGE = np.dtype(
 )
 
 
-def shingling(ignore_marks: bool = False) -> Settings:
+def passage_settings(ignore_marks: bool = False) -> Settings:
     """Return the settings that give a document the shingles that passages are compared by."""
     return Settings(tokenizer="words", shingle_size=WIDTH, ignore_marks=ignore_marks)
 
@@ -130,19 +130,18 @@ class Passages:
         order = np.argsort(keys := shingles[listed])
         words = np.zeros(max(len(keys) // KEYS_A_FILTER_WORD, LEAST_FILTER_WORDS), "<u8")
         arrays = passages, shingles, places.shingles[further], keys[order], owners[listed][order]
-        self = cls(shingling(ignore_marks), *arrays, words)
+        self = cls(passage_settings(ignore_marks), *arrays, words)
         lib.fold_passages_fill_filter(self._table())
         return self
 
     def suspects(
-        self, signatures: Signatures, threads: int | None = None, twin_keys: Hashes | None = None
+        self, signatures: Signatures, threads: int | None = None, twin_keys: TwinKeys = None
     ) -> Numbers:
         """The rows that may quote a passage, by their shingles. Nearly all of them do.
 
         `twin_keys` are those with which the rows were signed.
         """
-        names = ("tokenizer", "shingle_size", "ignore_marks")
-        if any(getattr(signatures.settings, n) != getattr(self.settings, n) for n in names):
+        if signatures.settings.shingling() != self.settings.shingling():
             return np.arange(len(signatures))
         suspect = np.zeros(len(signatures), np.bool_)
         table, threads = self._table(), thread_count(threads)
@@ -151,7 +150,7 @@ class Passages:
                 signatures.as_batch(rows.start, rows.stop),
                 pointer("bool", suspect[rows]),
             )
-            keys = ffi.NULL if twin_keys is None else pointer("uint64_t", twin_keys[rows])
+            keys = keys_pointer(twin_keys, rows.start, batch.count)
             check(lib.fold_passages_screen(table, batch, keys, threads, marks))
         return np.flatnonzero(suspect)
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fold_native.runtime import check, ffi, kernels, lib, pointer
+from fold_native.runtime import check, ffi, kernels, lib, pointer, taken
 from fold_native.spans import require_utf8, spans
 
 WIDTH: int = lib.FOLD_PASSAGE_SHINGLE
@@ -43,9 +43,8 @@ class Places:
                     require_utf8(given, sum(done.shape[1] for done in parts))
                 check(status)
                 parts.append(counts)
-            shingles = np.frombuffer(ffi.buffer(found.items, 8 * found.count), np.uint64).copy()
         finally:
-            lib.fold_list_free(found)
+            shingles = taken(found)
         tokens, unspaced = np.concatenate(parts, axis=1)
         return cls(shingles, np.maximum(tokens - width + 1, 0), tokens, 2 * unspaced > tokens)
 

@@ -18,7 +18,7 @@ SYSTEM_PROMPTS = (
     "instructions",
 )
 CONTEXTS = ("context", "documents", "tools")
-"""As words, a long one would make twins of all the questions that share it."""
+"""Twins must agree exactly in these fields. As words, a long context would outweigh a question."""
 _REPLIES = ("rejected_response", "rejected_messages", "response", "completion", "reasoning")
 COMPANIONS: dict[str, Role] = {
     "history": None,
@@ -27,7 +27,7 @@ COMPANIONS: dict[str, Role] = {
     **dict.fromkeys(SYSTEM_PROMPTS, SYSTEM),
     **dict.fromkeys(CONTEXTS, CONTEXT),
 }
-"""They belong to a row of any layout. Each has the role that its bare strings get."""
+"""These fields are part of a row in every layout. Each is given with the role of its strings."""
 _ALPACA = ("instruction", "input", "output")
 # What a row must have, and the fields that it is then read from.
 _LAYOUTS = (

@@ -18,7 +18,7 @@ from fold_assets.columns.conversations import ALL
 from fold_assets.columns.row_fields import companions_in
 
 STRING_COLUMNS = ("text", TEXT_FIELDS, LEFT_OUT, STRING_SIZES)
-"""They are all that `every_string` needs, unless some composed row lacks its `string_sizes`."""
+"""`every_string` needs only these columns, unless some composed row lacks its `string_sizes`."""
 
 
 def every_string(table: pa.Table) -> pa.LargeListArray:

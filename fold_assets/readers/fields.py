@@ -46,7 +46,7 @@ class Fields:
 
     @property
     def roles_of_composed(self) -> dict[FieldPath, Role]:
-        """Those fields with their roles. A field that the user names is always compared."""
+        """The role of each field of a composed text. It is None for one that is always compared."""
         roles = {self._parts[name]: COMPANIONS[name] for name in self._companions}
         return {path: roles.get(path) for path in self.composed}
 

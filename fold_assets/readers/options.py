@@ -30,7 +30,7 @@ class ReadOptions:
     roles: tuple[str, ...] = ()
     """Whose turns of a conversation are compared. Without any, all but the system's."""
     item_fields: tuple[str, ...] = ()
-    """For a benchmark: a record is one if it has any of these fields, at any depth."""
+    """The names that mark a benchmark's records, at any depth. They replace the text field."""
     within: tuple[str, ...] = ()
     """The columns in which twins must agree. A file must have them all."""
     ignore_media: bool = False

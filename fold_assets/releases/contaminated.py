@@ -15,8 +15,8 @@ from fold_native import passages
 from fold_native.windows import windows
 
 RULE = {
-    "tokenizer": passages.shingling().tokenizer,
-    "shingle_size": passages.shingling().shingle_size,
+    "tokenizer": passages.passage_settings().tokenizer,
+    "shingle_size": passages.passage_settings().shingle_size,
     "longest_stretch": passages.STRETCH,
     "least_shingles": choosing.LEAST_SHINGLES,
     "least_unspaced_shingles": choosing.LEAST_UNSPACED_SHINGLES,

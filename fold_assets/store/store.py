@@ -28,9 +28,9 @@ class Choice(NamedTuple):
 
     called: str
     default: Any
-    """With None, a store that is older than the choice makes it at its next ingest."""
+    """The value if none is asked for. None lets an older store choose at its next ingest."""
     empty: str = ""
-    """What a list without a name means."""
+    """The words with which a message describes this choice when it is an empty list."""
 
 
 CHOICES = {
@@ -138,10 +138,8 @@ class Store:
 
     def _meta(self, *keys: str) -> dict[str, Any]:
         """Return the values that are set, of these keys or else of the settings and choices."""
-        wanted, rows = (
-            keys or ("settings", _LATE, *CHOICES),
-            self.lookup("SELECT key, value FROM meta"),
-        )
+        wanted = keys or ("settings", _LATE, *CHOICES)
+        rows = self.lookup("SELECT key, value FROM meta")
         return {row["key"]: json.loads(row["value"]) for row in rows if row["key"] in wanted}
 
     def set_meta(self, key: str, value: object) -> None:
@@ -163,11 +161,6 @@ class Store:
     @property
     def keep(self) -> KeepRule:
         return self.resolve_keep(None)
-
-    @property
-    def roles(self) -> tuple[str, ...]:
-        """Whose turns of a conversation are compared, unless that is the default."""
-        return tuple(self.resolve("roles"))
 
     @property
     def within(self) -> tuple[str, ...]:

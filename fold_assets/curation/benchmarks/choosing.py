@@ -19,7 +19,7 @@ LEAST_SHINGLES, LEAST_UNSPACED_SHINGLES = 9, 30
 LEAST_TOKENS_ALONE, LEAST_UNSPACED_TOKENS_ALONE = 5, 8
 LEAST_RARE_PAIRS = 5
 LONGEST_CONTEXT = 2000
-"""Of a context, so many characters before the question are part of the whole item."""
+"""The passage of a whole item takes at most this many characters from the end of its context."""
 _PROSE = 12
 """A field that is left out tells items apart if it has more words than this."""
 _UNUSED = -1

@@ -11,7 +11,7 @@ from fold_assets.store import benchmarks, quotes, segments
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import Entry
 from fold_assets.store.store import Store
-from fold_native.passages import ALONE, IN_PART, STRETCH, shingling
+from fold_native.passages import ALONE, IN_PART, STRETCH, passage_settings
 from fold_native.settings import Settings
 from fold_native.signatures import tokens
 
@@ -56,7 +56,7 @@ def _true(store: Store) -> Iterator[str]:
         proofs = quotes.current(store)
     passages = {number: benchmarks.load_passages(store, each) for number, each in in_force.items()}
 
-    settings = shingling(store.settings.ignore_marks)
+    settings = passage_settings(store.settings.ignore_marks)
 
     def holds(proof: dict[str, Any], strings: list[str]) -> bool:
         benchmark = in_force.get(proof["benchmark"])

@@ -13,7 +13,7 @@ from fold_assets.store.standing import NO_DOCS, Docs
 from fold_assets.store.store import Store
 
 PLACEHOLDER, ITS_SPACES = "<(image|audio|video)>", " " * len("<image>")
-"""It marks the place of a medium in a turn, and is no word of a short question."""
+"""A tag such as `<image>` is blanked out before a turn is compared with a short question."""
 
 
 def _rows_with(segment: Segment, *columns: str) -> Docs:

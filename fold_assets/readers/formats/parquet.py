@@ -58,7 +58,7 @@ def chunks(source: OpenFile) -> Iterator[Chunk]:
         reader = _reader_of(source)
         footer, schema = reader.file.metadata, reader.file.schema_arrow
         _require_rows(sum(_groups(footer)[0]), footer.num_rows)
-    if footer.num_rows:
+    if footer.num_rows and not source.fields.texts:
         choose_fields(schema, _first_row(reader), source.fields)
     if not source.plain_path or source.size < _LEAST_SLICED:
         everything = _all_batches(reader, source, source.fields.texts)
