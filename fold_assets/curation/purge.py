@@ -8,27 +8,23 @@ the old files) is done again by a purge of the same documents.
 import hashlib
 import logging
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fold_assets.columns import TEXT_FIELDS
 from fold_assets.common import hashing
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import earlier_readings, ledger, scratch, segment_writer, segments, standing
 from fold_assets.store.database import insert
+from fold_assets.store.erasing import erased
 from fold_assets.store.standing import GIVEN, Docs
 from fold_assets.store.store import Store
 from fold_native.disk import sync
 
 log = logging.getLogger("fold_dedup")
-
-# The columns that say which document a row is. Any other may repeat its text.
-KEPT_COLUMNS = ("doc", "source", "bytes", "row", "id", TEXT_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -65,7 +61,7 @@ def _replace_segments(keeper: IndexKeeper, docs: Docs) -> None:
     new = []
     with keeper.workers.progress("Purging", len(old)) as advance:
         for segment in old:
-            new.append(segment_writer.rewritten(segment, partial(_without, docs)))
+            new.append(erased(segment, docs))
             advance(1)
     with keeper.signed(barring) as signatures, store.transaction() as connection:
         segment_writer.swap(store, old, new)
@@ -76,25 +72,6 @@ def _replace_segments(keeper: IndexKeeper, docs: Docs) -> None:
         insert(connection, "purged", pa.table({"doc": barring, "shingles": kept}), entry=number)
         earlier_readings.forget_purged(connection)
         ledger.append(store, "purge", _details(store, number))
-
-
-def _without(docs: Docs, table: pa.Table) -> pa.Table:
-    """The same rows, in which those documents are null."""
-    gone = np.isin(table["doc"].to_numpy(), _span(docs, table))
-    if not gone.any():
-        return table
-    rows = pa.array(np.arange(len(table)), mask=gone)
-    columns = [
-        column if name in KEPT_COLUMNS else column.take(rows)
-        for name, column in zip(table.column_names, table.columns, strict=True)
-    ]
-    return pa.Table.from_arrays(columns, schema=table.schema)
-
-
-def _span(docs: Docs, table: pa.Table) -> Docs:
-    first = table["doc"][0].as_py()
-    start, stop = np.searchsorted(docs, [first, first + len(table)])
-    return docs[start:stop]
 
 
 def _clear_inbox(store: Store, docs: Docs) -> list[Path]:

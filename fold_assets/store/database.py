@@ -61,7 +61,7 @@ class Database:
     ) -> None:
         self._path, self._prepare, self._turn = path, prepare, threading.RLock()
         self._connection: Connection | None = None
-        self._writable = self._keeping = False
+        self._writable = self._keeping = self._in_transaction = False
         self._kept: Connection | None = None
         self._threads: int = CONFIG["threads"]
         self._remembered: dict[tuple[object, ...], list[dict[str, Any]]] = {}
@@ -95,15 +95,24 @@ class Database:
 
     @contextmanager
     def transaction(self, *, rows_only: bool = False) -> Iterator[Connection]:
-        """`rows_only` promises to change no table that `lookup` is used on."""
+        """Commit the block's changes together. Inside another transaction, they join that one.
+
+        `rows_only` promises to change no table that `lookup` is used on.
+        """
         with self.connect(write=True, rows_only=rows_only) as connection:
+            if self._in_transaction:
+                yield connection
+                return
             connection.begin()
+            self._in_transaction = True
             try:
                 yield connection
             except BaseException:
                 with suppress(duckdb.Error):
                     connection.rollback()
                 raise
+            finally:
+                self._in_transaction = False
             connection.commit()
 
     def lookup(self, query: str, *parameters: object) -> list[dict[str, Any]]:

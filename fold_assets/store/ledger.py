@@ -51,6 +51,11 @@ class Entry:
     def contaminated(self) -> int:
         return int(self.details.get("contaminated", 0))
 
+    @property
+    def taken_down(self) -> int:
+        """The cycle's documents that were withdrawn on arrival, since a takedown knew them."""
+        return int(self.details.get("taken_down", 0)) if self.cycle else 0
+
 
 def _select(store: Store, clause: str, *parameters: object) -> list[Entry]:
     rows = store.lookup(f"SELECT * FROM ledger {clause}", *parameters)
@@ -63,6 +68,11 @@ def entries(store: Store, after: int = 0) -> list[Entry]:
 
 def head(store: Store) -> Entry | None:
     return next(iter(_select(store, "ORDER BY entry DESC LIMIT 1")), None)
+
+
+def closed(store: Store) -> Entry | None:
+    """Return the last entry that readers see. A correction that is half done lies after it."""
+    return next(iter(_select(store, "WHERE entry = closed_entry()")), None)
 
 
 def head_hash(store: Store) -> str:

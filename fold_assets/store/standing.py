@@ -13,6 +13,9 @@ Docs = NDArray[np.int64]
 
 NO_DOCS: Docs = np.empty(0, np.int64)
 NOW = "decisions_at(2147483647)"
+"""The decisions that the writer works on."""
+SHOWN = "decisions_at(closed_entry())"
+"""The decisions that readers see, which lack a correction that is half done."""
 GIVEN = "(SELECT doc FROM given)"
 
 
