@@ -3,17 +3,19 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Progress, silent
 from fold_assets.common.report import Report
-from fold_assets.curation import reindex, rewind, takedown
+from fold_assets.curation import reindex, rewind
 from fold_assets.curation.benchmarks import intake as benchmarks
+from fold_assets.curation.takedowns import withdrawal
 from fold_assets.cycle import ingestion
 from fold_assets.cycle.recall.policy import Policy, change_policy
+from fold_assets.cycle.steps import finish_correction
 from fold_assets.cycle.writer import Writer, writing
 from fold_assets.errors import StoreError
 from fold_assets.insight import explanation, lookup, page, report, status, verification
@@ -29,10 +31,10 @@ from fold_assets.options import (
     is_of_benchmarks,
 )
 from fold_assets.releases.destination import Destination
-from fold_assets.releases.request import Request, plan
+from fold_assets.releases.request import Request, note_appeared, plan
 from fold_assets.releases.summary import summary
 from fold_assets.releases.verification import verify_release
-from fold_assets.store import invariants
+from fold_assets.store import deliveries, invariants
 from fold_assets.store.store import DEFAULT_ROOT, Store
 from fold_native.errors import FoldError
 from fold_native.runtime import kernel
@@ -115,6 +117,7 @@ class Corpus:
             change_policy(store, **fields_of(Policy, chosen))
             registered = None
             if of_benchmarks:
+                finish_correction(writer, lambda cycle: runner.run(cycle.key))
                 read, least = intake_options(own).read, own.get("min_overlap")
                 registered, data = benchmarks.take_in(writer.keeper, data, read, least), ()
             done = ingestion.ingest(
@@ -174,7 +177,7 @@ class Corpus:
             given["out"] = _path("out", given["out"])
         request = Request(name, **given)
         with self._writing(self._options) as writer:
-            store = writer.store
+            note_appeared(store := writer.store)
             # Planned before Dagster hears of it, so that a mistake leaves no partition.
             with store.connect():
                 destination = Destination(store, plan(store, request))
@@ -250,6 +253,8 @@ class Corpus:
         with_duplicates: bool = False,
         purge: bool = False,
         skip_unknown: bool = False,
+        all_matches: bool = False,
+        dry_run: bool = False,
         benchmark: PathLike | Iterable[PathLike] = (),
     ) -> Report:
         """Take documents out of every later release, and judge their duplicates again.
@@ -258,59 +263,67 @@ class Corpus:
             ids: An id, or several. An empty list names nothing.
             source: Whole inputs, by path; with `ids`, only the documents in them.
             with_duplicates: Withdraw their duplicates too, and keep later twins out.
-            purge: Remove their text from the store, for good.
+            purge: Remove their text from the store, for good. With `ids`, exact copies go too.
             skip_unknown: Pass over ids that no document has.
+            all_matches: Take an id from every input, even where it names different texts.
+            dry_run: Only report what would go and what would come back.
             benchmark: In place of documents, benchmarks by name or path. Theirs come back.
 
         Returns:
             What was `withdrawn` and `readmitted`, and the past `releases` that hold them.
 
         Raises:
-            FoldError: An id or input is unknown. Nothing is withdrawn then.
+            FoldError: An id or input is unknown, or an id is ambiguous. Nothing is withdrawn then.
         """
         wanted = None if ids is None else [str(one) for one in _several(ids)]
         paths = [_path("source", one) for one in _several(source)]
         names = [_path("benchmark", one) for one in _several(benchmark)]
-        flags = {"with_duplicates": with_duplicates, "purge": purge, "skip_unknown": skip_unknown}
-        with self._writing(self._options) as writer:
-            return Report(
-                takedown.withdraw(writer.keeper, wanted, paths, benchmarks=names, **flags)
-            )
+        asked = withdrawal.Takedown(
+            wanted, paths, names, with_duplicates, purge, skip_unknown, all_matches, dry_run
+        )
+        with self._curating(finishing=not dry_run) as writer:
+            return Report(withdrawal.withdraw(writer.keeper, asked))
 
     def rewind(
         self,
         cycle: int | None = None,
         *,
         pending: bool = False,
+        undo_curation: bool = False,
         confirm: Callable[[Report], object] | None = None,
     ) -> Report:
-        """Delete the cycles after `cycle` with their text, and undo later withdrawals.
+        """Delete the cycles after `cycle` with their text. Takedowns and benchmarks stay.
 
         Args:
             cycle: The last cycle that stays. 0 empties the store.
-            pending: In place of a cycle, drop those that are not committed.
+            pending: In place of a cycle, drop those that are not committed, and a correction
+                that is half done.
+            undo_curation: Undo the withdrawals and benchmarks that came after `cycle` too.
             confirm: Called first with the report, if anything would go. It refuses by raising.
 
         Raises:
-            FoldError: A release or a purge rests on what would go.
+            FoldError: A release rests on what would go, or a purge would have to be undone.
         """
         from fold_assets.runs.instance import forget_cycles, open_instance
 
         if (cycle is not None) == pending:
             raise FoldError("rewind takes either a cycle or pending=True")
+        if pending and undo_curation:
+            raise FoldError("--undo-curation goes with a cycle, not with --pending")
         if cycle is not None:
             require_whole("cycle", cycle, 0, LAST_CYCLE)
         store = self._store.checked()
-        shown = rewind.plan(store, cycle)
+        shown = rewind.plan(store, cycle, undo_curation=undo_curation)
         if confirm and (shown.cycles or shown.entries):
             confirm(Report(shown.summary()))
         with self._writing(self._options) as writer:
-            planned = rewind.plan(store, cycle)
+            note_appeared(store)
+            planned = rewind.plan(store, cycle, undo_curation=undo_curation)
             if confirm and planned != shown:
                 raise StoreError("the store changed meanwhile, so nothing was rewound; try again")
             # Dagster first: after a crash, it may show less than the ledger holds, but never more.
             with open_instance(store) as instance:
-                forget_cycles(instance, planned.cycle)
+                forget_cycles(instance, planned.cut.cycle)
             rewind.apply(writer.keeper, planned)
         return Report(planned.summary())
 
@@ -360,7 +373,7 @@ class Corpus:
         """
         started = time.perf_counter()
         graph = {"m": m, "ef_construction": ef_construction, "bucket_size": bucket_size}
-        with self._writing(self._options) as writer:
+        with self._curating() as writer:
             entry = reindex.reindex(writer.keeper, **graph, ef_search=ef_search)
             documents = writer.keeper.use(len)
         return Report(
@@ -376,6 +389,18 @@ class Corpus:
         kernel()
         store = self._store.checked()
         return writing(store, options.get("threads"), self._progress, options.get("ray"))
+
+    @contextmanager
+    def _curating(self, *, finishing: bool = True) -> Iterator[Writer]:
+        """Take a writer's turn in which no correction is half done."""
+        with self._writing(self._options) as writer:
+            if correction := deliveries.half_done(writer.store):
+                if not finishing:
+                    raise StoreError(deliveries.describe_half_done(correction))
+                with self._runner("ingest_cycle", writer) as runner:
+                    finish_correction(writer, lambda cycle: runner.run(cycle.key))
+            note_appeared(writer.store)
+            yield writer
 
     def _runner(self, job: str, writer: Writer) -> AbstractContextManager["Runner"]:
         # Imported here, like Polars, because the methods that only read need no Dagster.

@@ -6,6 +6,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fold_assets import Corpus
+from fold_assets.cycle.writer import writing
+from fold_assets.releases.cut import cut_release
 from fold_assets.store import ledger
 
 
@@ -14,6 +16,12 @@ def cut(store, name="v1", threads=None, **asked):
     out = asked.pop("out", store.root.parent / f"{store.root.name}-{name}")
     Corpus(store.root, threads=threads).release(name, out=out, **asked)
     return out
+
+
+def cut_directly(store, request):
+    """Cut a release as its asset does, without Dagster."""
+    with writing(store) as writer:
+        return cut_release(writer.keeper, request)
 
 
 def table(folder, name="data"):

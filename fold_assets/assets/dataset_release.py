@@ -47,12 +47,7 @@ def dataset_release(names: Names) -> dg.AssetsDefinition:
         """An immutable dataset of the admitted documents, with its lineage, under its name."""
         writer: Writer = resource(context, names, "writer")
         outcome = cut_release(
-            writer.store,
-            Request(context.partition_key, **dict(config)),
-            threads=writer.workers.threads,
-            run_id=context.run.run_id,
-            progress=writer.workers.progress,
-            cluster=writer.workers.cluster,
+            writer.keeper, Request(context.partition_key, **dict(config)), context.run.run_id
         )
         metadata = release_metadata(writer.store, names, outcome.manifest, outcome.location)
         return dg.MaterializeResult(

@@ -189,7 +189,7 @@ class CatchUp:
         instance, store, names = self._instance, self._store, self._names
         shown = data_versions(instance, names.asset("dataset_release"))
         for name, release in releases.recorded(store).items():
-            if release.published and shown.get(name) != release.hash:
+            if shown.get(name) != release.hash:
                 manifest = releases.manifest_of(store, name)
                 run = instance.get_run_by_id(manifest["dagster_run_id"] or "")
                 if run and not run.is_finished:

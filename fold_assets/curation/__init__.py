@@ -1,1 +1,1 @@
-"""Changing a corpus after the fact: references, withdrawal, purge, rewind and reindex."""
+"""Deciding where documents stand, and changing that after the fact."""

@@ -102,6 +102,8 @@ def _verified(
 
 def stranded_references(keeper: IndexKeeper, leaving: Docs) -> Docs:
     """The references for which no search would find an equal, once `leaving` have left."""
+    if not len(leaving):
+        return NO_DOCS
     store = keeper.store
     sizes = (
         np.unique(docs, return_counts=True)[1].max(initial=0)

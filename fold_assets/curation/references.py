@@ -1,21 +1,21 @@
 """A reference enters the index whole, and displaces its admitted twins."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from fold_assets.curation import crowds, rejudging
+from fold_assets.curation import crowds
 from fold_assets.curation.crowds import Pairs
+from fold_assets.curation.settling.change import Verdict
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import ledger, releases, standing
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import records, scalar
-from fold_assets.store.ledger import REVISIONS, Entry
+from fold_assets.store.ledger import Entry
 from fold_assets.store.standing import NO_DOCS
 from fold_assets.store.store import Store
 from fold_native.batch import Matches
@@ -25,52 +25,14 @@ from fold_native.signatures import Signatures
 ROWS_AT_ONCE = 8192
 
 
-def take_in(
-    keeper: IndexKeeper, cycle: Cycle, signatures: Signatures
-) -> tuple[pa.Table, dict[str, int]]:
-    """The revisions that the cycle's entry must carry, and their counts.
-
-    The open index is left as that entry will describe it.
-    """
-    revised = _displace(keeper, cycle, signatures)
-    displaced = rejudging.changed(revised, "exclude")
-    readmitted = rejudging.changed(revised, "insert")
-    ef = ledger.search_budget(keeper.store)
-    with ExitStack() as stack:
-        docs = np.arange(cycle.first_doc, cycle.stop_doc)
-        if len(readmitted):
-            # A rebuild inserts all of an entry's documents in one call, and must give this index.
-            docs = np.concatenate([readmitted, docs])
-            signatures = stack.enter_context(keeper.signed(docs))
-
-        def enter(index: SearchIndex) -> None:
-            index.exclude(displaced)
-            with keeper.workers.progress(f"Cycle {cycle.number}: indexing", len(docs)) as advance:
-                index.insert(
-                    signatures, docs, ef=ef, threads=keeper.workers.threads, progress=advance
-                )
-
-        keeper.use(enter)
-    return revised, {"displaced": len(displaced), "readmitted": len(readmitted)}
-
-
-def _displace(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures) -> pa.Table:
-    store = keeper.store
-    with store.connect() as connection:
+def judge(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures) -> Verdict:
+    """Find the admitted documents that the cycle's references displace."""
+    with keeper.store.connect() as connection:
         # Not by their counts: a withdrawn benchmark admits documents after their cycle.
-        late = scalar(connection, "SELECT count(*) FROM ledger WHERE kind = 'cycle'")
-    if not late:
-        return REVISIONS.empty_table()
+        if not scalar(connection, "SELECT count(*) FROM ledger WHERE kind = 'cycle'"):
+            return Verdict(Matches.none(signatures))
     rows, displaced, exact = _admitted_twins(keeper, cycle, signatures)
-    matches = Matches(cycle.first_doc + rows, exact)
-    orphans = standing.duplicates_of(store, displaced)
-    entering = np.arange(cycle.first_doc, cycle.stop_doc)
-    return pa.concat_tables(
-        [
-            rejudging.revisions(displaced, "duplicate", "exclude", matches),
-            rejudging.judge_again(keeper, orphans, displaced, entering, signatures),
-        ]
-    )
+    return Verdict(Matches.none(signatures), displaced, Matches(cycle.first_doc + rows, exact))
 
 
 def _admitted_twins(keeper: IndexKeeper, cycle: Cycle, signatures: Signatures) -> Pairs:

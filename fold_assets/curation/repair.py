@@ -1,37 +1,70 @@
-"""Repairing the cycles in which version 0.2.0 dropped a document for a twin that it displaced.
-
-Such a cycle fails the check `twins_hold`, which blocks the store. Its entry is hashed and cannot
-change, so a later entry judges those documents again.
-"""
+"""What the first writer must settle in a store of format 1 or 2. Its entries cannot change."""
 
 import logging
 
 import numpy as np
 
-from fold_assets.curation import rejudging
+from fold_assets.curation.settling.change import Change
+from fold_assets.curation.settling.settle import settle
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.store import invariants, ledger, standing
+from fold_assets.store import deliveries, holds, invariants, purged, standing, takedowns
+from fold_assets.store.holds import TAKEN_DOWN
+from fold_assets.store.migrations import RULES_DUE
 from fold_assets.store.standing import GIVEN, NO_DOCS, NOW
+from fold_assets.store.store import Store
+from fold_assets.store.takedowns import Rules
 
 log = logging.getLogger("fold_dedup")
 
 
 def repair(keeper: IndexKeeper) -> None:
-    """Add the entry that repairs the store, if it needs one."""
     store = keeper.store
-    if not len(misjudged := invariants.dropped_for_displaced(store)):
-        return
-    # Curation may have decided some of them again since, or brought their twin back.
-    query = f"SELECT doc, twin FROM {NOW} WHERE doc IN {GIVEN} AND twin IS NOT NULL ORDER BY doc"
-    docs, twins = (c.to_numpy() for c in standing.query_for_docs(store, misjudged, query).columns)
-    orphans = docs[~np.isin(twins, standing.indexed(store, np.unique(twins)))]
-    judged = rejudging.judge_again(keeper, orphans, NO_DOCS, NO_DOCS)
-    readmitted = len(rejudging.changed(judged, "insert"))
-    with store.transaction():
-        details = {"judged_again": len(orphans), "readmitted": readmitted}
-        ledger.append(store, invariants.REPAIR, details, revisions=judged)
-    keeper.sync()
-    log.warning(
-        "Repaired the store: duplicates whose twin had been displaced were judged again (%d)",
-        len(orphans),
+    if store.meta(RULES_DUE):
+        # Format 2 admitted a record that returned, and withdrew it when its delivery ended.
+        query = f"FROM {NOW} WHERE doc IN ({holds.query(TAKEN_DOWN)}) AND decision <> 'withdrawn'"
+        if len(returned := standing.select(store, NO_DOCS, query)):
+            settle(keeper, Change("withdrawal", holds={TAKEN_DOWN: returned}))
+        _give_takedowns_rules(store)
+    # Under `--keep`, version 0.2.0 could drop a document for a twin that the same cycle displaced.
+    if len(invariants.dropped_for_displaced(store)):
+        # A correction that is half done judges every orphan when it ends.
+        change = Change(invariants.REPAIR, orphans="none" if deliveries.half_done(store) else "all")
+        _, outcome = settle(keeper, change)
+        log.warning(
+            "Repaired the store: duplicates whose twin had been displaced were judged again (%d)",
+            len(outcome.judged_again),
+        )
+
+
+def _give_takedowns_rules(store: Store) -> None:
+    taken = holds.since(store, 0, TAKEN_DOWN)
+    query = f"""FROM ({takedowns.RECORDS}) JOIN {NOW} USING (doc) WHERE decision <> 'withdrawn'
+                AND input IN (SELECT input FROM ({takedowns.RECORDS}) WHERE doc IN {GIVEN})"""
+    # These formats let a plain ingest bring a record back, which was the way to undo a takedown.
+    undone = takedowns.in_other_versions(
+        store, standing.select(store, taken, query), holds.query(TAKEN_DOWN)
     )
+    gone = purged.among(store, taken := np.setdiff1d(taken, undone))
+    query = f"""SELECT entry, list(doc ORDER BY doc) FROM (
+                    SELECT doc, min(entry) AS entry FROM holds
+                    WHERE reason = '{TAKEN_DOWN}' AND doc IN {GIVEN} GROUP BY doc) GROUP BY entry"""
+    with store.transaction() as connection:
+        for docs, purge in ((np.setdiff1d(taken, gone), False), (gone, True)):
+            for entry, own in zip(
+                *standing.query_for_docs(store, docs, query).columns, strict=True
+            ):
+                known = takedowns.digests(store, own.values.to_numpy())
+                Rules(known, purge=purge, any_id=False).add(connection, entry.as_py())
+        store.set_meta(RULES_DUE, None)
+    if len(gone):
+        log.warning(
+            "No digest was kept of the documents that were purged before (%d). Each stays out by "
+            "its id in later versions of its input, but its text is not known anywhere else",
+            len(gone),
+        )
+    if len(undone):
+        log.warning(
+            "Withdrawn documents that were ingested again (%d) stay in, also in later versions; "
+            "withdraw them again to keep them out",
+            len(undone),
+        )

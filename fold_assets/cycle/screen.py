@@ -1,4 +1,4 @@
-"""Beside step 2: find the documents that quote a benchmark.
+"""Beside step 2: find the documents that were taken down, or that quote a benchmark.
 
 Their rows of the signatures are made blank, so no later step compares, indexes or displaces
 anything for them.
@@ -13,36 +13,59 @@ import numpy as np
 import pyarrow as pa
 
 from fold_assets.cluster.workers import Workers
-from fold_assets.curation.benchmarks.texts import with_unsigned_words
+from fold_assets.curation.quoting.texts import with_unsigned_words
+from fold_assets.curation.takedowns import returning
 from fold_assets.cycle.outputs import Output
 from fold_assets.cycle.sign import sign_cycle
 from fold_assets.cycle.writer import Writer
-from fold_assets.store import benchmarks, quotes, segments, stage_rows
+from fold_assets.store import holds, quotes, segments, stage_rows
 from fold_assets.store.cycles import Cycle
+from fold_assets.store.standing import NO_DOCS, Docs
+from fold_assets.store.store import Store
 from fold_native.passages import Passages
 from fold_native.pieces import NO_ROWS, Rows, SignaturesInPieces
 from fold_native.places import Hashes
 from fold_native.signatures import Signatures
 from fold_native.stored_signatures import StoredSignatures
 
-STAGE = "screening"
+STAGE, RETURNED = "screening", "returned"
 
 
 def sign_and_screen(writer: Writer, cycle: Cycle) -> Output[StoredSignatures]:
-    """A stored screening counts only while the benchmarks are as they were."""
-    store, signed = writer.store, sign_cycle(writer.store, cycle, writer.workers)
+    """Sign the cycle. A stored screening counts only while the rules are as they were."""
+    store = writer.store
     with store.connect():
-        basis, stored = benchmarks.basis(store), stage_rows.find(store, cycle.number, STAGE)
-    if cycle.reference or not basis:
+        basis, stored = holds.rules_version(store), stage_rows.find(store, cycle.number, STAGE)
+    due = not cycle.committed and (stored.basis if stored else "") != basis
+    started = time.perf_counter()
+    # This comes first, since it erases the text that must not be stored.
+    returned = returning.screen(store, cycle) if due else NO_DOCS
+    seconds, signed = time.perf_counter() - started, sign_cycle(store, cycle, writer.workers)
+    if not (basis or stored):
         return signed
-    if not (cycle.committed or (stored and stored.basis == basis)):
-        started, found = time.perf_counter(), _find(writer, cycle, signed.value)
-        seconds = time.perf_counter() - started
-        stage_rows.save(store, cycle.number, STAGE, found.to_batches(), seconds, basis)
+    if due:
+        started, found = time.perf_counter(), quotes.QUOTES.empty_table()
+        if not cycle.reference:
+            twins = returning.twins_of_rewound(writer.keeper, cycle, signed.value)
+            returned, found = np.union1d(returned, twins), _find(writer, cycle, signed.value)
+            found = found.filter(~np.isin(found["doc"], returned))
+        seconds += time.perf_counter() - started
+        with store.transaction(rows_only=True):
+            rows = pa.table({"doc": returned}).to_batches()
+            stage_rows.save(store, cycle.number, RETURNED, rows, 0.0, basis)
+            stage_rows.save(store, cycle.number, STAGE, found.to_batches(), seconds, basis)
     # The step's own rows tell of the text, so they are drawn first.
     signed = replace(signed, rows=None if signed.rows is None else list(signed.rows))
-    signed.value.blank_out(quotes.screened(store, cycle.number)["doc"].to_numpy() - cycle.first_doc)
+    returned, found = screened_out(store, cycle)
+    signed.value.blank_out(np.union1d(returned, found["doc"].to_numpy()) - cycle.first_doc)
     return signed
+
+
+def screened_out(store: Store, cycle: Cycle) -> tuple[Docs, pa.Table]:
+    """Return the cycle's documents that were taken down, and the proofs of its quotations."""
+    with store.connect():
+        returned = stage_rows.read(store, RETURNED, slice(cycle.first_doc, cycle.stop_doc))
+        return returned["doc"].to_numpy(), quotes.screened(store, cycle.number)
 
 
 def _find(writer: Writer, cycle: Cycle, signatures: Signatures) -> pa.Table:

@@ -14,14 +14,18 @@ from fold_native.signatures import Signatures
 STAGE = "index_matches"
 
 
+def take_turn(keeper: IndexKeeper, cycle: Cycle) -> None:
+    """Make the index ready for the cycle: refuse it out of turn, and begin its correction."""
+    cycles.require_turn(keeper.store, cycle)
+    if not cycle.committed:
+        corrections.begin(keeper, cycle.number)
+
+
 def search_corpus(
     keeper: IndexKeeper, cycle: Cycle, signatures: Signatures, batch: Matches
 ) -> Output[Matches]:
     """Each row's twin, as a document. A stored search counts only while the ledger is as it was."""
     store, workers = keeper.store, keeper.workers
-    cycles.require_turn(store, cycle)
-    if not cycle.committed:
-        corrections.begin(keeper, cycle.number)
     with store.connect():
         stored = stage_rows.find(store, cycle.number, STAGE)
         basis, ef = ledger.head_hash(store), ledger.search_budget(store)

@@ -5,6 +5,7 @@ those before it. A step that has run gives back what it stored, and one that a r
 when its value is asked for. So any selection of assets, in any process, makes the same decisions.
 """
 
+from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Any
 
@@ -15,9 +16,9 @@ from fold_assets.cycle.batch import find_batch_twins
 from fold_assets.cycle.documents import list_documents
 from fold_assets.cycle.outputs import Output
 from fold_assets.cycle.screen import sign_and_screen
-from fold_assets.cycle.search import search_corpus
+from fold_assets.cycle.search import search_corpus, take_turn
 from fold_assets.cycle.writer import Writer
-from fold_assets.store import ledger
+from fold_assets.store import cycles, deliveries, ledger
 from fold_assets.store.cycles import Cycle
 from fold_native.errors import FoldError
 
@@ -34,6 +35,20 @@ def prepare(writer: Writer, cycle: Cycle) -> Cycle:
                 signed.store_rows(store)
                 find_batch_twins(store, cycle, signatures, workers).store_rows(store)
     return cycle
+
+
+def finish_correction(writer: Writer, run: Callable[[Cycle], object] | None = None) -> None:
+    """Finish a correction that is half done. `run` takes a cycle through its steps, or else we do.
+
+    Readers do not see what follows such a correction, so this comes before any other curation.
+    """
+    if not (delivery := deliveries.half_done(writer.store)):
+        return
+    with closing(Steps(writer, None)) as steps:
+        for cycle in cycles.pending(writer.store):
+            if cycle.number <= delivery.last:
+                run(cycle) if run else steps.load(cycle, "admitted_corpus")
+    corrections.finish(writer.keeper, delivery.last)
 
 
 class Steps:
@@ -61,6 +76,7 @@ class Steps:
         batch = self.load(cycle, "batch_duplicates")
 
         if stage == "index_matches":
+            take_turn(keeper, cycle)
             return search_corpus(keeper, cycle, signatures, batch)
         found = self.load(cycle, "index_matches")
 
@@ -79,8 +95,6 @@ class Steps:
             self._release(committed=output.cycle.number)
         self._outputs[output.cycle.number, output.stage] = output
         output.store_rows(self._writer.store)
-        if output.stage == "admitted_corpus":
-            corrections.finish(self._writer.keeper, output.cycle.number)
 
     def close(self) -> None:
         self._release(committed=None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Progress, silent
-from fold_assets.curation.benchmarks.search import KeptSearch
+from fold_assets.curation.quoting.search import KeptSearch
 from fold_assets.curation.repair import repair
 from fold_assets.index import conversion
 from fold_assets.index.keeper import IndexKeeper

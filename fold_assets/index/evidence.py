@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from fold_assets.index.signing import kept_shingles, sign_tables
-from fold_assets.store import segments
+from fold_assets.store import purged, segments
 from fold_assets.store.segments import Segment
 from fold_assets.store.standing import Docs
 from fold_assets.store.store import Store
@@ -83,6 +83,4 @@ def listing(store: Store, earlier: Listing | None) -> Listing:
         stored = connection.sql("SELECT * FROM segments ORDER BY first_doc").to_arrow_table()
         if earlier is not None and earlier.segments.equals(stored):
             return earlier
-        query = "SELECT doc FROM purged WHERE shingles IS NOT NULL ORDER BY doc"
-        barring = np.asarray(connection.execute(query).fetchnumpy()["doc"], np.int64)
-        return Listing(store.root, stored, kept_shingles(store, barring))
+        return Listing(store.root, stored, kept_shingles(store, purged.with_kept_shingles(store)))

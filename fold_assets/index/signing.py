@@ -17,10 +17,10 @@ from fold_assets.columns.twin_keys import KEY_COLUMNS, texts_and_keys
 from fold_assets.common.progress import Advance
 from fold_assets.common.threads import ahead
 from fold_assets.index.shards.layout import shard_count
-from fold_assets.store import segments
+from fold_assets.store import purged, segments
 from fold_assets.store.database import scalar
 from fold_assets.store.segments import Segment
-from fold_assets.store.standing import GIVEN, Docs, query_for_docs
+from fold_assets.store.standing import Docs
 from fold_assets.store.store import Store
 from fold_native.pieces import Piece, SignaturesInPieces
 from fold_native.signatures import LANES, Signatures, TwinKeys
@@ -100,11 +100,11 @@ def sign_tables(
     advance: Advance,
 ) -> None:
     """The part that needs no database, and so can run on any machine."""
-    purged = np.isin(docs, list(kept))
+    is_purged = np.isin(docs, list(kept))
     done = 0
     with closing(ahead(_batches(tables))) as batches:
         for texts, keys in batches:
-            gone = purged[done : done + len(texts)]
+            gone = is_purged[done : done + len(texts)]
             edges = [0, *(np.flatnonzero(gone[1:] != gone[:-1]) + 1).tolist(), len(texts)]
             for start, stop in pairwise(edges):
                 if gone[start]:
@@ -121,14 +121,12 @@ def kept_shingles(store: Store, docs: Docs) -> dict[int, NDArray[np.uint64]]:
     which it keeps its place when the index is built again."""
     if not len(docs):
         return {}
-    query = f"""SELECT doc, coalesce(shingles, [doc::UBIGINT + 1]) AS shingles
-                FROM purged WHERE doc IN {GIVEN}"""
     with store.connect() as connection:
         if not scalar(connection, "SELECT count(*) FROM purged"):
             return {}
-        rows = query_for_docs(store, docs, query)
-    pairs = zip(rows["doc"].to_pylist(), rows["shingles"], strict=True)
-    return {doc: shingles.values.to_numpy() for doc, shingles in pairs}
+        gone = purged.among(store, docs)
+        meaningless = (gone + 1).astype(np.uint64).reshape(-1, 1)
+        return dict(zip(gone.tolist(), meaningless, strict=True)) | purged.shingles_of(store, gone)
 
 
 def _batches(tables: Iterable[pa.Table]) -> Generator[tuple[pa.ChunkedArray, TwinKeys]]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.columns.within import within_key
-from fold_assets.curation.keeping.ranks import ranks_of
+from fold_assets.curation.settling.ranks import ranks_of
 from fold_assets.index import replay
 from fold_assets.index.evidence import stored_text
 from fold_assets.index.shards import layout

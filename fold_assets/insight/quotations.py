@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fold_assets.curation.benchmarks.search import Search, searchable
-from fold_assets.curation.benchmarks.texts import each_document
+from fold_assets.curation.quoting.search import Search, searchable
+from fold_assets.curation.quoting.texts import each_document
 from fold_assets.store import benchmarks, quotes
 from fold_assets.store.store import Store
 

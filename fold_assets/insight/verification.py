@@ -15,13 +15,12 @@ from numpy.typing import NDArray
 from fold_assets.cluster.work import Cluster
 from fold_assets.cluster.workers import Map, map_on
 from fold_assets.common.progress import Progress, silent
-from fold_assets.curation import purge
-from fold_assets.curation.benchmarks import proofs
+from fold_assets.curation.quoting import proofs
 from fold_assets.errors import StoreError
 from fold_assets.index import replay
 from fold_assets.index.shards import layout
 from fold_assets.index.shards.routes import Routes
-from fold_assets.store import cycles, invariants, ledger, segments, sources
+from fold_assets.store import cycles, invariants, ledger, promises, purged, segments, sources
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import GENESIS, Entry
@@ -65,7 +64,7 @@ def verify_store(
         problems = [
             *_chain(store, entries, progress),
             *_cycles(store, entries, registered, progress),
-            *purge.problems(store),
+            *purged.problems(store, entries),
             *proofs.problems(store, entries),
             *_coverage(registered, stored),
             *_text(stored, spread, progress),
@@ -131,7 +130,7 @@ def _cycles(
                     yield f"cycle {cycle.number} and its ledger entry differ in {name}"
             yield from problems
             advance(1)
-    yield from invariants.twins_stand(store)
+    yield from promises.problems(store)
     if count := len(invariants.dropped_for_displaced(store)):
         yield (
             f"duplicates whose twin was displaced in their own cycle: {count:,}; nothing is lost, "

@@ -7,13 +7,15 @@ from dataclasses import asdict, dataclass, field
 from socket import gethostname
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.work import Cluster
 from fold_assets.cluster.workers import if_it_reaches, map_on
-from fold_assets.common.progress import Progress, silent
+from fold_assets.common.progress import Progress
 from fold_assets.common.version import __version__
+from fold_assets.index.keeper import IndexKeeper
 from fold_assets.releases import contaminated, contents, release_rows
 from fold_assets.releases.card import card
 from fold_assets.releases.destination import Destination
@@ -29,10 +31,11 @@ from fold_assets.releases.manifest import (
     listed,
     seal,
 )
-from fold_assets.releases.request import Plan, Request, plan
+from fold_assets.releases.request import Plan, Request, note_appeared, plan
 from fold_assets.releases.shards import Encode, Shard, cut_shards
 from fold_assets.releases.verification import verify_release
-from fold_assets.store import cycles, releases
+from fold_assets.releases.withholding import to_withhold
+from fold_assets.store import cycles, ledger, releases
 from fold_assets.store.database import now
 from fold_assets.store.releases import Release
 from fold_assets.store.store import Store
@@ -58,16 +61,11 @@ class Released:
     """False when the folder already held this very release."""
 
 
-def cut_release(
-    store: Store,
-    request: Request,
-    *,
-    threads: int | None = None,
-    run_id: str | None = None,
-    progress: Progress = silent,
-    cluster: Cluster | None = None,
-) -> Released:
+def cut_release(keeper: IndexKeeper, request: Request, run_id: str | None = None) -> Released:
+    store, workers = keeper.store, keeper.workers
+    threads, progress, cluster = workers.threads, workers.progress, workers.cluster
     with store.lock():
+        note_appeared(store)
         with store.connect():
             planned = plan(store, request)
             destination, pending = Destination(store, planned), cycles.pending(store)
@@ -85,6 +83,8 @@ def cut_release(
                 log.warning("Cycle %d and any later are not committed yet", pending[0].number)
             if not recorded and (lacking := releases.displaced_beyond(store, planned.scope)):
                 log.warning(LACKING, planned.scope.through, lacking)
+            if planned.scope.form.annotate:
+                _withhold(keeper, planned)
             try:
                 schemas, files = _write(
                     store, planned, draft, thread_count(threads), cluster, progress
@@ -97,9 +97,20 @@ def cut_release(
                 raise
             _require_same(manifest, schemas, files, draft)
             draft.publish(card(manifest, schemas), manifest)
-        if not (planned.recorded and planned.recorded.published):
+        if not planned.recorded:
             releases.mark_published(store, request.name, location)
     return Released(manifest, location, written=not destination.holds_it)
+
+
+def _withhold(keeper: IndexKeeper, planned: Plan) -> None:
+    docs = to_withhold(keeper, planned.scope)
+    if not planned.recorded:
+        releases.withhold(keeper.store, planned.name, docs)
+    elif len(np.setdiff1d(docs, releases.withheld(keeper.store, planned.name))):
+        raise FoldError(
+            f"release {planned.name!r} holds twins of documents that now keep them out, so it is "
+            "not written again: choose a new name"
+        )
 
 
 def _require_intact(location: str, cluster: Cluster | None) -> None:
@@ -124,7 +135,9 @@ def _write(
         columns = DataColumns.through(store, scope.through)
         tables = contents.tables(store, scope, columns, threads, map_on(cluster, threads))
         total = release_rows.count(store, scope, threads) + contaminated.count(store, scope)
+        # What an annotated release withholds depends on every later entry too.
         state = releases.entry_hash(store, scope.entry)
+        state += ledger.head_hash(store) if scope.form.annotate else ""
     base, form = scope.since and scope.since.hash, asdict(scope.form)
     draft.begin(json.dumps([state, scope.through, base, scope.format, form, SOFTWARE]))
     landmark = None

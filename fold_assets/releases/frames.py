@@ -14,7 +14,6 @@ import pyarrow as pa
 from polars.io.plugins import register_io_source
 
 from fold_assets.columns import conform, empty_table
-from fold_assets.curation import corrections
 from fold_assets.errors import OrderError, StoreError
 from fold_assets.releases.arrow_types import retyped
 from fold_assets.releases.documents import DataColumns, Docs
@@ -37,8 +36,12 @@ class Snapshot:
     @classmethod
     def take(cls, store: Store, numbers: Sequence[int] | None) -> Self:
         with store.connect():
-            head = ledger.head(store)
-            committed = {c.number: c for c in cycles.registered(store) if c.committed}
+            head, registered = ledger.closed(store), cycles.registered(store)
+            # An asset may ask for its own cycle while the correction that it is part of goes on.
+            asked = [c.entry or 0 for c in registered if c.number in (numbers or ())]
+            if max(asked, default=0) > (head.entry if head else 0):
+                head = ledger.head(store)
+        committed = {c.number: c for c in registered if head and 0 < (c.entry or 0) <= head.entry}
         for number in numbers or ():
             if number not in committed:
                 raise OrderError(
@@ -48,9 +51,9 @@ class Snapshot:
         entry, hash = (head.entry, head.hash) if head else (0, ledger.GENESIS)
         return cls(store, entry, hash, len(committed), chosen)
 
-    def query(self, text: str, docs: slice) -> pa.Table:
-        """In `text`, `then` holds the decisions on those documents."""
-        then = f"""SELECT * FROM decisions_at({self.entry:d})
+    def query(self, text: str, docs: slice, macro: str = "decisions_at") -> pa.Table:
+        """In `text`, `then` holds what the macro gives for those documents."""
+        then = f"""SELECT * FROM {macro}({self.entry:d})
                    WHERE doc >= {docs.start:d} AND doc < {docs.stop:d}"""
         with self.store.connect() as connection:
             if self.entry and not ledger.with_hash(self.store, self.hash):
@@ -60,17 +63,16 @@ class Snapshot:
 
 def admitted(store: Store, numbers: Sequence[int] | None) -> pl.LazyFrame:
     """The admitted documents of these cycles, or of all."""
-    with store.connect():
-        snapshot, barred = Snapshot.take(store, numbers), corrections.awaiting_takedown(store)
+    snapshot = Snapshot.take(store, numbers)
     columns = DataColumns.through(store, snapshot.through)
     schema = pa.schema(f.with_type(retyped(f.type, _for_polars)) for f in columns.schema)
     wanted = {cycle.number for cycle in snapshot.chosen}
     spans = sorted((s.first_doc, s.documents) for s in columns.segments if s.cycle in wanted)
-    kept = """SELECT doc FROM "then" WHERE decision = 'admitted' ORDER BY doc"""
+    kept = """SELECT doc FROM "then" ORDER BY doc"""
     purged = f"SELECT doc FROM ({kept}) SEMI JOIN purged USING (doc)"
 
     def shown(query: str, span: slice) -> Docs:
-        return np.setdiff1d(snapshot.query(query, span)["doc"], barred, assume_unique=True)
+        return np.asarray(snapshot.query(query, span, "released")["doc"], np.int64)
 
     def tables(names: list[str]) -> Iterator[pa.Table]:
         for first, count in spans:

@@ -1,6 +1,6 @@
 """The rows that a release's scope selects, in arrival order and in bounded memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -10,15 +10,13 @@ import pyarrow as pa
 
 from fold_assets.columns.names import described_fields
 from fold_assets.store.database import CONFIG, Connection, records, scalar
-from fold_assets.store.releases import LIKE_TAKEDOWNS, Form, Scope
+from fold_assets.store.releases import Scope, added_rows, difference
 from fold_assets.store.store import Store
 
 # Documents a query. Between queries the database is free, and each query's result is small.
 WINDOW = 1 << 21
 # Each of DuckDB's threads needs buffers of its own, which cannot spill to disk.
 MEMORY_MB, MEMORY_MB_A_THREAD = 1000, 128
-# An annotated row whose twin changed is taken back and released again. The admitted have no twin.
-_SAME_ROW = "now.doc = before.doc AND now.twin IS NOT DISTINCT FROM before.twin"
 
 
 @contextmanager
@@ -36,44 +34,29 @@ def _connect(store: Store, threads: int) -> Iterator[Connection]:
                 connection.execute(setting.format(before, CONFIG["memory_limit"]))
 
 
-def _state(scope: Scope | None, decisions: Sequence[str], start: int = 0, stop: int = 2**62) -> str:
-    entry, through = (scope.entry, scope.through) if scope else (0, 0)
-    return f"""(
-        SELECT * FROM decisions_at({entry:d}) WHERE decision IN ({", ".join(map(repr, decisions))})
-        AND cycle <= {through:d} AND doc >= {start:d} AND doc < {stop:d})"""
+def _between(start: int = 0, stop: int = 2**62) -> str:
+    return f"doc >= {start:d} AND doc < {stop:d}"
 
 
-def _released(scope: Scope | None, form: Form, *window: int) -> str:
-    """The twin of a reference or of a takedown has the very text that those are to keep out."""
-    rows = _state(scope, form.decisions, *window)
-    if not (scope and form.annotate):
-        return rows
-    return f"""(
-        SELECT own.* FROM {rows} own ANTI JOIN decisions_at({scope.entry:d}) other
-        ON other.doc = own.twin AND other.decision IN ('reference', 'withdrawn')
-        JOIN documents sized ON sized.doc = own.doc
-        ANTI JOIN ({LIKE_TAKEDOWNS}) taken
-        ON taken.twin = own.twin AND taken.bytes = sized.bytes
-        AND taken.entry <= {scope.entry:d})"""
+def _duplicates(scope: Scope, *window: int) -> str:
+    return f"""(FROM decisions_at({scope.entry:d}) WHERE decision = 'duplicate'
+                AND cycle <= {scope.through:d} AND {_between(*window)})"""
 
 
-def _base(scope: Scope) -> Scope | None:
-    return scope.since.scope if scope.since else None
-
-
-def _held(scope: Scope, *window: int) -> str:
-    now, before = (_released(one, scope.form, *window) for one in (scope, _base(scope)))
-    return f"(SELECT now.* FROM {now} now ANTI JOIN {before} before ON {_SAME_ROW})"
+def held_rows(scope: Scope, *window: int) -> str:
+    return added_rows(scope, _between(*window))
 
 
 def _dropped(scope: Scope, *window: int) -> str:
-    now, before = (_state(one, ["duplicate"], *window) for one in (scope, _base(scope)))
+    if not scope.since:
+        return _duplicates(scope, *window)
+    now, before = (_duplicates(one, *window) for one in (scope, scope.since.scope))
     return f"(SELECT now.* FROM {now} now ANTI JOIN {before} before USING (doc, twin))"
 
 
 def _gone(scope: Scope, *window: int) -> str:
-    now, before = (_released(one, scope.form, *window) for one in (scope, _base(scope)))
-    return f"(SELECT before.* FROM {before} before ANTI JOIN {now} now ON {_SAME_ROW})"
+    assert scope.since
+    return difference(scope.since.scope, scope, _between(*window))
 
 
 def _windows(store: Store, scope: Scope) -> list[tuple[int, int]]:
@@ -90,15 +73,16 @@ def _table(store: Store, query: str, threads: int) -> pa.Table:
 
 def count(store: Store, scope: Scope, threads: int) -> int:
     """The rows of all three tables."""
-    counts = (f"(SELECT count(*) FROM {rows(scope)})" for rows in (_held, _dropped, _gone))
+    tables = (held_rows, _dropped, *([_gone] if scope.since else []))
+    counts = (f"(SELECT count(*) FROM {rows(scope)})" for rows in tables)
     return int(_table(store, f"SELECT {' + '.join(counts)}", threads)[0][0].as_py())
 
 
 def held(store: Store, scope: Scope, threads: int) -> Iterator[pa.Table]:
     """The `doc` of each row of `data/`, and the columns that the scope's form adds."""
-    clusters = f"SELECT twin, count(*) AS size FROM {_state(scope, ['duplicate'])} GROUP BY twin"
+    clusters = f"SELECT twin, count(*) AS size FROM {_duplicates(scope)} GROUP BY twin"
     for window in _windows(store, scope):
-        columns, rows = ["h.doc"], f"{_held(scope, *window)} h"
+        columns, rows = ["h.doc"], f"{held_rows(scope, *window)} h"
         if scope.form.annotate:
             columns += ["h.decision::VARCHAR AS fold_decision", "t.id AS fold_twin_id"]
             columns += ["h.similarity AS fold_similarity"]
@@ -151,7 +135,7 @@ def withdrawn(store: Store, scope: Scope, threads: int) -> Iterator[pa.Table]:
             docs = rows["doc"].to_numpy()
             names, positions = np.empty(len(docs), object), np.zeros(len(docs), np.int64)
             for release in reversed(chain):
-                query = f"SELECT doc FROM {_held(release.scope, *window)} ORDER BY doc"
+                query = f"SELECT doc FROM {held_rows(release.scope, *window)} ORDER BY doc"
                 theirs = _table(store, query, threads)["doc"].to_numpy()
                 here = np.isin(docs, theirs)
                 names[here] = release.name

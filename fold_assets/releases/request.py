@@ -1,10 +1,11 @@
 """What a user asks to release, and what that comes to in a given store."""
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 
 from fold_assets.releases.folders import open_folder
 from fold_assets.releases.formats import FORMATS
-from fold_assets.releases.manifest import MANIFEST
+from fold_assets.releases.manifest import MANIFEST, parse
 from fold_assets.releases.names import check_name, folder_name
 from fold_assets.store import cycles, deliveries, releases
 from fold_assets.store.releases import Form, Release, Scope
@@ -58,13 +59,14 @@ def plan(store: Store, request: Request) -> Plan:
         if recorded and as_recorded:
             form = recorded.scope.form
             format, since = recorded.scope.format, _base_name(recorded.scope)
-        if recorded and through is None and (as_recorded or not recorded.published):
+        if recorded and through is None and as_recorded:
             through = recorded.scope.through
         if not (recorded and as_recorded) and (correction := deliveries.half_done(store)):
             raise FoldError(deliveries.describe_half_done(correction))
         through = _committed(store, through)
         entry = releases.last_entry_for(store, through)
-    scope = Scope(entry, through, _base(known, since, through), format or "parquet", form)
+    base = _base(known, since, through)
+    scope = Scope(entry, through, base, format or "parquet", form, request.name)
     if scope.since and scope.since.scope.form.annotate != form.annotate:
         word = "without" if form.annotate else "with"
         raise FoldError(f"release {since!r} was cut {word} --annotate, and so is what adds to it")
@@ -80,6 +82,15 @@ def plan(store: Store, request: Request) -> Plan:
         )
     previous = next(reversed(known.values()), None)
     return Plan(request.name, scope, location, recorded, previous)
+
+
+def note_appeared(store: Store) -> None:
+    """Count as published each release that was cut short only after its manifest had appeared."""
+    for name, release in releases.recorded(store, published=False).items():
+        with suppress(FoldError, OSError):
+            content = open_folder(release.location).read(MANIFEST)
+            if content and parse(content, release.location)["hash"] == release.hash:
+                releases.mark_published(store, name, release.location)
 
 
 def _committed(store: Store, through: int | None) -> int:

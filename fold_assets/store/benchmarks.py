@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from fold_assets.common import files
 from fold_assets.errors import StoreError
-from fold_assets.store.database import insert, records, scalar
+from fold_assets.store.database import Connection, insert, records
+from fold_assets.store.standing import LATEST
 from fold_assets.store.store import Store
 from fold_native.disk import sync
 from fold_native.passages import IN_PART
 
-LATEST = 2**31 - 1
 PASSAGES = pa.schema(
     {
         "item_id": pa.string(),
@@ -76,31 +76,23 @@ def ever_registered(store: Store) -> list[Benchmark]:
     return _select(store, "true")
 
 
-def basis(store: Store) -> str:
-    """The hash of the last entry that changed which benchmarks are in force, or ''."""
-    query = """SELECT arg_max(hash, entry) FROM ledger
-               WHERE kind IN ('benchmark', 'benchmark_withdrawal')"""
-    with store.connect() as connection:
-        return scalar(connection, query) or ""
-
-
 def counts(store: Store) -> list[dict[str, Any]]:
     """The view `benchmarks`."""
     with store.connect() as connection:
         return records(connection, "SELECT * FROM benchmarks")
 
 
-def record(store: Store, entry: int, added: list[Benchmark]) -> None:
-    """Call this inside a transaction."""
-    with store.connect(write=True) as connection:
-        rows = pa.Table.from_pylist(list(map(asdict, added)))
-        insert(connection, "registered_benchmarks", rows, entry=entry)
+def registered_by(store: Store, entry: int) -> list[Benchmark]:
+    return _select(store, "entry = ?", entry)
 
 
-def record_withdrawal(store: Store, entry: int, numbers: list[int]) -> None:
-    """Call this inside a transaction."""
-    with store.connect(write=True) as connection:
-        insert(connection, "withdrawn_benchmarks", pa.table({"number": numbers}), entry=entry)
+def record(connection: Connection, entry: int, added: list[Benchmark]) -> None:
+    rows = pa.Table.from_pylist(list(map(asdict, added)))
+    insert(connection, "registered_benchmarks", rows, entry=entry)
+
+
+def record_withdrawal(connection: Connection, entry: int, numbers: list[int]) -> None:
+    insert(connection, "withdrawn_benchmarks", pa.table({"number": numbers}), entry=entry)
 
 
 def passages_file(store: Store, sha256: str) -> Path:

@@ -14,10 +14,6 @@ PREFIX = "delivery:"
 """Of their keys in `meta`, which end in the first cycle."""
 BEGINS, FINISHES = "replaced_by", "finishes"
 """In the details of the two withdrawals around a correction. They give its first cycle."""
-TAKEN_DOWN = f"""
-    SELECT doc FROM revisions JOIN ledger USING (entry)
-    WHERE revisions.decision = 'withdrawn' AND NOT contains(details, '"{BEGINS}"')"""
-"""A query for the documents that somebody withdrew, and not merely a correction."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +81,7 @@ def entry_of(store: Store, step: str, delivery: Delivery) -> Entry | None:
 
 
 def half_done(store: Store) -> Delivery | None:
-    """The delivery that has withdrawn old documents or committed barred ones, and not finished."""
+    """Return the delivery that has withdrawn the old documents, and has not finished."""
     with store.connect():
         last = last_committed(store)
         for delivery in filter(None, (of_cycle(store, last), of_cycle(store, last + 1))):
@@ -95,13 +91,8 @@ def half_done(store: Store) -> Delivery | None:
 
 
 def is_half_done(store: Store, delivery: Delivery) -> bool:
-    with store.connect() as connection:
-        if delivery.replaces:
-            return bool(
-                entry_of(store, BEGINS, delivery) and not entry_of(store, FINISHES, delivery)
-            )
-        query = "SELECT count(*) FROM awaiting_takedown() WHERE delivery = ?"
-        return bool(scalar(connection, query, delivery.first))
+    begun = delivery.replaces and entry_of(store, BEGINS, delivery)
+    return bool(begun and not entry_of(store, FINISHES, delivery))
 
 
 def describe_half_done(delivery: Delivery) -> str:

@@ -7,6 +7,7 @@ anew. index/conversion.py converts the files beside the database.
 
 import json
 import re
+import secrets
 from collections.abc import Iterator
 from contextlib import closing
 from importlib.resources import files
@@ -14,6 +15,7 @@ from typing import NamedTuple
 
 import duckdb
 
+from fold_assets.store import older_standing
 from fold_assets.store.database import Connection, scalar
 from fold_assets.store.source_names import name_apart
 
@@ -22,6 +24,10 @@ CONVERTING = "converting"
 """The key in `meta` of the files that are still to be converted: "segments", then "index"."""
 READINGS_DUE = "readings_due"
 """The key in `meta` that is set until the table `earlier_readings` is filled."""
+RULES_DUE = "rules_due"
+"""The key in `meta` that is set until an older store's takedowns have their rules."""
+SALT = "salt"
+"""The key in `meta` of the random value that makes the store's digests of texts its own."""
 
 _CREATE = re.compile(r"^CREATE (TABLE|VIEW|MACRO) (\w+)", re.MULTILINE)
 _COLUMNS = """SELECT table_name, column_name, data_type, column_default FROM duckdb_columns()
@@ -52,6 +58,11 @@ def create_schema(connection: Connection) -> None:
     for script in _scripts():
         connection.execute(script)
     connection.execute(f"INSERT INTO meta VALUES ('format', '{FORMAT}')")
+    _add_salt(connection)
+
+
+def _add_salt(connection: Connection) -> None:
+    connection.execute("INSERT INTO meta VALUES (?, ?)", [SALT, json.dumps(secrets.token_hex(16))])
 
 
 def stored_format(connection: Connection) -> int:
@@ -67,14 +78,17 @@ def migrate(connection: Connection) -> None:
             continue
         connection.execute(statement.creating("", "migrated"))
         connection.execute(f"INSERT INTO migrated {rows}")
-        connection.execute(f"DROP TABLE {statement.name}")
+        connection.execute(f"DROP TABLE IF EXISTS {statement.name}")
         connection.execute(f"ALTER TABLE migrated RENAME TO {statement.name}")
     if (old := stored_format(connection)) < 2:
         connection.execute("INSERT INTO meta VALUES (?, ?)", [CONVERTING, json.dumps("segments")])
     if old < 3:
         connection.execute("UPDATE sources SET listed_as = name")
         name_apart(connection, first_source=0)
-        connection.execute("INSERT INTO meta VALUES (?, 'true')", [READINGS_DUE])
+        older_standing.finish(connection)
+        _add_salt(connection)
+        for key in (READINGS_DUE, RULES_DUE):
+            connection.execute("INSERT INTO meta VALUES (?, 'true')", [key])
     connection.execute("UPDATE meta SET value = ? WHERE key = 'format'", [str(FORMAT)])
 
 
@@ -88,7 +102,7 @@ def present_as_current(connection: Connection) -> None:
 
 
 def _differences(connection: Connection) -> Iterator[tuple[_Statement, str | None]]:
-    """What must be made. A table that exists in another shape comes with a query for its rows."""
+    """What must be made. A table whose rows exist in another shape comes with a query for them."""
     with closing(duckdb.connect()) as current:
         statements = [
             _Statement(found[1], found[2], statement.query)
@@ -102,9 +116,12 @@ def _differences(connection: Connection) -> Iterator[tuple[_Statement, str | Non
         wanted = _tables(current)
     held = _tables(connection)
     database = scalar(connection, "SELECT current_database()").replace('"', '""')
+    derived = older_standing.derived_tables(connection, f'"{database}".main')
     for statement in statements:
         name = statement.name
-        if statement.kind != "TABLE" or name not in held:
+        if name in derived and name not in held:
+            yield statement, f"SELECT {', '.join(wanted[name])} FROM ({derived[name]})"
+        elif statement.kind != "TABLE" or name not in held:
             yield statement, None
         elif list(held[name].items()) != list(wanted[name].items()):
             values = (

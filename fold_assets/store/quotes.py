@@ -6,8 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from fold_assets.store.benchmarks import LATEST
-from fold_assets.store.database import insert
+from fold_assets.store.standing import LATEST
 from fold_assets.store.store import Store
 from fold_native.windows import windows
 
@@ -68,9 +67,3 @@ def details(quotes: pa.Table) -> dict[str, Any]:
             "".join(f"{json.dumps(row)}\n" for row in zip(*columns, strict=True)).encode()
         )
     return {"contaminated": len(quotes), "quotes_sha256": digest.hexdigest()}
-
-
-def record(store: Store, entry: int, quotes: pa.Table) -> None:
-    """Call this inside that entry's transaction."""
-    with store.connect(write=True) as connection:
-        insert(connection, "quotes", quotes, entry=entry)

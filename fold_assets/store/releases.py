@@ -6,31 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fold_assets.store import successions
-from fold_assets.store.database import records, scalar
+import numpy as np
+import pyarrow as pa
+
+from fold_assets.store import standing
+from fold_assets.store.database import insert, records, scalar
+from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
 from fold_assets.store.store import Store
 
 # The revisions of the documents up to cycle $1.
 _REVISED = """
     SELECT entry, kind, cycle, doc, index_change FROM revisions JOIN ledger USING (entry)
     WHERE doc < (SELECT first_doc + documents FROM registered_cycles WHERE cycle = $1)"""
-LIKE_TAKEDOWNS = """
-    WITH taken AS (
-        SELECT doc, entry, bytes FROM revisions JOIN documents USING (doc)
-        WHERE decision = 'withdrawn' AND index_change = 'insert'),
-    dropped_for AS (
-        SELECT twin, bytes, t.entry FROM taken t JOIN (
-            SELECT doc, twin FROM judgements UNION ALL SELECT doc, twin FROM revisions) USING (doc)
-        WHERE twin IS NOT NULL)
-    FROM dropped_for
-    UNION ALL
-    SELECT r.twin, bytes, greatest(d.entry, r.entry) FROM dropped_for d
-    JOIN revisions r ON r.doc = d.twin WHERE r.twin IS NOT NULL"""
-"""From `entry` on, a duplicate of `twin` with that many `bytes` may be the copy of a takedown.
-
-A duplicate that was taken down has an admitted twin, for which its later copies may be dropped, or
-for the one that displaces it. The text may be purged, so only the length tells such a copy.
-"""
 
 
 @dataclass(frozen=True)
@@ -40,11 +27,6 @@ class Form:
     cluster_size: bool = False
     annotate: bool = False
     as_input: bool = False
-
-    @property
-    def decisions(self) -> tuple[str, ...]:
-        """Those of the documents that `data/` holds. A duplicate's twin must be admitted too."""
-        return ("admitted", "duplicate", "blank") if self.annotate else ("admitted",)
 
 
 @dataclass(frozen=True)
@@ -56,6 +38,13 @@ class Scope:
     since: "Release | None"
     format: str
     form: Form = Form()
+    name: str = ""
+
+    def rows(self, where: str = "true") -> str:
+        """Return a subquery for the documents that it holds with the releases that it adds to."""
+        annotated = "'" + self.name.replace("'", "''") + "'" if self.form.annotate else "NULL"
+        return f"""(FROM released({self.entry:d}, last_cycle := {self.through:d},
+                                  annotated := {annotated}) WHERE {where})"""
 
 
 @dataclass(frozen=True)
@@ -64,22 +53,22 @@ class Release:
     scope: Scope
     hash: str
     location: str
-    published: bool
 
 
-def recorded(store: Store) -> dict[str, Release]:
-    """Every release by name, oldest first."""
+def recorded(store: Store, *, published: bool = True) -> dict[str, Release]:
+    """Return every release by name, oldest first; or else those that were cut short."""
     query = "SELECT * EXCLUDE (manifest), manifest ->> 'options' AS form FROM releases"
     with store.connect() as connection:
-        rows = records(connection, f"{query} ORDER BY number")
+        rows = records(connection, f"{query} WHERE published = ? ORDER BY number", published)
     found: dict[str, Release] = {}
     for row in rows:
         form = Form(**json.loads(row["form"] or "{}"))
-        scope = Scope(row["entry"], row["through"], found.get(row["since"]), row["format"], form)
+        name, since = row["name"], found.get(row["since"])
+        scope = Scope(row["entry"], row["through"], since, row["format"], form, name)
         location = row["location"]
         if location.startswith("./"):
             location = str(store.root / location)
-        found[row["name"]] = Release(row["name"], scope, row["hash"], location, row["published"])
+        found[name] = Release(name, scope, row["hash"], location)
     return found
 
 
@@ -124,8 +113,10 @@ def entry_hash(store: Store, entry: int) -> str:
 
 def claim(store: Store, scope: Scope, manifest: dict[str, Any], location: str) -> None:
     with store.transaction() as connection:
+        connection.execute("DELETE FROM releases WHERE name = ? AND NOT published", [scope.name])
         connection.execute(
-            "INSERT INTO releases SELECT count(*) + 1, ?, ?, ?, ?, ?, ?, ?, false, ? FROM releases",
+            """INSERT INTO releases
+               SELECT coalesce(max(number), 0) + 1, ?, ?, ?, ?, ?, ?, ?, false, ? FROM releases""",
             [
                 manifest["name"],
                 scope.entry,
@@ -152,43 +143,41 @@ def _portable(store: Store, location: str) -> str:
     return f"./{path.relative_to(store.root)}" if path.is_relative_to(store.root) else location
 
 
+def withheld(store: Store, name: str) -> Docs:
+    return standing.select(store, NO_DOCS, "FROM withheld WHERE release = ?", name)
+
+
+def withhold(store: Store, name: str, docs: Docs) -> None:
+    """Record what an annotated release that is about to be cut leaves out."""
+    with store.transaction() as connection:
+        connection.execute("DELETE FROM withheld WHERE release = ?", [name])
+        insert(
+            connection, "withheld", pa.table({"release": pa.repeat(name, len(docs)), "doc": docs})
+        )
+
+
 def holding(store: Store, docs: Iterable[int]) -> dict[str, int]:
-    """The releases whose data holds any of `docs`, oldest first, and how many each holds."""
-    inherited = successions.inherited(store, "SELECT doc FROM wanted")
-    query = f"""
-        WITH wanted AS (SELECT DISTINCT unnest(from_json(?, '["BIGINT"]')) AS doc),
-        judged AS (SELECT * FROM judgements SEMI JOIN wanted USING (doc)),
-        history AS (
-            SELECT doc, cycle, entry, decision, twin, 0 AS turn FROM judged
-            UNION ALL
-            SELECT doc, cycle, r.entry, r.decision, r.twin, 1
-            FROM revisions r JOIN judged USING (doc)
-            UNION ALL
-            SELECT doc, cycle, i.entry, 'duplicate', i.twin, 1
-            FROM ({inherited}) i JOIN judged USING (doc)),
-        spans AS (
-            SELECT *,
-                   lead(entry, 1, 2147483647) OVER (PARTITION BY doc ORDER BY entry, turn) AS stop
-            FROM history),
-        of_twins AS (
-            SELECT *,
-                   lead(entry, 1, 2147483647) OVER (PARTITION BY doc ORDER BY entry, turn) AS stop
-            FROM (SELECT doc, entry, decision, 0 AS turn FROM judgements
-                  UNION ALL SELECT doc, entry, decision, 1 FROM revisions)
-            WHERE doc IN (SELECT twin FROM history)),
-        covered AS (
-            SELECT doc, twin, number, name, since FROM spans s
-            JOIN (SELECT *, manifest ->> '$.options.annotate' AS annotated FROM releases) r
-            ON r.entry >= s.entry AND r.entry < s.stop AND s.cycle <= r.through
-            WHERE decision = 'admitted'
-            OR (annotated = 'true' AND decision IN ('duplicate', 'blank') AND NOT EXISTS (
-                FROM of_twins t WHERE t.doc = s.twin AND t.entry <= r.entry AND r.entry < t.stop
-                AND t.decision IN ('reference', 'withdrawn')) AND NOT EXISTS (
-                FROM ({LIKE_TAKEDOWNS}) t JOIN documents own USING (bytes)
-                WHERE own.doc = s.doc AND t.twin = s.twin AND t.entry <= r.entry)))
-        SELECT name, count(*) FROM covered c
-        ANTI JOIN covered base ON base.name = c.since AND base.doc = c.doc
-        AND base.twin IS NOT DISTINCT FROM c.twin
-        GROUP BY number, name ORDER BY number"""
-    with store.connect() as connection:
-        return dict(connection.execute(query, [json.dumps(list(map(int, docs)))]).fetchall())
+    """Return the releases whose data holds any of `docs`, oldest first, and how many each holds."""
+    if not len(wanted := np.unique(np.fromiter(docs, np.int64))):
+        return {}
+    where = f"doc BETWEEN {wanted[0]:d} AND {wanted[-1]:d} AND doc IN {GIVEN}"
+    counts = {}
+    with store.connect():
+        for name, release in recorded(store).items():
+            query = f"SELECT count(*) FROM {added_rows(release.scope, where)}"
+            counts[name] = standing.query_for_docs(store, wanted, query)[0][0].as_py()
+    return {name: count for name, count in counts.items() if count}
+
+
+def added_rows(scope: Scope, where: str = "true") -> str:
+    """Return a subquery for the rows of a release's `data/`."""
+    return difference(scope, scope.since.scope, where) if scope.since else scope.rows(where)
+
+
+def difference(scope: Scope, other: Scope, where: str) -> str:
+    """Return a subquery for the rows that one scope has and the other lacks.
+
+    An annotated row whose twin changed counts as another row. The admitted have no twin.
+    """
+    return f"""(SELECT own.* FROM {scope.rows(where)} own ANTI JOIN {other.rows(where)} other
+                ON own.doc = other.doc AND own.twin IS NOT DISTINCT FROM other.twin)"""

@@ -25,6 +25,7 @@ SCHEMAS = {
     ),
     "signatures": pa.schema({"doc": pa.int64(), "shingles": pa.int64()}),
     "screening": QUOTES,
+    "returned": pa.schema({"doc": pa.int64()}),
     "batch_duplicates": _MATCHES,
     "index_matches": _MATCHES,
 }

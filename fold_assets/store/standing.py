@@ -12,7 +12,8 @@ from fold_assets.store.store import Store
 Docs = NDArray[np.int64]
 
 NO_DOCS: Docs = np.empty(0, np.int64)
-NOW = "decisions_at(2147483647)"
+LATEST = 2**31 - 1
+NOW = f"decisions_at({LATEST})"
 """The decisions that the writer works on."""
 SHOWN = "decisions_at(closed_entry())"
 """The decisions that readers see, which lack a correction that is half done."""
@@ -41,26 +42,30 @@ def decided(store: Store, docs: Docs, decision: str) -> Docs:
 
 def indexed(store: Store, docs: Docs) -> Docs:
     """Those that can be a twin: admitted, reference, or withdrawn with their twins kept out."""
-    query = f"""
-        SELECT doc FROM (
-            SELECT doc, 0 AS entry, 'insert' AS index_change FROM judgements
-            WHERE decision IN ('admitted', 'reference')
-            UNION ALL
-            SELECT doc, entry, index_change FROM revisions WHERE index_change IS NOT NULL)
-        WHERE doc IN {GIVEN} GROUP BY doc HAVING arg_max(index_change, entry) = 'insert'"""
-    return select(store, docs, query)
+    return select(store, docs, f"FROM indexed_at({LATEST}) WHERE doc IN {GIVEN}")
+
+
+def of(store: Store, docs: Docs) -> tuple[NDArray[np.object_], NDArray[np.bool_]]:
+    """Return each committed document's decision, and whether it is in the index."""
+    query = f"""SELECT decision, doc IN (FROM indexed_at({LATEST}) WHERE doc IN {GIVEN}) AS indexed
+                FROM {NOW} WHERE doc IN {GIVEN} ORDER BY doc"""
+    rows = query_for_docs(store, docs, query)
+    return rows["decision"].dictionary_encode().to_numpy(), rows["indexed"].to_numpy()
+
+
+def orphans(store: Store) -> Docs:
+    """Return the duplicates whose twin has left the index."""
+    query = f"""SELECT d.doc FROM {NOW} d ANTI JOIN indexed_at({LATEST}) i ON i.doc = d.twin
+                WHERE decision = 'duplicate'"""
+    return select(store, NO_DOCS, query)
 
 
 def references(store: Store) -> Docs:
     return select(store, NO_DOCS, f"SELECT doc FROM {NOW} WHERE decision = 'reference'")
 
 
-def duplicates_of(store: Store, docs: Docs) -> Docs:
-    return select(store, docs, f"SELECT doc FROM {NOW} WHERE twin IN {GIVEN}")
-
-
 def duplicates_with_twins(store: Store, docs: Docs) -> tuple[Docs, Docs]:
-    """`duplicates_of`, and for each the one of `docs` that is its twin."""
+    """Return the duplicates of `docs`, and for each the one of `docs` that is its twin."""
     if not len(docs):
         return NO_DOCS, NO_DOCS
     query = f"SELECT doc, twin FROM {NOW} WHERE twin IN {GIVEN} ORDER BY doc"
@@ -92,7 +97,7 @@ def with_shingles(store: Store, docs: Docs) -> Docs:
     """Those that can be signed: neither blank nor purged without a trace."""
     query = f"""SELECT doc FROM judgements WHERE doc IN {GIVEN} AND decision <> 'blank'
                 EXCEPT SELECT doc FROM signatures WHERE doc IN {GIVEN} AND shingles = 0
-                EXCEPT SELECT doc FROM purged WHERE shingles IS NULL"""
+                EXCEPT SELECT doc FROM purged ANTI JOIN kept_shingles USING (doc)"""
     return select(store, docs, query)
 
 
@@ -100,3 +105,29 @@ def described(store: Store, docs: Docs) -> list[dict[str, Any]]:
     query = f"""SELECT id, d.cycle, name AS source, row FROM documents d JOIN sources USING (source)
                 WHERE doc IN {GIVEN} ORDER BY doc"""
     return list(query_for_docs(store, docs, query).to_pylist())
+
+
+def locations(store: Store, docs: Docs) -> list[str]:
+    """Return where the documents were read from."""
+    query = f"""SELECT location FROM sources
+                WHERE source IN (SELECT source FROM documents WHERE doc IN {GIVEN})
+                GROUP BY location ORDER BY min(source)"""
+    return list(query_for_docs(store, docs, query)["location"].to_pylist())
+
+
+def by_input(store: Store, withdrawn: Docs, readmitted: Docs) -> list[dict[str, Any]]:
+    """Return how many of each kind of document every input has, in the order of the inputs."""
+    query = f"""SELECT name, min(source) AS source, count(*) AS count
+                FROM documents JOIN sources USING (source) WHERE doc IN {GIVEN} GROUP BY name"""
+    found: dict[str, dict[str, Any]] = {}
+    rows = [
+        {**row, "kind": kind}
+        for kind, docs in (("withdrawn", withdrawn), ("readmitted", readmitted))
+        for row in query_for_docs(store, docs, query).to_pylist()
+    ]
+    for row in sorted(rows, key=lambda row: row["source"]):
+        counts = found.setdefault(
+            row["name"], {"input": row["name"], "withdrawn": 0, "readmitted": 0}
+        )
+        counts[row["kind"]] = row["count"]
+    return list(found.values())

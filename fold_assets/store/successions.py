@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from fold_assets.store.database import insert
 from fold_assets.store.store import Store
 
 
@@ -25,12 +24,6 @@ def continued(store: Store, docs: NDArray[np.int64], heirs: NDArray[np.int64]) -
         rows = connection.sql(query).to_arrow_table()
         connection.unregister("given")
     return rows
-
-
-def record(store: Store, entry: int, rows: pa.Table) -> None:
-    """Call this inside the entry's transaction."""
-    with store.connect(write=True) as connection:
-        insert(connection, "successions", rows, entry=entry)
 
 
 def inherited(store: Store, docs: str) -> str:

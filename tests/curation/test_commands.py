@@ -3,14 +3,14 @@ import json
 import pyarrow.parquet as pq
 import pytest
 from curated import add, passage, standing
+from released import cut_directly
 from stores import decisions, ingest_files, ingest_texts, write_jsonl
 
-from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
 
 
 def released(store, name, table="data", **options):
-    cut_release(store, Request(name, **options))
+    cut_directly(store, Request(name, **options))
     return pq.read_table(store.root / "releases" / name / table)["id"].to_pylist()
 
 
@@ -52,7 +52,7 @@ def test_ingest_reports_what_a_late_reference_displaces(store, cli, tmp_path):
 def test_withdraw_says_when_an_id_also_names_a_reference(store, cli):
     ingest_texts(store, [passage("a")], [1], reference=True)
     ingest_texts(store, [passage("b")], [1])
-    assert cli("withdraw", "1").stdout.splitlines()[:3] == [
+    assert cli("withdraw", "1", "--all-matches").stdout.splitlines()[:3] == [
         "Ids that name several documents: 1 (2)",
         "Withdrew 2 documents",
         "Twins of 1 reference document are no longer kept out",

@@ -152,13 +152,13 @@ def test_it_is_too_late_to_keep_out_the_twins_of_a_purged_document(store, caplog
     assert "cannot be kept out" in caplog.text
 
 
-def test_a_rewind_passes_a_purge_only_if_the_documents_go_too(store):
+def test_a_purge_is_undone_only_if_the_documents_go_too(store):
     add(store, "a0")
     add(store, "b0")
     withdraw(store, ["b0"], purge=True)
     with pytest.raises(StoreError, match="purged"):
-        rewind.plan(store, 2)
-    Corpus(store.root).rewind(1)
+        rewind.plan(store, 2, undo_curation=True)
+    Corpus(store.root).rewind(1, undo_curation=True)
     assert_sound(store)
 
 
@@ -174,7 +174,7 @@ def test_an_inbox_file_stays_while_it_is_the_only_copy_of_other_documents(store,
 @pytest.mark.parametrize(
     "damage",
     [
-        "UPDATE purged SET shingles = shingles[2:]",
+        "DELETE FROM kept_shingles WHERE position = 0",
         "DELETE FROM purged",
         "INSERT INTO purged VALUES (1, 1, NULL)",
     ],

@@ -100,11 +100,14 @@ def test_a_blank_can_be_withdrawn(store, with_duplicates, caplog):
     assert_sound(store)
 
 
-def test_an_id_that_repeats_names_every_document_unless_a_source_narrows_it(store, tmp_path):
+def test_an_id_with_other_texts_in_other_inputs_needs_a_source_or_all_matches(store, tmp_path):
     for topic in "abc":
         ingest_texts(store, [passage(topic), passage(topic, 50)], [7, 8])
     withdraw(store, ["7"], ["batch2.jsonl"])
-    report = withdraw(store, ["8", "8"])
+    for ids, sources in ((["8"], []), (["7"], []), (["8"], [tmp_path / "store-inputs"])):
+        with pytest.raises(StoreError, match=r"batch1.*batch2.*batch3.*--source.*--all-matches"):
+            withdraw(store, ids, sources)
+    report = withdraw(store, ["8", "8"], all_matches=True)
     assert [row[1] == "withdrawn" for row in decisions(store)] == [0, 1, 1, 1, 0, 1]
     assert report["repeated_ids"] == {"8": 3}
 
@@ -142,7 +145,7 @@ def test_a_rebuild_gives_the_same_index_and_a_rewind_undoes_the_withdrawal(store
     ingest_files(store)
     assert index_content(store) == after
     assert after[0] == ledger.head_hash(store)
-    Corpus(store.root).rewind(1)
+    Corpus(store.root).rewind(1, undo_curation=True)
     assert (standing(store), index_content(store)) == before
 
 

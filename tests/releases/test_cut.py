@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from released import contents, cut, ids, manifest, revise, table
+from released import contents, cut, cut_directly, ids, manifest, revise, table
 from stores import (
     decisions,
     ingest_files,
@@ -20,7 +20,6 @@ from stores import (
 
 from fold_assets import Corpus, __version__
 from fold_assets.releases import documents, formats, release_rows, shards
-from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
 from fold_assets.store import ledger, releases, segment_writer
 from fold_assets.store.releases import Scope
@@ -143,7 +142,7 @@ def test_a_reference_is_named_as_a_twin_and_never_released(store):
 def test_cutting_again_changes_nothing_and_a_copy_is_identical(filled, tmp_path):
     out = cut(filled)
     before = contents(out, "**/*")
-    assert not cut_release(filled, Request("v1")).written
+    assert not cut_directly(filled, Request("v1")).written
     assert contents(out, "**/*") == before
     assert contents(cut(filled, out=tmp_path / "copy"), "**/*") == before
 
@@ -171,13 +170,13 @@ def test_a_bare_name_means_the_recorded_release_but_never_rewrites_withdrawn_tex
     before = contents(out, "**/*")
     ingest_texts(filled, [C])
     shutil.rmtree(out)
-    assert cut_release(filled, Request("v1")).written
+    assert cut_directly(filled, Request("v1")).written
     revise(filled, (0, "withdrawn", None, None, "exclude"))
-    assert not cut_release(filled, Request("v1")).written
+    assert not cut_directly(filled, Request("v1")).written
     assert contents(out, "**/*") == before
     shutil.rmtree(out)
     with pytest.raises(FoldError, match="withdrawn"):
-        cut_release(filled, Request("v1"))
+        cut_directly(filled, Request("v1"))
 
 
 def test_pages_end_at_the_same_rows_however_the_rows_are_chunked():
@@ -207,16 +206,16 @@ def test_a_release_lies_neither_in_another_nor_among_the_stores_files(filled):
 
 def test_any_name_stays_inside_the_stores_releases_and_moves_with_it(filled, tmp_path):
     name = "../it's; 100%"
-    cut_release(filled, Request(name))
+    cut_directly(filled, Request(name))
     moved = Store.open(filled.root.rename(tmp_path / "moved"))
-    outcome = cut_release(moved, Request(name))
+    outcome = cut_directly(moved, Request(name))
     (folder,) = (moved.root / "releases").iterdir()
     assert (outcome.written, outcome.location) == (False, str(folder))
 
 
 def test_a_release_of_the_first_version_is_recognised_and_never_copied_with_other_bytes(tmp_path):
     store = unpacked("store-format-1", tmp_path)
-    assert not cut_release(store, Request("first")).written
+    assert not cut_directly(store, Request("first")).written
     Corpus(store.root).rewind(3)
     with pytest.raises(FoldError, match=r"written by fold-dedup 0\.1\.0.* bytes would differ"):
         cut(store, "first", out=tmp_path / "copy")

@@ -15,6 +15,7 @@ from fold_native.errors import FoldError
 
 KILLED_AT = """
 import os, signal, sys
+from fold_assets.cycle import writer
 from fold_assets.releases import cut, folders, request
 from fold_assets.store import releases, store
 
@@ -28,7 +29,8 @@ def doomed(*arguments, **options):
     real(*arguments, **options)
 
 setattr(owner, step, doomed)
-cut.cut_release(store.Store.open(root), request.Request("v1", out))
+with writer.writing(store.Store.open(root)) as turn_at_writing:
+    cut.cut_release(turn_at_writing.keeper, request.Request("v1", out))
 """
 STEPS = [("write", 3), ("claim", 1), ("move", 1), ("move", 4), ("mark_published", 1)]
 

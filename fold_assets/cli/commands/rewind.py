@@ -13,6 +13,7 @@ from fold_assets.errors import StoreError
 @click.command("rewind")
 @click.argument("cycle", type=click.IntRange(min=0), required=False)
 @click.option("--pending", is_flag=True, help="Drop only the cycles that are not committed.")
+@click.option("--undo-curation", is_flag=True, help="Undo later withdrawals and benchmarks too.")
 @click.option("--yes", is_flag=True, help="Do not ask for confirmation.")
 @threads_option
 @store_option
@@ -20,19 +21,22 @@ from fold_assets.errors import StoreError
 def command(
     cycle: int | None,
     pending: bool,
+    undo_curation: bool,
     yes: bool,
     threads: int | None,
     store_path: Path,
     as_json: bool,
 ) -> None:
-    """Return the store to the state after CYCLE.
+    """Delete the cycles after CYCLE, with their text.
 
-    Later cycles are deleted with their text, and later withdrawals are undone. 0 empties the store.
+    Later withdrawals and benchmarks stay in force. 0 deletes every cycle.
     """
     if (cycle is not None) == pending:
         raise click.UsageError("Give either CYCLE or --pending.")
     with corpus_with_bars(store_path, threads) as corpus:
-        report = corpus.rewind(cycle, pending=pending, confirm=None if yes else _confirm)
+        report = corpus.rewind(
+            cycle, pending=pending, undo_curation=undo_curation, confirm=None if yes else _confirm
+        )
     if as_json:
         print_json(report)
     elif report.removed_cycles or report.removed_entries:
@@ -51,4 +55,5 @@ def _losses(report: Report) -> str:
     cycles = counted(report.removed_cycles, "cycle")
     others = ", ".join(f"{count} {kind}" for kind, count in report.other_entries.items())
     undone = f", and these other entries in the ledger: {others}" if others else ""
-    return f"{cycles} with {counted(report.removed_documents, 'document')}{undone}"
+    kept = "; later withdrawals and benchmarks stay" if report.kept_entries else ""
+    return f"{cycles} with {counted(report.removed_documents, 'document')}{undone}{kept}"

@@ -40,8 +40,16 @@ from fold_native.errors import FoldError
 @click.option(
     "--with-duplicates", is_flag=True, help="Withdraw their duplicates too, and keep twins out."
 )
-@click.option("--purge", is_flag=True, help="Remove their text from the store, for good.")
+@click.option(
+    "--purge",
+    is_flag=True,
+    help="Remove their text from the store for good; by id, its copies too.",
+)
 @click.option("--skip-unknown", is_flag=True, help="Pass over ids that no document has.")
+@click.option(
+    "--all-matches", is_flag=True, help="Take an id from every input, though its texts differ."
+)
+@click.option("--dry-run", is_flag=True, help="Only show what would go and what would come back.")
 @threads_option
 @store_option
 @json_option
@@ -56,7 +64,8 @@ def command(
 ) -> None:
     """Take documents out of the index and of every later release.
 
-    Documents that were dropped for them are judged again. Past releases do not change.
+    They stay out if they return. Documents that were dropped for them are judged again.
+    Past releases do not change.
     """
     if not (ids or lists or sources or flags["benchmark"]):
         raise click.UsageError(
@@ -69,8 +78,8 @@ def command(
     if as_json:
         print_json(report)
     else:
-        of_benchmarks = "benchmarks" in report
-        for line in _given_back(report) if of_benchmarks else _summary(report, flags["purge"]):
+        lines = _given_back(report) if "benchmarks" in report else _summary(report, flags["purge"])
+        for line in _preview(report) if report.dry_run else lines:
             click.echo(printable(line))
 
 
@@ -81,6 +90,21 @@ def _read_ids(file: BinaryIO) -> list[str]:
         name = getattr(file, "name", "standard input")
         raise FoldError(f"{name} is not text in UTF-8 or UTF-16 with one id a line") from None
     return [line for line in re.split(r"\r?\n", text) if line]
+
+
+def _preview(report: dict[str, Any]) -> Iterator[str]:
+    yield "This is a dry run, so nothing was changed"
+    for name in report.get("benchmarks", ()):
+        yield f"Would withdraw the benchmark {name}"
+    back = counted(len(report["readmitted"]), "document")
+    going = f"withdraw {counted(report['withdrawn'], 'document')} and " if "named" in report else ""
+    yield f"Would {going}readmit {back}"
+    for row in report["by_input"]:
+        yield "  {input}: {withdrawn:,} would go, {readmitted:,} would come back".format(**row)
+    if report.get("purged"):
+        yield f"Would purge {counted(report['purged'], 'document')} from the store"
+    if report.get("releases"):
+        yield past_releases(report["releases"])
 
 
 def _given_back(report: dict[str, Any]) -> Iterator[str]:

@@ -8,16 +8,16 @@ from itertools import count
 import numpy as np
 import pyarrow as pa
 
-from fold_assets.curation import rejudging
 from fold_assets.curation.benchmarks.choosing import choose
 from fold_assets.curation.benchmarks.field_names import ANSWERS, QUESTIONS, plain
 from fold_assets.curation.benchmarks.reading import read_items
-from fold_assets.curation.benchmarks.search import Search
-from fold_assets.curation.rejudging import revisions
+from fold_assets.curation.quoting.search import Search
+from fold_assets.curation.settling.change import Change
+from fold_assets.curation.settling.settle import settle
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.readers import Input, InputError, ReadOptions
-from fold_assets.store import benchmarks, ledger, quotes, standing
+from fold_assets.store import benchmarks, quotes, standing
 from fold_assets.store.benchmarks import Benchmark
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import Entry
@@ -68,25 +68,19 @@ def register(
         named[(same or read).number] = same or read
     if skipped and not named:
         raise InputError(*skipped[0])
-    if not added:
-        return Registration(None, list(named.values()), skipped, superseded)
-
-    proofs = _quoting(keeper, Search.of(store, added))
-    revised = _displace(keeper, proofs["doc"].to_numpy())
-    details = {
-        "benchmarks": [each.stated() for each in added],
-        "displaced": len(rejudging.changed(revised, "exclude")),
-        "readmitted": len(rejudging.changed(revised, "insert")),
-        **quotes.details(proofs),
-    }
-    # Once the ledger has an entry, a missing index counts as damage.
-    keeper.sync()
-    with store.transaction():
-        entry = ledger.append(store, "benchmark", details, revisions=revised)
-        benchmarks.record(store, entry.entry, added)
-        quotes.record(store, entry.entry, proofs)
-    keeper.sync()
+    entry = put_in_force(keeper, added) if added else None
     return Registration(entry, list(named.values()), skipped, superseded)
+
+
+def put_in_force(keeper: IndexKeeper, added: list[Benchmark]) -> Entry:
+    """Settle benchmarks whose passages are saved, holding out the documents that quote them."""
+    change = Change(
+        "benchmark",
+        {"benchmarks": [each.stated() for each in added]},
+        quotes=_quoting(keeper, Search.of(keeper.store, added)),
+        record=lambda connection, entry: benchmarks.record(connection, entry, added),
+    )
+    return settle(keeper, change)[0]
 
 
 def _read(
@@ -177,16 +171,3 @@ def _quoting(keeper: IndexKeeper, search: Search) -> pa.Table:
     better = np.ones(len(proofs), np.bool_)
     better[new] = proofs["overlap"].to_numpy()[new] > earlier["overlap"].to_numpy()[old]
     return proofs.filter(better)
-
-
-def _displace(keeper: IndexKeeper, docs: standing.Docs) -> pa.Table:
-    with keeper.store.connect():
-        leaving = standing.indexed(keeper.store, docs)
-        orphans = np.setdiff1d(standing.duplicates_of(keeper.store, leaving), docs)
-    return pa.concat_tables(
-        [
-            revisions(leaving, "contaminated", "exclude"),
-            revisions(np.setdiff1d(docs, leaving), "contaminated"),
-            rejudging.judge_again(keeper, orphans, leaving, NO_DOCS),
-        ]
-    )

@@ -5,18 +5,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from fold_assets.curation import rejudging, selection
-from fold_assets.curation.benchmarks.search import Search
-from fold_assets.curation.rejudging import revisions
+from fold_assets.curation.settling.change import Change
+from fold_assets.curation.settling.settle import preview, settle
+from fold_assets.curation.takedowns import selection
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.readers.inputs import storable_name
-from fold_assets.store import benchmarks, ledger, quotes, standing
+from fold_assets.store import benchmarks, quotes, standing
 from fold_assets.store.benchmarks import Benchmark
-from fold_assets.store.standing import NO_DOCS
+from fold_assets.store.holds import QUOTATION
 from fold_assets.store.store import Store
 
 EXAMPLES = 10
@@ -41,48 +39,38 @@ def is_benchmark(store: Store, path: str) -> bool:
         return True
 
 
-def withdraw(keeper: IndexKeeper, names: Sequence[str]) -> dict[str, Any]:
+def withdraw(keeper: IndexKeeper, names: Sequence[str], *, dry_run: bool = False) -> dict[str, Any]:
     """Returns the report. Doing it again changes nothing."""
     with keeper.store.connect():
         in_force = benchmarks.in_force(keeper.store)
         named = [each for name in names for each in _named(keeper.store, in_force, name)]
-    return withdraw_numbered(keeper, sorted({each.number for each in named}))
+    return withdraw_numbered(keeper, sorted({each.number for each in named}), dry_run=dry_run)
 
 
-def withdraw_numbered(keeper: IndexKeeper, numbers: list[int]) -> dict[str, Any]:
+def withdraw_numbered(
+    keeper: IndexKeeper, numbers: list[int], *, dry_run: bool = False
+) -> dict[str, Any]:
     """Withdraw the benchmarks with these numbers, which are in force, and return the report."""
-    store, workers = keeper.store, keeper.workers
+    store = keeper.store
     with store.connect():
         in_force, proofs = benchmarks.in_force(store), quotes.current(store)
-    if not numbers:
-        keeper.sync()
-        return {"entry": None, "benchmarks": [], "judged_again": 0, "readmitted": []}
-    docs = proofs["doc"].filter(pc.is_in(proofs["benchmark"], pa.array(numbers))).to_numpy()
-    proofs = quotes.QUOTES.empty_table()
-    if len(docs) and (staying := [each for each in in_force if each.number not in numbers]):
-        search = Search.of(store, staying)
-        proofs = search.in_documents(store, docs, workers, "Searching for other quotations")
-    still = proofs["doc"].to_numpy()
-    freed = np.setdiff1d(docs, still)
-    # Of a conversation, only a turn that is not compared may have had words.
-    with keeper.signed(freed) as signatures:
-        blank = signatures.blank.copy()
-    judged = rejudging.judge_again(keeper, freed[~blank], NO_DOCS, NO_DOCS)
-    revised = [revisions(still, "contaminated"), revisions(freed[blank], "blank"), judged]
-    readmitted = np.sort(rejudging.changed(judged, "insert"))
-    details = {"benchmarks": numbers, "readmitted": len(readmitted), **quotes.details(proofs)}
-    with store.transaction():
-        entry = ledger.append(
-            store, "benchmark_withdrawal", details, revisions=pa.concat_tables(revised)
-        )
-        benchmarks.record_withdrawal(store, entry.entry, numbers)
-        quotes.record(store, entry.entry, proofs)
-    keeper.sync()
+    change = Change(
+        "benchmark_withdrawal",
+        {"benchmarks": numbers},
+        lifts={QUOTATION: proofs["doc"].to_numpy()[np.isin(proofs["benchmark"], numbers)]},
+        benchmarks=[each for each in in_force if each.number not in numbers],
+        record=lambda connection, entry: benchmarks.record_withdrawal(connection, entry, numbers),
+    )
+    entry, outcome = (
+        settle(keeper, change) if numbers and not dry_run else (None, preview(keeper, change))
+    )
     return {
-        "entry": entry.entry,
+        "entry": entry.entry if entry else None,
+        "dry_run": dry_run,
         "benchmarks": [each.name for each in in_force if each.number in numbers],
-        "judged_again": len(freed),
-        "readmitted": standing.described(store, readmitted),
+        "judged_again": len(outcome.judged_again),
+        "readmitted": standing.described(store, outcome.readmitted),
+        "by_input": standing.by_input(store, outcome.withdrawn, outcome.readmitted),
     }
 
 

@@ -18,6 +18,7 @@ from fold_assets.cluster.work import Cluster
 from fold_assets.common.keep_rule import KeepRule
 from fold_assets.common.progress import Advance, Progress, silent
 from fold_assets.common.threads import ahead
+from fold_assets.curation.takedowns.returning import erase_purged
 from fold_assets.cycle.intake.by_tasks import ReadByTasks
 from fold_assets.cycle.intake.datasets import origin_of
 from fold_assets.cycle.intake.downloads import Downloads
@@ -296,6 +297,7 @@ class Intake:
                 )
                 if together:
                     together(cycles)
+            erase_purged(self.store, cycles)
             yield cycles
 
 

@@ -107,11 +107,7 @@ class Repeats:
 
     def _stays_out(self, file: Input, replaced: Source) -> bool:
         """An old version does not undo its correction, nor does its copy undo a takedown."""
-        query = f"""SELECT count(*) FROM documents
-                    WHERE source = ? AND doc IN ({deliveries.TAKEN_DOWN})"""
-        with self._store.connect() as connection:
-            taken_down = scalar(connection, query, replaced.source)
-        if file.location != replaced.location and not taken_down:
+        if file.location != replaced.location:
             return False
         log.warning(
             "%s has content that was replaced, so it stays out; --replace takes it in again",

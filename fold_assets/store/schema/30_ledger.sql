@@ -38,13 +38,6 @@ CREATE TABLE revisions (
     index_change VARCHAR  -- 'insert', 'exclude' or NULL
 );
 
--- Documents whose text is gone. The shingles stay only where the index still needs them.
-CREATE TABLE purged (
-    entry INTEGER NOT NULL,
-    doc BIGINT NOT NULL,
-    shingles UBIGINT[]
-);
-
 -- An exact copy, the heir, displaced `doc` and inherited its duplicates. See successions.py.
 CREATE TABLE successions (
     entry INTEGER NOT NULL,
@@ -52,19 +45,6 @@ CREATE TABLE successions (
     heir BIGINT NOT NULL,
     line BIGINT NOT NULL  -- the first heir of the copies that followed each other without a break
 );
-
--- A delivery's documents that were taken down before, noted ahead of their cycle's commit.
-CREATE TABLE barred (
-    cycle INTEGER NOT NULL,
-    delivery INTEGER NOT NULL,  -- its first cycle
-    doc BIGINT NOT NULL
-);
-
--- Those that may stand as admitted, because the entry that finishes their delivery is yet to come.
-CREATE MACRO awaiting_takedown() AS TABLE
-SELECT delivery, doc FROM barred b
-SEMI JOIN ledger own ON own.cycle = b.cycle
-ANTI JOIN ledger closing ON (closing.details ->> 'finishes')::INTEGER = b.delivery;
 
 CREATE MACRO decisions_at(last_entry) AS TABLE
 WITH recorded AS (

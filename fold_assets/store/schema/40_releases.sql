@@ -1,4 +1,5 @@
--- A row is written once every shard is, and before the release's folder is complete.
+-- A row is written once every shard is, and before the release's folder is complete. Until it is
+-- `published`, it binds nothing.
 CREATE TABLE releases (
     number INTEGER PRIMARY KEY,
     name VARCHAR NOT NULL UNIQUE,
@@ -11,3 +12,7 @@ CREATE TABLE releases (
     published BOOLEAN NOT NULL,
     manifest VARCHAR NOT NULL  -- JSON
 );
+
+-- What an annotated release leaves out although its twin is admitted: a duplicate that is also the
+-- twin of a document that keeps twins out, or a blank among references.
+CREATE TABLE withheld (release VARCHAR NOT NULL, doc BIGINT NOT NULL);

@@ -81,5 +81,4 @@ WITH texts AS (
 SELECT d.doc, d.id, t.text, d.cycle, d.source, d.row
 FROM texts t
 JOIN decisions d ON d.doc = t.doc
-ANTI JOIN awaiting_takedown() barred ON barred.doc = t.doc
 WHERE d.decision = 'admitted' AND t.filename IN (SELECT store_folder() || path FROM segments);

@@ -10,7 +10,7 @@ from quoting import words
 from fold_assets import Corpus
 from fold_assets.curation.benchmarks.choosing import choose
 from fold_assets.curation.benchmarks.items import ItemFinder
-from fold_assets.curation.benchmarks.search import searchable
+from fold_assets.curation.quoting.search import searchable
 from fold_native.errors import FoldError
 
 STEM, SHORT = words(16, "stem"), "why is slate so flat"

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from fold_assets.curation.benchmarks.texts import ITS_SPACES, PLACEHOLDER, each_document
+from fold_assets.curation.quoting.texts import ITS_SPACES, PLACEHOLDER, each_document
 from fold_assets.errors import StoreError
 from fold_assets.store import benchmarks, quotes, segments
 from fold_assets.store.database import scalar

@@ -1,6 +1,7 @@
 """From the ids and the inputs that a user names to the store's documents."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +14,12 @@ from fold_assets.common import hashing
 from fold_assets.errors import OrderError, StoreError
 from fold_assets.readers.inputs import storable_name
 from fold_assets.readers.remote import is_remote, redact
-from fold_assets.store import cycles, segments, sources
+from fold_assets.store import cycles, segments, sources, takedowns
 from fold_assets.store.database import records
 from fold_assets.store.standing import Docs
 from fold_assets.store.store import Store
+
+LISTED = 5
 
 
 @dataclass(frozen=True)
@@ -28,30 +31,45 @@ class Selection:
     """The ids that several documents have, and how many."""
 
 
-def select(store: Store, ids: Sequence[str] | None, paths: Sequence[str] = ()) -> Selection:
-    """The documents that have any of `ids` (None for any id) in any of `paths` (or anywhere)."""
-    within = sorted({source for path in paths for source in sources_at(store, path)})
+def select(
+    store: Store, ids: Sequence[str] | None, paths: Sequence[str], *, all_matches: bool
+) -> Selection:
+    """Find the documents with any of `ids` (None for any id) in any of `paths` (or anywhere)."""
+    groups = [sources_at(store, path) for path in paths]
+    within = sorted({source for group in groups for source in group})
     wanted = pa.array(dict.fromkeys(map(storable_name, ids or ())).keys(), pa.string())
     _refuse_pending(store, None if ids is None else wanted, within)
-    conditions = ["cycle IN (SELECT cycle FROM ledger)"]
-    if ids is not None:
-        conditions.append("id IN (SELECT id FROM wanted)")
-    if within:
-        conditions.append("source IN (SELECT source FROM chosen)")
-    rows = f"(SELECT doc, id FROM documents WHERE {' AND '.join(conditions)})"
-    counts: dict[str, int] = {}
+    query = f"""SELECT doc, source, id FROM documents WHERE cycle IN (SELECT cycle FROM ledger)
+                AND ({ids is None} OR id IN (FROM wanted))
+                AND ({not paths} OR source IN (SELECT unnest(?::INTEGER[])))"""
     with store.connect() as connection:
         connection.register("wanted", pa.table({"id": wanted}))
-        connection.register("chosen", pa.table({"source": pa.array(within, pa.int32())}))
-        docs = connection.execute(f"SELECT doc FROM {rows}").fetchnumpy()["doc"]
-        if ids is not None:
-            query = f"SELECT id, count(*) FROM {rows} GROUP BY id ORDER BY min(doc)"
-            counts = dict(connection.execute(query).fetchall())
-    return Selection(
-        np.sort(np.asarray(docs, np.int64)),
-        [id_ for id_ in wanted.to_pylist() if id_ not in counts],
-        {id_: count for id_, count in counts.items() if count > 1},
-    )
+        columns = "doc, source" if ids is None else "*"
+        query = f"SELECT {columns} FROM ({query}) ORDER BY doc"
+        found = connection.sql(query, params=[within]).to_arrow_table()
+    docs = found["doc"].to_numpy()
+    if ids is None:
+        return Selection(docs, [], {})
+    counts = Counter[str](found["id"].to_pylist())
+    repeated = {id_: count for id_, count in counts.items() if count > 1}
+    if repeated and not all_matches:
+        for own in [docs[np.isin(found["source"], group)] for group in groups] or [docs]:
+            _refuse_ambiguous(takedowns.ambiguous_ids(store, own))
+    return Selection(docs, [id_ for id_ in wanted.to_pylist() if id_ not in counts], repeated)
+
+
+def _refuse_ambiguous(inputs_by_id: dict[str, list[str]]) -> None:
+    if inputs_by_id:
+        listed = [f"{id_!r} in {_some(inputs, ' and ')}" for id_, inputs in inputs_by_id.items()]
+        raise StoreError(
+            f"an id names different texts in several inputs: {_some(listed, '; ')}. Nothing was "
+            "withdrawn: --source PATH says which input is meant, and --all-matches takes them all"
+        )
+
+
+def _some(items: list[str], separator: str) -> str:
+    more = [f"{len(items) - LISTED:,} more"] if len(items) > LISTED else []
+    return separator.join([*items[:LISTED], *more])
 
 
 def sources_at(store: Store, path: str) -> list[int]:

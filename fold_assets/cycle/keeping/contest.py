@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fold_assets.common.progress import Advance
-from fold_assets.curation.keeping.winners import Rows, Winners
+from fold_assets.curation.settling.change import Verdict
+from fold_assets.curation.settling.winners import Rows, Winners
 from fold_assets.store.standing import Docs
 from fold_native.batch import Matches
 from fold_native.signatures import Signatures
@@ -27,16 +28,6 @@ class Rivals:
     """Whether the twin is admitted, and the row outranks it."""
 
 
-@dataclass(frozen=True)
-class Outcome:
-    final: Matches
-    """The twin of each row that is a duplicate."""
-    displaced: Docs
-    """In ascending order."""
-    by: Matches
-    """For each of the displaced, the document that took its place."""
-
-
 def decide(
     winners: Winners,
     signatures: Signatures,
@@ -44,7 +35,7 @@ def decide(
     order: Rows,
     rivals: Rivals,
     advance: Advance,
-) -> Outcome:
+) -> Verdict:
     """Judge the rows `order` as if one after another, though in as few calls as that allows."""
     turn_of = np.empty(len(signatures), np.int64)
     turn_of[order] = np.arange(len(order))
@@ -78,7 +69,7 @@ def decide(
         name_twins(standing(here))
         advance(stop - start)
     won = displacing[displacing >= 0]
-    return Outcome(final, held[holder[won]], Matches(docs[rows[won]], similarity[won]))
+    return Verdict(final, held[holder[won]], Matches(docs[rows[won]], similarity[won]), winners)
 
 
 def _first_of_each(pairs: Rows, keys: Rows) -> Rows:

@@ -36,21 +36,35 @@ class Winners:
 
         A row that has a twin there already is passed over. `docs` has the document of every row.
         """
-        rows = rows[matches.twin[rows] < 0]
-        if self._judged + len(rows) > len(self._docs):
-            self._docs = np.resize(self._docs, 2 * (self._judged + len(rows)))
-        for part, copy in copied(signatures, rows):
-            numbers = np.arange(self._judged, self._judged + len(part))
-            self._docs[numbers] = docs[part]
-            self._judged += len(part)
+        for part, copy in copied(signatures, rows[matches.twin[rows] < 0]):
+            numbers = self._numbered(docs[part])
             found = self._index.admit(copy, numbers, ef=self._ef, threads=self._threads)
             lost = found.twin >= 0
             matches.twin[part[lost]] = self._docs[found.twin[lost]]
             matches.similarity[part[lost]] = found.similarity[lost]
 
+    def add(self, signatures: Signatures, docs: Docs, rows: Rows) -> None:
+        """Take these rows in without judging them."""
+        for part, copy in copied(signatures, rows):
+            self._index.insert(copy, self._numbered(docs[part]), ef=self._ef, threads=self._threads)
+
+    def have_twin(self, signatures: Signatures) -> NDArray[np.bool_]:
+        found = np.zeros(len(signatures), np.bool_)
+        for part, copy in copied(signatures, np.arange(len(signatures))):
+            found[part] = self._index.search(copy, ef=self._ef, threads=self._threads).twin >= 0
+        return found
+
+    def _numbered(self, docs: Docs) -> Rows:
+        numbers = np.arange(self._judged, self._judged + len(docs))
+        self._judged += len(docs)
+        if self._judged > len(self._docs):
+            self._docs = np.resize(self._docs, 2 * self._judged)
+        self._docs[numbers] = docs
+        return numbers
+
 
 @contextmanager
-def no_winners(keeper: IndexKeeper, ef: int) -> Iterator[Winners]:
+def temporary_index(keeper: IndexKeeper, ef: int) -> Iterator[Winners]:
     store = keeper.store
     with (
         scratch_folder(keeper) as folder,

@@ -6,9 +6,9 @@ import numpy as np
 
 from fold_assets.curation import crowds
 from fold_assets.curation.crowds import Pairs
-from fold_assets.curation.keeping.contest import Rivals
-from fold_assets.curation.keeping.ranks import ranks_of
-from fold_assets.curation.keeping.winners import Rows, copied
+from fold_assets.curation.settling.ranks import ranks_of
+from fold_assets.curation.settling.winners import Rows, copied
+from fold_assets.cycle.keeping.contest import Rivals
 from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import standing
 from fold_assets.store.standing import NO_DOCS, Docs

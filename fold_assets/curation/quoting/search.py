@@ -13,7 +13,7 @@ from fold_assets.cluster.workers import Workers
 from fold_assets.columns import TEXT_FIELDS
 from fold_assets.columns.strings import every_string, whole_texts
 from fold_assets.common.threads import in_order
-from fold_assets.curation.benchmarks.texts import ITS_SPACES, PLACEHOLDER, with_words
+from fold_assets.curation.quoting.texts import ITS_SPACES, PLACEHOLDER, with_words
 from fold_assets.index.signing import parts
 from fold_assets.store import benchmarks, segments
 from fold_assets.store.benchmarks import Benchmark

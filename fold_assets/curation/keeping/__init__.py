@@ -1,1 +1,0 @@
-"""Judging best first, for the stores that keep another twin than the first."""

@@ -1,0 +1,1 @@
+"""Finding the documents that quote a benchmark, and checking the proofs."""

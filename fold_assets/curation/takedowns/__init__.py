@@ -1,0 +1,1 @@
+"""Taking documents down, knowing them when they return, and purging their text."""

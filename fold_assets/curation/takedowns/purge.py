@@ -1,0 +1,119 @@
+"""Removing withdrawn documents' content from the store.
+
+The index forgets them first, while their text can still say what it holds of them. Then new
+segments are written beside the old ones, and one transaction swaps them. What follows it (deleting
+the old files) is done again by a purge of the same documents.
+"""
+
+import logging
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from fold_assets.common import hashing
+from fold_assets.index.keeper import IndexKeeper
+from fold_assets.store import (
+    earlier_readings,
+    ledger,
+    purged,
+    scratch,
+    segment_writer,
+    segments,
+    standing,
+    takedowns,
+)
+from fold_assets.store.database import insert
+from fold_assets.store.erasing import erased
+from fold_assets.store.standing import GIVEN, Docs
+from fold_assets.store.store import Store
+from fold_native.disk import sync
+from fold_native.spans import cut
+
+log = logging.getLogger("fold_dedup")
+
+SIGNED_BYTES = 8 << 20
+"""The text whose shingles are kept is signed in parts of this size."""
+
+
+def purge(keeper: IndexKeeper, known: pa.Table) -> int:
+    """Purge the withdrawn documents whose digests are `known`. Returns how many were not before."""
+    store = keeper.store
+    fresh = known.filter(~np.isin(known["doc"], purged.among(store, known["doc"].to_numpy())))
+    try:
+        if len(fresh):
+            _replace_segments(keeper, fresh.sort_by("doc"))
+    finally:
+        scratch.sweep_text(store)
+    sync(store.segments_dir)
+    keeper.sync()
+    return len(fresh)
+
+
+def _replace_segments(keeper: IndexKeeper, known: pa.Table) -> None:
+    store, docs = keeper.store, known["doc"].to_numpy()
+    barring = standing.indexed(store, docs)
+    keeper.erase(np.setdiff1d(docs, barring))
+    old, new = segments.holding(store, docs), []
+    with keeper.workers.progress("Purging", len(old)) as advance:
+        for segment in old:
+            new.append(erased(segment, docs))
+            advance(1)
+    with store.transaction() as connection:
+        number = head.entry + 1 if (head := ledger.head(store)) else 1
+        keep_shingles(keeper, number, barring, barring)
+        segment_writer.swap(store, old, new)
+        insert(connection, "purged", known, entry=number)
+        earlier_readings.forget_purged(connection)
+        ledger.append(store, "purge", purged.details(store, number))
+
+
+def keep_shingles(keeper: IndexKeeper, entry: int, docs: Docs, numbers: Docs) -> None:
+    """Store the shingles of `docs` under these `numbers`, so that they outlast the text."""
+    query = f"SELECT bytes FROM documents WHERE doc IN {GIVEN} ORDER BY doc"
+    sizes = standing.query_for_docs(keeper.store, docs, query)["bytes"].to_numpy()
+    with keeper.store.transaction() as connection:
+        for part in cut(sizes, SIGNED_BYTES):
+            with keeper.signed(docs[part]) as signatures:
+                purged.keep_shingles(connection, entry, numbers[part], signatures)
+
+
+def erase_pending(store: Store, docs: Docs) -> None:
+    """Purge documents of one cycle that is not committed, and so is not in the index."""
+    if not len(docs) or not len(docs := np.setdiff1d(docs, purged.among(store, docs))):
+        return
+    old, known = segments.holding(store, docs), takedowns.digests(store, docs)
+    new = [erased(segment, docs) for segment in old]
+    shutil.rmtree(scratch.signatures_dir(store, old[0].cycle), ignore_errors=True)
+    with store.transaction() as connection:
+        segment_writer.swap(store, old, new)
+        insert(connection, "purged", known)
+    # A sweep would also take the segments of an intake that is under way.
+    for segment in old:
+        segment.path.unlink()
+    sync(store.segments_dir)
+
+
+def clear_inbox(store: Store, docs: Docs) -> list[Path]:
+    """Delete the inbox's files that hold these documents. It moves them, so their content tells."""
+    query = f"""
+        SELECT size, sha256, bool_or(documents = held) AS whole FROM sources
+        JOIN (SELECT source, sum(documents) AS held FROM cycle_sources GROUP BY ALL) USING (source)
+        WHERE source IN (SELECT source FROM documents WHERE doc IN {GIVEN}) GROUP BY ALL"""
+    inputs = standing.query_for_docs(store, docs, query).to_pylist()
+    sizes, whole = {row["size"] for row in inputs}, {row["sha256"]: row["whole"] for row in inputs}
+    deleted = []
+    for path in sorted(store.inbox_dir.rglob("*")):
+        if not path.is_file() or path.stat().st_size not in sizes:
+            continue
+        sha256 = hashing.sha256(path)
+        if whole.get(sha256):
+            path.unlink()
+            sync(path.parent)
+            deleted.append(path)
+        elif sha256 in whole:
+            log.warning(
+                "%s still holds purged text. It stays, since the store has only part of it", path
+            )
+    return deleted

@@ -1,0 +1,164 @@
+"""A takedown from end to end: find the documents, settle it, purge them, and report."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from fold_assets.curation import crowds
+from fold_assets.curation.benchmarks import withdrawing
+from fold_assets.curation.settling.change import Change, Outcome, revisions
+from fold_assets.curation.settling.settle import preview, settle
+from fold_assets.curation.takedowns import purge, returning, selection
+from fold_assets.errors import StoreError
+from fold_assets.index.keeper import IndexKeeper
+from fold_assets.store import cycles, holds, purged, releases, standing, takedowns
+from fold_assets.store.holds import TAKEN_DOWN, WITH_DUPLICATES
+from fold_assets.store.standing import GIVEN, NO_DOCS, NOW, Docs
+from fold_assets.store.store import Store
+
+log = logging.getLogger("fold_dedup")
+
+EXAMPLES = 3
+
+
+@dataclass(frozen=True)
+class Takedown:
+    """The arguments of `Corpus.withdraw`. With `ids` of None, all documents of the sources go."""
+
+    ids: Sequence[str] | None
+    sources: Sequence[str]
+    benchmarks: Sequence[str]
+    with_duplicates: bool
+    purge: bool
+    skip_unknown: bool
+    all_matches: bool
+    dry_run: bool
+
+    @property
+    def of_text(self) -> bool:
+        """Whether it is about a text wherever that occurs, and not only about records."""
+        return self.purge and self.ids is not None
+
+
+def withdraw(keeper: IndexKeeper, asked: Takedown) -> dict[str, Any]:
+    """Withdraw documents or benchmarks, and return the report. Doing it again changes nothing."""
+    store, ids, sources = keeper.store, asked.ids, asked.sources
+    as_benchmarks = [path for path in sources if withdrawing.is_benchmark(store, path)]
+    if names := [*asked.benchmarks, *as_benchmarks]:
+        if ids is not None or sources != as_benchmarks or asked.with_duplicates or asked.purge:
+            raise StoreError("a benchmark is withdrawn by itself: whole, and without a purge")
+        return withdrawing.withdraw(keeper, names, dry_run=asked.dry_run)
+    if ids is None and not sources:
+        raise StoreError("name the documents to withdraw, by id or by input")
+    found = selection.select(store, ids, sources, all_matches=asked.all_matches)
+    if found.unknown and not asked.skip_unknown:
+        raise StoreError(_unknown(found.unknown, bool(sources)))
+
+    named, docs = _widened(store, asked, found.docs)
+    barring = _able_to_keep_twins_out(store, named) if asked.with_duplicates else NO_DOCS
+    known = takedowns.digests(store, docs)
+    rules = takedowns.Rules(known, purge=asked.purge, any_id=asked.of_text)
+    change = Change(
+        "withdrawal",
+        {"with_duplicates": asked.with_duplicates},
+        holds={TAKEN_DOWN: docs, WITH_DUPLICATES: barring},
+        record=rules.add,
+    )
+    with store.connect() as connection:
+        before, references = holds.among(store, docs), standing.decided(store, docs, "reference")
+        held = all(np.isin(own, before[reason]).all() for reason, own in change.holds.items())
+        is_new = not held or rules.are_new(connection)
+    entry, outcome = None, Outcome(revisions(NO_DOCS, "withdrawn"), NO_DOCS, NO_DOCS)
+    if asked.dry_run:
+        outcome = preview(keeper, change)
+    elif is_new:
+        entry, outcome = settle(keeper, change)
+
+    erased, deleted = 0, []
+    if asked.purge and asked.dry_run:
+        erased = len(docs) - len(purged.among(store, docs))
+    elif asked.purge and len(docs):
+        erased = purge.purge(keeper, known)
+        returning.erase_purged(store, cycles.pending(store))
+        deleted = purge.clear_inbox(store, docs)
+    twins = _admitted_twins(keeper, named, barring, docs, outcome)
+    with store.connect():
+        return {
+            "entry": entry.entry if entry else None,
+            "dry_run": asked.dry_run,
+            "named": len(found.docs),
+            "withdrawn": len(outcome.withdrawn),
+            "already_withdrawn": len(docs) - len(outcome.withdrawn),
+            "judged_again": len(outcome.judged_again),
+            "readmitted": standing.described(store, outcome.readmitted),
+            "by_input": standing.by_input(store, outcome.withdrawn, outcome.readmitted),
+            "admitted_twins": standing.described(store, twins),
+            "references": len(np.setdiff1d(references, barring)),
+            "keeping_twins_out": len(np.union1d(barring, before[WITH_DUPLICATES])),
+            "repeated_ids": found.repeated,
+            "unknown_ids": found.unknown,
+            "releases": releases.holding(store, docs),
+            "inputs": standing.locations(store, docs),
+            "purged": erased,
+            "deleted_files": list(map(str, deleted)),
+        }
+
+
+def _widened(store: Store, asked: Takedown, named: Docs) -> tuple[Docs, Docs]:
+    """Return the records that the command names, and all the documents that it takes."""
+    if asked.ids is not None:
+        # A made-up id changes with its file, so it names its text in the file's other versions.
+        query = f"FROM ({takedowns.RECORDS}) WHERE doc IN {GIVEN} AND NOT has_id"
+        if len(made_up := standing.select(store, named, query)):
+            named = np.union1d(
+                named, takedowns.in_other_versions(store, made_up, "FROM judgements")
+            )
+    docs = named
+    if asked.with_duplicates:
+        if store.within:
+            # `--within` kept these exact copies from being dropped for the named documents.
+            among = f"FROM {NOW} WHERE decision IN ('admitted', 'withdrawn')"
+            named = np.union1d(
+                named, standing.indexed(store, takedowns.copies(store, named, among))
+            )
+        # The copy of a duplicate was dropped for that one's twin, and not for it.
+        dropped = f"FROM {NOW} WHERE decision IN ('duplicate', 'withdrawn')"
+        copies = takedowns.copies(store, named, dropped)
+        docs = np.unique(np.concatenate([named, standing.ever_dropped_for(store, named), copies]))
+    if asked.of_text:
+        docs = np.union1d(docs, takedowns.copies(store, docs, "FROM judgements"))
+    return named, docs
+
+
+def _able_to_keep_twins_out(store: Store, named: Docs) -> Docs:
+    """Only the named documents do: a twin of a duplicate need not resemble any of them."""
+    barring = standing.with_shingles(store, named)
+    query = f"FROM purged JOIN documents USING (doc) WHERE doc IN {GIVEN} AND bytes > 0"
+    if count := len(standing.select(store, np.setdiff1d(named, barring), query)):
+        log.warning("Twins of purged documents cannot be kept out (%d named)", count)
+    return barring
+
+
+def _admitted_twins(
+    keeper: IndexKeeper, named: Docs, barring: Docs, taken: Docs, outcome: Outcome
+) -> Docs:
+    """Return the twins of the named documents that are admitted, and stay so."""
+    # A document that was admitted, and so needs no insertion, has no admitted twin.
+    entered = outcome.where(pc.field("index_change") == "insert")
+    unchecked = np.setdiff1d(barring, np.setdiff1d(outcome.withdrawn, entered))
+    found = (np.unique(twins) for _, twins, _ in crowds.searched(keeper, unchecked))
+    twins = np.concatenate([standing.ever_twins_of(keeper.store, named), *found])
+    return standing.decided(keeper.store, np.setdiff1d(twins, taken), "admitted")
+
+
+def _unknown(ids: list[str], narrowed: bool) -> str:
+    more = f" or {len(ids) - EXAMPLES:,} more" if len(ids) > EXAMPLES else ""
+    return (
+        f"no document {'of that input ' if narrowed else ''}has the id "
+        f"{', '.join(map(repr, ids[:EXAMPLES]))}{more}; nothing was withdrawn "
+        "(--skip-unknown withdraws the rest)"
+    )

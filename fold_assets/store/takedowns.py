@@ -1,0 +1,197 @@
+"""The rules of takedowns, and the queries that know a record or a text when it returns."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import repeat
+
+import numpy as np
+import pyarrow as pa
+
+from fold_assets.columns.media import MEDIA_KEY
+from fold_assets.store import segments, standing
+from fold_assets.store.database import Connection, scalar
+from fold_assets.store.migrations import SALT
+from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
+from fold_assets.store.store import Store
+
+RECORDS = """
+    SELECT doc, source, input, id, bytes, reference,
+           (id_field IS NOT NULL OR whole_file) AND NOT regexp_matches(id, '@[0-9a-f]{8}:[0-9]+$')
+           AS has_id
+    FROM documents d JOIN sources USING (source) JOIN registered_cycles c ON c.cycle = d.cycle
+    JOIN (SELECT source, place AS input FROM places WHERE turn = 0) USING (source)"""
+"""A query for each document's input and id. The gaps of an id field get made-up ids too."""
+
+_OWN_INPUT = """(SELECT t.*, source FROM (SELECT *, unnest(places) AS place FROM rules) t
+                 JOIN places USING (place) WHERE source IN (SELECT source FROM arrivals))"""
+# The ways in which a record returns: the rules that count, and what must be equal.
+_WAYS = (
+    ("rules", "id, {text}"),
+    ("rules WHERE any_id AND bytes > 0", "{text}"),
+    (f"{_OWN_INPUT} WHERE NOT has_id AND bytes > 0", "source, {text}"),
+    (f"{_OWN_INPUT} WHERE has_id", "source, id"),
+)
+
+
+def plain_digest(text: bytes, media_key: int) -> bytes:
+    """Return a value that only the same text with the same media has."""
+    return hashlib.sha256(b"%d " % media_key + text).digest()[:16]
+
+
+def salted(salt: str, plain: bytes) -> bytes:
+    return hashlib.sha256(salt.encode() + plain).digest()[:16]
+
+
+def digests(store: Store, docs: Docs) -> pa.Table:
+    """Return `doc` and the salted `digest` of each. That of a purged one was noted before."""
+    query = f"SELECT doc, digest FROM purged WHERE doc IN {GIVEN}"
+    found, salt = [standing.query_for_docs(store, docs, query)], store.meta(SALT)
+    docs = np.setdiff1d(docs, found[0]["doc"], assume_unique=True)
+    for segment in segments.holding(store, docs):
+        own = docs[
+            slice(*docs.searchsorted([segment.first_doc, segment.first_doc + segment.documents]))
+        ]
+        media = segment.twin_keys(own, [MEDIA_KEY])
+        keys = repeat(0) if media is None else iter(media.tolist())
+        texts = (rows["text"].cast(pa.large_binary()) for rows in segment.pick("text", own))
+        values = [
+            salted(salt, plain_digest(text or b"", next(keys)))
+            for column in texts
+            for text in column.to_pylist()
+        ]
+        found.append(pa.table([own, values], schema=found[0].schema))
+    return pa.concat_tables(found)
+
+
+@contextmanager
+def _with(store: Store, **tables: pa.Table) -> Iterator[Connection]:
+    with store.connect() as connection:
+        for name, table in tables.items():
+            connection.register(name, table)
+        yield connection
+        for name in tables:
+            connection.unregister(name)
+
+
+def copies(store: Store, docs: Docs, among: str, *, in_own_input: bool = False) -> Docs:
+    """Return the documents of the query `among` that have the text and media of one of `docs`."""
+    if not len(docs):
+        return NO_DOCS
+    scope = "input" if in_own_input else "true"
+    sized = f"SELECT doc, bytes, {scope} AS scope FROM ({RECORDS}) WHERE bytes > 0 AND doc IN"
+    sides = f"{sized} {GIVEN}", f"{sized} (SELECT doc FROM ({among})) AND doc NOT IN {GIVEN}"
+    # Only texts whose length is on both sides are read.
+    ours, theirs = (
+        standing.select(store, docs, f"FROM ({one}) SEMI JOIN ({other}) USING (bytes, scope)")
+        for one, other in (sides, sides[::-1])
+    )
+    if not len(theirs):
+        return NO_DOCS
+    known = f"SELECT doc, digest, {scope} AS scope FROM ({RECORDS}) JOIN"
+    with _with(store, ours=digests(store, ours), theirs=digests(store, theirs)):
+        query = f"""FROM ({known} theirs USING (doc))
+                    SEMI JOIN ({known} ours USING (doc)) USING (digest, scope)"""
+        return standing.select(store, NO_DOCS, query)
+
+
+def in_other_versions(store: Store, docs: Docs, among: str) -> Docs:
+    """Return the documents of `among` that are these records in other versions of their inputs."""
+    given = f"FROM ({RECORDS}) WHERE doc IN {GIVEN}"
+    query = f"""FROM ({RECORDS}) other WHERE doc IN (SELECT doc FROM ({among})) AND EXISTS (
+                    FROM ({given}) own WHERE own.has_id AND own.source <> other.source
+                    AND own.input = other.input AND own.id = other.id)"""
+    found = [standing.select(store, docs, query)]
+    query = f"""SELECT source, list(doc ORDER BY doc) FROM ({given} AND NOT has_id) WHERE input IN (
+                    SELECT place FROM places WHERE turn = 0 GROUP BY place HAVING count(*) > 1)
+                GROUP BY source"""
+    for source, own in zip(*standing.query_for_docs(store, docs, query).columns, strict=True):
+        others = f"FROM documents WHERE source <> {source} AND doc IN (SELECT doc FROM ({among}))"
+        found.append(copies(store, own.values.to_numpy(), others, in_own_input=True))
+    return np.unique(np.concatenate(found))
+
+
+def ambiguous_ids(store: Store, docs: Docs) -> dict[str, list[str]]:
+    """Return the ids that have several texts in several inputs among `docs`, with those inputs."""
+    query = f"""FROM ({RECORDS}) WHERE doc IN {GIVEN}
+                QUALIFY min(input) OVER (PARTITION BY id) <> max(input) OVER (PARTITION BY id)"""
+    if not len(spread := standing.select(store, docs, query)):
+        return {}
+    query = """
+        SELECT id, list(DISTINCT location ORDER BY location)
+        FROM known JOIN documents USING (doc) JOIN sources USING (source) GROUP BY id
+        HAVING count(DISTINCT coalesce(hex(digest), doc::VARCHAR)) > 1 ORDER BY min(doc)"""
+    with _with(store, known=digests(store, spread)) as connection:
+        return dict(connection.execute(query).fetchall())
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The rules for the documents whose digests are `known`."""
+
+    known: pa.Table
+    purge: bool
+    any_id: bool
+
+    def are_new(self, connection: Connection) -> bool:
+        """Say whether the store lacks any of them."""
+        connection.register("known", self.known)
+        return bool(scalar(connection, f"SELECT EXISTS ({self._lacking()})"))
+
+    def add(self, connection: Connection, entry: int) -> None:
+        connection.register("known", self.known)
+        rows = f"SELECT *, {entry:d} AS entry FROM ({self._lacking()})"
+        connection.execute(f"INSERT INTO takedowns BY NAME {rows}")
+
+    def _lacking(self) -> str:
+        return f"""
+            SELECT w.* FROM (
+                SELECT places, id, has_id, digest, bytes, reference,
+                       {self.purge} AS purge, {self.any_id} AS any_id
+                FROM known JOIN ({RECORDS}) USING (doc) JOIN (
+                    SELECT source, list(place ORDER BY turn, place) AS places FROM places
+                    GROUP BY source) USING (source)
+            ) w ANTI JOIN takedowns t
+            ON t.id = w.id AND t.digest IS NOT DISTINCT FROM w.digest AND t.reference = w.reference
+            AND t.places = w.places AND t.purge >= w.purge AND t.any_id >= w.any_id"""
+
+
+def exist(store: Store, *, purging: bool) -> bool:
+    with store.connect() as connection:
+        return bool(scalar(connection, f"SELECT 1 FROM takedowns WHERE purge >= {purging} LIMIT 1"))
+
+
+def returning(store: Store, arrivals: pa.Table, *, reference: bool) -> tuple[Docs, Docs]:
+    """Return the arrivals that a rule knows, and those of them that it purges.
+
+    `arrivals` has `doc`, `source`, `id` and `bytes`. A text is read only if its length fits a rule.
+    """
+
+    def matched(text: str, rows: pa.Table) -> pa.Table:
+        joins = (
+            f"""SELECT doc, purge FROM arrivals JOIN (
+                    SELECT {keys}, bool_or(purge) AS purge FROM {rules} GROUP BY ALL) USING ({keys})
+             """.format(text=text)
+            for rules, keys in _WAYS
+        )
+        query = f"""WITH rules AS (FROM takedowns WHERE purge OR reference = {reference})
+                    SELECT doc, bool_or(purge) AS purge FROM ({" UNION ALL ".join(joins)})
+                    GROUP BY doc ORDER BY doc"""
+        with _with(store, arrivals=rows) as connection:
+            return connection.sql(query).to_arrow_table()
+
+    if not len(suspects := matched("bytes", arrivals)["doc"].to_numpy()):
+        return NO_DOCS, NO_DOCS
+    found = matched("digest", arrivals.join(digests(store, suspects), "doc", None, "inner"))
+    docs = found["doc"].to_numpy()
+    return docs, docs[found["purge"].to_numpy()]
+
+
+def reused_ids(store: Store, cycles: list[int]) -> Docs:
+    """Return the documents of these cycles that have a takedown's id, and are other records."""
+    query = """FROM documents JOIN judgements USING (doc, cycle)
+               WHERE list_contains(?::INTEGER[], cycle) AND decision <> 'withdrawn'
+               AND id IN (SELECT id FROM takedowns WHERE has_id AND NOT reference)
+               AND cycle IN (SELECT cycle FROM registered_cycles WHERE NOT reference)"""
+    return standing.select(store, NO_DOCS, query, cycles)

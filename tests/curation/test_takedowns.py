@@ -1,0 +1,167 @@
+"""A takedown is a rule: it knows its record when that returns, and strikes no other."""
+
+import json
+import shutil
+
+import pyarrow as pa
+import pytest
+from stores import make_texts, register, write_jsonl
+
+from fold_assets import Corpus, FoldError
+from fold_assets.store import ledger, segments
+
+A, B, C, D, E = make_texts(5, twins=0)
+EDITED = f"{A} edited"
+
+
+@pytest.fixture
+def corpus(store):
+    return Corpus(store.root)
+
+
+@pytest.fixture
+def day(tmp_path):
+    return lambda number, *rows: write_jsonl(tmp_path / f"day{number}.jsonl", *rows)
+
+
+def texts(corpus):
+    return corpus.admitted().collect()["text"].to_list()
+
+
+def stored(store):
+    tables = (rows for segment in segments.of_cycles(store) for rows in segment.read(["text"]))
+    return [text for rows in tables for text in rows["text"].to_pylist()]
+
+
+def lines(path, *rows):
+    path.write_text("\n".join(rows))
+    return path
+
+
+@pytest.mark.parametrize("flags", [{"replace": True}, {"append": True}, {"force": True}])
+def test_a_record_stays_out_by_its_id_in_a_later_version_of_its_input(corpus, day, flags):
+    corpus.ingest(day(1, [A], "a"))
+    corpus.withdraw("a")
+    report = corpus.ingest(day(1, [C, D], "ad"), **flags)
+    assert (texts(corpus), report.taken_down, report.reused_ids) == ([D], 1, [])
+    assert corpus.verify().ok
+
+
+def test_elsewhere_it_takes_its_id_and_its_text_and_a_namesake_is_reported(corpus, day, caplog):
+    corpus.ingest(day(1, [A, B, C], "abc"))
+    corpus.withdraw(["a", "b", "c"])
+    report = corpus.ingest(pa.table({"id": ["a", "b", "z"], "text": [A, D, C]}))
+    assert (texts(corpus), report.taken_down) == ([D, C], 1)
+    assert [row.id for row in report.reused_ids] == ["b"]
+    assert "are other records" in caplog.text
+
+
+def test_a_record_without_an_id_is_known_by_its_text_in_its_own_input(corpus, tmp_path):
+    one, two = tmp_path / "one.txt", tmp_path / "two.txt"
+    corpus.ingest(lines(one, A, B), lines=True)
+    corpus.withdraw(corpus.admitted().collect()["id"][0], purge=False)
+    corpus.ingest(lines(one, C, B, A), lines=True, replace=True)
+    assert texts(corpus) == [C, B]
+    corpus.ingest(lines(two, A), lines=True)
+    assert texts(corpus) == [C, B, A]
+
+
+def test_a_made_up_id_of_an_old_release_names_the_row_in_the_current_version(corpus, tmp_path):
+    path = tmp_path / "one.txt"
+    corpus.ingest(lines(path, A, B), lines=True)
+    old_id = corpus.admitted().collect()["id"][0]
+    corpus.ingest(lines(path, C, A, B), lines=True, replace=True)
+    assert (corpus.withdraw(old_id).withdrawn, texts(corpus)) == (1, [C, B])
+
+
+def test_a_purge_by_id_takes_the_text_under_any_id_and_never_stores_it_again(corpus, store, day):
+    corpus.ingest(day(1, [A, A, EDITED], ["a", "copy", "edited"]))
+    register(store, day(2, [B, A], ["b", "pending"]))
+    assert corpus.withdraw("a", purge=True).purged == 2
+    register(store, day(3, [A, C], ["later", "c"]))
+    assert stored(store) == [None, None, EDITED, B, None, None, C]
+    corpus.ingest(day(4, [A], ["reference"]), reference=True)
+    assert (texts(corpus), stored(store)[-1]) == ([EDITED, B, C], None)
+    assert len(list(store.segments_dir.iterdir())) == 4
+    assert corpus.verify().ok
+
+
+def test_the_digest_of_a_text_is_another_in_each_store(tmp_path, day):
+    def digest(name):
+        corpus = Corpus(tmp_path / name)
+        corpus.ingest(day(1, [A], "a"))
+        corpus.withdraw("a", purge=True)
+        with corpus._store.connect() as connection:
+            return connection.sql("SELECT digest FROM takedowns").fetchall(), corpus.status()
+
+    (one, first), (two, second) = digest("one"), digest("two")
+    assert (one != two, first.ledger_hash) == (True, second.ledger_hash)
+
+
+def test_a_purge_by_source_lets_a_copy_from_elsewhere_stand_in(corpus, store, day):
+    corpus.ingest(path := day(1, [A, B], "ab"), day(2, [A], "x"))
+    corpus.withdraw(source=path, purge=True)
+    corpus.ingest(day(3, [B, B], "by"))
+    assert (texts(corpus), stored(store)) == ([A, B], [None, None, A, None, B])
+
+
+def test_a_file_that_left_a_delivery_returns_without_the_record(corpus, store, tmp_path):
+    one, two = tmp_path / "set/one.jsonl", tmp_path / "set/two.jsonl"
+    corpus.ingest(write_jsonl(one, [A, B], "12"), write_jsonl(two, [C], "1"), pack=True)
+    corpus.withdraw("1", source=one, purge=True)
+    one.unlink()
+    corpus.ingest(one.parent, replace=True)
+    write_jsonl(one, [EDITED, B], "12")
+    assert corpus.ingest(one.parent, replace=True).taken_down == 1
+    assert (texts(corpus), stored(store)[3]) == ([C, B], None)
+
+
+def test_a_copy_of_the_file_is_the_same_input(corpus, tmp_path):
+    corpus.ingest(path := lines(tmp_path / "one.txt", A, B), lines=True)
+    corpus.withdraw(corpus.admitted().collect()["id"][0])
+    corpus.ingest(shutil.copy(path, tmp_path / "copy.txt"), lines=True, force=True)
+    assert texts(corpus) == [B]
+
+
+def test_a_withdrawn_document_can_become_a_reference_and_the_reverse(corpus, day):
+    corpus.ingest(day(1, [A], "a"))
+    corpus.ingest(day(2, [B], "b"), reference=True)
+    corpus.withdraw(["a", "b"])
+    corpus.ingest(day(3, [A, C], "ac"), reference=True)
+    corpus.ingest(day(4, [B, D], "bd"))
+    decisions = corpus.decisions().collect()["decision"].to_list()
+    assert decisions[2:] == ["reference", "reference", "admitted", "admitted"]
+
+
+def test_an_id_with_one_text_in_several_inputs_or_several_in_one_is_clear(corpus, day):
+    corpus.ingest(day(1, [A, B, C], "abb"), day(2, [A, D], "ad"), pack=True)
+    assert corpus.withdraw(["a", "b"]).withdrawn == 4
+
+
+def test_a_dry_run_shows_by_input_what_the_withdrawal_then_does(corpus, cli, store, day):
+    corpus.ingest(path := day(1, [A, B], "ab"), day(2, [EDITED, C], "ec"))
+    before = ledger.head_hash(store), stored(store), texts(corpus)
+    assert cli("withdraw", "--source", path, "--purge", "--dry-run").stdout.splitlines() == [
+        "This is a dry run, so nothing was changed",
+        "Would withdraw 2 documents and readmit 1 document",
+        "  day1.jsonl: 2 would go, 0 would come back",
+        "  day2.jsonl: 0 would go, 1 would come back",
+        "Would purge 2 documents from the store",
+    ]
+    shown = json.loads(cli("withdraw", "--source", path, "--purge", "--dry-run", "--json").stdout)
+    assert (ledger.head_hash(store), stored(store), texts(corpus)) == before
+    assert corpus.withdraw(source=path, purge=True) == {**shown, "entry": 3, "dry_run": False}
+
+
+def test_a_withdrawal_first_finishes_a_correction_that_is_half_done(corpus, day):
+    def stop(_):
+        raise KeyboardInterrupt
+
+    corpus.ingest(day(1, [A], "a"), day(2, [B], "b"))
+    with pytest.raises(KeyboardInterrupt):
+        corpus.ingest(day(1, [C, D], "cd"), replace=True, cycle_size=1, on_cycle=stop)
+    assert texts(corpus) == [A, B]
+    with pytest.raises(FoldError, match="half done"):
+        corpus.withdraw("b", dry_run=True)
+    corpus.withdraw(["b", "d"])
+    assert texts(corpus) == [C]
