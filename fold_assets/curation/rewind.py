@@ -91,7 +91,7 @@ def apply(keeper: IndexKeeper, rewind: Rewind) -> None:
                 settle(keeper, takedown)
             if cut.cycle and cycles.get(store, cut.cycle).committed:
                 corrections.finish(keeper, cut.cycle)
-            repair(keeper)
+            repair(keeper, rewound=True)
             for entry, added in later:
                 if added:
                     registering.put_in_force(keeper, added)

@@ -11,7 +11,6 @@ from readers.samples import jsonl
 from stores import decisions, make_texts, write_jsonl
 
 from fold_assets import Corpus, FoldError
-from fold_assets.curation import corrections
 from fold_assets.cycle import admit
 from fold_assets.store import segments, standing
 
@@ -159,22 +158,21 @@ def test_a_purge_spares_another_file_s_row_of_the_same_length(corpus, store, tmp
     assert texts(corpus) == [C, B[:200], D]
 
 
-def test_frames_and_the_view_lack_the_taken_down_while_a_correction_is_under_way(
-    corpus, store, tmp_path
-):
-    path, seen, viewed = tmp_path / "day.jsonl", [], []
-    corpus.ingest(write_jsonl(path, [A], "a"))
+def test_readers_see_a_correction_only_once_it_is_whole(corpus, store, tmp_path):
+    path, seen = tmp_path / "day.jsonl", []
+    corpus.ingest(write_jsonl(path, [A, D], "ad"))
     corpus.withdraw("a", purge=True)
     write_jsonl(path, [A, B, C], "abc")
 
-    def look(_):
-        seen.append(corpus.admitted())
+    def look(counts):
         with store.connect() as connection:
-            viewed.append(connection.sql("SELECT text FROM corpus ORDER BY doc").fetchall())
+            viewed = connection.sql("SELECT text FROM corpus ORDER BY doc").fetchall()
+        assert [text for (text,) in viewed] == texts(corpus)
+        own = corpus.admitted(counts.cycle).collect()["text"].to_list()
+        seen.append((texts(corpus), corpus.status().admitted, own))
 
     corpus.ingest(path, replace=True, cycle_size=2, on_cycle=look)
-    assert [frame.collect()["text"].to_list() for frame in seen] == [[B], [B, C]]
-    assert viewed == [[(B,)], [(B,), (C,)]]
+    assert seen == [([D], 1, [B]), ([B, C], 2, [C])]
 
 
 def test_a_rewind_to_a_correction_leaves_it_whole_and_its_release(corpus, tmp_path):
@@ -188,19 +186,12 @@ def test_a_rewind_to_a_correction_leaves_it_whole_and_its_release(corpus, tmp_pa
     assert (corpus.status().ledger_hash, texts(corpus)) == (before, [edit(B, "copy"), A])
 
 
-def test_ingest_finishes_a_correction_that_a_crashed_rewind_cut_short(
-    corpus, tmp_path, monkeypatch
-):
+def test_a_rewind_into_a_correction_finishes_what_stays_of_it(corpus, tmp_path):
     path = tmp_path / "day.jsonl"
-    corpus.ingest(write_jsonl(path, [A]))
+    corpus.ingest(write_jsonl(path, [A]), write_jsonl(tmp_path / "other.jsonl", [edit(A, "copy")]))
     corpus.ingest(write_jsonl(path, [B, C]), replace=True, cycle_size=1)
-    with monkeypatch.context() as patch:
-        patch.setattr(corrections, "finish", lambda *_: 1 / 0)
-        with pytest.raises(ZeroDivisionError):
-            corpus.rewind(2)
-    assert "half done" in corpus.verify().problems[0]
-    corpus.ingest()
-    assert (corpus.verify().problems, texts(corpus)) == ([], [B])
+    corpus.rewind(3)
+    assert (corpus.verify().problems, texts(corpus)) == ([], [edit(A, "copy"), B])
 
 
 def test_a_crash_midway_is_finished_by_the_next_run_or_undone_by_a_rewind(
@@ -211,18 +202,19 @@ def test_a_crash_midway_is_finished_by_the_next_run_or_undone_by_a_rewind(
             patch.setattr(module, name, lambda *_: 1 / 0)
             with pytest.raises(ZeroDivisionError):
                 corpus.ingest(path, replace=True)
-        assert "half done" in corpus.verify().problems[0]
+        assert (corpus.verify().problems, texts(corpus)) == ([], [A, B])
         with pytest.raises(FoldError, match="half done"):
             corpus.release("v1")
 
     path = write_jsonl(tmp_path / "day1.jsonl", [A, B])
     corpus.ingest(path, write_jsonl(tmp_path / "day2.jsonl", [edit(B, "copy")]), pack=True)
     write_jsonl(path, [edit(A, "new")])
-    crash(admit, "_commit")
-    corpus.rewind(pending=True)
-    assert texts(corpus) == [A, B]
+    for step in ((admit, "settle"), (standing, "orphans")):
+        crash(*step)
+        corpus.rewind(pending=True)
+        assert (texts(corpus), corpus.status().pending_cycles) == ([A, B], 0)
 
-    crash(standing, "duplicates_of")
+    crash(standing, "orphans")
     corpus.ingest()
     assert texts(corpus) == [edit(B, "copy"), edit(A, "new")]
     assert corpus.verify().ok
@@ -255,27 +247,11 @@ def test_a_purge_that_a_resumed_correction_repeats_spares_the_next_input(
     corpus.ingest(path)
     corpus.withdraw("day-0", purge=True)
     with monkeypatch.context() as patch:
-        patch.setattr(admit, "_commit", lambda *_: 1 / 0)
+        patch.setattr(admit, "settle", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             corpus.ingest(write_jsonl(path, [A, C]), replace=True)
     corpus.ingest(pl.DataFrame({"text": [D]}))
     assert texts(corpus) == [C, D]
-
-
-def test_dropping_a_half_done_correction_never_undoes_a_later_withdrawal(
-    corpus, tmp_path, monkeypatch
-):
-    path = write_jsonl(tmp_path / "day1.jsonl", [A])
-    corpus.ingest(path, write_jsonl(tmp_path / "day2.jsonl", [B], "b"), pack=True)
-    with monkeypatch.context() as patch:
-        patch.setattr(admit, "_commit", lambda *_: 1 / 0)
-        with pytest.raises(ZeroDivisionError):
-            corpus.ingest(write_jsonl(path, [C]), replace=True)
-    corpus.withdraw("b")
-    with pytest.raises(FoldError, match=r"would also undo ledger entry 3 \(withdrawal\)"):
-        corpus.rewind(pending=True)
-    corpus.ingest()
-    assert texts(corpus) == [C]
 
 
 def test_replacing_some_members_of_an_archive_leaves_the_others(corpus, tmp_path):

@@ -48,7 +48,7 @@ def test_nor_is_a_cycle_that_drops_a_document_for_a_duplicate(store, monkeypatch
 
     with monkeypatch.context() as patch:
         patch.setattr(Index, "admit", admit)
-        with pytest.raises(FoldError, match="without a twin.*rewind --pending"):
+        with pytest.raises(FoldError, match=r"without a twin.*rewind --pending"):
             add(store, "a1", "b0")
     assert_sound(store)
     Corpus(store.root).ingest()

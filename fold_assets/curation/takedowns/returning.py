@@ -22,16 +22,23 @@ _COLUMNS = pa.schema(
 )
 
 
+def known(store: Store, docs: Docs, *, reference: bool) -> tuple[Docs, Docs]:
+    """Return those of `docs` that a takedown knows, and those of them that it purges."""
+    tables = segments.stream(store, docs, _COLUMNS.names)
+    rows = [table.select(_COLUMNS.names).cast(_COLUMNS) for table in tables]
+    if not rows:
+        return NO_DOCS, NO_DOCS
+    return takedowns.returning(store, pa.concat_tables(rows), reference=reference)
+
+
 def screen(store: Store, cycle: Cycle) -> Docs:
     """Return the documents that a takedown knows. The text of those that it purged is erased."""
     found = [NO_DOCS]
     spans = windows(cycle.stop_doc, cycle.first_doc, ROWS_AT_ONCE)
     for span in spans if takedowns.exist(store, purging=False) else ():
-        tables = segments.stream(store, np.arange(span.start, span.stop), _COLUMNS.names)
-        rows = pa.concat_tables(table.select(_COLUMNS.names).cast(_COLUMNS) for table in tables)
-        known, to_erase = takedowns.returning(store, rows, reference=cycle.reference)
+        docs, to_erase = known(store, np.arange(span.start, span.stop), reference=cycle.reference)
         purge.erase_pending(store, to_erase)
-        found.append(known)
+        found.append(docs)
     # A document without its text stays out even if a rewind has undone the rule.
     query = f"FROM purged WHERE doc >= {cycle.first_doc:d} AND doc < {cycle.stop_doc:d}"
     return np.union1d(np.concatenate(found), standing.select(store, NO_DOCS, query))
