@@ -27,7 +27,7 @@ from fold_assets.store import (
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import Connection
 from fold_assets.store.deliveries import BEGINS, FINISHES
-from fold_assets.store.holds import TAKEN_DOWN, WITH_DUPLICATES
+from fold_assets.store.holds import WITH_DUPLICATES
 from fold_assets.store.ledger import Entry
 from fold_assets.store.store import Store
 from fold_assets.store.truncation import Cut
@@ -107,7 +107,7 @@ def apply(keeper: IndexKeeper, rewind: Rewind) -> None:
 def _later_takedowns(keeper: IndexKeeper, cut: Cut) -> Change:
     """Return them all as one change. A document that goes leaves its shingles, if it needs them."""
     store = keeper.store
-    later = {why: holds.since(store, cut.entry, why) for why in (TAKEN_DOWN, WITH_DUPLICATES)}
+    later = {why: holds.since(store, cut.entry, why) for why in holds.OF_TAKEDOWNS}
     going = later[WITH_DUPLICATES][later[WITH_DUPLICATES] >= cut.stop_doc]
     numbers = purged.without_a_cycle(store).min(initial=0) - 1 - np.arange(len(going))
     purge.keep_shingles(keeper, cut.entry + 1, going, numbers)

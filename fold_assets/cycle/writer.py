@@ -8,6 +8,7 @@ from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Progress, silent
 from fold_assets.curation.quoting.search import KeptSearch
 from fold_assets.curation.repair import repair
+from fold_assets.curation.takedowns.withdrawal import finish_purge
 from fold_assets.index import conversion
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import scratch
@@ -39,4 +40,5 @@ def writing(
             scratch.sweep(store)
             conversion.convert(keeper)
             repair(keeper)
+            finish_purge(keeper)
             yield Writer(store, workers, keeper, KeptSearch(store))

@@ -16,10 +16,14 @@ from fold_assets.store.store import Store
 TAKEN_DOWN, SUPERSEDED, REFERENCE, QUOTATION = "taken_down", "superseded", "reference", "quotation"
 WITH_DUPLICATES = "with_duplicates"
 """This hold joins TAKEN_DOWN for a document that stays in the index, to keep its twins out."""
+PURGE = "purge"
+"""This hold joins TAKEN_DOWN for a document whose text must go."""
+OF_TAKEDOWNS = (TAKEN_DOWN, WITH_DUPLICATES, PURGE)
 
 STANDING = {
     WITH_DUPLICATES: ("withdrawn", True),
     TAKEN_DOWN: ("withdrawn", False),
+    PURGE: ("withdrawn", False),
     SUPERSEDED: ("withdrawn", False),
     REFERENCE: ("reference", True),
     QUOTATION: ("contaminated", False),

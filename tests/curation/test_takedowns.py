@@ -8,6 +8,7 @@ import pytest
 from stores import make_texts, register, write_jsonl
 
 from fold_assets import Corpus, FoldError
+from fold_assets.curation.takedowns import purge
 from fold_assets.store import ledger, segments
 
 A, B, C, D, E = make_texts(5, twins=0)
@@ -84,6 +85,17 @@ def test_a_purge_by_id_takes_the_text_under_any_id_and_never_stores_it_again(cor
     assert (texts(corpus), stored(store)[-1]) == ([EDITED, B, C], None)
     assert len(list(store.segments_dir.iterdir())) == 4
     assert corpus.verify().ok
+
+
+def test_the_next_writer_finishes_a_purge_that_was_cut_short(corpus, store, day, monkeypatch):
+    corpus.ingest(day(1, [A, B], "ab"))
+    with monkeypatch.context() as patch:
+        patch.setattr(purge, "purge", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            corpus.withdraw("a", purge=True)
+    assert (texts(corpus), stored(store)) == ([B], [A, B])
+    corpus.ingest()
+    assert stored(store) == [None, B]
 
 
 def test_the_digest_of_a_text_is_another_in_each_store(tmp_path, day):

@@ -1,8 +1,9 @@
 """Stores of formats 1 and 2, with takedowns, corrections and pending cycles, open and go on.
 
-In the one of format 2, a0 and a line of lines.txt were withdrawn, b0 was purged, c0 was purged with
-its duplicates, and the duplicate d10 was withdrawn with its own. g0 was withdrawn and ingested again.
-A correction of one.jsonl is half done: it has admitted a0 once more, and b0 is in its pending cycle.
+In the one of format 2, a0 and a line of lines.txt were withdrawn, b0 was purged, c0 was purged
+with its duplicates, and the duplicate d10 was withdrawn with its own. g0 was withdrawn and ingested
+again. A correction of one.jsonl is half done: it has admitted a0 once more, and b0 is in its
+pending cycle.
 """
 
 import pyarrow as pa
@@ -15,7 +16,7 @@ from fold_assets import Corpus
 from fold_assets.store import segments
 
 BEFORE = ["d0", "lines.txt@f7b39957:2", "f0", "h0", "g0", "i0", "e1"]
-AFTER = ["lines.txt@f7b39957:2", "f0", "h0", "g0", "i0", "e1", "d3", "n0", "o0"]
+AFTER = ["lines.txt@f7b39957:2", "f0", "h0", "g0", "i0", "e1", "n0", "o0"]
 
 
 @pytest.fixture
@@ -64,9 +65,9 @@ def test_its_takedowns_hold_for_what_comes_later(store, tmp_path):
 def test_a_change_adds_to_its_annotated_release_as_that_was_cut(store):
     Corpus(store.root).ingest()
     change = released.cut(store, "change", since="annotated", annotate=True)
-    # d3 had another twin then, and the copy of d10 was left out.
+    # It held d3, which is now a duplicate of d10, and had left out the copy of d10.
     assert released.ids(change, "withdrawn") == ["d0", "d3"]
-    assert released.ids(change) == ["d3", "n0", "o0"]
+    assert released.ids(change) == ["n0", "o0"]
 
 
 def test_a_rewind_drops_the_correction_or_cuts_it_short(store, tmp_path):

@@ -2,7 +2,7 @@
 
 The index forgets them first, while their text can still say what it holds of them. Then new
 segments are written beside the old ones, and one transaction swaps them. What follows it (deleting
-the old files) is done again by a purge of the same documents.
+the old files) is done again by the next writer.
 """
 
 import logging
@@ -37,8 +37,8 @@ SIGNED_BYTES = 8 << 20
 """The text whose shingles are kept is signed in parts of this size."""
 
 
-def purge(keeper: IndexKeeper, known: pa.Table) -> int:
-    """Purge the withdrawn documents whose digests are `known`. Returns how many were not before."""
+def purge(keeper: IndexKeeper, known: pa.Table) -> None:
+    """Purge the withdrawn documents whose digests are `known`."""
     store = keeper.store
     fresh = known.filter(~np.isin(known["doc"], purged.among(store, known["doc"].to_numpy())))
     try:
@@ -48,7 +48,6 @@ def purge(keeper: IndexKeeper, known: pa.Table) -> int:
         scratch.sweep_text(store)
     sync(store.segments_dir)
     keeper.sync()
-    return len(fresh)
 
 
 def _replace_segments(keeper: IndexKeeper, known: pa.Table) -> None:

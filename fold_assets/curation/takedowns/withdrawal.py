@@ -3,9 +3,11 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from fold_assets.curation import crowds
@@ -16,13 +18,16 @@ from fold_assets.curation.takedowns import purge, returning, selection
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import cycles, holds, purged, releases, standing, takedowns
-from fold_assets.store.holds import TAKEN_DOWN, WITH_DUPLICATES
+from fold_assets.store.database import Connection
+from fold_assets.store.holds import PURGE, TAKEN_DOWN, WITH_DUPLICATES
 from fold_assets.store.standing import GIVEN, NO_DOCS, NOW, Docs
 from fold_assets.store.store import Store
 
 log = logging.getLogger("fold_dedup")
 
 EXAMPLES = 3
+PURGE_DUE = "purge_due"
+"""The key in `meta` that is set from a purge's withdrawal until its text is gone."""
 
 
 @dataclass(frozen=True)
@@ -62,15 +67,17 @@ def withdraw(keeper: IndexKeeper, asked: Takedown) -> dict[str, Any]:
     barring = _able_to_keep_twins_out(store, named) if asked.with_duplicates else NO_DOCS
     known = takedowns.digests(store, docs)
     rules = takedowns.Rules(known, purge=asked.purge, any_id=asked.of_text)
-    change = Change(
-        "withdrawal",
-        {"with_duplicates": asked.with_duplicates},
-        holds={TAKEN_DOWN: docs, WITH_DUPLICATES: barring},
-        record=rules.add,
-    )
+
+    def record(connection: Connection, entry: int) -> None:
+        rules.add(connection, entry)
+        if asked.purge:
+            store.set_meta(PURGE_DUE, True)
+
+    wanted = {TAKEN_DOWN: docs, WITH_DUPLICATES: barring, PURGE: docs if asked.purge else NO_DOCS}
+    change = Change("withdrawal", {"with_duplicates": asked.with_duplicates}, wanted, record=record)
     with store.connect() as connection:
         before, references = holds.among(store, docs), standing.decided(store, docs, "reference")
-        held = all(np.isin(own, before[reason]).all() for reason, own in change.holds.items())
+        held = all(np.isin(own, before[reason]).all() for reason, own in wanted.items())
         is_new = not held or rules.are_new(connection)
     entry, outcome = None, Outcome(revisions(NO_DOCS, "withdrawn"), NO_DOCS, NO_DOCS)
     if asked.dry_run:
@@ -78,13 +85,8 @@ def withdraw(keeper: IndexKeeper, asked: Takedown) -> dict[str, Any]:
     elif is_new:
         entry, outcome = settle(keeper, change)
 
-    erased, deleted = 0, []
-    if asked.purge and asked.dry_run:
-        erased = len(docs) - len(purged.among(store, docs))
-    elif asked.purge and len(docs):
-        erased = purge.purge(keeper, known)
-        returning.erase_purged(store, cycles.pending(store))
-        deleted = purge.clear_inbox(store, docs)
+    erased = len(docs) - len(purged.among(store, docs)) if asked.purge else 0
+    deleted = _purge(keeper, known) if asked.purge and len(docs) and not asked.dry_run else []
     twins = _admitted_twins(keeper, named, barring, docs, outcome)
     with store.connect():
         return {
@@ -106,6 +108,26 @@ def withdraw(keeper: IndexKeeper, asked: Takedown) -> dict[str, Any]:
             "purged": erased,
             "deleted_files": list(map(str, deleted)),
         }
+
+
+def _purge(keeper: IndexKeeper, known: pa.Table) -> list[Path]:
+    """Erase the text wherever the store has it. Returns the files that the inbox has lost."""
+    store = keeper.store
+    purge.purge(keeper, known)
+    returning.erase_purged(store, cycles.pending(store))
+    deleted = purge.clear_inbox(store, known["doc"].to_numpy())
+    with store.transaction():
+        store.set_meta(PURGE_DUE, None)
+    return deleted
+
+
+def finish_purge(keeper: IndexKeeper) -> None:
+    """Finish a purge that was cut short. If damage prevents that, other work can still go on."""
+    if keeper.store.meta(PURGE_DUE):
+        try:
+            _purge(keeper, takedowns.digests(keeper.store, holds.since(keeper.store, 0, PURGE)))
+        except StoreError as error:
+            log.warning("A purge is unfinished, so its text is still stored: %s", error)
 
 
 def _widened(store: Store, asked: Takedown, named: Docs) -> tuple[Docs, Docs]:
