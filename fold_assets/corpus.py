@@ -14,6 +14,7 @@ from fold_assets.curation import reindex, rewind
 from fold_assets.curation.benchmarks import intake as benchmarks
 from fold_assets.curation.takedowns import withdrawal
 from fold_assets.cycle import ingestion
+from fold_assets.cycle.intake.earlier_rows import Rereading
 from fold_assets.cycle.recall.policy import Policy, change_policy
 from fold_assets.cycle.steps import finish_correction
 from fold_assets.cycle.writer import Writer, writing
@@ -282,7 +283,8 @@ class Corpus:
             wanted, paths, names, with_duplicates, purge, skip_unknown, all_matches, dry_run
         )
         with self._curating(finishing=not dry_run) as writer:
-            return Report(withdrawal.withdraw(writer.keeper, asked))
+            today = Rereading(writer.store, intake_options({}).for_store(writer.store).read)
+            return Report(withdrawal.withdraw(writer.keeper, asked, today.digests))
 
     def rewind(
         self,

@@ -1,15 +1,14 @@
 """The rows that a release's scope selects, in arrival order and in bounded memory."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from typing import Any
 
-import duckdb
 import numpy as np
 import pyarrow as pa
 
 from fold_assets.columns.names import described_fields
-from fold_assets.store.database import CONFIG, Connection, records, scalar
+from fold_assets.store.database import records, scalar
+from fold_assets.store.limits import limited
 from fold_assets.store.releases import Scope, added_rows, difference
 from fold_assets.store.store import Store
 
@@ -17,21 +16,6 @@ from fold_assets.store.store import Store
 WINDOW = 1 << 21
 # Each of DuckDB's threads needs buffers of its own, which cannot spill to disk.
 MEMORY_MB, MEMORY_MB_A_THREAD = 1000, 128
-
-
-@contextmanager
-def _connect(store: Store, threads: int) -> Iterator[Connection]:
-    """A connection with these threads, and memory to suit them. The old settings come back."""
-    setting = "SET threads = {:d}; SET memory_limit = '{}'"
-    with store.connect() as connection:
-        before = scalar(connection, "SELECT current_setting('threads')")
-        connection.execute(setting.format(threads, f"{MEMORY_MB + MEMORY_MB_A_THREAD * threads}MB"))
-        try:
-            yield connection
-        finally:
-            # After a fatal error the database is opened again, with its own settings.
-            with suppress(duckdb.Error):
-                connection.execute(setting.format(before, CONFIG["memory_limit"]))
 
 
 def _between(start: int = 0, stop: int = 2**62) -> str:
@@ -67,7 +51,7 @@ def _windows(store: Store, scope: Scope) -> list[tuple[int, int]]:
 
 
 def _table(store: Store, query: str, threads: int) -> pa.Table:
-    with _connect(store, threads) as connection:
+    with limited(store, threads, MEMORY_MB + MEMORY_MB_A_THREAD * threads) as connection:
         return connection.sql(query).to_arrow_table()
 
 

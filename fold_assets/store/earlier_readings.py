@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from fold_assets.store.database import Connection, insert
+from fold_assets.store.database import Connection, insert, scalar
 from fold_assets.store.migrations import READINGS_DUE
 from fold_assets.store.standing import Docs
 from fold_assets.store.store import Store
@@ -17,6 +17,11 @@ DIGEST = np.dtype("S16")
 def are_due(store: Store) -> bool:
     """Say whether the store was migrated, and has taken in nothing since."""
     return bool(store.meta(READINGS_DUE))
+
+
+def may_exist(store: Store) -> bool:
+    with store.connect() as connection:
+        return are_due(store) or bool(scalar(connection, "SELECT count(*) FROM earlier_readings"))
 
 
 def record(store: Store, tables: Iterable[pa.Table]) -> None:

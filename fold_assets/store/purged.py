@@ -8,7 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from fold_assets.store import standing
-from fold_assets.store.database import Connection, insert, scalar
+from fold_assets.store.database import Connection, scalar
 from fold_assets.store.ledger import Entry
 from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
 from fold_assets.store.store import Store
@@ -30,11 +30,13 @@ def keep_shingles(connection: Connection, entry: int, docs: Docs, signatures: Si
         packed = signatures.pack(np.arange(rows.start, rows.stop))
         starts, sizes = packed.offsets[:-1].astype(np.int64), signatures.sizes_of(rows)
         columns = {
+            "entry": np.full(len(packed.shingles), entry, np.int32),
             "doc": np.repeat(docs[rows], sizes),
             "position": np.arange(len(packed.shingles)) - np.repeat(starts, sizes),
             "shingle": packed.shingles,
         }
-        insert(connection, "kept_shingles", pa.table(columns), entry=entry)
+        # A table that is registered under a name would stay in memory until the commit.
+        connection.from_arrow(pa.table(columns)).insert_into("kept_shingles")
 
 
 def with_kept_shingles(store: Store, where: str = "doc >= 0") -> Docs:

@@ -128,7 +128,7 @@ def ambiguous_ids(store: Store, docs: Docs) -> dict[str, list[str]]:
 
 @dataclass(frozen=True)
 class Rules:
-    """The rules for the documents whose digests are `known`."""
+    """The rules for the documents whose digests are `known`. Other readings add their `bytes`."""
 
     known: pa.Table
     purge: bool
@@ -145,11 +145,12 @@ class Rules:
         connection.execute(f"INSERT INTO takedowns BY NAME {rows}")
 
     def _lacking(self) -> str:
+        size = "coalesce(known.bytes, own.bytes)" if "bytes" in self.known.schema.names else "bytes"
         return f"""
             SELECT w.* FROM (
-                SELECT places, id, has_id, digest, bytes, reference,
+                SELECT places, id, has_id, digest, {size} AS bytes, reference,
                        {self.purge} AS purge, {self.any_id} AS any_id
-                FROM known JOIN ({RECORDS}) USING (doc) JOIN (
+                FROM known JOIN ({RECORDS}) own USING (doc) JOIN (
                     SELECT source, list(place ORDER BY turn, place) AS places FROM places
                     GROUP BY source) USING (source)
             ) w ANTI JOIN takedowns t

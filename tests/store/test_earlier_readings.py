@@ -47,14 +47,21 @@ def test_it_may_choose_to_go_on_ignoring_media(old):
     assert old[1].verify().problems == []
 
 
-def test_a_purge_forgets_how_a_row_reads(old):
+@pytest.mark.parametrize("noted", [True, False])
+def test_a_purge_forgets_how_a_row_reads_and_still_keeps_its_copy_out(old, noted):
     store, corpus, _ = old
-    again(old, "cells.csv")
+    if noted:
+        again(old, "cells.csv")
     query = "SELECT count(*) AS held FROM earlier_readings WHERE doc = 0"
-    assert store.lookup(query) == [{"held": 1}]
+    assert store.lookup(query) == [{"held": int(noted)}]
     corpus.withdraw([decisions(store)[0][0]], purge=True)
     assert store.lookup(query) == [{"held": 0}]
-    assert again(old, "calls.jsonl")[2] == "duplicate"
+    renamed = old[2] / "renamed.jsonl"
+    rows = map(json.loads, (old[2] / "calls.jsonl").read_text().splitlines())
+    renamed.write_text(
+        "".join(json.dumps({**row, "id": f"new-{n}"}) + "\n" for n, row in enumerate(rows))
+    )
+    assert again(old, renamed.name)[:3:2] == ["withdrawn", "duplicate"]
     assert corpus.verify().problems == []
 
 

@@ -26,6 +26,7 @@ from fold_assets.store import (
 )
 from fold_assets.store.database import insert
 from fold_assets.store.erasing import erased
+from fold_assets.store.limits import limited
 from fold_assets.store.standing import GIVEN, Docs
 from fold_assets.store.store import Store
 from fold_native.disk import sync
@@ -33,8 +34,10 @@ from fold_native.spans import cut
 
 log = logging.getLogger("fold_dedup")
 
-SIGNED_BYTES = 8 << 20
+SIGNED_BYTES = 4 << 20
 """The text whose shingles are kept is signed in parts of this size."""
+DATABASE_MB = 160
+"""Kept shingles are larger than their text, and DuckDB would cache all that it has room for."""
 
 
 def purge(keeper: IndexKeeper, known: pa.Table) -> None:
@@ -59,7 +62,7 @@ def _replace_segments(keeper: IndexKeeper, known: pa.Table) -> None:
         for segment in old:
             new.append(erased(segment, docs))
             advance(1)
-    with store.transaction() as connection:
+    with limited(store, 1, DATABASE_MB, write=True), store.transaction() as connection:
         number = head.entry + 1 if (head := ledger.head(store)) else 1
         keep_shingles(keeper, number, barring, barring)
         segment_writer.swap(store, old, new)

@@ -1,7 +1,7 @@
 """A takedown from end to end: find the documents, settle it, purge them, and report."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,8 +49,13 @@ class Takedown:
         return self.purge and self.ids is not None
 
 
-def withdraw(keeper: IndexKeeper, asked: Takedown) -> dict[str, Any]:
-    """Withdraw documents or benchmarks, and return the report. Doing it again changes nothing."""
+def withdraw(
+    keeper: IndexKeeper, asked: Takedown, other_readings: Callable[[Docs], Iterable[pa.Table]]
+) -> dict[str, Any]:
+    """Withdraw documents or benchmarks, and return the report. Doing it again changes nothing.
+
+    `other_readings` gives the digests of an older store's rows as they would be read today.
+    """
     store, ids, sources = keeper.store, asked.ids, asked.sources
     as_benchmarks = [path for path in sources if withdrawing.is_benchmark(store, path)]
     if names := [*asked.benchmarks, *as_benchmarks]:
@@ -66,7 +71,8 @@ def withdraw(keeper: IndexKeeper, asked: Takedown) -> dict[str, Any]:
     named, docs = _widened(store, asked, found.docs)
     barring = _able_to_keep_twins_out(store, named) if asked.with_duplicates else NO_DOCS
     known = takedowns.digests(store, docs)
-    rules = takedowns.Rules(known, purge=asked.purge, any_id=asked.of_text)
+    readings = pa.concat_tables([known, *other_readings(docs)], promote_options="default")
+    rules = takedowns.Rules(readings, purge=asked.purge, any_id=asked.of_text)
 
     def record(connection: Connection, entry: int) -> None:
         rules.add(connection, entry)

@@ -5,7 +5,6 @@ copy would be no twin of that. So the store notes once how each of these rows re
 row that reads just so is given the earlier one's text.
 """
 
-import hashlib
 import json
 from collections.abc import Iterator
 from itertools import product
@@ -13,7 +12,6 @@ from itertools import product
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from fold_assets.columns import EXTRA, conform
 from fold_assets.columns.composed import (
@@ -32,9 +30,11 @@ from fold_assets.readers.chunks import AnyChunk, Chunk
 from fold_assets.readers.keys import with_keys
 from fold_assets.store import earlier_readings, segments, standing
 from fold_assets.store.earlier_readings import DIGEST
+from fold_assets.store.migrations import SALT
 from fold_assets.store.segments import Segment
-from fold_assets.store.standing import GIVEN, NOW
+from fold_assets.store.standing import GIVEN, NOW, Docs
 from fold_assets.store.store import Store
+from fold_assets.store.takedowns import plain_digest, salted
 from fold_native.measures import similarities
 from fold_native.signatures import sign
 
@@ -47,11 +47,12 @@ class EarlierRows:
     """Make it while holding the writer's lock, before any row is added."""
 
     def __init__(self, store: Store, options: ReadOptions) -> None:
-        self._store, self._options = store, options
+        self._store, self._rereading = store, Rereading(store, options)
         if earlier_readings.are_due(store):
             # Whether its fields were named or found is not recorded, so a row is read both ways.
             ways = product(segments.of_cycles(store), (False, True))
-            earlier_readings.record(store, (found for way in ways for found in self._changed(*way)))
+            changed = (found for way in ways for found in self._rereading.changed(*way))
+            earlier_readings.record(store, changed)
         self._digests, self._docs = earlier_readings.sorted_by_digest(store)
 
     def given_to_copies(self, chunk: AnyChunk) -> AnyChunk:
@@ -59,7 +60,7 @@ class EarlierRows:
         if not len(self._docs) or {TEXT_FIELDS, MEDIA_KEY}.isdisjoint(chunk.schema.names):
             return chunk
         table = chunk.table
-        digests = _digests(table)
+        digests = np.array(_digests(table), DIGEST)
         places = np.minimum(self._digests.searchsorted(digests), len(self._docs) - 1)
         if not len(rows := np.flatnonzero(self._digests[places] == digests)):
             return chunk
@@ -73,20 +74,43 @@ class EarlierRows:
         order[rows] = len(table) + np.arange(len(rows))
         return Chunk(pa.concat_tables([table, copies]).take(order), chunk.rejected)
 
-    def _changed(self, segment: Segment, with_companions: bool) -> Iterator[pa.Table]:
+
+class Rereading:
+    """Reads stored rows of formats 1 and 2 as they would be read today."""
+
+    def __init__(self, store: Store, options: ReadOptions) -> None:
+        self._store, self._options = store, options
+
+    def changed(self, segment: Segment, with_companions: bool) -> Iterator[pa.Table]:
         """Yield `doc`, `cycle` and `digest` of the segment's rows that now read otherwise."""
+        for now in self._read_otherwise(segment, with_companions):
+            now = self._without_false_duplicates(now, with_companions)
+            digests = pa.array(_digests(now), pa.binary())
+            cycles = np.full(len(now), segment.cycle)
+            yield pa.table({"doc": now["doc"], "cycle": cycles, "digest": digests})
+
+    def digests(self, docs: Docs) -> Iterator[pa.Table]:
+        """Yield `doc`, `digest` and `bytes`, by which a takedown knows a row as it now reads."""
+        if not earlier_readings.may_exist(self._store):
+            return
+        salt, holding = self._store.meta(SALT), segments.holding(self._store, docs)
+        older = [s for s in holding if {STRING_SIZES, MEDIA_KEY}.isdisjoint(s.schema().names)]
+        for way in product(older, (False, True)):
+            for now in self._read_otherwise(*way, docs):
+                digests = pa.array([salted(salt, each) for each in _digests(now)], pa.binary())
+                sizes = pc.binary_length(now["text"]).cast(pa.int64())
+                yield pa.table({"doc": now["doc"], "digest": digests, "bytes": sizes})
+
+    def _read_otherwise(
+        self, segment: Segment, with_companions: bool, docs: Docs | None = None
+    ) -> Iterator[pa.Table]:
         if with_companions and not companions_in(segment.schema()):
             return
-        if not self._may_change(segment):
-            return
-        for table in segment.read():
+        for table in segment.read(None, docs) if self._may_change(segment) else ():
             now = self._read_again(table, with_companions)
             differs = np.asarray(pc.not_equal(now["text"], table["text"]).fill_null(False))
             keyed = np.asarray(pc.and_(now[MEDIA_KEY].is_valid(), table["text"].is_valid()))
-            now = self._without_false_duplicates(now.filter(differs | keyed), with_companions)
-            digests = pa.array(_digests(now).tolist(), pa.binary())
-            cycles = np.full(len(now), segment.cycle)
-            yield pa.table({"doc": now["doc"], "cycle": cycles, "digest": digests})
+            yield now.filter(differs | keyed)
 
     def _may_change(self, segment: Segment) -> bool:
         """Say so without reading the texts, since most stores hold plain ones and no media."""
@@ -135,9 +159,8 @@ class EarlierRows:
         return now.filter(~np.isin(np.arange(len(now)), rows[distinct]))
 
 
-def _digests(table: pa.Table) -> NDArray[np.bytes_]:
+def _digests(table: pa.Table) -> list[bytes]:
     keys = twin_keys(table, [MEDIA_KEY])
     keys = np.zeros(len(table), np.uint64) if keys is None else keys
     texts = table["text"].cast(pa.large_binary()).fill_null(b"").to_pylist()
-    pairs = zip(keys.tolist(), texts, strict=True)
-    return np.array([hashlib.sha256(b"%d " % key + text).digest() for key, text in pairs], DIGEST)
+    return list(map(plain_digest, texts, keys.tolist()))
