@@ -38,6 +38,7 @@ class CorpusComponent(dg.Component, dg.Resolvable, _Settings):  # type: ignore[m
     store: str = Field(description="The store's folder. A relative one starts at the project.")
     upstream: str | None = Field(None, description="The key of the asset that feeds it: raw/crawl.")
     replace: bool = Field(False, description="Each value of an unpartitioned upstream replaces.")
+    append: bool = Field(False, description="Add its files even if they look like corrections.")
     benchmarks: list[str] = Field([], description="Evaluation sets to keep out: paths or URLs.")
     cron: str | None = Field(None, description="Backfill the pending cycles at these times.")
     timezone: str = Field("UTC", description="That of cron.")

@@ -97,15 +97,16 @@ class Corpus:
             *data: In arrival order: files, folders, globs or URLs; Polars or pandas frames; Arrow
                 tables or readers; a `datasets.Dataset`; or lists of these.
             on_cycle: Called with each cycle's counts, once it is committed.
-            **options: As for `Corpus`, for this call. Also `force`, `replace` and `reference`;
-                and `benchmark` with `min_overlap`, for which only this call's options say how
-                to read.
+            **options: As for `Corpus`, for this call. Also `force`, `append` and `reference`;
+                `replace`, with `source` for an input that has moved; and `benchmark` with
+                `min_overlap`, for which only this call's options say how to read.
 
         Returns:
             The counts (`admitted`, `duplicates`, `blank`, `rejected`), by cycle and by file too.
 
         Raises:
-            FoldError: An input cannot be read. The inputs before it are in the store.
+            FoldError: An input cannot be read, or looks like a correction that `replace`, `source`
+                or `append` must explain. The inputs before it are in the store.
         """
         own = checked(options, declared(IngestOptions))
         chosen, of_benchmarks = {**self._options, **own}, is_of_benchmarks(own)
@@ -124,7 +125,6 @@ class Corpus:
                 chosen.get("shards"),
                 lambda cycle: runner.run(cycle.key),
                 lambda counts: on_cycle(Report(counts)),
-                replace=chosen.get("replace", False),
             )
         return Report(benchmarks.with_report(done, registered) if registered else done)
 

@@ -22,6 +22,7 @@ from fold_assets.automation import settings, triggers
 from fold_assets.automation.catching_up import ledger_sensor
 from fold_assets.automation.job import inbox_jobs
 from fold_assets.automation.plan import Plan
+from fold_assets.automation.set_aside import set_aside_check
 from fold_assets.automation.upstream import upstream_job, upstream_sensor
 from fold_assets.errors import StoreError
 from fold_assets.options import Options, checked, declared, intake_options
@@ -39,6 +40,7 @@ def corpus_definitions(
     store: str | os.PathLike[str],
     upstream: UpstreamAsset | None = None,
     replace: bool = False,
+    append: bool = False,
     cron: str | None = None,
     timezone: str = "UTC",
     benchmarks: Iterable[str | os.PathLike[str]] = (),
@@ -54,6 +56,7 @@ def corpus_definitions(
         upstream: An asset, or its key, whose value is anything that `Corpus.ingest` takes. Each
             materialisation becomes the next cycles, and replaces that partition's last.
         replace: For an upstream without partitions: each value replaces the last, and does not add.
+        append: For such an upstream: add a file even if it looks like a correction of its path.
         cron: Leave new cycles pending, and launch them as a backfill at these times.
         timezone: That of `cron`.
         benchmarks: Paths or URLs of evaluation sets, which a run registers before it does anything
@@ -75,6 +78,8 @@ def corpus_definitions(
         raise FoldError(f"store must be a path, not {type(store).__name__}")
     if replace and upstream is None:
         raise FoldError("replace needs an upstream asset")
+    if append and (upstream is None or replace):
+        raise FoldError("append needs an upstream asset, and does not go with replace")
     if cron is not None:
         settings.check_cron(cron)
     settings.check_timezone(timezone)
@@ -82,7 +87,9 @@ def corpus_definitions(
     intake_options(chosen)
     paths = (benchmarks,) if isinstance(benchmarks, str | os.PathLike) else benchmarks
     sets = tuple(map(os.fsdecode, paths))
-    return _corpus(Names(name), Store(store), chosen, cron, timezone, upstream, replace, sets)
+    return _corpus(
+        Names(name), Store(store), chosen, cron, timezone, upstream, replace, append, sets
+    )
 
 
 def build_definitions(store_root: str | Path, threads: int | None = None) -> dg.Definitions:
@@ -118,6 +125,7 @@ def _corpus(
     timezone: str = "UTC",
     upstream: UpstreamAsset | None = None,
     replace: bool = False,
+    append: bool = False,
     benchmarks: tuple[str, ...] = (),
 ) -> dg.Definitions:
     def cycle_job(root: str) -> dg.JobDefinition:
@@ -134,7 +142,16 @@ def _corpus(
         cron, timezone = inbox.backfill_cron, inbox.timezone
     whole = upstream if isinstance(upstream, dg.AssetsDefinition) else None
     plan = Plan(
-        names, options, cron, timezone, cycle_job, _key_of(upstream), whole, replace, benchmarks
+        names,
+        options,
+        cron,
+        timezone,
+        cycle_job,
+        _key_of(upstream),
+        whole,
+        replace,
+        append,
+        benchmarks,
     )
     return _wire(plan, store, inbox)
 
@@ -171,7 +188,7 @@ def _wire(plan: Plan, store: Store, inbox: settings.InboxSettings) -> dg.Definit
             whole_corpus(names),
             dataset_release(names),
         ],
-        asset_checks=cycle_checks(names),
+        asset_checks=[*cycle_checks(names), set_aside_check(names)],
         jobs=jobs,
         sensors=sensors,
         schedules=[triggers.inbox_schedule(plan, inbox)],

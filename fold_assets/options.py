@@ -152,7 +152,12 @@ class IngestOptions(Options, total=False):
     """Those, and what is said of one ingest only."""
 
     force: Annotated[bool, About("Take in content that the store already holds.", inbox=False)]
-    replace: Annotated[bool, About("Replace what was read from these paths before.", inbox=False)]
+    replace: Annotated[bool, About("Replace what was read from these paths before.")]
+    source: Annotated[
+        Location,
+        About("With --replace, where the file or folder was before it moved.", "OLD", inbox=False),
+    ]
+    append: Annotated[bool, About("Add an input even if it looks like a correction.")]
     reference: Annotated[bool, About("Never release these, and drop their twins.", inbox=False)]
     benchmark: Annotated[
         bool, About("These are evaluation sets: keep out all that quotes them.", inbox=False)
@@ -250,7 +255,11 @@ def fields_of(kind: Any, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def intake_options(options: Mapping[str, Any]) -> IntakeOptions:
-    """Of checked options."""
+    """Build `IntakeOptions` from options that were validated one by one."""
+    if "source" in options and not options.get("replace"):
+        raise FoldError("--source goes with --replace")
+    if "source" in options and options.get("append"):
+        raise FoldError("--source replaces an earlier input and --append keeps it; give only one")
     read, settings = ReadOptions(**fields_of(ReadOptions, options)), fields_of(Settings, options)
     Settings(**settings)
     if "keep" in options:
@@ -271,6 +280,8 @@ def is_of_benchmarks(options: Mapping[str, Any]) -> bool:
         raise FoldError("an input is either a benchmark or a reference")
     if options.get("replace"):
         raise FoldError("to replace a benchmark, withdraw it and register the new one")
+    if options.get("append"):
+        raise FoldError("--append does not apply to a benchmark")
     if settings := intake_options(options).settings:
         name = next(iter(settings)).replace("_", "-")
         raise FoldError(f"--{name} does not apply to a benchmark; give it with the documents")

@@ -108,6 +108,19 @@ def files_set_aside(inbox: Path) -> list[Path]:
     return [path for path in files_under(inbox / SET_ASIDE) if path.parent != inbox / SET_ASIDE]
 
 
+def reasons_set_aside(inbox: Path) -> dict[Path, str]:
+    """Return why each file or dataset was set aside, by its path in the inbox. Oldest first."""
+    reasons: dict[Path, str] = {}
+    for folder in filter(_is_folder, sorted((inbox / SET_ASIDE).glob("*"))):
+        reason = "the note with its reason is gone"
+        # People may edit or delete whatever is here.
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            reason = json.loads(folder.with_suffix(".json").read_bytes())[0]["outcome"]
+        with suppress(OSError):
+            reasons |= {path.relative_to(inbox): reason for path in _arrivals_under(folder)}
+    return reasons
+
+
 def grown(inbox: Path) -> Iterator[tuple[Path, Path]]:
     """The folder and name of each file that was taken for complete and has grown since."""
     oldest = (datetime.now(UTC) - WATCHED).strftime(_STAMP)

@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -19,8 +20,10 @@ from fold_assets.automation.settings import InboxSettings
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.terminal import printable
+from fold_assets.cycle.intake import forerunners, replacing
 from fold_assets.cycle.intake.datasets import refuse_lost_rows
-from fold_assets.cycle.intake.intake import Intake
+from fold_assets.cycle.intake.intake import Intake, IntakeOptions
+from fold_assets.cycle.intake.lookalikes import LookalikeError
 from fold_assets.errors import SourceChangedError, StoreError
 from fold_assets.readers import Discovery, Input, InputError, discover
 from fold_assets.readers.formats.identify import format_by_name
@@ -32,6 +35,8 @@ from fold_assets.store.store import Store
 MOST_ATTEMPTS = 3
 # Files of plain text are one document each, and so many of them share a cycle.
 TEXT_FILES = 10_000
+FLAG_FOLDERS = ("replace", "append")
+"""A file in one of these folders of the inbox is taken as if dropped beside it, with that flag."""
 INTERRUPTIONS = (KeyboardInterrupt, DagsterExecutionInterruptedError)
 NOT_THE_FILES_FAULT = (*INTERRUPTIONS, OSError, MemoryError, StoreError, ClusterError, duckdb.Error)
 
@@ -86,7 +91,7 @@ class InboxProcessor:
                 return False
             return not _leads_to_folder(self._inbox / arrival.name)
 
-        for shared, neighbours in groupby(ready, one_document):
+        for (shared, _), neighbours in groupby(ready, lambda a: (one_document(a), _flag(a.name))):
             files, step = list(neighbours), TEXT_FILES if shared else 1
             yield from (files[start : start + step] for start in range(0, len(files), step))
 
@@ -129,15 +134,15 @@ class InboxProcessor:
         """Read the claim's files, starting again without any that fails."""
         found: Discovery | None = None
         names, options = Names(claim), self._settings.intake
+        if flag := _flag(claim.names()[0]):
+            options = replace(options, replace=flag == "replace", append=flag == "append")
         cluster, threads = self._workers.cluster, self._workers.threads
         while found or claim.names():
             try:
                 if found is None:
-                    found = self._discover(claim, names, refuse)
+                    found = self._discover(claim, flag, options, names, refuse)
                 intake = Intake(self._store, options, cluster=cluster, threads=threads)
-                with closing(intake.run(found.inputs)) as batches:
-                    for _ in batches:
-                        pass
+                _read(intake, claim, found)
             except SourceChangedError:
                 if not self._return_changed(claim, found, names):
                     raise
@@ -148,7 +153,7 @@ class InboxProcessor:
                     continue
                 failed = names.at(error.location)
                 for name in [failed] if failed else claim.names():
-                    refuse(name, names.inside(error.location) + error.reason)
+                    refuse(name, names.inside(error.location) + _reason(error, name, options))
                 if found:
                     found.inputs = [f for f in found.inputs if names.at(f.location) != failed]
             else:
@@ -159,12 +164,18 @@ class InboxProcessor:
         return {}
 
     def _discover(
-        self, claim: Claim, names: Names, refuse: Callable[[Path, str], None]
+        self,
+        claim: Claim,
+        flag: str,
+        options: IntakeOptions,
+        names: Names,
+        refuse: Callable[[Path, str], None],
     ) -> Discovery:
         spool = scratch.spool_dir(self._store)
-        options = self._settings.intake.for_store(self._store).read
-        found = discover([str(claim.folder)], spool, options=options)
-        refuse_lost_rows(self._store, found.tables)
+        found = discover(
+            [str(claim.folder / flag)], spool, options=options.for_store(self._store).read
+        )
+        refuse_lost_rows(self._store, () if options.replace else found.tables)
         read = {names.at(file.location) for file in found.inputs}
         reasons = {names.at(where): names.inside(where) + why for where, why in found.skipped}
         for name in claim.names():
@@ -183,6 +194,32 @@ class InboxProcessor:
 
     def _say(self, level: int, name: Path, words: str) -> None:
         self._log.log(level, "%s", printable(f"{storable_name(str(name))} {words}"))
+
+
+def _flag(name: Path) -> str:
+    return name.parts[0] if len(name.parts) > 1 and name.parts[0] in FLAG_FOLDERS else ""
+
+
+def _read(intake: Intake, claim: Claim, found: Discovery) -> None:
+    if intake.options.replace:
+        paths = [str(claim.folder / name) for name in claim.names()]
+        old = forerunners.at_paths(intake.store, intake.options, paths, found)
+        replacing.deliver(intake, found, old)
+        return
+    with closing(intake.run(found.inputs)) as batches:
+        for _ in batches:
+            pass
+
+
+def _reason(error: InputError, name: Path, options: IntakeOptions) -> str:
+    if not isinstance(error, LookalikeError):
+        return error.reason
+    name = name.relative_to(_flag(name))
+    how = "to inbox/replace/" + (" under the old one's name" if options.replace else str(name))
+    return (
+        f"{error.finding}. To replace that, move it {how}; to keep both, to inbox/append/{name}. "
+        "inbox.toml can say `replace` or `append` for every file"
+    )
 
 
 def _leads_to_folder(path: Path) -> bool:

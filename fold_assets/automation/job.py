@@ -5,7 +5,7 @@ from collections.abc import Callable
 import dagster as dg
 
 from fold_assets.assets.resources import resource
-from fold_assets.automation import settings
+from fold_assets.automation import set_aside, settings
 from fold_assets.automation.inbox import InboxProcessor
 from fold_assets.automation.plan import Plan
 from fold_assets.cycle.recall.policy import Policy, change_policy
@@ -67,7 +67,10 @@ def inbox_jobs(plan: Plan) -> list[dg.JobDefinition]:
     ) -> dict[str, int]:
         chosen = settings.load(writer.store, plan.options)
         processor = InboxProcessor(writer.store, chosen, run, context.log, writer.workers)
-        processor.run()
+        try:
+            processor.run()
+        finally:
+            set_aside.report(context.instance, writer.store, plan.names)
         return dict(processor.counts)
 
     ingests = "Takes every pending cycle and every settled file in the inbox through ingest_cycle."

@@ -22,4 +22,5 @@ class Plan:
     upstream: dg.AssetKey | None = None
     upstream_asset: dg.AssetsDefinition | None = None
     replace: bool = False
+    append: bool = False
     benchmarks: tuple[str, ...] = ()

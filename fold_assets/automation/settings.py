@@ -13,7 +13,7 @@ import dagster as dg
 from fold_assets.common.files import replace_text
 from fold_assets.cycle.intake.intake import IntakeOptions
 from fold_assets.errors import StoreError
-from fold_assets.options import About, Options, checked, declared, fields_of, intake_options
+from fold_assets.options import About, IngestOptions, checked, declared, fields_of, intake_options
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
 
@@ -25,7 +25,7 @@ TIMING = {
     "settle_seconds": (float, About("How long a file must not have changed.", least=0)),
     "overtake_seconds": (float, About("How long a file waits for one before it.", least=0)),
 }
-KEYS = {**TIMING, **{name: one for name, one in declared(Options).items() if one[1].inbox}}
+KEYS = {**TIMING, **{name: one for name, one in declared(IngestOptions).items() if one[1].inbox}}
 
 
 @dataclass(frozen=True)

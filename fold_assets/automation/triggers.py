@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from fold_assets.assets.resources import resource
-from fold_assets.automation import arrivals, filing, settings
+from fold_assets.automation import arrivals, filing, set_aside, settings
 from fold_assets.automation.filing import Claim
 from fold_assets.automation.job import INGEST_INBOX, REGISTER_INBOX
 from fold_assets.automation.plan import Plan
@@ -39,6 +39,7 @@ def next_run(
     """A sensor `can_wait` for a quiet moment. A schedule's next tick may be far off: it queues."""
     now = time.time() if now is None else now
     close_dead_runs(instance, store, names)
+    set_aside.report(instance, store, names)
     request, own = dg.RunRequest(run_config=QUIET), names.of(job)
     if queued := instance.get_run_ids(dg.RunsFilter(job_name=own, statuses=WAITING)):
         return dg.SkipReason(f"Run {queued[0][:8]} is about to take what is pending")
@@ -62,7 +63,7 @@ def next_run(
     if len(found.waiting) > EXAMPLES:
         notes.append(f"{len(found.waiting) - EXAMPLES:,} more are waiting")
     if refused := len(filing.files_set_aside(inbox)):
-        notes.append(f"{refused:,} in inbox/{filing.SET_ASIDE} could not be read")
+        notes.append(f"{refused:,} in inbox/{filing.SET_ASIDE} could not be taken")
     return dg.SkipReason(printable(storable_name("; ".join(["No settled file", *notes]))))
 
 

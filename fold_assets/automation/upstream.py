@@ -9,12 +9,14 @@ from fold_assets.assets.resources import resource
 from fold_assets.automation.job import RunCycle, intake_job
 from fold_assets.automation.plan import Plan
 from fold_assets.automation.triggers import Answer, recent_failure, unfinished_run
-from fold_assets.cycle.intake import replacing
+from fold_assets.cycle.intake import forerunners, replacing
 from fold_assets.cycle.intake.datasets import refuse_lost_rows
 from fold_assets.cycle.intake.intake import Intake
+from fold_assets.cycle.intake.lookalikes import LookalikeError
 from fold_assets.cycle.writer import Writer
 from fold_assets.errors import StoreBusyError
 from fold_assets.options import intake_options
+from fold_assets.readers import InputError
 from fold_assets.runs.dagster_private import VERSION_TAG
 from fold_assets.runs.instance import close_dead_runs
 from fold_assets.runs.jobs import QUIET
@@ -141,12 +143,14 @@ def _deliver(plan: Plan, writer: Writer, value: object, upstream: Upstream) -> D
     store, workers = writer.store, writer.workers
     replaces = plan.replace or upstream.partition is not None
     # A partition brings even what another has brought, so that it stays if that one is corrected.
-    options = replace(intake_options(plan.options).for_store(store), force=replaces)
+    options = replace(
+        intake_options(plan.options).for_store(store), replace=replaces, append=plan.append
+    )
     try:
         found = find_inputs(store, [value], options.read)
         if not replaces:
             refuse_lost_rows(store, found.tables)
-        old = replacing.of_upstream(store, upstream) if replaces else []
+        old = forerunners.of_upstream(store, upstream) if replaces else forerunners.Forerunners()
         intake = Intake(
             store,
             options,
@@ -156,6 +160,9 @@ def _deliver(plan: Plan, writer: Writer, value: object, upstream: Upstream) -> D
             sign=not plan.backfill_cron,
         )
         return replacing.deliver(intake, found, old, upstream)
+    except LookalikeError as error:
+        advice = "Define the corpus with replace=True, or with append=True to keep both"
+        raise InputError(error.location, f"{error.finding}. {advice}") from None
     finally:
         scratch.remove_spool(store)
 

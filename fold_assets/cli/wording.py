@@ -35,6 +35,8 @@ def decision_counts(counts: Mapping[str, Any]) -> str:
     ]
     others = ("blank", "contaminated", "reference", "withdrawn")
     parts += [f"{counts[name]:,} {name}" for name in others if counts.get(name)]
+    if counts.get("taken_down"):
+        parts.append(f"{counts['taken_down']:,} taken down")
     rejected = f"; {counted(counts['rejected'], 'record')} rejected" if counts["rejected"] else ""
     return f"{counted(documents, 'document')}: {', '.join(parts)}{rejected}"
 

@@ -1,6 +1,5 @@
 """An ingest from end to end: inputs become cycles, and one is prepared while the last one runs."""
 
-import dataclasses
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -14,7 +13,7 @@ from fold_assets.curation import corrections, references
 from fold_assets.cycle.advice.media import media_advice, media_columns
 from fold_assets.cycle.advice.packing import PackAdvice
 from fold_assets.cycle.advice.tokenizer import tokenizer_advice
-from fold_assets.cycle.intake import replacing
+from fold_assets.cycle.intake import forerunners, replacing
 from fold_assets.cycle.intake.datasets import refuse_lost_rows
 from fold_assets.cycle.intake.intake import Intake, IntakeOptions
 from fold_assets.cycle.recall.metrics import shortfall
@@ -31,7 +30,16 @@ from fold_native.runtime import kernel
 
 log = logging.getLogger("fold_dedup")
 
-FIGURES = ("documents", "admitted", "duplicates", "blank", "contaminated", "reference", "rejected")
+FIGURES = (
+    "documents",
+    "admitted",
+    "duplicates",
+    "blank",
+    "contaminated",
+    "reference",
+    "taken_down",
+    "rejected",
+)
 
 
 def ingest(
@@ -41,14 +49,11 @@ def ingest(
     shards: int | None,
     run_cycle: Callable[[Cycle], object],
     on_cycle: Callable[[dict[str, Any]], object],
-    *,
-    replace: bool = False,
 ) -> dict[str, Any]:
     """Finish the cycles that are pending, then take in the paths and frames. Returns the report."""
     store, started = writer.store, time.perf_counter()
-    data, reread, delivery = list(flattened(data)), options.force, None
-    paths = replacing.paths_of(data) if replace else []
-    options = dataclasses.replace(options, force=reread or replace)
+    data, replace, delivery = list(flattened(data)), options.replace, None
+    paths = forerunners.paths_of(data, options) if replace else []
     entries: list[Entry] = []
     by_cycle: list[dict[str, Any]] = []
 
@@ -61,7 +66,8 @@ def ingest(
                 run_cycle(cycle)
             entry = ledger.of_cycle(store, cycle.number)
             if entry and not cycle.committed:
-                values = {**vars(cycle), **vars(entry), "contaminated": entry.contaminated}
+                values = {**vars(cycle), **vars(entry)}
+                values |= {"contaminated": entry.contaminated, "taken_down": entry.taken_down}
                 entries.append(entry)
                 by_cycle.append({"cycle": cycle.number, **{name: values[name] for name in FIGURES}})
                 on_cycle(by_cycle[-1])
@@ -89,8 +95,8 @@ def ingest(
         if replace:
             # Its cycles join those that are pending.
             inputs = []
-            old = replacing.at_paths(intake, paths, found)
-            delivery = replacing.deliver(intake, found, old, reread=reread)
+            old = forerunners.at_paths(store, intake.options, paths, found)
+            delivery = replacing.deliver(intake, found, old)
         run([cycles.unfinished(store)])
         # A rewind into a correction, cut short, leaves it no cycle to run.
         corrections.finish(writer.keeper, cycles.last_committed(store))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import duckdb
 
+from fold_assets.store import older_places
 from fold_assets.store.database import Connection, scalar
 from fold_assets.store.source_names import name_apart
 
@@ -74,6 +75,7 @@ def migrate(connection: Connection) -> None:
     if old < 3:
         connection.execute("UPDATE sources SET listed_as = name")
         name_apart(connection, first_source=0)
+        older_places.record(connection)
         connection.execute("INSERT INTO meta VALUES (?, 'true')", [READINGS_DUE])
     connection.execute("UPDATE meta SET value = ? WHERE key = 'format'", [str(FORMAT)])
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fold_assets.common import hashing
 from fold_assets.errors import SourceChangedError
@@ -74,6 +75,34 @@ def of_cycle(store: Store, cycle: int) -> list[Source]:
                WHERE source IN (SELECT source FROM cycle_sources WHERE cycle = ?) ORDER BY source"""
     with store.connect() as connection:
         return [Source(**row) for row in records(connection, query, cycle)]
+
+
+def cycles_of(store: Store, source: int) -> tuple[int, int]:
+    """Return the first and the last cycle that hold some of the source."""
+    query = "SELECT min(cycle), max(cycle) FROM cycle_sources WHERE source = ?"
+    with store.connect() as connection:
+        ((first, last),) = connection.execute(query, [source]).fetchall()
+    return first, last
+
+
+def most_alike(store: Store, among: list[int], rows: pa.Table, by_id: bool, most: int) -> list[int]:
+    """Return the sources that have the most of these rows' ids or numbers, at similar lengths.
+
+    The rows of a pending cycle are not listed yet, so the latest such sources are added.
+    """
+    key = "id" if by_id else "row"
+    query = f"""
+        WITH among AS (SELECT unnest($1::INTEGER[]) AS source)
+        (SELECT source FROM documents d JOIN sampled s USING ({key}) SEMI JOIN among USING (source)
+         GROUP BY source ORDER BY sum(1 / (8 + abs(d.bytes - s.bytes))) DESC, source DESC LIMIT $2)
+        UNION ALL
+        (SELECT source FROM sources SEMI JOIN among USING (source) ANTI JOIN stages USING (cycle)
+         ORDER BY source DESC LIMIT $2)"""
+    keys = rows[key].cast(pa.string()) if by_id else rows[key]
+    sample = pa.table({key: keys, "bytes": pc.binary_length(rows["text"]).fill_null(0)})
+    with store.connect() as connection:
+        connection.register("sampled", sample)
+        return [row["source"] for row in records(connection, query, among, most)]
 
 
 def inputs_hash(store: Store, cycle: int) -> str:

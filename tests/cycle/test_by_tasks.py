@@ -13,6 +13,7 @@ from stores import make_texts, write_jsonl
 
 from fold_assets.cycle.intake import by_tasks, spooling, storing
 from fold_assets.cycle.intake.intake import Intake, IntakeOptions
+from fold_assets.cycle.intake.lookalikes import LookalikeError
 from fold_assets.readers import InputError, ReadOptions, limits
 from fold_assets.readers.formats import parquet
 from fold_assets.readers.frames import discover_any
@@ -152,3 +153,15 @@ def test_portions_give_the_same_twin_keys_and_need_a_column_only_once(cluster, t
     assert (keyed, "go_on" in cluster.names) == ([201], True)
     with pytest.raises(InputError, match="no column 'dump'"):
         taken_in(tmp_path / "other", data, cluster, settings={"within": ("dump",)})
+
+
+def test_a_correction_is_noticed_in_what_tasks_have_read(store, tmp_path):
+    def take(texts):
+        path = write_jsonl(tmp_path / "a.jsonl", texts)
+        inputs = discover_any([path], scratch.spool_dir(store), ReadOptions()).inputs
+        with Threads() as cluster:
+            list(Intake(store, IntakeOptions(), cluster=cluster).run(inputs))
+
+    take(TEXTS)
+    with pytest.raises(LookalikeError, match="id a-399"):
+        take([*TEXTS[:-1], f"{TEXTS[-1]} corrected"])

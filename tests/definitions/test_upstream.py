@@ -3,6 +3,7 @@
 import dagster as dg
 import polars as pl
 import pytest
+from placed import inputs, worked_out_again
 from projects import Project, table, version
 from stores import make_texts, write_jsonl
 
@@ -125,3 +126,26 @@ def test_a_takedown_follows_its_document_into_another_partition(feed, store):
     deliver(DAY1, b=B, c=C)
     deliver(DAY2, a=f"{A} edited", b=B, d=D)
     assert texts(store) == [C, D]
+
+
+@pytest.mark.parametrize("append", [False, True])
+def test_a_value_that_adds_may_look_like_a_correction_only_if_told(feed, store, tmp_path, append):
+    project, send = feed(append=append)
+    send(str(write_jsonl(tmp_path / "a.jsonl", [f"{A} secret"])))
+    project.tick("web_upstream_sensor")
+    send(str(write_jsonl(tmp_path / "a.jsonl", [A])))
+    if append:
+        assert project.tick("web_upstream_sensor").success
+    else:
+        with pytest.raises(dg.Failure, match="replace=True, or with append=True"):
+            project.tick("web_upstream_sensor")
+
+
+def test_a_partition_is_one_input_or_one_for_each_name(feed, store, tmp_path):
+    project, send = feed(DAYS)
+    for version_, (one, other) in enumerate([(A, B), (C, D)]):
+        send([f"{one} alone"], DAY1)
+        write_jsonl(tmp_path / f"v{version_}/a.jsonl", [one])
+        send(str(write_jsonl(tmp_path / f"v{version_}/b.jsonl", [other]).parent), DAY2)
+        project.tick("web_upstream_sensor")
+    assert inputs(store) == worked_out_again(store) == [[1, 4], [2, 5], [3, 6]]

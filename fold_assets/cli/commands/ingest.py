@@ -95,14 +95,13 @@ def _skipped(report: Report) -> Iterator[str]:
 def _replaced(report: Report) -> Iterator[str]:
     for path in report["seen_before"][:EXAMPLES]:
         yield f"{path} was seen before, with other content; --replace keeps only the new"
-    if done := report["replaced"]:
-        if done["files"]:
-            yield (
-                f"Replaced {counted(len(done['files']), 'file')}: {done['withdrawn']:,} withdrawn, "
-                f"{done['readmitted']:,} of their duplicates readmitted"
-            )
-        if done["taken_down"]:
-            yield f"{counted(done['taken_down'], 'document')} stayed out, having been withdrawn"
+    if (done := report["replaced"]) and done["files"]:
+        yield (
+            f"Replaced {counted(len(done['files']), 'file')}: {done['withdrawn']:,} withdrawn, "
+            f"{done['readmitted']:,} of their duplicates readmitted"
+        )
+    if report["taken_down"]:
+        yield f"{counted(report['taken_down'], 'document')} stayed out, having been withdrawn"
 
 
 def _benchmarks(report: Report) -> Iterator[str]:

@@ -4,6 +4,7 @@ Files are read ahead, and their slices are stored and signed by a pool of worker
 one thread takes the chunks in their order, numbers the documents and cuts the cycles.
 """
 
+import os
 import tempfile
 import threading
 import time
@@ -22,6 +23,7 @@ from fold_assets.cycle.intake.by_tasks import ReadByTasks
 from fold_assets.cycle.intake.datasets import origin_of
 from fold_assets.cycle.intake.downloads import Downloads
 from fold_assets.cycle.intake.earlier_rows import EarlierRows
+from fold_assets.cycle.intake.lookalikes import Lookalikes
 from fold_assets.cycle.intake.registration import Cutter, Draft, register
 from fold_assets.cycle.intake.repeats import Known, Repeats
 from fold_assets.cycle.intake.spooling import Spooling
@@ -31,8 +33,10 @@ from fold_assets.errors import SourceChangedError
 from fold_assets.readers import Discovery, Input, Reading, ReadOptions, read
 from fold_assets.readers.ahead import ReadAhead
 from fold_assets.readers.chunks import AnyChunk
-from fold_assets.store import scratch
+from fold_assets.store import place_rows, scratch
 from fold_assets.store.cycles import Cycle
+from fold_assets.store.place_names import part_of, spellings
+from fold_assets.store.place_rows import Sighting
 from fold_assets.store.sources import Source
 from fold_assets.store.store import CHOICES, Store
 from fold_native.runtime import thread_count
@@ -44,7 +48,16 @@ With more, their signatures would only wait long enough to be written to the dis
 MOST_TASKS = 512
 """That store slices at once. A thread waits for each."""
 
-Together = Callable[[list[Cycle]], object]
+
+@dataclass(frozen=True)
+class Together:
+    """Has all of a command's cycles registered at its end, in one transaction."""
+
+    record: Callable[[list[Cycle]], object]
+    """Is called in that transaction, with the cycles."""
+    place: Callable[[Sighting, str], object]
+    """Adds to the places of each new source, given the name under which its file was listed."""
+    lookalikes: Lookalikes | None = None
 
 
 @dataclass(frozen=True)
@@ -53,6 +66,9 @@ class IntakeOptions:
     cycle_size: int = DEFAULT_CYCLE_SIZE
     pack: bool = False
     force: bool = False
+    replace: bool = False
+    append: bool = False
+    source: str | os.PathLike[str] | None = None
     reference: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
     """What was asked of `Settings` and `CHOICES`. It fixes a new store's, or must match."""
@@ -90,6 +106,7 @@ class _Command:
     repeats: Repeats
     downloads: Downloads
     earlier: EarlierRows
+    lookalikes: Lookalikes | None
     cutter: Cutter
     storing: Storing
     files: ReadAhead | ReadByTasks
@@ -131,7 +148,6 @@ class Intake:
         """Yield the new cycles whenever a file has completed some, holding the writer's lock.
 
         A file that fails raises. Nothing of it is registered then, nor is a cycle that it shares.
-        With `together`, all cycles are registered at the end, in one transaction that calls it.
         """
         with self.started(inputs, together) as (batches, _):
             yield from batches
@@ -149,7 +165,12 @@ class Intake:
         with store.lock(), ExitStack() as stack:
             advance = stack.enter_context(self._progress("Reading", sum(f.size for f in inputs)))
             downloads, earlier = Downloads(store, inputs), EarlierRows(store, options.read)
-            repeats = Repeats(store, inputs, options.read, options.force, options.reference)
+            # To replace, take even known content: it may be that of a version that was replaced.
+            force = options.force or options.replace
+            repeats = Repeats(store, inputs, options.read, force, options.reference)
+            lookalikes = together.lookalikes if together else None
+            if not (options.replace or options.append):
+                lookalikes = Lookalikes.at_own_paths(store, inputs, options.reference)
             stack.callback(repeats.record_copies)
             pool = stack.enter_context(ThreadPoolExecutor(threads, "fold-slice"))
             signed, cluster = self.settings if self._sign else None, self._cluster
@@ -162,7 +183,9 @@ class Intake:
                 files = ReadAhead(inputs, options.read, repeats.may_hold, pool, threads)
             storing = stack.enter_context(closing(Storing(store, signed, pool, threads, cluster)))
             cutter = Cutter(store, options.cycle_size, storing)
-            command = _Command(repeats, downloads, earlier, cutter, storing, files, advance)
+            command = _Command(
+                repeats, downloads, earlier, lookalikes, cutter, storing, files, advance
+            )
 
             def interrupt() -> None:
                 self._stopped.set()
@@ -231,7 +254,10 @@ class Intake:
         before = _fingerprint(file)
         first_cycle, documents, rejected = None, 0, 0
         chunks = requiring_column(chunks, reading, self._ranked_by, file)
-        for chunk in map(command.earlier.given_to_copies, chunks):
+        chunks = map(command.earlier.given_to_copies, chunks)
+        if command.lookalikes and not known:
+            chunks = command.lookalikes.checked(file, reading, chunks, sha256)
+        for chunk in chunks:
             if self._stopped.is_set():
                 raise CancelledError
             first_cycle = first_cycle or self._begin(cutter, reading.whole_file)
@@ -283,7 +309,7 @@ class Intake:
             started, numbers = time.perf_counter(), [draft.number for draft in batch.drafts]
             segments, signing = command.storing.hand_over(numbers)
             seconds = batch.seconds + time.perf_counter() - started
-            with self.store.transaction():
+            with self.store.transaction() as connection:
                 self.store.fix_settings(self.settings, self.options.choices(self.keep))
                 command.repeats.mark(batch.sources)
                 cycles = register(
@@ -295,8 +321,18 @@ class Intake:
                     seconds=max(seconds - signing, seconds / 10),
                 )
                 if together:
-                    together(cycles)
+                    together.record(cycles)
+                seen = [self._sighting(source, command, together) for source in batch.sources]
+                place_rows.record(connection, seen)
             yield cycles
+
+    def _sighting(self, source: Source, command: _Command, together: Together | None) -> Sighting:
+        origin, location = command.repeats.origin(source), source.location
+        paths = spellings(self.store.root, location)
+        seen = place_rows.sighting(source.source, source.cycle, location, paths, part_of(origin))
+        if together:
+            together.place(seen, source.name)
+        return seen.described(source.sha256, source.documents, origin)
 
 
 def _differs(file: Input, now: tuple[int, int]) -> bool:

@@ -12,9 +12,10 @@ from fold_assets.cycle.intake import holders
 from fold_assets.cycle.intake.datasets import Origin, is_same_input
 from fold_assets.cycle.intake.holders import Holder
 from fold_assets.readers import Input, ReadOptions
-from fold_assets.store import cycles, deliveries, sources
+from fold_assets.store import cycles, deliveries, place_rows, places, sources
 from fold_assets.store.database import scalar
 from fold_assets.store.ledger import canonical
+from fold_assets.store.place_names import dropped_at, spellings
 from fold_assets.store.source_names import ORIGIN_PREFIX
 from fold_assets.store.sources import MARK_PREFIX, Source
 from fold_assets.store.store import Store
@@ -106,12 +107,10 @@ class Repeats:
         return known.source.cycle not in self._other_kind
 
     def _stays_out(self, file: Input, replaced: Source) -> bool:
-        """An old version does not undo its correction, nor does its copy undo a takedown."""
-        query = f"""SELECT count(*) FROM documents
-                    WHERE source = ? AND doc IN ({deliveries.TAKEN_DOWN})"""
-        with self._store.connect() as connection:
-            taken_down = scalar(connection, query, replaced.source)
-        if file.location != replaced.location and not taken_down:
+        """An old version at its own path does not undo its correction."""
+        paths = spellings(self._store.root, file.location)
+        lying = places.lying_at(self._store, [file.location, *paths, *dropped_at(paths)])
+        if not any((replaced.source, replaced.location) == each[:2] for each in lying):
             return False
         log.warning(
             "%s has content that was replaced, so it stays out; --replace takes it in again",
@@ -132,8 +131,9 @@ class Repeats:
             if copy.source in registered and copy not in known_before and not _is_link(copy)
         ]
         if new:
-            with self._store.transaction():
+            with self._store.transaction() as connection:
                 holders.record(self._store, new, hold=True)
+                place_rows.record(connection, [holders.sighting(self._store, c) for c in new])
 
     def _alike(self, file: Input, same_bytes: list[Known]) -> list[Known]:
         origins = (self._origins.get(known.source.source, {}) for known in same_bytes)
@@ -147,6 +147,9 @@ class Repeats:
         self._origins[source.source] = origin
         self.next_source += 1
         self._remember(Known(source, None, claimed=True))
+
+    def origin(self, source: Source) -> Origin:
+        return self._origins[source.source]
 
     def mark(self, registered: Sequence[Source]) -> None:
         """Call this in the transaction that registers those sources."""

@@ -1,32 +1,26 @@
 """Reading a delivery that replaces earlier inputs. `curation/corrections.py` does the rest."""
 
 import logging
-import os
-import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from fold_assets.cycle.intake import datasets, holders
 from fold_assets.cycle.intake.downloads import Downloads
+from fold_assets.cycle.intake.forerunners import Forerunners
 from fold_assets.cycle.intake.holders import OF_SOURCES, Holder
-from fold_assets.cycle.intake.intake import Intake
+from fold_assets.cycle.intake.intake import Intake, Together
+from fold_assets.cycle.intake.lookalikes import Lookalikes
 from fold_assets.cycle.intake.registration import Draft, register
-from fold_assets.readers import Discovery, Input, InputError, ReadOptions
-from fold_assets.readers.inputs import storable_name
-from fold_assets.readers.layouts import stores
-from fold_assets.readers.remote import urls
-from fold_assets.store import cycles, deliveries, sources
+from fold_assets.readers import Discovery, Input, ReadOptions
+from fold_assets.store import cycles, deliveries, place_rows, places, sources
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.deliveries import Delivery, Upstream
+from fold_assets.store.place_names import STREAM, in_partition
+from fold_assets.store.place_rows import Sighting
 from fold_assets.store.store import Store
-from fold_native.errors import FoldError
 
 log = logging.getLogger("fold_dedup")
-
-# Whatever a shell pipes in comes under one of these names.
-_STREAM = re.compile(r"-|/dev/stdin|/(dev|proc/\w+)/fd/\d+")
 
 
 @dataclass(frozen=True)
@@ -46,31 +40,52 @@ class _Change:
 
 
 def deliver(
-    intake: Intake,
-    found: Discovery,
-    old: Sequence[Holder] = (),
-    upstream: Upstream | None = None,
-    *,
-    reread: bool = False,
+    intake: Intake, found: Discovery, earlier: Forerunners, upstream: Upstream | None = None
 ) -> Delivery | None:
-    """Register the inputs in place of `old`, whole or not at all. None if nothing changed.
+    """Register the inputs in place of the earlier ones, whole or not at all.
 
-    A file that is one of `old` is not read again, unless `reread`. To replace, the intake must
-    take content that is known: it may be known from a version that was itself replaced.
+    An unchanged file is not read again, unless forced. Returns None if nothing changed.
     """
-    store = intake.store
-    kept = {} if reread else _unchanged(store, found, old, intake.options.read)
+    store, options, old = intake.store, intake.options, list(earlier.old)
+    kept = {} if options.force else _unchanged(store, found, earlier.old, options.read)
     intake.repeats += [(found.inputs[place], holder.source) for place, holder in kept.items()]
     staying = {holder.source.source for holder in kept.values()}
     fresh = [file for place, file in enumerate(found.inputs) if place not in kept]
-    if upstream:
-        # A partition knows its files wherever they lie.
-        change = _change(store, old, list(kept.values()), set())
-    else:
-        unchanged = ((found.inputs[place], holder.source) for place, holder in kept.items())
-        now = [Holder(source, file.location, file.query) for file, source in unchanged]
-        change = _change(store, old, now, {file.location for file in fresh})
+    # A partition knows its files wherever they lie, and another spelling of a path is no move.
+    now = [
+        holder
+        if upstream or (holder not in earlier.moved and _is_at(file, holder, earlier))
+        else Holder(holder.source, file.location, file.query)
+        for file, holder in ((found.inputs[place], holder) for place, holder in kept.items())
+    ]
+    read = set() if upstream else {file.location for file in fresh}
+    change = _change(store, old, now, {h.location for h in old if earlier.old[h] in read})
+    former: dict[str, list[Holder]] = defaultdict(list)
+    for holder in old:
+        former[earlier.old[holder]].append(holder)
+    places_of = {} if upstream else places.of_holders(store, [h.source.source for h in old])
     delivery = None
+
+    def place(seen: Sighting, name: str) -> None:
+        if upstream and options.replace:
+            seen.own[:0] = in_partition(upstream.asset, upstream.partition, name, len(found.inputs))
+        for holder in former.get(seen.location, ()):
+            known = places_of.get((holder.source.source, holder.location), [])
+            if holder in earlier.moved or set(known).isdisjoint(seen.own):
+                seen.former += known
+
+    def record_unread(cycle: int) -> None:
+        change.record(store, cycle)
+        sightings = []
+        for position, holder in zip(kept, now, strict=True):
+            if upstream or holder not in earlier.old:
+                sightings.append(seen := holders.sighting(store, holder, cycle))
+                if upstream or kept[position] in earlier.moved:
+                    place(seen, found.inputs[position].name)
+                if any(each.source == holder.source for each in former[seen.location]):
+                    seen.is_copy = not (seen.former and seen.own)
+        with store.transaction() as connection:
+            place_rows.record(connection, sightings)
 
     def record(registered: list[Cycle]) -> None:
         nonlocal delivery
@@ -78,10 +93,12 @@ def deliver(
         first, last = registered[0].number, registered[-1].number
         delivery = Delivery(first, last, members, change.replaced, upstream, change.copied)
         deliveries.record(store, delivery)
-        change.record(store, first)
+        record_unread(first)
 
     if fresh:
-        list(intake.run(fresh, record))
+        unknown = [] if options.append else earlier.unknown
+        lookalikes = Lookalikes.anywhere(store, unknown, old, options.reference)
+        list(intake.run(fresh, Together(record, place, lookalikes)))
     if change.replaced and delivery is None:
         # A cycle, so that the old files leave in their turn even if they are still pending.
         with store.transaction():
@@ -90,14 +107,18 @@ def deliver(
             record(register(store, [empty], [], [], reference=reference, seconds=0.0))
     if delivery is None and (change.joining or change.leaving):
         with store.transaction():
-            change.record(store, cycles.count(store))
+            record_unread(cycles.count(store))
     for copy in holders.current(store, OF_SOURCES, change.copied) if change.copied else ():
         log.warning("The old content stays, as that of its copy %s", copy.location)
     return delivery
 
 
+def _is_at(file: Input, holder: Holder, earlier: Forerunners) -> bool:
+    return (earlier.old[holder], holder.query) == (file.location, file.query)
+
+
 def _change(store: Store, old: Sequence[Holder], now: list[Holder], fresh: set[str]) -> _Change:
-    """`now` are the unchanged files, which may have new names. `fresh` are the other locations."""
+    """`now` are the unchanged files, which may have new names. `fresh` are read anew."""
     before, after = set(old), set(now)
     leaving = [holder for holder in old if holder not in after]
     held: dict[int, list[Holder]] = defaultdict(list)
@@ -123,7 +144,7 @@ def _change(store: Store, old: Sequence[Holder], now: list[Holder], fresh: set[s
 
 
 def _unchanged(
-    store: Store, found: Discovery, old: Sequence[Holder], read: ReadOptions
+    store: Store, found: Discovery, old: Mapping[Holder, str], read: ReadOptions
 ) -> dict[int, Holder]:
     """By place among the inputs. Each holder stands for one file at most."""
     origins = sources.origins(store)
@@ -145,94 +166,17 @@ def _unchanged(
         )
 
     Downloads(store, found.inputs)
-    kept, known = {}, {holder.location for holder in old}
+    kept, known = {}, set(old.values())
     # Known files choose first, or a new copy would take its original's place.
     for place, file in sorted(enumerate(found.inputs), key=lambda f: f[1].location not in known):
         if old and not file.has_size:
             file.local()
         alike = [holder for holder in by_size[file.size] if is_same(file, holder)]
         if alike:
-            kept[place] = min(alike, key=lambda holder: holder.place != (file.location, file.query))
+            kept[place] = min(alike, key=lambda h: (old[h], h.query) != (file.location, file.query))
             by_size[file.size].remove(kept[place])
             file.release()
     return dict(sorted(kept.items()))
-
-
-def of_upstream(store: Store, upstream: Upstream) -> list[Holder]:
-    """The files of that partition's current delivery."""
-    own = (each for each in deliveries.recorded(store) if upstream.same_partition(each.upstream))
-    numbers = [number for delivery in own for number in delivery.sources]
-    return holders.current(store, f"{OF_SOURCES} AND turn = 0", numbers)
-
-
-def paths_of(data: Sequence[object]) -> list[str]:
-    paths = [os.fsdecode(item) for item in data if isinstance(item, str | os.PathLike)]
-    if len(paths) < len(data) or any(map(_STREAM.fullmatch, paths)):
-        raise FoldError("replace needs a path, by which the store knows the earlier version")
-    return paths
-
-
-def at_paths(intake: Intake, paths: Sequence[str], found: Discovery) -> list[Holder]:
-    """The inputs that were read from those files, or from anywhere in those folders."""
-    store, read = intake.store, intake.options.read
-    files, origins = {file.location: file for file in found.inputs}, sources.origins(store)
-    of_tables = _of_tables(store, found)
-    whole_tables = {table.location for table in found.tables} & set(map(_location, paths))
-    known = holders.current(
-        store,
-        f"""location IN (SELECT unnest(?::VARCHAR[])) OR ({OF_SOURCES} AND turn = 0)
-           OR EXISTS (FROM unnest(?::VARCHAR[]) f(folder) WHERE starts_with(location, folder))""",
-        list(files),
-        list(of_tables) if whole_tables else [],
-        [f"{_location(path)}/" for path in paths],
-    )
-    skipped = {location for location, _ in found.skipped}
-    # A store is listed once, and stands for its inbox's and its releases' files too.
-    in_stores = tuple(f"{place}/" for place, reason in found.skipped if reason == stores.REASON)
-
-    def is_replaced(holder: Holder) -> bool:
-        """A file that this command merely passes over stays, and so do an archive's members."""
-        source, location = holder.source, holder.location
-        if source.source in of_tables and not holder.turn:
-            return of_tables[source.source]
-        if location in files:
-            origin = origins.get(source.source, {})
-            otherwise = datasets.is_chosen_otherwise(origin, read)
-            return not otherwise or datasets.covers(files[location], source, origin, read)
-        if not datasets.is_narrowed(read):
-            return location not in skipped and not location.startswith(in_stores)
-        return Path(location).is_absolute() and not Path(location).exists()
-
-    same_kind = {
-        c.number for c in cycles.registered(store) if c.reference == intake.options.reference
-    }
-    old = [holder for holder in known if holder.source.cycle in same_kind and is_replaced(holder)]
-    return _with_same_query(old, found)
-
-
-def _with_same_query(old: list[Holder], found: Discovery) -> list[Holder]:
-    """URLs that differ in their query have one location, and may be different files."""
-    locations = {file.location for file in found.inputs}
-    asked = {(file.location, file.query) for file in found.inputs}
-    unmatched = {location for location, _ in asked - {holder.place for holder in old}}
-    others = {each for each in old if each.location in locations and each.place not in asked}
-    if doubtful := unmatched & {holder.location for holder in others}:
-        raise InputError(
-            min(doubtful),
-            "the store read this URL with another query, and cannot tell whether that was the same "
-            "file. Ingest it without --replace, after `withdraw --source` if the old is to go",
-        )
-    return [holder for holder in old if holder not in others]
-
-
-def _of_tables(store: Store, found: Discovery) -> dict[int, bool]:
-    """The sources from those Delta tables, and whether each one's file is chosen now, or gone."""
-    chosen = {(file.delta.table, file.delta.name) for file in found.inputs if file.delta}
-    return {
-        number: (table.id, name) in chosen or name not in table.rows
-        for table in found.tables
-        for number, (name, _) in datasets.taken_from(store, table).items()
-    }
 
 
 def seen_before(intake: Intake) -> list[str]:
@@ -241,7 +185,7 @@ def seen_before(intake: Intake) -> list[str]:
     hashes = {(file.location, file.query): source.sha256 for file, source in intake.repeats}
     for source in intake.sources:
         hashes[source.location, origins.get(source.source, {}).get("query")] = source.sha256
-    locations = [location for location, _ in hashes if not _STREAM.fullmatch(location)]
+    locations = [location for location, _ in hashes if not STREAM.fullmatch(location)]
     changed = (
         holder.location
         for holder in holders.current(store, "location IN (SELECT unnest(?::VARCHAR[]))", locations)
@@ -251,10 +195,3 @@ def seen_before(intake: Intake) -> list[str]:
         )
     )
     return list(dict.fromkeys(changed))
-
-
-def _location(path: str) -> str:
-    if urls.is_remote(path):
-        return urls.redact(path).rstrip("/")
-    local = os.path.expanduser(path.removeprefix("file://"))  # noqa: PTH111 - as in `discover`
-    return storable_name(os.path.abspath(local))  # noqa: PTH100 - links keep their names
