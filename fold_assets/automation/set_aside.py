@@ -21,7 +21,7 @@ def set_aside_check(names: Names) -> dg.AssetChecksDefinition:
         asset=names.asset(ASSET), name=CHECK, required_resource_keys={names.of("store")}
     )
     def check(context: dg.AssetCheckExecutionContext) -> dg.AssetCheckResult:
-        """No file waits in inbox/set-aside."""
+        """Fails while files lie in inbox/set-aside, and names them."""
         return dg.AssetCheckResult(**_verdict(resource(context, names, "store").open()))
 
     return check

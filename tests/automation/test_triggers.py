@@ -49,7 +49,8 @@ def cycle_runs(instance):
 def test_with_nothing_to_do_the_tick_says_what_is_waiting(store, asks):
     drop(store, "a.jsonl.part")
     drop(store, "set-aside/1/b.jsonl")
-    reason = "No settled file; a.jsonl.part has a temporary name; 1 in inbox/set-aside could not be taken"
+    reason = "No settled file; a.jsonl.part has a temporary name; 1 in inbox/set-aside "
+    reason += "could not be taken"
     assert asks() == (reason, reason)
 
 

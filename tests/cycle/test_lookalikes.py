@@ -160,3 +160,9 @@ def test_senseless_flags_are_refused(corpus, store, tmp_path, files, options, wo
     register(store, path := write(tmp_path / "a.jsonl", FEW))
     with pytest.raises(FoldError, match=words):
         corpus.ingest([path] * files, **options)
+
+
+def test_a_purged_row_has_no_old_text_to_be_a_twin_of(corpus, store, tmp_path):
+    corpus.ingest(path := write(tmp_path / "a.jsonl", FEW))
+    corpus.withdraw(["3"], purge=True)
+    assert register(store, write(path, TEXTS[:30]))

@@ -88,7 +88,7 @@ class Comparison:
         found[found] = self._texts.counts[at[found]] == 1
         shifts = np.append(self._shift, self._keys[self._texts.indices[at[found]]] - rows[found])
         self._shift = int(shifts[-1])
-        return rows + shifts[np.cumsum(found)]
+        return np.asarray(rows + shifts[np.cumsum(found)])
 
     def note_changed(self, table: pa.Table, pairs: NDArray[np.intp]) -> None:
         """Find out, for some of the rows whose `pairs` are not -1, whether they are still twins."""
