@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import duckdb
 
-from fold_assets.store import older_standing
+from fold_assets.store import older_places, older_standing
 from fold_assets.store.database import Connection, scalar
 from fold_assets.store.source_names import name_apart
 
@@ -85,6 +85,7 @@ def migrate(connection: Connection) -> None:
     if old < 3:
         connection.execute("UPDATE sources SET listed_as = name")
         name_apart(connection, first_source=0)
+        older_places.record(connection)
         older_standing.finish(connection)
         _add_salt(connection)
         for key in (READINGS_DUE, RULES_DUE):
