@@ -10,16 +10,20 @@ from fold_assets.assets.resources import resource
 from fold_assets.cycle import checks
 from fold_assets.cycle.writer import Writer
 from fold_assets.errors import OrderError
-from fold_assets.runs.dagster_private import CheckTarget
+from fold_assets.runs.dagster_private import latest_target
 from fold_assets.runs.jobs import without_dagster_warnings
 from fold_assets.runs.names import Names
 from fold_assets.store import cycles, invariants
 from fold_assets.store.cycles import Cycle
+from fold_assets.store.store import Store
 
 Report = dg.AssetCheckResult | dg.AssetCheckEvaluation
 
 SHOWN = 10
-INVARIANTS = {"decided_once": invariants.decided_once, "twins_hold": invariants.twins_hold}
+INVARIANTS = {
+    "decided_once": [invariants.decided_once],
+    "twins_hold": [invariants.twins_hold, checks.twins_remain],
+}
 DECISION_CHECKS = {
     "decided_once": "Every document has exactly one decision.",
     "twins_hold": "Every duplicate's twin is admitted, similar, and earlier if the first is kept.",
@@ -45,47 +49,41 @@ def _report(context: dg.AssetCheckExecutionContext, name: str, **verdict: Any) -
         return dg.AssetCheckResult(check_name=name, **verdict)
     # Dagster fails to turn a result into an evaluation when the run has no partition.
     (spec,) = (spec for spec in context.check_specs if spec.name == name)
-    made = context.instance.fetch_materializations(spec.asset_key, limit=1).records
-    targets = (
-        CheckTarget(storage_id=m.storage_id, run_id=m.run_id, timestamp=m.timestamp) for m in made
-    )
+    target = latest_target(context.instance, spec.asset_key)
     return dg.AssetCheckEvaluation(
-        spec.asset_key,
-        name,
-        target_materialization_data=next(targets, None),
-        blocking=spec.blocking,
-        **verdict,
+        spec.asset_key, name, target_materialization_data=target, blocking=spec.blocking, **verdict
     )
 
 
-def _invariant(context: dg.AssetCheckExecutionContext, name: str, problems: list[str]) -> Report:
-    description = "; ".join(problems[:SHOWN]) or None
-    return _report(context, name, passed=not problems, description=description)
+def _invariant(problems: list[str]) -> dict[str, Any]:
+    return {"passed": not problems, "description": "; ".join(problems[:SHOWN]) or None}
+
+
+def decision_verdict(store: Store, name: str, checked: list[Cycle]) -> dict[str, Any]:
+    """Evaluate one of the `DECISION_CHECKS` on these cycles, and return its result's fields."""
+    if tests := INVARIANTS.get(name):
+        return _invariant([found for c in checked for test in tests for found in test(store, c)])
+    rate = checks.duplicate_rate(store, checked[-1])
+    usual = f"{rate.low:.1%} to {rate.high:.1%} is usual"
+    return {
+        "passed": rate.low <= rate.value <= rate.high,
+        "severity": dg.AssetCheckSeverity.WARN,
+        "description": f"{rate.value:.1%} duplicates as first judged; {usual}",
+        "metadata": {"duplicate_rate": rate.value, "low": rate.low, "high": rate.high},
+    }
 
 
 def decision_checks(context: dg.AssetCheckExecutionContext, writer: Writer) -> Iterator[Report]:
-    store, checked = writer.store, _checked(context, writer)
+    checked = _checked(context, writer)
     selected = {key.name for key in context.selected_asset_check_keys}
-    for name, invariant in INVARIANTS.items():
-        if name in selected:
-            problems = [problem for cycle in checked for problem in invariant(store, cycle)]
-            yield _invariant(context, name, problems)
-    if "usual_duplicate_rate" in selected:
-        rate = checks.duplicate_rate(store, checked[-1])
-        yield _report(
-            context,
-            "usual_duplicate_rate",
-            passed=rate.low <= rate.value <= rate.high,
-            severity=dg.AssetCheckSeverity.WARN,
-            description=f"{rate.value:.1%} duplicates; {rate.low:.1%} to {rate.high:.1%} is usual",
-            metadata={"duplicate_rate": rate.value, "low": rate.low, "high": rate.high},
-        )
+    for name in filter(selected.__contains__, DECISION_CHECKS):
+        yield _report(context, name, **decision_verdict(writer.store, name, checked))
 
 
 def index_checks(context: dg.AssetCheckExecutionContext, writer: Writer) -> Iterator[Report]:
     checked = _checked(context, writer)
     problems = writer.keeper.use(lambda i: checks.index_agrees(writer.store, i, checked))
-    yield _invariant(context, "agrees_with_ledger", problems)
+    yield _report(context, "agrees_with_ledger", **_invariant(problems))
 
 
 def cycle_checks(names: Names) -> list[dg.AssetChecksDefinition]:

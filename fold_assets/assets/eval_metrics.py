@@ -1,16 +1,22 @@
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import dagster as dg
 
 from fold_assets.assets.cycle_asset import CYCLE, cycle_asset
 from fold_assets.assets.metadata import preview
 from fold_assets.assets.partitions import cycle_of
-from fold_assets.cycle.recall.metrics import metrics_of, shortfall
+from fold_assets.cycle.recall.metrics import metrics_of
+from fold_assets.cycle.recall.verdict import judge_recall
 from fold_assets.cycle.writer import Writer
 from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import evaluations, stage_rows
 from fold_assets.store.ledger import Entry
+from fold_assets.store.store import Store
+
+RECALL_CHECK = "recall_holds"
+FIRST_JUDGED = {name: f"{name}_as_first_judged" for name in ("admitted", "duplicates")}
 
 
 def _sampled(prefix: str, name: str, sample: str, rate: str) -> dict[str, tuple[str, str]]:
@@ -25,9 +31,9 @@ def _sampled(prefix: str, name: str, sample: str, rate: str) -> dict[str, tuple[
 COLUMNS = {
     "cycle": CYCLE,
     "documents": ("BIGINT", "Documents in the cycle."),
-    "admitted": ("BIGINT", "Those that were admitted."),
-    "duplicates": ("BIGINT", "Those that had a twin."),
-    "duplicate_rate": ("DOUBLE", "Their share."),
+    "admitted": ("BIGINT", "Those that were admitted, as first judged."),
+    "duplicates": ("BIGINT", "Those that had a twin, as first judged."),
+    "duplicate_rate": ("DOUBLE", "Their share, as first judged."),
     "seconds": ("DOUBLE", "The cycle's time. The table `stages` has each step's."),
     "measuring_seconds": ("DOUBLE", "The part of it that went into measuring recall."),
     "documents_per_second": ("DOUBLE", "Its throughput."),
@@ -52,7 +58,7 @@ COLUMNS = {
     io_manager=None,
     kinds={"duckdb"},
     lineage={name: ["admitted_corpus.decision"] for name in ("admitted", "duplicates")},
-    checks={"recall_holds": "Measured recall is at the store's floor or above."},
+    checks={RECALL_CHECK: "Recent cycles measured recall, and it is at the floor or above."},
 )
 def eval_metrics(
     context: dg.AssetExecutionContext,
@@ -60,32 +66,41 @@ def eval_metrics(
     admitted_corpus: Entry,
     hnsw_index: SearchIndex,
 ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
-    """The cycle's counts, its time and throughput by stage, and its measured recall."""
+    """The cycle's counts and duplicate rate as first judged, its times, and its recall."""
     cycle, entry = cycle_of(context, writer.store), admitted_corpus
     record = context.instance.get_run_record_by_id(context.run.run_id)
     elapsed = time.time() - record.start_time if record and record.start_time else 0.0
     with writer.store.transaction():
         seconds = stage_rows.seconds_by_stage(writer.store, cycle.number)
         row = evaluations.keep_metrics(writer.store, metrics_of(cycle, entry, seconds, elapsed))
-    figures = {name: value for name, value in row.items() if value is not None and name != "cycle"}
     seconds.pop("eval_metrics", None)
     yield dg.MaterializeResult(
         data_version=dg.DataVersion(entry.hash),
         metadata={
-            **figures,
+            **metrics_metadata(row),
             **{f"{stage}_seconds": value for stage, value in seconds.items()},
             "index_nodes": len(hnsw_index),
-            "dagster/table_name": "eval_metrics",
-            "preview": preview([row]),
         },
     )
-    problem = shortfall(entry)
-    shown = ("recall_floor", "probe", "audit", "search_budget", "next_search_budget")
-    yield dg.AssetCheckResult(
-        check_name="recall_holds",
-        passed=problem is None,
-        description=problem or row["note"],
-        metadata={name: value for name, value in figures.items() if name.startswith(shown)},
-    )
+    yield dg.AssetCheckResult(check_name=RECALL_CHECK, **recall_verdict(writer.store, entry))
     # Only once Dagster has recorded the above is the cycle finished, and left alone by ingests.
     stage_rows.mark_done(writer.store, cycle.number, "eval_metrics", 0.0)
+
+
+def metrics_metadata(row: dict[str, Any]) -> dict[str, Any]:
+    """Describe a row of the table. A plot shows only a figure's name, so that has the label."""
+    named = {FIRST_JUDGED.get(name, name): value for name, value in row.items()}
+    figures = {name: value for name, value in named.items() if value is not None}
+    del figures["cycle"]
+    return {**figures, "dagster/table_name": "eval_metrics", "preview": preview([named])}
+
+
+def recall_verdict(store: Store, entry: Entry) -> dict[str, Any]:
+    """Return the fields of the check's result. It only warns if nothing was measured."""
+    verdict, levels = judge_recall(store, entry), dg.AssetCheckSeverity
+    return {
+        "passed": bool(verdict.holds),
+        "severity": levels.WARN if verdict.holds is None else levels.ERROR,
+        "description": verdict.words,
+        "metadata": verdict.figures,
+    }

@@ -1,5 +1,6 @@
 """The job that compares methods on a corpus. It reads no cycle and takes no turn at writing."""
 
+import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from fold_assets.comparison import comparison
 from fold_assets.comparison.comparison import DEFAULT_BULK, DEFAULT_TIMED, Comparison
 from fold_assets.comparison.corpus import Sample
 from fold_assets.comparison.methods import LABELS
-from fold_assets.comparison.output import out_folder
+from fold_assets.comparison.output import PLOTS, out_folder
 from fold_assets.comparison.tables import comparison_text
 from fold_assets.options import Options, checked, declared, fields_of
 from fold_assets.readers import ReadOptions
@@ -84,11 +85,16 @@ def compare_methods(
     out = out_folder(config.out) if config.out else None
     with alive(opened, run_id):
         number = comparison.compare(opened, asked, out, run_id=run_id, progress=caller.progress)
+    folder = comparison.folder_of(opened, number, out)
+    plots = base64.b64encode((folder / PLOTS).read_bytes()).decode()
     context.add_output_metadata(
         {
             "evaluation": number,
             "results": dg.MetadataValue.md(comparison_text(comparison.report(opened, number))),
-            "folder": dg.MetadataValue.path(comparison.folder_of(opened, number, out)),
+            "plots": dg.MetadataValue.md(
+                f"![Throughput and recall](data:image/png;base64,{plots})"
+            ),
+            "folder": dg.MetadataValue.path(folder),
         }
     )
     return number

@@ -8,7 +8,7 @@ from fold_assets.store.ledger import Entry
 
 COLUMNS = {
     "nodes": ("BIGINT", "Documents in the graph."),
-    "excluded": ("BIGINT", "Those of them that were withdrawn, and are no document's twin."),
+    "excluded": ("BIGINT", "Those of them that have left the corpus, and can be no twin."),
     "index_bytes": ("BIGINT", "The bitmaps, the graph and the band table."),
     "evidence_bytes": ("BIGINT", "0: twins are verified on the stored text."),
 }

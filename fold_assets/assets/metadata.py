@@ -7,8 +7,8 @@ import dagster as dg
 
 from fold_assets.common.terminal import printable
 from fold_assets.runs.names import Names
-from fold_assets.store import quotes
-from fold_assets.store.ledger import Entry
+from fold_assets.store import counts
+from fold_assets.store.cycles import Cycle
 from fold_assets.store.store import Store
 
 CELL_CHARACTERS = 200
@@ -49,7 +49,11 @@ def column_lineage(names: Names, lineage: Mapping[str, Sequence[str]]) -> dict[s
     return {"dagster/column_lineage": dg.TableColumnLineage(origins)} if origins else {}
 
 
-def contamination(store: Store, entry: Entry) -> dict[str, Any]:
-    """The documents that the entry found to quote a benchmark, in all and for each."""
-    found = quotes.by_benchmark(store, entry.entry) if entry.contaminated else {}
-    return {"contaminated": entry.contaminated} | ({"by_benchmark": found} if found else {})
+def standing(store: Store, entry: int, only: Cycle | None = None) -> dict[str, Any]:
+    """Return the counts after a ledger entry, of the whole corpus or of `only` one cycle."""
+    with store.connect():
+        found = counts.added(counts.by_cycle(store, entry, only).values())
+        quoting = counts.by_benchmark(store, entry, only) if found["contaminated"] else {}
+    return {"documents": sum(found.values()), **found} | (
+        {"by_benchmark": quoting} if quoting else {}
+    )

@@ -10,18 +10,24 @@ from typing import Any
 
 import dagster as dg
 
+from fold_assets.assets.admitted_corpus import decisions_metadata
 from fold_assets.assets.dataset_release import release_metadata
 from fold_assets.assets.documents import origins
-from fold_assets.assets.metadata import contamination
+from fold_assets.assets.eval_metrics import metrics_metadata
 from fold_assets.assets.resources import resource
-from fold_assets.assets.whole_corpus import entry_metadata
+from fold_assets.assets.whole_corpus import corpus_metadata
+from fold_assets.automation.rechecking import check_again
 from fold_assets.cycle.outputs import Output
 from fold_assets.errors import StoreBusyError
 from fold_assets.runs.activity import asked_for
-from fold_assets.runs.dagster_private import VERSION_TAG, data_versions, forget_partitions
+from fold_assets.runs.dagster_private import (
+    VERSION_TAG,
+    data_versions,
+    forget_partitions,
+)
 from fold_assets.runs.instance import sync_partitions
 from fold_assets.runs.names import STAGES, Names
-from fold_assets.store import cycles, ledger, releases, stage_rows, versions
+from fold_assets.store import cycles, evaluations, ledger, releases, stage_rows, versions
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import records
 from fold_assets.store.deliveries import BEGINS, FINISHES
@@ -30,9 +36,8 @@ from fold_assets.store.store import Store
 
 # Dagster ends a tick after a minute. What is left over goes out with the next.
 TICK_SECONDS = 20
-COUNTS = ("admitted", "duplicates", "blank", "reference")
 
-Event = dg.AssetMaterialization | dg.AssetObservation
+Event = dg.AssetMaterialization
 
 
 def ledger_sensor(names: Names) -> dg.SensorDefinition:
@@ -84,7 +89,8 @@ class CatchUp:
                     return False
         # Last, or a scheduled backfill might take a committed cycle for a missing one.
         sync_partitions(self._instance, self._store, self._names)
-        return complete
+        closed = self._closed_cycles()
+        return check_again(self._instance, self._store, self._names, closed, deadline) and complete
 
     def _forget_rewound(self) -> int:
         """Returns how many cycles went."""
@@ -113,7 +119,7 @@ class CatchUp:
         instance, store, names = self._instance, self._store, self._names
         shown = {stage: data_versions(instance, names.asset(stage)) for stage in STAGES}
         with store.connect() as connection:
-            committed, registered = self._versions(), cycles.registered(store)
+            committed, closed = self._versions(), self._closed_cycles()
             query = "SELECT cycle, list(stage) AS done FROM stages GROUP BY cycle"
             done = {row["cycle"]: row["done"] for row in records(connection, query)}
 
@@ -122,7 +128,7 @@ class CatchUp:
                 return shown[stage].get(cycle.key) != committed[cycle.key].version
             return stage in done[cycle.number] and cycle.key not in shown[stage]
 
-        news = {c: [s for s in STAGES if untold(c, s)] for c in registered if c.committed}
+        news = {c: [s for s in STAGES if untold(c, s)] for c in closed}
         behind = [cycle for cycle, stages in news.items() if stages]
         under_way = asked_for(instance, names, behind)
         for cycle in behind:
@@ -141,19 +147,19 @@ class CatchUp:
         entry = ledger.with_hash(self._store, decided.hash)
         if entry is None:
             raise StoreBusyError("the store is being rewound")
-        version, words = entry.hash, "Found in the store"
+        store, version, words = self._store, entry.hash, "Found in the store"
         metadata: dict[str, Any] = {"documents": cycle.documents}
         if stage == "documents":
-            metadata |= {"rejected": cycle.rejected, **origins(self._store, cycle)}
+            metadata |= {"rejected": cycle.rejected, **origins(store, cycle)}
         if stage in STAGES[: STAGES.index("admitted_corpus")]:
             version = self._version(stage, cycle)
-        else:
-            metadata |= {name: getattr(entry, name) for name in COUNTS}
-            metadata |= contamination(self._store, entry)
         if stage == "admitted_corpus":
             version = decided.version
+            metadata = decisions_metadata(store, cycle, entry, decided.revised_by or entry.entry)
             if decided.revised_by:
                 words = f"Ledger entry {decided.revised_by} changed some of these decisions"
+        if stage == "eval_metrics" and (row := evaluations.kept_metrics(store, cycle.number)):
+            metadata = metrics_metadata(row)
         return self._event(stage, version, words, metadata, cycle.key)
 
     def _entries(self, rewound: int) -> Iterator[Event]:
@@ -164,18 +170,24 @@ class CatchUp:
             if version == GENESIS or (told := ledger.with_hash(store, version)):
                 break
             rewound = rewound or -1
-        entries = ledger.entries(store, told.entry if told else 0)
+        entries = _closed_entries(store, told.entry if told else 0)
         if rewound:
             lost = f": {rewound:,} of its cycles went" if rewound > 0 else ""
-            words, metadata = (
-                f"The store was rewound{lost}",
-                {**entry_metadata(told), "kind": "rewind"},
-            )
+            words = f"The store was rewound{lost}"
+            # If entries follow, the totals after `told` are not those that the rewind left.
+            totals = {} if entries else corpus_metadata(store, told)
+            metadata = {**totals, "kind": "rewind", "event": words}
             yield self._event("whole_corpus", told.hash if told else GENESIS, words, metadata)
         for entry in entries:
             if entry.kind != "cycle" or entry is entries[-1]:
-                metadata = entry_metadata(entry) | contamination(store, entry)
-                yield self._event("whole_corpus", entry.hash, _words(entry), metadata)
+                metadata = corpus_metadata(store, entry)
+                yield self._event("whole_corpus", entry.hash, metadata["event"], metadata)
+
+    def _closed_cycles(self) -> list[Cycle]:
+        """Return the committed cycles, less those of a correction that is half done."""
+        with self._store.connect():
+            closed, registered = ledger.closed(self._store), cycles.registered(self._store)
+        return [c for c in registered if c.entry and closed and c.entry <= closed.entry]
 
     def _past_versions(self, asset: dg.AssetKey) -> Iterator[str]:
         """The newest first."""
@@ -227,18 +239,11 @@ class CatchUp:
         )
 
 
-def _words(entry: Entry) -> str:
-    details = entry.details
-    if entry.cycle is not None:
-        return f"Cycle {entry.cycle} is committed{' as a reference' if entry.reference else ''}"
-    if BEGINS in details:
-        return f"{details['withdrawn']:,} withdrawn, for cycle {details[BEGINS]} to replace"
-    if FINISHES in details:
-        return f"The correction in cycle {details[FINISHES]} readmitted {details['readmitted']:,}"
-    if entry.kind == "withdrawal":
-        return f"{details['withdrawn']:,} withdrawn, {details['readmitted']:,} readmitted"
-    if entry.kind == "benchmark":
-        return f"A benchmark is registered, which {entry.contaminated:,} stored documents quote"
-    if entry.kind == "benchmark_withdrawal":
-        return f"A benchmark is withdrawn, {details['readmitted']:,} readmitted"
-    return f"Ledger entry {entry.entry}: {entry.kind}"
+def _closed_entries(store: Store, after: int) -> list[Entry]:
+    """Return the later entries that readers could see, and so of a correction only the last."""
+    found, correcting = [], False
+    for entry in ledger.entries(store, after):
+        correcting = (correcting or BEGINS in entry.details) and FINISHES not in entry.details
+        if not correcting:
+            found.append(entry)
+    return found

@@ -12,6 +12,7 @@ from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import ledger
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import QUERIED_DOCS, scalar
+from fold_assets.store.standing import SHOWN
 from fold_assets.store.store import Store
 from fold_native.windows import windows
 
@@ -57,6 +58,24 @@ def _lacking(store: Store, index: SearchIndex, span: slice) -> NDArray[np.int64]
         ).fetchnumpy()["doc"]
     docs = np.asarray(kept, np.int64)
     return np.union1d(index.absent(docs), docs[np.isin(docs, index.excluded)])
+
+
+def twins_remain(store: Store, cycle: Cycle) -> list[str]:
+    """Check that each of the cycle's duplicates has, as things stand, a twin that can be one."""
+    query = f"""
+        WITH dropped AS (
+            SELECT doc, twin FROM {SHOWN} WHERE decision = 'duplicate'
+            AND doc >= {cycle.first_doc:d} AND doc < {cycle.stop_doc:d})
+        SELECT count(*), min(d.doc) FROM dropped d ANTI JOIN {SHOWN} t
+        ON t.doc = d.twin AND t.decision IN ('admitted', 'reference', 'withdrawn')"""
+    with store.connect() as connection:
+        # Without a later entry the first judgements stand, which have their own check.
+        later = "SELECT true FROM ledger WHERE entry > ? LIMIT 1"
+        if not scalar(connection, later, cycle.entry):
+            return []
+        [(count, first)] = connection.execute(query).fetchall()
+    words = f"duplicates whose twin has left the corpus: {count:,}, the first being document number"
+    return [f"{words} {first}"] if count else []
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from fold_assets.store import successions
 from fold_assets.store.database import records, scalar
-from fold_assets.store.standing import NOW
+from fold_assets.store.standing import SHOWN
 from fold_assets.store.store import Store
 
 Record = dict[str, Any]
@@ -33,7 +33,7 @@ def described(store: Store, docs: Iterable[int]) -> dict[int, Record]:
                own.cycle, s.name AS source, s.location AS file, row, bytes
         FROM (SELECT * FROM documents WHERE {wanted}) own
         JOIN sources s USING (source)
-        LEFT JOIN (SELECT doc, decision FROM {NOW} WHERE {wanted}) USING (doc)"""
+        LEFT JOIN (SELECT doc, decision FROM {SHOWN} WHERE {wanted}) USING (doc)"""
     with store.connect() as connection:
         rows = records(connection, query)
     for row in rows:
@@ -54,7 +54,7 @@ def history(store: Store, doc: int) -> list[Record]:
             SELECT entry, decision, twin, similarity, 1 FROM revisions WHERE doc = {doc:d}
             UNION ALL
             SELECT entry, 'duplicate', twin, similarity, 1 FROM ({inherited}))
-        JOIN ledger USING (entry) ORDER BY entry, turn"""
+        JOIN ledger USING (entry) WHERE entry <= closed_entry() ORDER BY entry, turn"""
     with store.connect() as connection:
         return records(connection, query)
 
@@ -68,7 +68,7 @@ def duplicates_of(store: Store, doc: int, limit: int) -> tuple[dict[int, float],
     """The similarity of the first documents that are dropped for this one, and how many are."""
     query = f"""
         SELECT min((doc, similarity), {limit:d}), count(*)
-        FROM {NOW} WHERE twin = {doc:d} AND decision = 'duplicate'"""
+        FROM {SHOWN} WHERE twin = {doc:d} AND decision = 'duplicate'"""
     with store.connect() as connection:
         [(first, count)] = connection.execute(query).fetchall()
     return dict(first or []), count

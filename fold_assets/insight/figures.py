@@ -4,10 +4,10 @@ from typing import Any
 
 from fold_assets.insight.explanations import Record
 from fold_assets.store.database import records, scalar
-from fold_assets.store.standing import NOW
+from fold_assets.store.standing import SHOWN
 from fold_assets.store.store import Store
 
-DUPLICATES = f"(SELECT doc, twin, similarity FROM {NOW} WHERE decision = 'duplicate')"
+DUPLICATES = f"(SELECT doc, twin, similarity FROM {SHOWN} WHERE decision = 'duplicate')"
 # In binary, 0.29 * 100 is a little less than 29.
 HUNDREDTH = "floor(similarity * 100 + 1e-9)::INTEGER"
 
@@ -49,7 +49,7 @@ def similarities(store: Store) -> dict[int, int]:
 def twin_decisions(store: Store) -> dict[str, int]:
     """The duplicates, by how their twins stand."""
     query = f"""
-        SELECT t.decision, count(*) FROM {DUPLICATES} d JOIN {NOW} t ON t.doc = d.twin
+        SELECT t.decision, count(*) FROM {DUPLICATES} d JOIN {SHOWN} t ON t.doc = d.twin
         GROUP BY ALL ORDER BY ALL"""
     with store.connect() as connection:
         return dict(connection.execute(query).fetchall())
@@ -90,8 +90,10 @@ def between_sources(store: Store, most: int) -> dict[str, Any]:
         numbers = {pair[side] for pair in pairs for side in ("source", "twin_source")} - {None}
         sources = _rows(
             store,
-            f"""SELECT source, name, location AS file, cycle, documents, reference
+            f"""SELECT source, name, location AS file, cycle, judged.documents, reference
                 FROM sources JOIN (SELECT cycle, reference FROM registered_cycles) USING (cycle)
+                JOIN (SELECT source, sum(documents) AS documents FROM cycle_sources
+                      SEMI JOIN cycles USING (cycle) GROUP BY source) judged USING (source)
                 WHERE source IN ({", ".join(f"{n:d}" for n in {-1, *numbers})}) ORDER BY source""",
         )
     return {"sources": sources, "pairs": pairs}
@@ -104,7 +106,7 @@ def pairs_from(store: Store, least: float, below: float, most: int) -> list[Reco
         f"""SELECT doc, twin, similarity FROM (
                 SELECT arg_min(doc, (similarity, doc)) AS doc, twin, min(similarity) AS similarity
                 FROM {DUPLICATES} d
-                ANTI JOIN (SELECT doc FROM {NOW} WHERE decision = 'withdrawn') w ON w.doc = d.twin
+                ANTI JOIN (SELECT doc FROM {SHOWN} WHERE decision = 'withdrawn') w ON w.doc = d.twin
                 WHERE similarity >= {least:.17e} AND similarity < {below:.17e} GROUP BY twin)
             ORDER BY {HUNDREDTH}, hash(doc) LIMIT {most:d}""",
     )
@@ -114,7 +116,8 @@ def latest_releases(store: Store, most: int) -> list[Record]:
     return _rows(
         store,
         f"""SELECT name, through, since, format, hash, manifest ->> 'created_at' AS created_at,
-                   (manifest -> 'rows' ->> 'data')::BIGINT AS documents
+                   (manifest -> 'rows' ->> 'data')::BIGINT AS documents,
+                   coalesce((manifest ->> '$.options.annotate')::BOOLEAN, false) AS annotated
             FROM (SELECT * FROM releases WHERE published ORDER BY number DESC LIMIT {most:d})
             ORDER BY number DESC""",
     )

@@ -106,7 +106,8 @@ def _outranked(store: Store, text: str, twins: list[int]) -> set[int]:
     rule = store.keep.kind
     if rule not in ("newest", "longest"):
         return set()
-    docs = standing.decided(store, np.array(sorted(twins), np.int64), "admitted")
+    query = f"FROM {standing.SHOWN} WHERE doc IN {standing.GIVEN} AND decision = 'admitted'"
+    docs = standing.select(store, np.array(sorted(twins), np.int64), query)
     if rule == "longest":
         docs = docs[ranks_of(store, docs) < len(text.encode())]
     return set(docs.tolist())
@@ -116,14 +117,16 @@ def _scores(store: Store, text: str, twin_key: int) -> tuple[Signatures, Scores]
     """The saved index answers for the ledger up to its stamp, and the text for what follows."""
     with store.connect():
         asked = sign([text], store.settings, keys=np.array([twin_key], np.uint64))
-        if not asked.sizes[0] or not ledger.head(store):
+        if not asked.sizes[0] or not (closed := ledger.closed(store)):
             return asked, {}
         scores, after = _from_index(store, asked)
-        changes = list(replay.changes(store, after))
-    for change in changes:
-        for doc in scores.keys() & change.excluded.tolist():
+        changes = [(one.excluded, one.inserted) for one in replay.changes(store, after)]
+        # A correction that is half done is taken back, since the index may hold some of it.
+        unseen = [(one.inserted, one.excluded) for one in replay.changes(store, closed.entry)]
+    for leaving, entering in changes + unseen[::-1]:
+        for doc in scores.keys() & leaving.tolist():
             del scores[doc]
-        scores.update(_scanned(store, asked, change.inserted))
+        scores.update(_scanned(store, asked, entering))
     return asked, scores
 
 

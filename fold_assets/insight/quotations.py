@@ -6,15 +6,18 @@ import numpy as np
 
 from fold_assets.curation.benchmarks.search import Search, searchable
 from fold_assets.curation.benchmarks.texts import each_document
-from fold_assets.store import benchmarks, quotes
+from fold_assets.store import benchmarks
+from fold_assets.store.database import records
 from fold_assets.store.store import Store
 
 Record = dict[str, Any]
 
 
 def of_document(store: Store, doc: int) -> Record | None:
-    """None unless it is contaminated now."""
-    proof = quotes.of_document(store, doc)
+    """Return the document's quotation, or None unless readers see it as contaminated."""
+    with store.connect() as connection:
+        query = f"FROM quotes_at(closed_entry()) WHERE doc = {doc:d}"
+        proof = next(iter(records(connection, query)), None)
     return proof and _shown(store, proof, "\n".join(next(each_document(store, np.array([doc])))))
 
 

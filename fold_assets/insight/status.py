@@ -1,78 +1,54 @@
 """How things stand in a store."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from fold_assets.index.shards.layout import shard_count
 from fold_assets.insight.disk import bytes_by_part
-from fold_assets.store import benchmarks
-from fold_assets.store.database import Connection, records, scalar
+from fold_assets.store import benchmarks, counts, ledger
+from fold_assets.store.database import records
 from fold_assets.store.store import Store
 
-# The name of each decision's total.
-TOTALS = {
-    "admitted": "admitted",
-    "duplicate": "duplicates",
-    "blank": "blank",
-    "reference": "reference",
-    "withdrawn": "withdrawn",
-    "contaminated": "contaminated",
-}
 PAGE_ROWS = 100_000
+_CYCLES = """
+    SELECT cycle, l.hash IS NOT NULL AS committed, c.documents, admitted, duplicates, blank,
+           l.reference, c.rejected, text_bytes, coalesce(part.sources, 0) AS sources, first_source,
+           contaminated, taken_down
+    FROM registered_cycles c LEFT JOIN cycles l USING (cycle) LEFT JOIN (
+        SELECT c.cycle, count(*) AS sources, arg_min(name, source) AS first_source
+        FROM cycle_sources c JOIN sources USING (source) GROUP BY c.cycle
+    ) part USING (cycle) ORDER BY cycle"""
 
 
 def summary(store: Store) -> dict[str, Any]:
-    """Totals are of committed cycles, as things stand; a cycle's figures are as first judged."""
+    """Return the totals as things stand, and each cycle both as first judged and as it stands."""
     with store.connect() as connection:
-        cycles = records(
-            connection,
-            """SELECT cycle, entry IS NOT NULL AS committed, documents, admitted, duplicates, blank,
-                      l.reference, rejected, text_bytes,
-                      coalesce(sources, 0) AS sources, first_source,
-                      CASE WHEN committed THEN coalesce((details ->> 'contaminated')::BIGINT, 0)
-                      END AS contaminated
-               FROM registered_cycles LEFT JOIN ledger l USING (cycle) LEFT JOIN (
-                   SELECT c.cycle, count(*) AS sources, arg_min(name, source) AS first_source
-                   FROM cycle_sources c JOIN sources USING (source) GROUP BY c.cycle
-               ) USING (cycle) ORDER BY cycle""",
-        )
-        totals, in_force = _revised(connection), benchmarks.counts(store)
+        cycles, closed = records(connection, _CYCLES), ledger.closed(store)
+        standing = counts.by_cycle(store, closed.entry if closed else 0)
         settings, shards = store.fixed_settings(), shard_count(store)
-        recorded = store.recorded_settings()
-        head = scalar(connection, "SELECT hash FROM ledger ORDER BY entry DESC LIMIT 1")
+        recorded, in_force = store.recorded_settings(), benchmarks.counts(store)
         releases = records(connection, "SELECT name FROM releases WHERE published ORDER BY number")
     committed = [cycle for cycle in cycles if cycle["committed"]]
-    names = ("documents", *TOTALS.values(), "rejected", "text_bytes")
-    for cycle in committed:
-        totals.update({name: cycle.get(name, 0) for name in names})
+    documents, rejected, text_bytes = (
+        sum(cycle[name] for cycle in committed) for name in ("documents", "rejected", "text_bytes")
+    )
     return {
         "store": str(store.root),
-        "read": totals["documents"] + totals["rejected"],
-        **{name: totals[name] for name in names},
+        "read": documents + rejected,
+        "documents": documents,
+        **counts.added(standing.values()),
+        "rejected": rejected,
+        "text_bytes": text_bytes,
         "cycles": len(committed),
         "pending_cycles": len(cycles) - len(committed),
         "settings": recorded if settings else None,
         "shards": shards,
-        "ledger_hash": head,
+        "ledger_hash": closed and closed.hash,
         "releases": [release["name"] for release in releases],
         "disk_bytes": bytes_by_part(store),
         "benchmarks": in_force,
-        "by_cycle": cycles,
+        "by_cycle": [{**cycle, "standing": standing.get(cycle["cycle"])} for cycle in cycles],
     }
-
-
-def _revised(connection: Connection) -> Counter[str]:
-    """How later entries have moved the totals."""
-    moved: Counter[str] = Counter()
-    for before, after, count in connection.execute(
-        """SELECT j.decision, r.decision, count(*)
-           FROM (SELECT doc, arg_max(decision, entry) AS decision FROM revisions GROUP BY doc) r
-           JOIN judgements j USING (doc) GROUP BY ALL"""
-    ).fetchall():
-        moved[TOTALS[before]] -= count
-        moved[TOTALS[after]] += count
-    return moved
 
 
 def rejected_records(store: Store, first_cycle: int = 1) -> Iterator[dict[str, Any]]:

@@ -30,6 +30,10 @@ OUTDATED = (
     "for."
 )
 CLUSTER_SIZE = "`fold_cluster_size` counts a kept document and its duplicates, in all these cycles."
+INPUTS = (
+    '"Read" counts the documents that an input brought, and "In this release" its rows in '
+    "`data/`. An input that was withdrawn or replaced gives none, and is listed for the record."
+)
 LOADING = """\
 ## Loading
 
@@ -73,7 +77,7 @@ def card(manifest: Manifest, schemas: dict[str, pa.Schema]) -> bytes:
         _table(("Column", "Type"), columns),
         *(_benchmarks(manifest) if "benchmarks" in manifest else ()),
         LINEAGE,
-        _table(("Cycle", "Input", "Documents", "SHA-256 of the input"), _inputs(manifest)),
+        *_inputs(manifest),
     ]
     return ("\n\n".join(sections) + "\n").encode()
 
@@ -174,17 +178,41 @@ def _benchmarks(manifest: Manifest) -> list[str]:
     return ["## Benchmarks", words, _table((*heads, "SHA-256 of the input"), rows), *outdated]
 
 
-def _inputs(manifest: Manifest) -> list[tuple[str, ...]]:
-    return [
+def _inputs(manifest: Manifest) -> list[str]:
+    # An older manifest lacks what each input gives, and a copy must get the card that it had.
+    counted = "released" in manifest
+    rows = [
         (
             f"{cycle['cycle']}{' (reference)' if cycle['reference'] else ''}",
-            _text(source["name"]),
+            _text(source["name"])
+            + (f" (**{source['removed']}**)" if source.get("removed") else ""),
             f"{source['documents']:,}",
+            *([f"{source['released']:,}", left_out(manifest, cycle, source)] if counted else []),
             f"`{source['sha256'][:16]}…`",
         )
         for cycle in manifest["cycles"]
         for source in cycle["inputs"]
     ]
+    counts = ("Read", "In this release", "Not in it") if counted else ("Documents",)
+    return [INPUTS] * counted + [_table(("Cycle", "Input", *counts, "SHA-256 of the input"), rows)]
+
+
+def left_out(manifest: Manifest, cycle: dict[str, Any], source: dict[str, Any]) -> str:
+    """Return in words why those of an input's documents that `data/` lacks are not there."""
+    if cycle["cycle"] > manifest["through"]:
+        return f"{source['documents']:,} after cycle {manifest['through']}"
+    counts = dict(source["standing"])
+    eligible = ["admitted", *(["duplicates", "blank"] if _chose(manifest, "annotate") else [])]
+    rest = sum(map(counts.pop, eligible)) - source["released"]
+    reasons = ["released earlier"] if manifest["since"] else []
+    if _chose(manifest, "annotate"):
+        reasons.append("dropped for a reference or withdrawn document")
+    counts[" or ".join(reasons)] = rest
+    return ", ".join(
+        f"{count:,} {'duplicate' if (count, name) == (1, 'duplicates') else name}"
+        for name, count in counts.items()
+        if count
+    )
 
 
 def _table(heads: tuple[str, ...], rows: list[Any]) -> str:

@@ -20,6 +20,7 @@ from fold_assets.releases.destination import Destination
 from fold_assets.releases.documents import DataColumns
 from fold_assets.releases.draft import Draft
 from fold_assets.releases.folders import Landmark
+from fold_assets.releases.lineage import lineage
 from fold_assets.releases.manifest import (
     CARD,
     DATA,
@@ -176,8 +177,6 @@ def _manifest(
         return {"name": release.name, "hash": release.hash} if release else None
 
     scope = planned.scope
-    with store.connect():
-        settings, lineage = store.recorded_settings(), release_rows.lineage(store, scope)
     fields = {
         "name": planned.name,
         "created_at": f"{now():%Y-%m-%dT%H:%M:%SZ}",
@@ -188,7 +187,7 @@ def _manifest(
         "previous": link(planned.previous),
         "dagster_run_id": run_id,
         "software": SOFTWARE,
-        "settings": settings,
+        "settings": store.recorded_settings(),
         **contaminated.stated(store, scope),
         "rows": {
             table: sum(file["rows"] for file in files if file["path"].startswith(f"{table}/"))
@@ -197,7 +196,7 @@ def _manifest(
         "columns": [{"name": each.name, "type": str(each.type)} for each in schemas[DATA]],
         "content_hash": content_hash(files),
         "files": files,
-        **lineage,
+        **lineage(store, scope),
     }
     return seal({**fields, "files": [*files, asdict(listed(CARD, card(fields, schemas)))]})
 

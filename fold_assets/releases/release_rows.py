@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
 
 import duckdb
 import numpy as np
 import pyarrow as pa
 
-from fold_assets.columns.names import described_fields
-from fold_assets.store.database import CONFIG, Connection, records, scalar
+from fold_assets.store.database import CONFIG, Connection, scalar
 from fold_assets.store.releases import LIKE_TAKEDOWNS, Form, Scope
 from fold_assets.store.store import Store
 
@@ -64,6 +62,9 @@ def _base(scope: Scope) -> Scope | None:
 def _held(scope: Scope, *window: int) -> str:
     now, before = (_released(one, scope.form, *window) for one in (scope, _base(scope)))
     return f"(SELECT now.* FROM {now} now ANTI JOIN {before} before ON {_SAME_ROW})"
+
+
+held_rows = _held
 
 
 def _dropped(scope: Scope, *window: int) -> str:
@@ -159,30 +160,3 @@ def withdrawn(store: Store, scope: Scope, threads: int) -> Iterator[pa.Table]:
                 passed[release.name] += len(theirs)
         rows = rows.append_column("release", pa.array(names, pa.string()))
         yield rows.append_column("position", pa.array(positions))
-
-
-def lineage(store: Store, scope: Scope) -> dict[str, list[dict[str, Any]]]:
-    """The ledger up to the scope's entry, and its cycles with their input files."""
-    ledger = """
-        SELECT entry, kind, cycle, hash, parent, run_id AS dagster_run_id, version,
-               strftime(committed_at, '%Y-%m-%dT%H:%M:%SZ') AS committed_at
-        FROM ledger WHERE entry <= ? ORDER BY entry"""
-    cycles = """
-        SELECT cycle, entry, hash, run_id AS dagster_run_id, c.reference, documents,
-               admitted, duplicates, blank, rejected, coalesce(inputs, []) AS inputs
-        FROM ledger JOIN registered_cycles c USING (cycle)
-        LEFT JOIN (
-            SELECT part.cycle, list({
-                name: name, sha256: sha256, bytes: size, format: format, text_field: text_field,
-                id_field: id_field, documents: part.documents} ORDER BY source) AS inputs
-            FROM cycle_sources part JOIN sources USING (source) GROUP BY part.cycle
-        ) USING (cycle)
-        WHERE entry <= ? ORDER BY cycle"""
-    with store.connect() as connection:
-        found = {
-            "cycles": records(connection, cycles, scope.entry),
-            "ledger": records(connection, ledger, scope.entry),
-        }
-    for cycle in found["cycles"]:
-        cycle["inputs"] = [each | described_fields(each["text_field"]) for each in cycle["inputs"]]
-    return found

@@ -23,13 +23,14 @@ from dagster._core.storage.event_log.schema import (
 
 __all__ = [
     "CheckRunHealthResult",
-    "CheckTarget",
     "DagsterAssetCheckFailedError",
     "WorkerStatus",
     "backfilled_partitions",
+    "checked_partitions",
     "data_versions",
     "forget_partitions",
     "forget_runs",
+    "latest_target",
 ]
 
 VERSION_TAG = "dagster/data_version"
@@ -62,6 +63,26 @@ def data_versions(instance: dg.DagsterInstance, asset: dg.AssetKey) -> dict[str,
         asset, dg.DagsterEventType.ASSET_MATERIALIZATION, [VERSION_TAG]
     )
     return {key: found[VERSION_TAG] for key, found in tags.items() if VERSION_TAG in found}
+
+
+def checked_partitions(instance: dg.DagsterInstance, check: dg.AssetCheckKey) -> set[str]:
+    """Return the partitions whose latest materialisation the check has been evaluated on."""
+    return {
+        info.partition_key
+        for info in instance.event_log_storage.get_asset_check_partition_info([check])
+        if info.partition_key
+        and info.latest_target_materialization_storage_id == info.latest_materialization_storage_id
+    }
+
+
+def latest_target(
+    instance: dg.DagsterInstance, asset: dg.AssetKey, partition: str | None = None
+) -> CheckTarget | None:
+    """Return the latest materialisation, as an evaluation must name it to count."""
+    wanted = dg.AssetRecordsFilter(asset, asset_partitions=[partition] if partition else None)
+    for made in instance.fetch_materializations(wanted, limit=1).records:
+        return CheckTarget(storage_id=made.storage_id, run_id=made.run_id, timestamp=made.timestamp)
+    return None
 
 
 def forget_partitions(

@@ -8,16 +8,39 @@ import pyarrow as pa
 
 from fold_assets.common.version import __version__
 from fold_assets.store.database import insert, now, records, scalar
+from fold_assets.store.ledger import Entry
 from fold_assets.store.store import Store
+
+
+def kept_metrics(store: Store, cycle: int) -> dict[str, Any] | None:
+    with store.connect() as connection:
+        return next(iter(records(connection, "FROM eval_metrics WHERE cycle = ?", cycle)), None)
 
 
 def keep_metrics(store: Store, row: dict[str, Any]) -> dict[str, Any]:
     """Add a cycle's row to `eval_metrics`, or return the one from its first run, with its times."""
     with store.connect(write=True) as connection:
-        if kept := records(connection, "SELECT * FROM eval_metrics WHERE cycle = ?", row["cycle"]):
-            return kept[0]
+        if kept := kept_metrics(store, row["cycle"]):
+            return kept
         insert(connection, "eval_metrics", pa.Table.from_pylist([row]))
     return row
+
+
+def recall_samples(store: Store, last: Entry, most: int) -> list[tuple[dict[str, Any], int, int]]:
+    """Return what recent cycles measured, admitted and dropped, from `last` backwards.
+
+    Cycles that searched another graph, or with another budget, say nothing about this search.
+    """
+    query = """
+        SELECT details ->> 'recall', admitted,
+               duplicates + coalesce((details ->> 'displaced')::BIGINT, 0)
+        FROM ledger WHERE kind = 'cycle' AND cycle > $1 AND entry <= $2 AND ef = $3 AND entry > (
+            SELECT coalesce(max(entry), 0) FROM ledger WHERE kind = 'reindex' AND entry < $2)
+        ORDER BY entry DESC"""
+    with store.connect() as connection:
+        asked = [(last.cycle or 0) - most, last.entry, last.ef]
+        rows = connection.execute(query, asked).fetchall()
+    return [(json.loads(recall), admitted, dropped) for recall, admitted, dropped in rows if recall]
 
 
 def record(

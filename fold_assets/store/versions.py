@@ -14,7 +14,7 @@ class CycleVersion:
     """Of the entry that committed it."""
     revised_by: int | None
     revised_hash: str | None
-    """Of the last later entry that changed any of its decisions."""
+    """The hash of the last later entry, up to the closed one, that changed any of its decisions."""
 
     @property
     def version(self) -> str:
@@ -32,7 +32,7 @@ def of_cycles(store: Store) -> dict[int, CycleVersion]:
         LEFT JOIN (
             SELECT c.cycle, max(r.entry) AS entry FROM revisions r
             ASOF JOIN (FROM registered_cycles WHERE documents > 0) c ON r.doc >= c.first_doc
-            GROUP BY c.cycle
+            WHERE r.entry <= closed_entry() GROUP BY c.cycle
         ) last ON last.cycle = own.cycle AND last.entry > own.entry
         LEFT JOIN ledger later ON later.entry = last.entry
         WHERE own.cycle IS NOT NULL ORDER BY own.cycle"""

@@ -68,3 +68,10 @@ def test_mistakes_get_one_line(cli, corpus, tmp_path):
     assert (unknown.exit_code, "'milvus' is not one of" in unknown.stderr) == (2, True)
     missing = cli("evaluate", tmp_path / "absent.jsonl")
     assert (missing.exit_code, "absent.jsonl" in missing.stderr) == (1, True)
+
+
+def test_the_run_shows_the_plots(store, corpus):
+    config = {"paths": [str(corpus)], "methods": ["verified"]}
+    result = run_job(store, "evaluate", run_config={"ops": {"compare_methods": {"config": config}}})
+    (output,) = (event for event in result.all_events if event.is_successful_output)
+    assert "](data:image/png;base64,iVBOR" in output.step_output_data.metadata["plots"].value

@@ -1,11 +1,14 @@
 import json
+from dataclasses import asdict
 
 import pytest
 from stores import decisions, ingest_texts, make_texts, register, run_job, write_jsonl
 
 from fold_assets.curation.reindex import reindex
+from fold_assets.cycle.recall.measurement import Measurement
 from fold_assets.cycle.recall.metrics import measurement_of, shortfall
 from fold_assets.cycle.recall.policy import change_policy
+from fold_assets.cycle.recall.verdict import judge_recall
 from fold_assets.cycle.writer import writing
 from fold_assets.store import ledger
 from fold_assets.store.database import records
@@ -71,7 +74,28 @@ def test_the_metrics_say_when_the_budget_allowed_no_audit(store, tmp_path):
     check, row = run_asset_job(store, tmp_path, TEXTS[:50])
     assert (row["audit_sample"], row["audit_leak_rate"], row["probe_recall"]) == (0, None, None)
     assert "The budget allowed no probes, no self-search, no audit" in row["note"]
-    assert check.description == row["note"]
+    assert check.description == f"Recall was not measured. {row['note']}"
+    assert (check.passed, check.severity.name) == (False, "WARN")
+
+
+def test_the_check_judges_the_samples_of_recent_cycles_together(store, tmp_path):
+    rows = [run_asset_job(store, tmp_path, make_texts(n, seed=n))[1] for n in (50, 51)]
+    change_policy(store, measure_share=0)
+    check, _ = run_asset_job(store, tmp_path, TEXTS[:52])
+    assert check.passed
+    assert check.metadata["probe_sample"].value == sum(row["probe_sample"] for row in rows) > 0
+    assert check.description.startswith("In 2 recent cycles, ")
+    assert check.description.endswith("This cycle measured nothing.")
+
+
+@pytest.mark.parametrize(("found", "holds"), [(29, True), (20, False)])
+def test_good_cycles_excuse_one_miss_but_hide_no_fall(store, found, holds):
+    with store.lock(), store.transaction():
+        for cycle, counts in enumerate([(2000, 2000), (30, found)], 1):
+            recall = asdict(Measurement(0.99, probes=counts[0], probes_found=counts[1]))
+            details = {"recall": recall, "settings": {"preset": "verified"}}
+            entry = ledger.append(store, "cycle", details, cycle=cycle)
+    assert judge_recall(store, entry).holds is holds
 
 
 def test_ingest_warns_of_a_shortfall_against_the_floor_that_it_was_given(store, cli, tmp_path):

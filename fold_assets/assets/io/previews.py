@@ -5,6 +5,7 @@ They hold no text of a document, because Dagster keeps them where a purge does n
 
 from typing import Any
 
+from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import Connection, records, scalar
 
 PREVIEW_ROWS = 10
@@ -14,7 +15,6 @@ _COLUMNS = {
     "signatures": "doc, shingles",
     "batch_duplicates": _MATCH,
     "index_matches": _MATCH,
-    "judgements": "doc, decision, twin, round(similarity, 4) AS similarity",
 }
 
 
@@ -25,7 +25,17 @@ def row_count(connection: Connection, table: str, cycle: int) -> int:
 def first_rows(connection: Connection, table: str, cycle: int) -> list[dict[str, Any]]:
     first = f"FROM {table} WHERE cycle = ? LIMIT {PREVIEW_ROWS}"
     query = f"SELECT {_COLUMNS[table]} FROM ({first}) t ORDER BY doc"
-    rows = records(connection, query, cycle)
+    return _with_ids(connection, records(connection, query, cycle))
+
+
+def first_decisions(connection: Connection, table: str, cycle: Cycle) -> list[dict[str, Any]]:
+    stop = min(cycle.first_doc + PREVIEW_ROWS, cycle.stop_doc)
+    query = f"""SELECT doc, decision, twin AS twin_doc, round(similarity, 4) AS similarity
+                FROM {table} WHERE doc >= {cycle.first_doc:d} AND doc < {stop:d} ORDER BY doc"""
+    return _with_ids(connection, records(connection, query))
+
+
+def _with_ids(connection: Connection, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     if not rows:
         return []
     query = "SELECT doc, id FROM documents WHERE doc BETWEEN ? AND ? AND list_contains(?, doc)"

@@ -23,21 +23,15 @@ class RowsIOManager(dg.IOManager):
         self._store, self._steps = store, steps
 
     def handle_output(self, context: dg.OutputContext, obj: Output[Any]) -> None:
-        context.add_output_metadata(self.save(obj))
-
-    def save(self, obj: Output[Any]) -> dict[str, Any]:
-        """Returns the metadata that describes the rows."""
-        table = "judgements" if obj.stage == "admitted_corpus" else obj.stage
-        self._steps.save(obj)
+        self.save(obj)
         with self._store.connect() as connection:
-            count = previews.row_count(connection, table, obj.cycle.number)
-            rows = previews.first_rows(connection, table, obj.cycle.number)
-        return {
-            "dagster/table_name": table,
-            "dagster/partition_row_count": count,
-            "seconds": obj.seconds,
-            "preview": preview(rows),
-        }
+            count = previews.row_count(connection, obj.stage, obj.cycle.number)
+            rows = previews.first_rows(connection, obj.stage, obj.cycle.number)
+        metadata = {"dagster/table_name": obj.stage, "dagster/partition_row_count": count}
+        context.add_output_metadata({**metadata, "seconds": obj.seconds, "preview": preview(rows)})
+
+    def save(self, obj: Output[Any]) -> None:
+        self._steps.save(obj)
 
     def load_input(self, context: dg.InputContext) -> Any:
         """The documents' rows, the `Signatures`, the `Matches`, or the ledger's `Entry`."""

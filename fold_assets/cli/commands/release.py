@@ -33,12 +33,14 @@ def command(
 
 def print_summary(report: dict[str, Any]) -> None:
     counts = [counted(report["documents"], "document"), counted(report["duplicates"], "duplicate")]
+    if report["options"]["annotate"]:
+        counts[1] = f"{counted(report['duplicates_in_data'], 'duplicate')} among them"
+        if others := report["duplicates"] - report["duplicates_in_data"]:
+            counts[1] += f" and {others:,} left out"
     since = ""
     if report["since"]:
         counts.append(f"{report['withdrawn']:,} withdrawn")
         since = f" since {report['since']}"
-    if report["options"]["annotate"]:
-        counts[1] += " among them"
     if report["contaminated"]:
         counts.append(f"{report['contaminated']:,} contaminated")
     done = "Written to" if report["written"] else "Already in"

@@ -11,6 +11,7 @@ from fold_assets.insight.wording import in_bytes
 
 LATEST_CYCLES = 20
 FIGURES = ("documents", "admitted", "duplicates", "blank", "rejected")
+RARE = ("contaminated", "taken_down")
 
 
 @click.command("status")
@@ -38,11 +39,16 @@ def command(rejected: bool, every: bool, store_path: Path, as_json: bool) -> Non
 def _print_cycles(cycles: list[dict[str, Any]], every: bool) -> None:
     if not cycles:
         return
-    shown = cycles if every else cycles[-LATEST_CYCLES:]
+    shown = [
+        {**cycle, "admitted_now": cycle["standing"] and cycle["standing"]["admitted"]}
+        for cycle in (cycles if every else cycles[-LATEST_CYCLES:])
+    ]
     widths = dict.fromkeys(FIGURES, 12)
-    if any(cycle["contaminated"] for cycle in shown):
-        widths["contaminated"] = 14
-    click.echo(f"{'cycle':>6}{''.join(name.rjust(widths[name]) for name in widths)}  input")
+    widths |= {name: len(name) + 2 for name in RARE if any(cycle[name] for cycle in shown)}
+    click.echo(" " * 9 + " as first judged ".center(sum(widths.values()) - 3, "-"))
+    widths["admitted_now"] = 14
+    heads = (name.replace("_", " ").rjust(width) for name, width in widths.items())
+    click.echo(f"{'cycle':>6}{''.join(heads)}  input")
     if len(shown) < len(cycles):
         click.echo(f"{'...':>6}  {counted(len(cycles) - len(shown), 'earlier cycle')}; see --all")
     for cycle in shown:
@@ -58,7 +64,7 @@ def _print_cycles(cycles: list[dict[str, Any]], every: bool) -> None:
 
 
 def _print_totals(report: dict[str, Any]) -> None:
-    click.echo(f"{counted(report['cycles'], 'cycle')}, {decision_counts(report)}")
+    click.echo(f"As things stand: {counted(report['cycles'], 'cycle')}, {decision_counts(report)}")
     if report["pending_cycles"]:
         pending = counted(report["pending_cycles"], "cycle")
         click.echo(f"Pending: {pending}, which the running or the next ingest finishes")

@@ -39,7 +39,7 @@ def metrics_of(
         **_columns("self_search", "rate", counts.self_search),
         **_columns("probe", "recall", counts.probe_recall),
         **_columns("audit", "leak_rate", counts.leak_rate),
-        "note": _note(entry, measured),
+        "note": note_of(entry),
     }
 
 
@@ -49,9 +49,11 @@ def _columns(prefix: str, name: str, rate: Rate) -> dict[str, float | None]:
     return {f"{prefix}_sample": rate.sample, **dict(zip(names, figures, strict=True))}
 
 
-def _note(entry: Entry, measured: Measurement | None) -> str | None:
+def note_of(entry: Entry) -> str | None:
+    """Return why the cycle left a measure out, or None if it took all three."""
+    measured = measurement_of(entry)
     if measured is None:
-        return "Not measured: the cycle judged no document against the corpus."
+        return "The cycle judged no document against the corpus."
     if not entry.admitted:
         return "No self-search and no audit: the cycle admitted nothing."
     samples = {
@@ -65,21 +67,27 @@ def _note(entry: Entry, measured: Measurement | None) -> str | None:
 
 
 def shortfall(entry: Entry) -> str | None:
-    """How the cycle's measured recall is below its floor and what follows, or None if it is not."""
-    measured = measurement_of(entry)
-    if measured is None:
-        return None
-    dropped = entry.duplicates + entry.details.get("displaced", 0)
+    """Return how the cycle's own recall is below its floor and what follows, if it is."""
+    measured, dropped = measurement_of(entry), entry.duplicates + entry.details.get("displaced", 0)
+    problem = measured and below_floor(measured, entry.admitted, dropped)
+    return f"{problem}; {remedy(entry)}" if problem else None
+
+
+def below_floor(measured: Measurement, admitted: int, dropped: int) -> str | None:
+    """Return how a measurement of so many documents is below its floor, if it is."""
     if measured.probes_fall_short():
         recall = f"{measured.probe_recall.value:.3f} on {measured.probes:,} probes"
-    elif (ceiling := measured.audit_ceiling(entry.admitted, dropped)) < measured.floor:
+    elif (ceiling := measured.audit_ceiling(admitted, dropped)) < measured.floor:
         recall = f"at most {ceiling:.3f} by an audit of {measured.audited:,} documents"
     else:
         return None
+    return f"recall is {recall}, below the floor of {measured.floor:g}"
+
+
+def remedy(entry: Entry) -> str:
+    """Return what is done, or can be done, about a shortfall in this cycle."""
     if entry.next_ef > entry.ef:
-        remedy = f"the search budget rises from {entry.ef} to {entry.next_ef}"
-    elif entry.details["settings"]["preset"] == "paper":
-        remedy = "the preset paper misses twins near the threshold, and verified does not"
-    else:
-        remedy = "a larger search budget is no help, and `fold-dedup reindex` may be"
-    return f"recall is {recall}, below the floor of {measured.floor:g}; {remedy}"
+        return f"the search budget rises from {entry.ef} to {entry.next_ef}"
+    if entry.details["settings"]["preset"] == "paper":
+        return "the preset paper misses twins near the threshold, and verified does not"
+    return "a larger search budget is no help, and `fold-dedup reindex` may be"

@@ -51,26 +51,3 @@ FROM quotes q
 JOIN registered_benchmarks b ON b.number = q.benchmark
 ANTI JOIN revisions r ON r.doc = q.doc AND r.entry > q.entry AND r.entry <= last_entry
 WHERE q.entry <= last_entry;
-
--- Two public views. docs/benchmarks.md describes their columns.
-
-CREATE VIEW contaminated AS
-SELECT
-    q.doc, own.id, q.name AS benchmark, q.item_id, q.field, q.overlap, q.start, q."end",
-    own.cycle, s.name AS source, own.row
-FROM quotes_at(2147483647) q
-JOIN documents own ON own.doc = q.doc
-JOIN sources s ON s.source = own.source;
-
-CREATE VIEW benchmarks AS
-SELECT
-    b.name, b.sha256, b.min_overlap, b.fields, b.items, b.passages, b.too_short,
-    coalesce(q.documents, 0) AS contaminated, coalesce(q.items, 0) AS quoted_items, b.entry,
-    b.protected, b.items - b.protected AS unprotected, b.left_out, b.protected IS NULL AS outdated
-FROM registered_benchmarks b
-LEFT JOIN (
-    SELECT benchmark, count(*) AS documents, count(DISTINCT item_id) AS items
-    FROM quotes_at(2147483647) GROUP BY benchmark
-) q ON q.benchmark = b.number
-WHERE b.number NOT IN (SELECT number FROM withdrawn_benchmarks)
-ORDER BY b.number;

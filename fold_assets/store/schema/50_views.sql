@@ -1,4 +1,5 @@
 -- The public face of the database. docs/explaining.md describes every column.
+-- Each view shows the last closed entry, and so nothing of a correction that is half done.
 
 CREATE VIEW decisions AS
 SELECT
@@ -12,7 +13,7 @@ SELECT
     s.name AS source,
     own.row,
     own.bytes
-FROM decisions_at(2147483647) d
+FROM decisions_at(closed_entry()) d
 JOIN documents own ON own.doc = d.doc
 JOIN sources s ON s.source = own.source
 LEFT JOIN documents other ON other.doc = d.twin;
@@ -24,7 +25,7 @@ SELECT
 FROM (
     SELECT twin, count(*) AS duplicates,
            min(similarity) AS min_similarity, max(similarity) AS max_similarity
-    FROM decisions_at(2147483647) WHERE decision = 'duplicate' GROUP BY twin
+    FROM decisions_at(closed_entry()) WHERE decision = 'duplicate' GROUP BY twin
 ) c
 JOIN decisions d ON d.doc = c.twin;
 
@@ -45,9 +46,10 @@ SELECT
     l.committed_at,
     l.run_id,
     l.hash,
-    coalesce((l.details ->> 'contaminated')::BIGINT, 0) AS contaminated
+    coalesce((l.details ->> 'contaminated')::BIGINT, 0) AS contaminated,
+    coalesce((l.details ->> 'taken_down')::BIGINT, 0) AS taken_down
 FROM registered_cycles c
-JOIN ledger l ON l.cycle = c.cycle
+JOIN ledger l ON l.cycle = c.cycle AND l.entry <= closed_entry()
 LEFT JOIN (SELECT cycle, sum(seconds) AS seconds FROM stages GROUP BY cycle) t ON t.cycle = c.cycle
 LEFT JOIN (
     SELECT part.cycle, list(name ORDER BY source) AS sources
@@ -78,8 +80,32 @@ WITH texts AS (
     UNION ALL BY NAME
     SELECT NULL::BIGINT AS doc, NULL::VARCHAR AS text, NULL::VARCHAR AS filename WHERE false
 )
-SELECT d.doc, d.id, t.text, d.cycle, d.source, d.row
+SELECT r.doc, own.id, t.text, r.cycle, s.name AS source, own.row
 FROM texts t
-JOIN decisions d ON d.doc = t.doc
-ANTI JOIN awaiting_takedown() barred ON barred.doc = t.doc
-WHERE d.decision = 'admitted' AND t.filename IN (SELECT store_folder() || path FROM segments);
+JOIN released(closed_entry()) r ON r.doc = t.doc
+JOIN documents own ON own.doc = r.doc
+JOIN sources s ON s.source = own.source
+WHERE t.filename IN (SELECT store_folder() || path FROM segments);
+
+-- docs/benchmarks.md describes the columns of these two.
+
+CREATE VIEW contaminated AS
+SELECT
+    q.doc, own.id, q.name AS benchmark, q.item_id, q.field, q.overlap, q.start, q."end",
+    own.cycle, s.name AS source, own.row
+FROM quotes_at(closed_entry()) q
+JOIN documents own ON own.doc = q.doc
+JOIN sources s ON s.source = own.source;
+
+CREATE VIEW benchmarks AS
+SELECT
+    b.name, b.sha256, b.min_overlap, b.fields, b.items, b.passages, b.too_short,
+    coalesce(q.documents, 0) AS contaminated, coalesce(q.items, 0) AS quoted_items, b.entry,
+    b.protected, b.items - b.protected AS unprotected, b.left_out, b.protected IS NULL AS outdated
+FROM registered_benchmarks b
+LEFT JOIN (
+    SELECT benchmark, count(*) AS documents, count(DISTINCT item_id) AS items
+    FROM quotes_at(closed_entry()) GROUP BY benchmark
+) q ON q.benchmark = b.number
+WHERE b.number NOT IN (SELECT number FROM withdrawn_benchmarks)
+ORDER BY b.number;

@@ -1,4 +1,4 @@
--- One row for each cycle that `eval_metrics` has seen. Each interval is a 95% one.
+-- One row for each cycle that `eval_metrics` has seen, as first judged. Intervals are 95% ones.
 CREATE TABLE eval_metrics (
     cycle INTEGER NOT NULL,
     documents BIGINT NOT NULL,
