@@ -45,7 +45,7 @@ def admitted_corpus(
     batch_duplicates: Matches,
     index_matches: Matches,
 ) -> dg.MaterializeResult[Entry]:
-    """Each document's decision, by the store's rule. The counts are as things stand."""
+    """Each document's decision, by the store's rule. A cycle's counts are as things stand."""
     cycle, run_id = cycle_of(context, writer.store), context.run.run_id
     output = admit(writer.keeper, cycle, signatures, batch_duplicates, index_matches, run_id)
     rows.save(output)

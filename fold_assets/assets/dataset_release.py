@@ -54,7 +54,7 @@ def dataset_release(names: Names) -> dg.AssetsDefinition:
         store, request = writer.store, Request(context.partition_key, **dict(config))
 
         def result(manifest: Manifest, location: str, **more: Any) -> dg.MaterializeResult[None]:
-            metadata = release_metadata(store, names, manifest, location) | more
+            metadata = more | release_metadata(store, names, manifest, location)
             version = dg.DataVersion(manifest["hash"])
             return dg.MaterializeResult(data_version=version, metadata=metadata)
 
@@ -64,7 +64,7 @@ def dataset_release(names: Names) -> dg.AssetsDefinition:
             except FoldError as refusal:
                 # The run fails. Without this, Dagster would show the release as failed too.
                 manifest = releases.manifest_of(store, known.name)
-                yield result(manifest, known.location, written=False, refused=str(refusal))
+                yield result(manifest, known.location, refused=str(refusal), written=False)
                 raise
         outcome = cut_release(
             store,

@@ -17,8 +17,8 @@ def corpus_metadata(store: Store, entry: Entry | None) -> dict[str, Any]:
     """Return the corpus's totals after the entry, which the UI plots, and what the entry did."""
     if entry is None:
         return standing(store, 0)
-    what = {"kind": entry.kind, "event": describe(store, entry), "ledger_entry": str(entry.entry)}
-    return standing(store, entry.entry) | what
+    what = {"event": describe(store, entry), "kind": entry.kind, "ledger_entry": str(entry.entry)}
+    return what | standing(store, entry.entry)
 
 
 def describe(store: Store, entry: Entry) -> str:

@@ -61,13 +61,12 @@ def _lacking(store: Store, index: SearchIndex, span: slice) -> NDArray[np.int64]
 
 
 def twins_remain(store: Store, cycle: Cycle) -> list[str]:
-    """Check that each of the cycle's duplicates has, as things stand, a twin that can be one."""
+    """Check that no duplicate of the cycle has, as things stand, a twin that left the index."""
     query = f"""
-        WITH dropped AS (
-            SELECT doc, twin FROM {SHOWN} WHERE decision = 'duplicate'
-            AND doc >= {cycle.first_doc:d} AND doc < {cycle.stop_doc:d})
-        SELECT count(*), min(d.doc) FROM dropped d ANTI JOIN {SHOWN} t
-        ON t.doc = d.twin AND t.decision IN ('admitted', 'reference', 'withdrawn')"""
+        SELECT count(*), min(doc) FROM {SHOWN} WHERE decision = 'duplicate'
+        AND doc >= {cycle.first_doc:d} AND doc < {cycle.stop_doc:d} AND twin IN (
+            SELECT doc FROM revisions WHERE index_change IS NOT NULL AND entry <= closed_entry()
+            GROUP BY doc HAVING arg_max(index_change, entry) = 'exclude')"""
     with store.connect() as connection:
         # Without a later entry the first judgements stand, which have their own check.
         later = "SELECT true FROM ledger WHERE entry > ? LIMIT 1"

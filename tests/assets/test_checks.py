@@ -2,6 +2,7 @@ import dagster as dg
 import pytest
 from stores import ingest_texts, make_texts, run_job, write_jsonl
 
+from fold_assets.assets.checks import decision_verdict
 from fold_assets.cycle import checks as cycle_checks
 from fold_assets.cycle.writer import writing
 from fold_assets.definitions import find_job
@@ -64,6 +65,17 @@ def test_a_broken_invariant_fails_its_check_and_blocks_what_follows(store, damag
     assert "document number" in checks[check].description
     assert "eval_metrics" not in assets
     assert ("hnsw_index" in assets) == (check == "agrees_with_ledger")
+
+
+def test_the_check_of_a_revised_cycle_sees_a_twin_that_has_left(store, cli):
+    ingest_texts(store, TEXTS, list("abcd"))
+    cli("withdraw", "a")
+    cycle = cycles.get(store, 1)
+    assert decision_verdict(store, "twins_hold", [cycle])["passed"]
+    change(store, "DELETE FROM revisions WHERE doc = 3")
+    assert (
+        "has left the corpus: 1," in decision_verdict(store, "twins_hold", [cycle])["description"]
+    )
 
 
 def test_checks_run_without_a_partition_cover_every_committed_cycle(store):

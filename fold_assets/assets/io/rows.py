@@ -27,8 +27,14 @@ class RowsIOManager(dg.IOManager):
         with self._store.connect() as connection:
             count = previews.row_count(connection, obj.stage, obj.cycle.number)
             rows = previews.first_rows(connection, obj.stage, obj.cycle.number)
-        metadata = {"dagster/table_name": obj.stage, "dagster/partition_row_count": count}
-        context.add_output_metadata({**metadata, "seconds": obj.seconds, "preview": preview(rows)})
+        context.add_output_metadata(
+            {
+                "dagster/table_name": obj.stage,
+                "dagster/partition_row_count": count,
+                "seconds": obj.seconds,
+                "preview": preview(rows),
+            }
+        )
 
     def save(self, obj: Output[Any]) -> None:
         self._steps.save(obj)
