@@ -33,16 +33,13 @@ def check_again(
     deadline: float,
 ) -> bool:
     """Evaluate what is due of these cycles until the deadline, and return whether that was all."""
-    keys = [dg.AssetCheckKey(names.asset("admitted_corpus"), name) for name in DECISION_CHECKS]
-    keys.append(dg.AssetCheckKey(names.asset("eval_metrics"), RECALL_CHECK))
-    unchecked = {
-        key: data_versions(instance, key.asset_key).keys() - checked_partitions(instance, key)
-        for key in keys
-    }
-    due = [(cycle, key) for cycle, key in product(committed, keys) if cycle.key in unchecked[key]]
+    due = _due(instance, names, committed)
     under_way = asked_for(instance, names, [cycle for cycle, _ in due])
+    # A run may have ended, with its checks, since the first look.
+    idle = list(dict.fromkeys(cycle for cycle, _ in due if cycle.number not in under_way))
+    due = _due(instance, names, idle) if idle else []
     evaluations = []
-    for cycle, key in [pair for pair in due if pair[0].number not in under_way][:MOST_AT_ONCE]:
+    for cycle, key in due[:MOST_AT_ONCE]:
         if time.monotonic() > deadline:
             break
         evaluations.append(
@@ -56,7 +53,19 @@ def check_again(
         )
     if evaluations:
         Runner(store, _recording(names, evaluations), instance, names=names).run()
-    return len(evaluations) == len(due)
+    return len(evaluations) == len(due) and not under_way
+
+
+def _due(
+    instance: dg.DagsterInstance, names: Names, committed: Sequence[Cycle]
+) -> list[tuple[Cycle, dg.AssetCheckKey]]:
+    keys = [dg.AssetCheckKey(names.asset("admitted_corpus"), name) for name in DECISION_CHECKS]
+    keys.append(dg.AssetCheckKey(names.asset("eval_metrics"), RECALL_CHECK))
+    unchecked = {
+        key: data_versions(instance, key.asset_key).keys() - checked_partitions(instance, key)
+        for key in keys
+    }
+    return [(cycle, key) for cycle, key in product(committed, keys) if cycle.key in unchecked[key]]
 
 
 def _verdict(store: Store, check: str, cycle: Cycle) -> dict[str, Any]:
