@@ -22,7 +22,7 @@ from fold_assets.cycle.writer import Writer
 from fold_assets.index.resharding import reshard
 from fold_assets.readers import Discovery
 from fold_assets.readers.frames import flattened
-from fold_assets.store import cycles, ledger, scratch
+from fold_assets.store import cycles, ledger, scratch, standing, takedowns
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.inputs import find_inputs
 from fold_assets.store.ledger import Entry
@@ -98,7 +98,7 @@ def ingest(
             old = forerunners.at_paths(store, intake.options, paths, found)
             delivery = replacing.deliver(intake, found, old)
         run([cycles.unfinished(store)])
-        # A rewind into a correction, cut short, leaves it no cycle to run.
+        # A correction that was stopped after its last cycle may have no cycle left to run.
         corrections.finish(writer.keeper, cycles.last_committed(store))
         run(*stack.enter_context(intake.started(inputs)))
     if ledger.head(store):
@@ -108,6 +108,7 @@ def ingest(
     media = media_columns(store, by_cycle[0]["cycle"]) if by_cycle else []
     if media:
         log.warning("%s", media_advice(media))
+    span = [cycle["cycle"] for cycle in by_cycle[:1] + by_cycle[-1:]]
     totals = {name: sum(cycle[name] for cycle in by_cycle) for name in FIGURES}
     return {
         "read": totals["documents"] + totals["rejected"],
@@ -120,6 +121,7 @@ def ingest(
         "media_columns": media,
         "outranked": sum(e.details.get("displaced", 0) for e in entries if e.kind == "cycle"),
         "replaced": corrections.report(store, delivery),
+        "reused_ids": standing.described(store, takedowns.reused_ids(store, *span)) if span else [],
         "seen_before": replacing.seen_before(intake),
         "benchmarks": [],
         **references.report(store, entries),

@@ -20,7 +20,7 @@ _LYING = f"""
         SELECT source, location, path FROM source_places WHERE location IS NOT NULL
         UNION ALL SELECT source, location, location FROM sources)
     WHERE {_AT} ORDER BY ALL"""
-# A copy that has been replaced since no longer stands for its original.
+# A copy stands for its original only if it is named itself, and has not been replaced since.
 _VERSIONS = f"""
     WITH RECURSIVE moves AS (
         SELECT DISTINCT f.path AS one, o.path AS other
@@ -28,7 +28,8 @@ _VERSIONS = f"""
         WHERE f.kind = 'former' AND o.kind = 'own' AND NOT starts_with(o.path, 'delta:')),
     known AS (
         SELECT source, path FROM source_places p WHERE kind IN ('own', 'former', 'filed')
-           OR (kind = 'copy' AND coalesce((SELECT arg_max(holds, turn) FROM holders h
+           OR (kind = 'copy' AND path IN (SELECT unnest($1::VARCHAR[]))
+               AND coalesce((SELECT arg_max(holds, turn) FROM holders h
                                  WHERE h.source = p.source AND h.location = p.location), true))
         UNION ALL SELECT source, location FROM sources),
     paths(path) AS (
@@ -72,9 +73,9 @@ def of_holders(store: Store, numbers: list[int]) -> dict[tuple[int, str], list[P
 def sources_at(store: Store, path: str) -> list[int]:
     """Return the sources of every version of the input at that file, URL or folder.
 
-    That includes the versions from before or after a move, a source whose copy was left out there,
-    and the files that were dropped there in the inbox. Failing all those, the path names the
-    sources with its content, or else those of that name.
+    That includes the versions from before or after a move, a source whose copy was left out at
+    that very file, and the files that were dropped there in the inbox. Failing all those, the path
+    names the sources with its content, or else those of that name.
 
     Raises:
         StoreError: It names no input, or is the name of several.

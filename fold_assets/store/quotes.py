@@ -35,12 +35,6 @@ def current(store: Store) -> pa.Table:
     return _select(store, f"quotes_at({LATEST})")
 
 
-def of_document(store: Store, doc: int) -> dict[str, Any] | None:
-    """If it is contaminated now."""
-    rows = _select(store, f"quotes_at({LATEST}) WHERE doc = {doc:d}").to_pylist()
-    return next(iter(rows), None)
-
-
 def of_entry(store: Store, entry: int) -> pa.Table:
     return _select(store, f"quotes WHERE entry = {entry:d}")
 
@@ -48,14 +42,6 @@ def of_entry(store: Store, entry: int) -> pa.Table:
 def screened(store: Store, cycle: int) -> pa.Table:
     """What the screening of that cycle found."""
     return _select(store, f"screening WHERE cycle = {cycle:d}")
-
-
-def by_benchmark(store: Store, entry: int) -> dict[str, int]:
-    """How many documents that entry found to quote each."""
-    query = """SELECT name, count(*) FROM quotes q JOIN registered_benchmarks ON benchmark = number
-               WHERE q.entry = ? GROUP BY number, name ORDER BY number"""
-    with store.connect() as connection:
-        return dict(connection.execute(query, [entry]).fetchall())
 
 
 def details(quotes: pa.Table) -> dict[str, Any]:

@@ -189,10 +189,12 @@ def returning(store: Store, arrivals: pa.Table, *, reference: bool) -> tuple[Doc
     return docs, docs[found["purge"].to_numpy()]
 
 
-def reused_ids(store: Store, cycles: list[int]) -> Docs:
+def reused_ids(store: Store, first: int, last: int) -> Docs:
     """Return the documents of these cycles that have a takedown's id, and are other records."""
-    query = """FROM documents JOIN judgements USING (doc, cycle)
-               WHERE list_contains(?::INTEGER[], cycle) AND decision <> 'withdrawn'
-               AND id IN (SELECT id FROM takedowns WHERE has_id AND NOT reference)
-               AND cycle IN (SELECT cycle FROM registered_cycles WHERE NOT reference)"""
-    return standing.select(store, NO_DOCS, query, cycles)
+    if not exist(store, purging=False):
+        return NO_DOCS
+    query = f"""FROM documents JOIN judgements USING (doc, cycle)
+                WHERE cycle BETWEEN {first:d} AND {last:d}
+                AND decision NOT IN ('withdrawn', 'reference')
+                AND id IN (SELECT id FROM takedowns WHERE has_id AND NOT reference)"""
+    return standing.select(store, NO_DOCS, query)

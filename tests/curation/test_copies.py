@@ -95,15 +95,12 @@ def test_a_rewind_makes_the_original_a_holder_again(corpus, original, copy):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("taken_down", [False, True])
-def test_a_copy_that_comes_after_the_replacement_is_read_unless_that_undoes_a_takedown(
-    corpus, original, copy, taken_down, caplog
+def test_a_copy_that_comes_after_the_replacement_is_read_and_undoes_no_takedown(
+    corpus, original, copy, taken_down
 ):
     corpus.ingest(original)
     if taken_down:
         corpus.withdraw("c")
     corpus.ingest(write_jsonl(original, [D]), replace=True)
     corpus.ingest(copy)
-    assert texts(corpus) == ([D] if taken_down else [D, A, B, C])
-    assert ("--replace takes it in again" in caplog.text) == taken_down
-    corpus.ingest(copy, replace=True)
     assert texts(corpus) == ([D, A, B] if taken_down else [D, A, B, C])

@@ -8,13 +8,13 @@ import numpy as np
 
 from fold_assets.curation.settling.change import Change
 from fold_assets.curation.settling.settle import preview, settle
-from fold_assets.curation.takedowns import selection
 from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.readers.inputs import storable_name
 from fold_assets.store import benchmarks, quotes, standing
 from fold_assets.store.benchmarks import Benchmark
 from fold_assets.store.holds import QUOTATION
+from fold_assets.store.places import sources_at
 from fold_assets.store.store import Store
 
 EXAMPLES = 10
@@ -34,7 +34,7 @@ def is_benchmark(store: Store, path: str) -> bool:
     if not matching(benchmarks.ever_registered(store), path):
         return False
     try:
-        return not selection.sources_at(store, path)
+        return not sources_at(store, path)
     except StoreError:
         return True
 

@@ -1,21 +1,17 @@
 """From the ids and the inputs that a user names to the store's documents."""
 
-import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fold_assets.common import hashing
 from fold_assets.errors import OrderError, StoreError
 from fold_assets.readers.inputs import storable_name
-from fold_assets.readers.remote import is_remote, redact
-from fold_assets.store import cycles, segments, sources, takedowns
-from fold_assets.store.database import records
+from fold_assets.store import cycles, segments, takedowns
+from fold_assets.store.places import sources_at
 from fold_assets.store.standing import Docs
 from fold_assets.store.store import Store
 
@@ -70,39 +66,6 @@ def _refuse_ambiguous(inputs_by_id: dict[str, list[str]]) -> None:
 def _some(items: list[str], separator: str) -> str:
     more = [f"{len(items) - LISTED:,} more"] if len(items) > LISTED else []
     return separator.join([*items[:LISTED], *more])
-
-
-def sources_at(store: Store, path: str) -> list[int]:
-    """The inputs read from that file, URL or folder; else with its content; else of that name."""
-    if not path:
-        raise StoreError("an empty path names no input")
-    if is_remote(path):
-        path = redact(path)
-    given = storable_name(path)
-    local = Path(os.path.abspath(os.path.expanduser(path.removeprefix("file://"))))  # noqa: PTH100, PTH111
-    places = [given.rstrip("/"), storable_name(str(local)), storable_name(os.path.realpath(local))]
-    query = """
-        SELECT DISTINCT source FROM sources, (SELECT unnest(?) AS place)
-        WHERE place <> '' AND (location = place OR starts_with(location, place || '/'))"""
-    with store.connect() as connection:
-        if found := records(connection, query, places):
-            return [row["source"] for row in found]
-        # The first of several namesakes keeps the plain name, which must not single it out.
-        query = "SELECT source, location FROM sources WHERE ? IN (name, listed_as)"
-        named = records(connection, query, given)
-    if local.is_file() and (alike := sources.with_sizes(store, [local.stat().st_size])):
-        sha256 = hashing.sha256(local)
-        if same := [source.source for source, _ in alike if source.sha256 == sha256]:
-            return same
-    locations = sorted({row["location"] for row in named})
-    if len(locations) > 1:
-        raise StoreError(
-            f"{len(locations)} inputs are called {given}, such as {locations[0]} and "
-            f"{locations[1]}; give the whole path"
-        )
-    if not named:
-        raise StoreError(f"{given} is not an input of this store; `fold-dedup status` lists them")
-    return [row["source"] for row in named]
 
 
 def _refuse_pending(store: Store, ids: pa.Array | None, within: list[int]) -> None:
