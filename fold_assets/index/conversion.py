@@ -75,7 +75,7 @@ def _rewrite_segments(keeper: IndexKeeper) -> None:
     ):
         for start in range(0, len(left), SEGMENTS_AT_ONCE):
             old = left[start : start + SEGMENTS_AT_ONCE]
-            new = list(pool.map(_copy_if_sound, old))
+            new = list(pool.map(segment_writer.rewritten, old))
             with store.transaction():
                 segment_writer.swap(store, old, new)
             for segment in old:
@@ -83,16 +83,10 @@ def _rewrite_segments(keeper: IndexKeeper) -> None:
                 advance(segment.documents)
 
 
-def _copy_if_sound(segment: Segment) -> Segment:
-    """A copy gets a hash of its own, which would hide damage from `verify`."""
-    if damage := segment.damage():
-        raise StoreError(
-            f"{segment.path}, which holds text of cycle {segment.cycle}, {damage}; "
-            "restore it from a backup"
-        )
-    return segment_writer.rewritten(segment)
-
-
 def _has_small_pages(segment: Segment) -> bool:
     with segment.open() as file:
-        return bool(file.metadata.row_group(0).column(0).has_offset_index)
+        small = bool(file.metadata.row_group(0).column(0).has_offset_index)
+    # The others are checked when they are written again.
+    if small:
+        segment.require_intact()
+    return small

@@ -14,6 +14,7 @@ from fold_assets.releases.manifest import CONTAMINATED, DATA, DUPLICATES, WITHDR
 from fold_assets.releases.shards import Contents, Rows
 from fold_assets.store import segments
 from fold_assets.store.releases import Scope
+from fold_assets.store.segments import Segment
 from fold_assets.store.store import Store
 
 PLACE = [("cycle", pa.int64()), ("source", pa.string()), ("row", pa.int64()), ("doc", pa.int64())]
@@ -24,7 +25,7 @@ def tables(
 ) -> dict[str, Contents]:
     """Return the tables by folder. Rows are read only when they are drawn."""
     id_type = columns.schema.field("id").type
-    twin_id_type = _twin_id_type(store, scope, columns, threads)
+    twin_id_type = _twin_id_type(store, scope, columns, threads, spread)
     duplicates = pa.schema(
         [("id", id_type), ("twin_id", twin_id_type), ("similarity", pa.float64()), *PLACE]
         + [(f"twin_{name}", kind) for name, kind in [*PLACE, ("decision", pa.string())]]
@@ -53,15 +54,22 @@ def tables(
     return found
 
 
-def _twin_id_type(store: Store, scope: Scope, columns: DataColumns, threads: int) -> pa.DataType:
+def _twin_id_type(
+    store: Store, scope: Scope, columns: DataColumns, threads: int, spread: Map
+) -> pa.DataType:
     """A twin may lie outside the release: among the references, or in a later cycle."""
     with store.connect():
         outside = [s for s in segments.of_cycles(store) if s not in columns.segments]
         with_twins = release_rows.twin_cycles(store, scope, threads) if outside else set()
-    schemas = [segment.schema() for segment in outside if segment.cycle in with_twins]
+    schemas = list(spread(_checked_schema, [s for s in outside if s.cycle in with_twins]))
     if columns.segments or not schemas:
         schemas.append(columns.stored)
     return unify(pa.schema([schema.field("id")]) for schema in schemas).field("id").type
+
+
+def _checked_schema(segment: Segment) -> pa.Schema:
+    segment.require_intact()
+    return segment.schema()
 
 
 def _listings(schema: pa.Schema, tables: Iterable[pa.Table]) -> Generator[Rows]:

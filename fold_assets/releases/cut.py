@@ -120,8 +120,8 @@ def _write(
 ) -> tuple[Schemas, list[dict[str, Any]]]:
     """This thread asks the database and cuts the shards. One worker does all the rest of each."""
     scope = planned.scope
+    columns = DataColumns.through(store, scope.through, checked_on=map_on(cluster, threads))
     with store.connect():
-        columns = DataColumns.through(store, scope.through)
         tables = contents.tables(store, scope, columns, threads, map_on(cluster, threads))
         total = release_rows.count(store, scope, threads) + contaminated.count(store, scope)
         state = releases.entry_hash(store, scope.entry)

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from fold_assets.cluster.workers import Map
 from fold_assets.columns import EXTRA, SHAPE, TEXT_FIELDS, conform, release_names, unify
 from fold_assets.columns.composed import LEFT_OUT, restored
 from fold_assets.columns.types import is_string
@@ -38,11 +39,16 @@ class DataColumns:
     segments: frozenset[Segment]
 
     @classmethod
-    def through(cls, store: Store, cycle: int) -> Self:
-        """The columns of the cycles up to this one, references aside."""
+    def through(cls, store: Store, cycle: int, checked_on: Map | None = None) -> Self:
+        """Return the columns of the cycles up to this one, references aside.
+
+        With `checked_on`, those workers first check every segment against its SHA-256.
+        """
         with store.connect():
             references = {each.number for each in cycles.registered(store) if each.reference}
             held = [s for s in segments.of_cycles(store, 1, cycle) if s.cycle not in references]
+        if checked_on:
+            list(checked_on(Segment.require_intact, held))
         stored = unify([_own_columns(segment) for segment in held] or [_WITHOUT_DOCUMENTS])
         if "text" in stored.names:
             stored = stored.remove(at := stored.names.index("text")).insert(1, stored.field(at))

@@ -82,6 +82,7 @@ def admitted(store: Store, numbers: Sequence[int] | None) -> pl.LazyFrame:
                 # Asked for now, since a purge gives a segment a new file.
                 holding = segments.holding(store, docs)
             for segment in holding:
+                segment.require_intact()
                 for table in columns.read(segment, docs, names):
                     yield conform(table, pa.schema(map(schema.field, names)))
 

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -57,11 +58,17 @@ def write_segment(place: Placement, tables: Sequence[pa.Table], sources: Sequenc
 def rewritten(
     segment: Segment, change: Callable[[pa.Table], pa.Table] = lambda table: table
 ) -> Segment:
-    """A copy on disk, with the same rows and row groups. It counts once it is swapped in."""
-    path = new_path(segment.path.parent, segment.cycle)
-    with pq.ParquetWriter(path, segment.schema(), **PARQUET_OPTIONS) as file:
-        for table in segment.read():
-            file.write_table(change(table), row_group_size=len(table))
+    """Write a copy with the same rows and row groups, which counts once it is swapped in.
+
+    `change` must give every row group the same schema. A damaged segment is refused, since its
+    copy would get a checksum of its own.
+    """
+    segment.require_intact()
+    path, tables = new_path(segment.path.parent, segment.cycle), map(change, segment.read())
+    first = next(tables)
+    with pq.ParquetWriter(path, first.schema, **PARQUET_OPTIONS) as file:
+        for table in chain([first], tables):
+            file.write_table(table, row_group_size=len(table))
     sync(path)
     return replace(segment, path=path, size=path.stat().st_size, sha256=hashing.sha256(path))
 

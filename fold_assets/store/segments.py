@@ -68,6 +68,14 @@ class Segment:
         except FileNotFoundError:
             return "is missing"
 
+    def require_intact(self) -> None:
+        """Raise `StoreError` unless the file has the SHA-256 that was recorded for it."""
+        if damage := self.damage():
+            raise StoreError(
+                f"{self.path}, which holds text of cycle {self.cycle}, {damage}; "
+                "restore it from a backup"
+            )
+
     @contextmanager
     def _reading(self) -> Iterator[None]:
         """Turn a failure into a message. Only the file's hash can say that it is damaged."""
@@ -85,6 +93,10 @@ class Segment:
                 f"cannot read {self.path}, which holds text of cycle {self.cycle} "
                 f"({str(error).splitlines()[0]}){advice}"
             ) from error
+        except (LookupError, ValueError, pa.ArrowException):
+            # A damaged footer may parse, and then name other columns or types.
+            self.require_intact()
+            raise
 
     def pick(self, column: str, docs: NDArray[np.int64]) -> Iterator[pa.Table]:
         """As `read`, for one column of strings. Of few documents, it decodes only their pages."""
