@@ -68,6 +68,13 @@ def labels_of(field: pa.Field) -> Labels:
     return {tuple(path): names for path, names in noted}
 
 
+def without_labels(field: pa.Field, paths: set[tuple[str, ...]]) -> pa.Field:
+    """Return the field with a note that lacks the labels at these paths."""
+    kept = {path: names for path, names in labels_of(field).items() if path not in paths}
+    others = {key: note for key, note in (field.metadata or {}).items() if key != NOTE}
+    return field.with_metadata(others | _note(kept))
+
+
 def agreed_note(fields: Iterable[pa.Field]) -> dict[bytes, bytes]:
     """The note of the labels that all these columns name alike. One without values has no say."""
     notes = {(f.metadata or {}).get(NOTE): f for f in fields if not pa.types.is_null(f.type)}

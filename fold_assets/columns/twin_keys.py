@@ -53,6 +53,14 @@ def with_keys_added(
     return table.append_column(pa.field(part, pa.uint64(), metadata=notes or None), values)
 
 
+def not_made_from(field: pa.Field, columns: Iterable[str]) -> pa.Field:
+    """Return the field without the notes that name these columns of the input."""
+    if not field.metadata:
+        return field
+    gone = {_MADE_FROM + name.encode() for name in columns}
+    return field.with_metadata({key: n for key, n in field.metadata.items() if key not in gone})
+
+
 def made_from(schema: pa.Schema, part: str) -> list[str]:
     """Return the names of the input's columns that went into one part of the keys."""
     notes = schema.field(part).metadata if part in schema.names else None
