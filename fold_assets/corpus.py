@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, closing
 from dataclasses import asdict, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 from fold_assets.cluster.workers import Workers
@@ -16,7 +17,7 @@ from fold_assets.cycle import ingestion
 from fold_assets.cycle.recall.policy import Policy, change_policy
 from fold_assets.cycle.writer import Writer, writing
 from fold_assets.errors import StoreError
-from fold_assets.insight import explanation, lookup, page, report, status, verification
+from fold_assets.insight import explanation, lookup, page, recovery, report, status
 from fold_assets.insight.page_file import page_file
 from fold_assets.options import (
     IngestOptions,
@@ -32,7 +33,6 @@ from fold_assets.releases.destination import Destination
 from fold_assets.releases.request import Request, plan
 from fold_assets.releases.summary import summary
 from fold_assets.releases.verification import verify_release
-from fold_assets.store import invariants
 from fold_assets.store.store import DEFAULT_ROOT, Store
 from fold_native.errors import FoldError
 from fold_native.runtime import kernel
@@ -314,36 +314,26 @@ class Corpus:
             rewind.apply(writer.keeper, planned)
         return Report(planned.summary())
 
-    def verify(self, release: PathLike | None = None, *, repair: bool = False) -> Report:
+    def verify(
+        self, release: PathLike | None = None, *, repair: bool = False, accept_loss: bool = False
+    ) -> Report:
         """Check the store against its hashes. Damage is reported, in `ok` and `problems`.
 
         Args:
             release: Check the release in this folder or URL instead. That needs no store.
             repair: Rebuild the store's index if it is damaged, and unblock an older store.
+            accept_loss: Go on with a database that has lost commits, withdrawals perhaps among
+                them. The segments that it does not know are moved, and listed in `set_aside`.
         """
         ray = self._options.get("ray")
-        if release is not None:
-            if repair:
-                raise FoldError("repair is for a store; cut a damaged release again")
-            with closing(Workers(None, ray=ray)) as workers:
-                found = asdict(verify_release(_path("release", release), workers.cluster))
-            return Report(ok=not found["problems"], **found)
-        store = self._store.checked()
-        with store.lock():
-            if misjudged := repair and len(invariants.dropped_for_displaced(store)) > 0:
-                with self._writing(self._options):
-                    pass  # Every writer begins with that repair.
-            with closing(Workers(store.scratch_dir, ray=ray)) as workers:
-                check = verification.verify_store(store, self._progress, workers.cluster)
-            # An index is built only from a ledger and a text that can be trusted.
-            repaired = bool(repair and check.index_problem and not check.problems)
-            if repaired:
-                with self._writing(self._options) as writer:
-                    writer.keeper.rebuild()
-        found = {"store": str(store.root), **asdict(check), "repaired": repaired or misjudged}
-        if found.pop("index_problem") and not repaired:
-            remedy = "`fold-dedup verify --repair` rebuilds it"
-            found["problems"].append(f"{check.index_problem}; {remedy}")
+        if release is None:
+            turn = partial(self._writing, self._options)
+            flags = {"repair": repair, "accept_loss": accept_loss}
+            return Report(recovery.verify(self._store, turn, self._progress, ray, **flags))
+        if repair or accept_loss:
+            raise FoldError("repair is for a store; cut a damaged release again")
+        with closing(Workers(None, ray=ray)) as workers:
+            found = asdict(verify_release(_path("release", release), workers.cluster))
         return Report(ok=not found["problems"], **found)
 
     def reindex(

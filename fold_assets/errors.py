@@ -11,6 +11,14 @@ class StoreBusyError(StoreError):
     """Another process holds the store."""
 
 
+class DamagedDatabaseError(StoreError):
+    """The store's database is missing, or cannot be read as it was written."""
+
+
+class LostCommitsError(DamagedDatabaseError):
+    """The store's database is older than its other files."""
+
+
 class OrderError(StoreError):
     """A cycle was asked for out of turn."""
 

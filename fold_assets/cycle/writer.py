@@ -10,7 +10,7 @@ from fold_assets.curation.benchmarks.search import KeptSearch
 from fold_assets.curation.repair import repair
 from fold_assets.index import conversion
 from fold_assets.index.keeper import IndexKeeper
-from fold_assets.store import scratch
+from fold_assets.store import commit_count, losses, scratch
 from fold_assets.store.store import Store
 
 
@@ -28,9 +28,16 @@ class Writer:
 def writing(
     store: Store, threads: int | None = None, progress: Progress = silent, ray: str | None = None
 ) -> Iterator[Writer]:
-    """Wait for the store's lock, clear away what a killed writer left, and update an old store."""
+    """Wait for the store's lock, clear away what a killed writer left, and update an old store.
+
+    A store whose database has lost commits is refused before anything changes.
+    """
     with store.lock():
-        conversion.require_room(store)
+        # This connection only reads, since one that writes would discard a damaged log.
+        with store.connect() as connection:
+            losses.require_none(store)
+            conversion.require_room(store)
+            commit_count.catch_up(store.database, connection)
         with (
             store.keep_open(threads),
             closing(Workers(store.scratch_dir, threads, progress, ray)) as workers,

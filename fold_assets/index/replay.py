@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from fold_assets.store import ledger
+from fold_assets.store.entry_rows import by_entry
 from fold_assets.store.ledger import Entry
 from fold_assets.store.store import Store
 
@@ -25,28 +27,21 @@ def changes(store: Store, after: int = 0) -> Iterator[Change]:
     """A reindex rewrites the history before it: its budget, and no trace of what had left."""
     with store.connect():
         reindex, entries = ledger.last_reindex(store), ledger.entries(store, after)
-    for entry in entries:
-        superseded = reindex if reindex and entry.entry < reindex.entry else None
-        number, horizon = entry.entry, (superseded or entry).entry
-        with store.connect():
-            excluded = _docs(
-                store,
-                f"""SELECT doc FROM revisions
-                    WHERE entry = {number} AND index_change = 'exclude' AND {not superseded}""",
-            )
-            inserted = _docs(
-                store,
-                f"""SELECT doc FROM judgements
-                    WHERE entry = {number} AND decision IN ('admitted', 'reference')
-                    UNION ALL
-                    SELECT doc FROM revisions WHERE entry = {number} AND index_change = 'insert'
-                    EXCEPT
-                    SELECT doc FROM revisions
-                    WHERE entry > {number} AND entry <= {horizon} AND index_change = 'exclude'""",
-            )
-        yield Change(entry, excluded, inserted, (superseded or entry).ef)
+    numbers, rewritten = [entry.entry for entry in entries], reindex.entry if reindex else 0
+    exclusions = "SELECT entry, doc FROM revisions WHERE index_change = 'exclude'"
+    insertions = f"""
+        SELECT DISTINCT entry, doc FROM (
+            SELECT entry, doc FROM judgements WHERE decision IN ('admitted', 'reference')
+            UNION ALL
+            SELECT entry, doc FROM revisions WHERE index_change = 'insert') own
+        ANTI JOIN ({exclusions} AND entry <= {rewritten}) later
+        ON later.doc = own.doc AND later.entry > own.entry"""
+    excluded = by_entry(store, f"{exclusions} AND entry >= {rewritten}", numbers)
+    inserted = by_entry(store, insertions, numbers)
+    for entry, left, entered in zip(entries, excluded, inserted, strict=True):
+        budget = reindex.ef if reindex and entry.entry < rewritten else entry.ef
+        yield Change(entry, _docs(left), _docs(entered), budget)
 
 
-def _docs(store: Store, query: str) -> NDArray[np.int64]:
-    with store.connect() as connection:
-        return np.sort(np.asarray(connection.execute(query).fetchnumpy()["doc"], np.int64))
+def _docs(rows: pa.Table) -> NDArray[np.int64]:
+    return np.array(rows["doc"].to_numpy(), np.int64)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,13 +18,14 @@ from fold_assets.cluster.workers import Map, map_on
 from fold_assets.common.progress import Progress, silent
 from fold_assets.curation import purge
 from fold_assets.curation.benchmarks import proofs
-from fold_assets.errors import StoreError
+from fold_assets.errors import DamagedDatabaseError, StoreError
 from fold_assets.index import replay
 from fold_assets.index.shards import layout
 from fold_assets.index.shards.routes import Routes
-from fold_assets.store import cycles, invariants, ledger, segments, sources
+from fold_assets.store import cycles, invariants, ledger, losses, segments, sources
 from fold_assets.store.cycles import Cycle
-from fold_assets.store.database import scalar
+from fold_assets.store.database import QUERIED_DOCS, scalar
+from fold_assets.store.entry_rows import by_entry
 from fold_assets.store.ledger import GENESIS, Entry
 from fold_assets.store.migrations import CONVERTING
 from fold_assets.store.segments import Segment
@@ -43,9 +45,11 @@ SAMPLED_TEXTS = 16
 
 @dataclass(frozen=True)
 class StoreCheck:
-    entries: int
-    documents: int
-    segments: int
+    """What `verify_store` found. The counts are None if the database cannot be trusted."""
+
+    entries: int | None
+    documents: int | None
+    segments: int | None
     ledger_hash: str | None
     problems: list[str]
     """Damage to what only a backup can restore."""
@@ -56,40 +60,62 @@ class StoreCheck:
 def verify_store(
     store: Store, progress: Progress = silent, cluster: Cluster | None = None
 ) -> StoreCheck:
-    """The database is checked here. The text and the index are read by tasks, or on threads."""
-    spread = map_on(cluster, max(thread_count(None), LEAST_THREADS))
-    with store.lock():
-        with store.connect():
-            entries, registered = ledger.entries(store), cycles.registered(store)
-            stored = segments.of_cycles(store)
-        problems = [
-            *_chain(store, entries, progress),
-            *_cycles(store, entries, registered, progress),
-            *purge.problems(store),
-            *proofs.problems(store, entries),
-            *_coverage(registered, stored),
-            *_text(stored, spread, progress),
-        ]
-        return StoreCheck(
-            entries=len(entries),
-            documents=sum(cycle.documents for cycle in registered if cycle.committed),
-            segments=len(stored),
-            ledger_hash=entries[-1].hash if entries else None,
-            problems=problems,
-            index_problem=_index(store, entries, spread),
-        )
+    """Check the database here, and the text and the index by tasks or on threads."""
+    try:
+        with store.checked().lock_to_read():
+            return _check(store, progress, map_on(cluster, max(thread_count(None), LEAST_THREADS)))
+    except DamagedDatabaseError as error:
+        return StoreCheck(None, None, None, None, [str(error)], None)
+
+
+def _check(store: Store, progress: Progress, spread: Map) -> StoreCheck:
+    losses.require_none(store)
+    _read_every_table(store)
+    with store.connect():
+        entries, registered = ledger.entries(store), cycles.registered(store)
+        stored = segments.of_cycles(store)
+    problems = [
+        *_chain(store, entries, progress),
+        *_cycles(store, entries, registered, progress),
+        *purge.problems(store),
+        *proofs.problems(store, entries),
+        *_coverage(registered, stored),
+        *_text(stored, spread, progress),
+    ]
+    return StoreCheck(
+        entries=len(entries),
+        documents=sum(cycle.documents for cycle in registered if cycle.committed),
+        segments=len(stored),
+        ledger_hash=entries[-1].hash if entries else None,
+        problems=problems,
+        index_problem=_index(store, entries, spread),
+    )
+
+
+def _read_every_table(store: Store) -> None:
+    """Make DuckDB read all its blocks, since it compares a block's checksum only then."""
+    with store.connect() as connection:
+        query = """SELECT table_name FROM duckdb_tables()
+                   WHERE NOT temporary AND schema_name = 'main'"""
+        names = [name.replace('"', '""') for (name,) in connection.execute(query).fetchall()]
+        scans = (f'SELECT bit_xor(hash(*COLUMNS(*))) FROM "{name}"' for name in names)
+        connection.execute(" UNION ALL ".join(scans)).fetchall()
 
 
 def _chain(store: Store, entries: list[Entry], progress: Progress) -> Iterator[str]:
-    parent = GENESIS
+    parent, numbers = GENESIS, [entry.entry for entry in entries]
+    judgements, revisions = (
+        by_entry(store, f"SELECT entry, {', '.join(schema.names)} FROM {table}", numbers)
+        for table, schema in (("judgements", ledger.JUDGEMENTS), ("revisions", ledger.REVISIONS))
+    )
     with progress("Checking the ledger", len(entries)) as advance:
-        for number, entry in enumerate(entries, 1):
+        decided = zip(entries, judgements, revisions, strict=True)
+        for number, (entry, judged, revised) in enumerate(decided, 1):
             name = f"ledger entry {entry.entry}"
             if (entry.entry, entry.parent) != (number, parent):
                 yield f"{name} does not follow from the entry before it"
             if ledger.entry_hash(entry) != entry.hash:
                 yield f"{name} does not match its hash"
-            judged, revised = ledger.decisions_of(store, entry.entry)
             counts = (entry.admitted, entry.duplicates, entry.blank, entry.reference)
             found = (pc.equal(judged["decision"], word) for word in ledger.DECISIONS[:4])
             if ledger.decisions_hash(judged, revised) != entry.decisions_sha256:
@@ -115,22 +141,28 @@ def _cycles(
     ]:
         yield "the ledger does not hold the registered cycles once each and in order"
         return
-    with progress("Checking the decisions", len(of_cycles)) as advance:
-        for entry, cycle in zip(of_cycles, registered, strict=False):
+    committed = registered[: len(numbers)]
+    with store.connect():
+        settings, inputs = store.recorded_settings(), sources.inputs_hashes(store, 1, len(numbers))
+    for entry, cycle, inputs_sha256 in zip(of_cycles, committed, inputs, strict=True):
+        recorded = {
+            "settings": settings,
+            "inputs_sha256": inputs_sha256,
+            "documents": cycle.documents,
+            "rejected": cycle.rejected,
+        }
+        for name, value in recorded.items():
+            if entry.details.get(name) != value:
+                yield f"cycle {cycle.number} and its ledger entry differ in {name}"
+    with progress("Checking the decisions", len(committed)) as advance:
+        # Readers get at the database between two of these batches.
+        for _, run in groupby(committed, lambda cycle: cycle.first_doc // QUERIED_DOCS):
+            batch = list(run)
             with store.connect():
-                recorded = {
-                    "settings": store.recorded_settings(),
-                    "inputs_sha256": sources.inputs_hash(store, cycle.number),
-                    "documents": cycle.documents,
-                    "rejected": cycle.rejected,
-                }
-                problems = invariants.decided_once(store, cycle)
-                problems += invariants.twins_hold(store, cycle)
-            for name, value in recorded.items():
-                if entry.details.get(name) != value:
-                    yield f"cycle {cycle.number} and its ledger entry differ in {name}"
+                problems = invariants.decided_once(store, *batch)
+                problems += invariants.twins_hold(store, *batch)
             yield from problems
-            advance(1)
+            advance(len(batch))
     yield from invariants.twins_stand(store)
     if count := len(invariants.dropped_for_displaced(store)):
         yield (
@@ -185,20 +217,17 @@ class _Held(NamedTuple):
 
 
 def _index(store: Store, entries: list[Entry], spread: Map) -> str | None:
-    """An index that is merely behind the ledger, as after a crash, is sound."""
+    """Say how the index is damaged. A crash may leave a sound one behind the ledger, or ahead."""
     # A conversion deletes the old index, and the next writer goes on with it.
     if not entries or store.meta(CONVERTING):
         return None
     count, folders = layout.shard_count(store), layout.index_folders(store)
     found = list(spread(partial(_read_index, sharded=count > 0), folders))
     stamps = {held.stamp for held in found if isinstance(held, _Held)}
-    known = {"", GENESIS, *(entry.hash for entry in entries)}
     expected = _by_the_ledger(store, stamps, len(folders))
     for shard, (folder, held) in enumerate(zip(folders, found, strict=True)):
         if isinstance(held, str):
             problem = held
-        elif held.stamp not in known:
-            problem = "the index was saved for an entry that the ledger does not hold"
         elif held.stamp in expected and held != expected[held.stamp][shard]:
             problem = "the index does not hold the documents that the ledger admitted"
         else:

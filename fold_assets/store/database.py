@@ -1,5 +1,6 @@
 """Short connections to the store's DuckDB file, which only one process can write at a time."""
 
+import errno
 import logging
 import os
 import re
@@ -14,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
-from fold_assets.errors import StoreBusyError, StoreError
-from fold_assets.store import locks
+from fold_assets.errors import DamagedDatabaseError, StoreBusyError, StoreError
+from fold_assets.store import commit_count, locks
 from fold_assets.store.locks import POLL_SECONDS, describe_process
 from fold_native.runtime import thread_count
 
@@ -48,6 +49,13 @@ CONFIG: dict[str, Any] = {
 
 # DuckDB's words for a file that another process has open, or this one in the other mode.
 _IN_USE = ("Could not set lock", "with a different configuration", "Unique file handle conflict")
+# DuckDB has no error of its own for damage: it raises the one of whichever part came upon it.
+_DAMAGE = re.compile(r"[Cc]orrupt|checksum|Serialization Error|Could not read (enough|all) bytes")
+_FAILURES = (duckdb.OperationalError, duckdb.FatalException, duckdb.InternalError)
+_CIRCUMSTANCES = (
+    *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EPERM, errno.EROFS),
+    *(errno.EMFILE, errno.ENFILE, errno.ENOMEM),
+)
 
 
 class Database:
@@ -68,27 +76,29 @@ class Database:
 
     @contextmanager
     def connect(self, *, write: bool = False, rows_only: bool = False) -> Iterator[Connection]:
-        """Open the file. Inside another connection of this thread, that one is used again."""
+        """Open the file. Inside another connection of this thread, that one is used again.
+
+        A failure of the file or of the machine leaves the outermost block as a `StoreError`.
+        """
         with self._turn:
             if self._connection is not None:
                 if write and not self._writable:
                     raise RuntimeError("cannot write inside a read-only connection")
                 yield self._connection
                 return
-            if self._keeping and self._kept is None:
-                self._kept = self._open(write=True)
-                if self._threads != CONFIG["threads"]:
-                    self._kept.execute(f"SET threads = {self._threads:d}")
-            connection = self._kept.cursor() if self._kept is not None else self._open(write)
-            self._connection, self._writable = connection, write
-            if write and not rows_only:
-                self._remembered.clear()
             try:
-                with closing(connection):
+                with closing(self._cursor(write)) as connection:
+                    self._connection, self._writable = connection, write
+                    if write and not rows_only:
+                        self._remembered.clear()
                     yield connection
-            except duckdb.Error:
+            except duckdb.Error as error:
                 # After a failed write, DuckDB refuses everything until the file is opened again.
                 self._let_go()
+                if _tells_of_damage(error):
+                    raise _damaged(self._path, error) from error
+                if isinstance(error, _FAILURES):
+                    raise StoreError(f"{self._path} failed: {_one_line(error)}") from error
                 raise
             finally:
                 self._connection = None
@@ -97,7 +107,8 @@ class Database:
     def transaction(self, *, rows_only: bool = False) -> Iterator[Connection]:
         """Commit the block's changes together. Inside another transaction, they join that one.
 
-        `rows_only` promises to change no table that `lookup` is used on.
+        `rows_only` promises to change no table that `lookup` is used on, and nothing that cannot
+        be computed again. Any other transaction of a writer's turn is counted in `commit_count`.
         """
         with self.connect(write=True, rows_only=rows_only) as connection:
             if self._in_transaction:
@@ -107,6 +118,8 @@ class Database:
             self._in_transaction = True
             try:
                 yield connection
+                counted = self._keeping and not rows_only
+                count = commit_count.advance(connection) if counted else None
             except BaseException:
                 with suppress(duckdb.Error):
                     connection.rollback()
@@ -114,6 +127,10 @@ class Database:
             finally:
                 self._in_transaction = False
             connection.commit()
+            if count is not None:
+                # The commit stands, and the next writer brings the file up to date.
+                with suppress(OSError):
+                    commit_count.write_file(self._path, count)
 
     def lookup(self, query: str, *parameters: object) -> list[dict[str, Any]]:
         """A few rows of the settings, the cycles or the ledger, which every step asks for anew.
@@ -154,6 +171,13 @@ class Database:
                 self._let_go()
             watcher.join()
 
+    def _cursor(self, write: bool) -> Connection:
+        if self._keeping and self._kept is None:
+            self._kept = self._open(write=True)
+            if self._threads != CONFIG["threads"]:
+                self._kept.execute(f"SET threads = {self._threads:d}")
+        return self._kept.cursor() if self._kept is not None else self._open(write)
+
     def _open(self, write: bool) -> Connection:
         connection = _open(self._path, write)
         try:
@@ -193,10 +217,15 @@ def _open(path: Path, write: bool) -> Connection:
         while True:
             try:
                 return duckdb.connect(str(path), read_only=not write, config=CONFIG)
-            except duckdb.Error as error:
+            # DuckDB's message may quote damaged bytes, which Python then fails to decode.
+            except (duckdb.Error, UnicodeDecodeError) as error:
                 message = str(error)
+                if _is_circumstantial(error):
+                    raise StoreError(f"cannot open {path}: {_one_line(error)}") from error
+                if isinstance(error, duckdb.InterruptException | duckdb.OutOfMemoryException):
+                    raise
                 if not any(words in message for words in _IN_USE):
-                    raise StoreError(f"cannot open {path}: {message.splitlines()[0]}") from error
+                    raise _damaged(path, error) from error
             waited = time.monotonic() - started
             if waited >= patience:
                 raise StoreBusyError(
@@ -207,6 +236,29 @@ def _open(path: Path, write: bool) -> Connection:
                 log.warning("Waiting for %s, which holds %s", _holder(message), path)
                 announced = True
             time.sleep(POLL_SECONDS)
+
+
+def _one_line(error: Exception) -> str:
+    """Return DuckDB's message as one line, without the query or stack trace that follows it."""
+    return " ".join(str(error).partition("\n\n")[0].split())
+
+
+def _is_circumstantial(error: Exception) -> bool:
+    """Say whether the system refused something, such as space, which is no fault of the file."""
+    return any(os.strerror(code) in str(error) for code in _CIRCUMSTANCES)
+
+
+def _tells_of_damage(error: duckdb.Error) -> bool:
+    # An error about a value quotes it, and it may hold any word.
+    if isinstance(error, duckdb.DataError) or _is_circumstantial(error):
+        return False
+    return bool(_DAMAGE.search(_one_line(error)))
+
+
+def _damaged(path: Path, error: Exception) -> DamagedDatabaseError:
+    return DamagedDatabaseError(
+        f"{path} is damaged ({_one_line(error)}); restore the store from a backup"
+    )
 
 
 def _holder(message: str) -> str:

@@ -1,15 +1,18 @@
 """What must hold of every committed cycle. Each check gives its violations in words."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fold_assets.store import deliveries, standing
 from fold_assets.store.cycles import Cycle
-from fold_assets.store.database import QUERIED_DOCS, Connection, scalar
+from fold_assets.store.database import QUERIED_DOCS, Connection
 from fold_assets.store.store import Store
+
+Fault = tuple[int, int, int]
+"""A cycle, how many of its documents break an invariant, and the first of them."""
 
 REPAIR = "repair"
 """The kind of entry that corrects what `dropped_for_displaced` finds in the entries before it."""
@@ -26,81 +29,97 @@ _INDEXED = """
     WHERE change = 'insert'"""
 
 
-def _violations(
-    connection: Connection, what: str, docs: str, *calls: Sequence[object]
-) -> list[str]:
-    """`docs` is a query, which is run once for each list of parameters."""
+def _violations(connection: Connection, what: str, docs: str) -> list[str]:
+    """Describe the documents that the query `docs` finds, if there are any."""
     query = f"SELECT count(*), min(doc) FROM ({docs}) HAVING count(*) > 0"
-    found = [row for call in calls or [()] for row in connection.execute(query, call).fetchall()]
-    if not found:
-        return []
-    count, first = sum(count for count, _ in found), min(doc for _, doc in found)
-    return [_described(what, count, first)]
+    return [_described(what, *row) for row in connection.execute(query).fetchall()]
 
 
 def _described(what: str, count: int, first: int) -> str:
     return f"{what}: {count:,}, the first being document number {first}"
 
 
-def _ranges(cycle: Cycle) -> Iterator[tuple[int, int]]:
-    """Ranges that hold all numbers, each with a bounded share of the cycle's."""
-    inner = range(cycle.first_doc + QUERIED_DOCS, cycle.stop_doc, QUERIED_DOCS)
+def _by_cycle(what: str, faults: list[Fault]) -> list[str]:
+    """Describe each cycle's faults together. `what` ends the phrase "documents of cycle N"."""
+    found = defaultdict(list)
+    for cycle, count, first in faults:
+        found[cycle].append((count, first))
+    return [
+        _described(
+            f"documents of cycle {cycle} {what}",
+            sum(count for count, _ in parts),
+            min(first for _, first in parts),
+        )
+        for cycle, parts in sorted(found.items())
+    ]
+
+
+def _ranges(cycles: Sequence[Cycle]) -> Iterator[tuple[int, int]]:
+    """Yield ranges that hold all numbers, each with a bounded share of the cycles' documents."""
+    inner = range(cycles[0].first_doc + QUERIED_DOCS, cycles[-1].stop_doc, QUERIED_DOCS)
     return pairwise([-(2**63), *inner, 2**63 - 1])
 
 
-def decided_once(store: Store, cycle: Cycle) -> list[str]:
-    """Each of the cycle's documents is listed once and has one judgement."""
+def decided_once(store: Store, *cycles: Cycle) -> list[str]:
+    """Check that each document of these consecutive cycles is listed once and judged once."""
     problems = []
     with store.connect() as connection:
         for table, verb in (("documents", "listed"), ("judgements", "decided")):
-            parts = [_not_once(connection, table, cycle, *bounds) for bounds in _ranges(cycle)]
-            if len(docs := np.concatenate(parts)):
-                what = f"documents of cycle {cycle.number} not {verb} exactly once"
-                problems.append(_described(what, len(docs), int(docs[0])))
+            parts = (_not_once(connection, table, cycles, *bounds) for bounds in _ranges(cycles))
+            problems += _by_cycle(f"not {verb} exactly once", [f for part in parts for f in part])
     return problems
 
 
 def _not_once(
-    connection: Connection, table: str, cycle: Cycle, start: int, stop: int
-) -> NDArray[np.int64]:
-    query = f"SELECT doc FROM {table} WHERE cycle = ? AND doc >= ? AND doc < ?"
-    found = np.asarray(connection.execute(query, [cycle.number, start, stop]).fetchnumpy()["doc"])
-    expected = np.arange(max(start, cycle.first_doc), min(stop, cycle.stop_doc))
-    if np.array_equal(found, expected):
-        return expected[:0]
-    distinct, counts = np.unique(found, return_counts=True)
-    return np.union1d(np.setxor1d(distinct, expected), distinct[counts > 1])
+    connection: Connection, table: str, cycles: Sequence[Cycle], start: int, stop: int
+) -> Iterator[Fault]:
+    query = f"SELECT cycle, doc FROM {table} WHERE cycle BETWEEN ? AND ? AND doc >= ? AND doc < ?"
+    found = connection.execute(query, [cycles[0].number, cycles[-1].number, start, stop])
+    owners, docs = map(np.asarray, found.fetchnumpy().values())
+    expected = np.arange(max(start, cycles[0].first_doc), min(stop, cycles[-1].stop_doc))
+    passed = np.searchsorted([cycle.stop_doc for cycle in cycles], expected, side="right")
+    rightful = cycles[0].number + passed
+    if np.array_equal(docs, expected) and np.array_equal(owners, rightful):
+        return
+    for cycle in np.union1d(owners, rightful).tolist():
+        distinct, counts = np.unique(docs[owners == cycle], return_counts=True)
+        strays = np.setxor1d(distinct, expected[rightful == cycle])
+        if len(wrong := np.union1d(strays, distinct[counts > 1])):
+            yield cycle, len(wrong), int(wrong[0])
 
 
-def twins_hold(store: Store, cycle: Cycle) -> list[str]:
-    """Each duplicate's twin was in the index and is similar enough. Under `first` it came earlier.
+def twins_hold(store: Store, *cycles: Cycle) -> list[str]:
+    """Check that the twin of each duplicate of these consecutive cycles was indexed and similar.
 
-    Under the other rules, the duplicates include those that the cycle displaced or judged again.
-    A twin that left in the cycle itself passes only if a repair has followed.
+    Under `first` it also came earlier. Under the other rules, the duplicates include those that a
+    cycle displaced or judged again, and a twin that left in the cycle itself passes only if a
+    repair has followed.
     """
     with store.connect() as connection:
         # The paper's rule drops on the bitmaps alone, so it promises no exact similarity.
         least = store.settings.threshold if store.settings.preset == "verified" else 0.0
-        decided = "SELECT entry, doc, decision, twin, similarity FROM judgements WHERE cycle = $1"
-        order, wanted, repaired = "<", "earlier, admitted and similar", False
+        columns = "cycle, entry, doc, decision, twin, similarity"
+        decided = f"SELECT {columns} FROM judgements"
+        order, wanted, repaired = "<", "earlier, admitted and similar", "0"
         if store.keep.displaces:
-            decided += """ UNION ALL SELECT entry, doc, decision, twin, similarity FROM revisions
-                           WHERE entry = (SELECT entry FROM ledger WHERE cycle = $1)"""
+            decided += f" UNION ALL SELECT {columns} FROM revisions JOIN ledger USING (entry)"
             order, wanted = "<>", "admitted and similar"
-            query = f"SELECT entry < {_LAST_REPAIR} FROM ledger WHERE cycle = ?"
-            repaired = bool(scalar(connection, query, cycle.number))
-        return _violations(
-            connection,
-            f"documents of cycle {cycle.number} whose twin is not {wanted}",
-            f"""WITH matched AS (
-                    SELECT * FROM ({decided}) WHERE doc >= $3 AND doc < $4
-                    AND (decision = 'duplicate' OR twin IS NOT NULL))
-                SELECT m.doc FROM matched m LEFT JOIN ({_INDEXED}) i
-                ON i.doc = m.twin AND i.since <= m.entry AND m.entry - {repaired:d} < i.until
-                WHERE (i.doc {order} m.doc AND decision = 'duplicate'
-                       AND similarity BETWEEN $2 AND 1) IS NOT TRUE""",
-            *((cycle.number, least, *bounds) for bounds in _ranges(cycle)),
-        )
+            repaired = f"(m.entry < {_LAST_REPAIR})::INTEGER"
+        query = f"""
+            WITH matched AS (
+                SELECT *, entry - {repaired} AS needed FROM ({decided}) m
+                WHERE cycle BETWEEN $1 AND $2 AND doc >= $4 AND doc < $5
+                AND (decision = 'duplicate' OR twin IS NOT NULL))
+            SELECT m.cycle, count(*), min(m.doc) FROM matched m LEFT JOIN ({_INDEXED}) i
+            ON i.doc = m.twin AND i.since <= m.entry AND m.needed < i.until
+            WHERE (i.doc {order} m.doc AND decision = 'duplicate'
+                   AND similarity BETWEEN $3 AND 1) IS NOT TRUE
+            GROUP BY m.cycle"""
+        faults: list[Fault] = []
+        for bounds in _ranges(cycles):
+            parameters = [cycles[0].number, cycles[-1].number, least, *bounds]
+            faults += connection.execute(query, parameters).fetchall()
+    return _by_cycle(f"whose twin is not {wanted}", faults)
 
 
 def dropped_for_displaced(store: Store) -> standing.Docs:

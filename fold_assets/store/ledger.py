@@ -134,18 +134,6 @@ def decisions_hash(judgements: pa.Table, revisions: pa.Table) -> str:
     return digest.hexdigest()
 
 
-def decisions_of(store: Store, entry: int) -> tuple[pa.Table, pa.Table]:
-    """An entry's judgements and revisions, each in the order of `doc`."""
-    with store.connect() as connection:
-        judgements, revisions = (
-            connection.sql(
-                f"SELECT {', '.join(schema.names)} FROM {table} WHERE entry={entry:d} ORDER BY doc"
-            ).to_arrow_table()
-            for table, schema in (("judgements", JUDGEMENTS), ("revisions", REVISIONS))
-        )
-    return judgements, revisions
-
-
 def append(
     store: Store,
     kind: str,

@@ -1,5 +1,6 @@
 """The store's locks. They are flocks, so they die with their process and never need clearing."""
 
+import errno
 import fcntl
 import logging
 import os
@@ -52,11 +53,11 @@ class NestingLock:
         self._holder: int | None = None
 
     @contextmanager
-    def hold(self, timeout: float | None = None) -> Iterator[None]:
+    def hold(self, timeout: float | None = None, *, read_only: bool = False) -> Iterator[None]:
         if self._holder == threading.get_ident():
             yield
             return
-        with exclusive(self._path, timeout):
+        with exclusive(self._path, timeout, read_only=read_only):
             self._holder = threading.get_ident()
             try:
                 yield
@@ -65,9 +66,17 @@ class NestingLock:
 
 
 @contextmanager
-def exclusive(path: Path, timeout: float | None = None) -> Iterator[None]:
-    """Hold the lock at `path`, waiting `timeout` seconds or without end."""
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+def exclusive(
+    path: Path, timeout: float | None = None, *, read_only: bool = False
+) -> Iterator[None]:
+    """Hold the lock at `path`, waiting `timeout` seconds or without end.
+
+    With `read_only`, its file need not be writable. If it cannot even be made, nothing is locked.
+    """
+    descriptor = _open_lock(path, read_only)
+    if descriptor is None:
+        yield
+        return
     try:
         _acquire(descriptor, path, timeout)
         # The number only improves a waiter's message, so a full disk is no reason to stop.
@@ -76,6 +85,15 @@ def exclusive(path: Path, timeout: float | None = None) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+def _open_lock(path: Path, read_only: bool) -> int | None:
+    try:
+        return os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        if not read_only or error.errno not in (errno.EROFS, errno.EACCES, errno.EPERM):
+            raise
+    return os.open(path, os.O_RDONLY) if path.exists() else None
 
 
 def _acquire(descriptor: int, path: Path, timeout: float | None) -> None:

@@ -78,14 +78,21 @@ def of_cycle(store: Store, cycle: int) -> list[Source]:
 
 def inputs_hash(store: Store, cycle: int) -> str:
     """One hash for which rows of which content a cycle holds, whatever the files are called."""
+    return inputs_hashes(store, cycle, cycle)[0]
+
+
+def inputs_hashes(store: Store, first: int, last: int) -> list[str]:
+    """Return the `inputs_hash` of each cycle from `first` to `last`, by one query."""
+    parts: dict[int, list[list[object]]] = {cycle: [] for cycle in range(first, last + 1)}
     with store.connect() as connection:
-        parts = connection.execute(
-            """SELECT sha256, text_field, id_field, c.documents, last_row
+        for cycle, *part in connection.execute(
+            """SELECT c.cycle, sha256, text_field, id_field, c.documents, last_row
                FROM cycle_sources c JOIN sources USING (source)
-               WHERE c.cycle = ? ORDER BY source""",
-            [cycle],
-        ).fetchall()
-    return hashlib.sha256(canonical(parts).encode()).hexdigest()
+               WHERE c.cycle BETWEEN ? AND ? ORDER BY source""",
+            [first, last],
+        ).fetchall():
+            parts[cycle].append(part)
+    return [hashlib.sha256(canonical(own).encode()).hexdigest() for own in parts.values()]
 
 
 def require_unchanged(store: Store, cycle: int) -> None:

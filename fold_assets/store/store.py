@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Self
 
 from fold_assets.common import files, own_names
 from fold_assets.common.keep_rule import KeepRule
-from fold_assets.errors import StoreError
-from fold_assets.store import locks, migrations
+from fold_assets.errors import DamagedDatabaseError, StoreError
+from fold_assets.store import commit_count, locks, migrations
 from fold_assets.store.database import Connection, Database
 from fold_native.disk import make_folder
 from fold_native.paths import local_path, require_utf8
@@ -76,13 +76,14 @@ class Store:
         self.database = self.root / "store.duckdb"
         self.lock_file = self.root / "writer.lock"
         self.segments_dir = self.root / "segments"
+        self.set_aside_dir = self.root / "set-aside"
         self.index_dir = self.root / "index"
         self.benchmarks_dir = self.root / "benchmarks"
         self.scratch_dir = self.root / "scratch"
         self.inbox_dir = self.root / "inbox"
         self.dagster_home = self.root / "dagster"
         self.demo_dir = self.root / "demo"
-        self._database = Database(self.database, partial(_prepare, self.marker))
+        self._database = Database(self.database, partial(_prepare, self.marker, self.database))
         self._lock = locks.NestingLock(self.lock_file)
 
     def __reduce__(self) -> tuple[type[Self], tuple[Path]]:
@@ -109,10 +110,10 @@ class Store:
 
     def owns(self, path: Path) -> bool:
         """Whether this is one of the store's own files, which a folder of inputs may enclose."""
-        own = (self.marker, self.database, self.lock_file)
+        own = (self.marker, self.database, self.lock_file, self.root / commit_count.NAME)
         if path.parent == self.benchmarks_dir:
             return bool(own_names.PASSAGES.fullmatch(path.name))
-        folders = (self.segments_dir, self.index_dir, self.dagster_home)
+        folders = (self.segments_dir, self.set_aside_dir, self.index_dir, self.dagster_home)
         return path in own or any(path.is_relative_to(folder) for folder in folders)
 
     def connect(self, *, write: bool = False) -> AbstractContextManager[Connection]:
@@ -132,6 +133,10 @@ class Store:
     def lock(self, timeout: float | None = None) -> AbstractContextManager[None]:
         """The writer's turn. Take it before connecting, never the other way round."""
         return self._lock.hold(timeout)
+
+    def lock_to_read(self) -> AbstractContextManager[None]:
+        """Keep writers out as `lock` does, also from a store that this process cannot write."""
+        return self._lock.hold(read_only=True)
 
     def meta(self, key: str) -> Any:
         return self._meta(key).get(key)
@@ -265,15 +270,21 @@ class Store:
                 f"format {migrations.FORMAT}, so upgrade it"
             )
         if not self.database.exists():
-            raise StoreError(f"{self.database} is missing; restore the store from a backup")
+            raise DamagedDatabaseError(
+                f"{self.database} is missing; restore the store from a backup"
+            )
 
 
 def _write_marker(marker: Path) -> None:
     files.replace_text(marker, json.dumps({"format": migrations.FORMAT}) + "\n")
 
 
-def _prepare(marker: Path, connection: Connection, write: bool) -> None:
-    """An older database is read as it is, and migrated before anything is written to it."""
+def _prepare(marker: Path, database: Path, connection: Connection, write: bool) -> None:
+    """Refuse a database that has lost commits, and migrate one of an older format if it is written.
+
+    A reader sees an older format as if it had been migrated.
+    """
+    commit_count.require_all(database, connection)
     if migrations.stored_format(connection) >= migrations.FORMAT:
         return
     if not write:
