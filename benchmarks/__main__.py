@@ -23,6 +23,7 @@ SUITES = (
     "capped",
     "small-cycle",
     "memory",
+    "upkeep",
     "shapes",
     "signing",
     "threads",
