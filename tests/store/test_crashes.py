@@ -11,7 +11,7 @@ import pytest
 SCRIPT = Path(__file__).parents[1] / "crashes.py"
 # A mount namespace of its own lets the script make a small disk, which goes when it ends.
 OWN_MOUNTS = ["unshare", "--map-root-user", "--mount"]
-KINDS = 41
+KINDS = 42
 
 
 def run(*flags, prefix=()):
