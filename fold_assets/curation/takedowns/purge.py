@@ -25,7 +25,7 @@ from fold_assets.store import (
     takedowns,
 )
 from fold_assets.store.database import insert
-from fold_assets.store.erasing import erased
+from fold_assets.store.erasing import erased_everywhere
 from fold_assets.store.limits import limited
 from fold_assets.store.standing import GIVEN, Docs
 from fold_assets.store.store import Store
@@ -57,10 +57,11 @@ def _replace_segments(keeper: IndexKeeper, known: pa.Table) -> None:
     store, docs = keeper.store, known["doc"].to_numpy()
     barring = standing.indexed(store, docs)
     keeper.erase(np.setdiff1d(docs, barring))
-    old, new = segments.holding(store, docs), []
-    with keeper.workers.progress("Purging", len(old)) as advance:
-        for segment in old:
-            new.append(erased(segment, docs))
+    old, new = [], []
+    with keeper.workers.progress("Purging", len(segments.holding(store, docs))) as advance:
+        for segment, copy in erased_everywhere(store, docs):
+            old.append(segment)
+            new.append(copy)
             advance(1)
     with limited(store, 1, DATABASE_MB, write=True), store.transaction() as connection:
         number = head.entry + 1 if (head := ledger.head(store)) else 1
@@ -85,15 +86,17 @@ def erase_pending(store: Store, docs: Docs) -> None:
     """Purge documents of one cycle that is not committed, and so is not in the index."""
     if not len(docs) or not len(docs := np.setdiff1d(docs, purged.among(store, docs))):
         return
-    old, known = segments.holding(store, docs), takedowns.digests(store, docs)
-    new = [erased(segment, docs) for segment in old]
-    shutil.rmtree(scratch.signatures_dir(store, old[0].cycle), ignore_errors=True)
+    cycle, known = segments.holding(store, docs)[0].cycle, takedowns.digests(store, docs)
+    old, new = map(list, zip(*erased_everywhere(store, docs), strict=True))
+    shutil.rmtree(scratch.signatures_dir(store, cycle), ignore_errors=True)
     with store.transaction() as connection:
         segment_writer.swap(store, old, new)
         insert(connection, "purged", known)
-    # A sweep would also take the segments of an intake that is under way.
+    # A sweep would also take the segments of an intake that is under way. Those of earlier cycles
+    # wait for one, since they hold none of the text and another thread may be reading them.
     for segment in old:
-        segment.path.unlink()
+        if segment.cycle >= cycle:
+            segment.path.unlink()
     sync(store.segments_dir)
 
 

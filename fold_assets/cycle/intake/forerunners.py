@@ -133,7 +133,7 @@ def _with_same_query(old: list[Holder], found: Discovery) -> list[Holder]:
         raise InputError(
             min(doubtful),
             "the store read this URL with another query, and cannot tell whether that was the same "
-            "file. Ingest it without --replace, after `withdraw --source` if the old is to go",
+            "file. Add --source with the URL if it was, or else leave --replace out",
         )
     return [holder for holder in old if holder not in others]
 
