@@ -179,7 +179,7 @@ class Corpus:
             given["out"] = _path("out", given["out"])
         request = Request(name, **given)
         with self._writing(self._options) as writer:
-            note_appeared(store := writer.store)
+            store = writer.store
             # Planned before Dagster hears of it, so that a mistake leaves no partition.
             with store.connect():
                 destination = Destination(store, plan(store, request))
@@ -320,7 +320,6 @@ class Corpus:
         if confirm and (shown.cycles or shown.entries):
             confirm(Report(shown.summary()))
         with self._writing(self._options) as writer:
-            note_appeared(store)
             planned = rewind.plan(store, cycle, undo_curation=undo_curation)
             if confirm and planned != shown:
                 raise StoreError("the store changed meanwhile, so nothing was rewound; try again")
@@ -377,11 +376,14 @@ class Corpus:
             seconds=round(time.perf_counter() - started, 3),
         )
 
-    def _writing(self, options: dict[str, Any]) -> AbstractContextManager[Writer]:
+    @contextmanager
+    def _writing(self, options: dict[str, Any]) -> Iterator[Writer]:
         # A wrong FOLD_KERNEL is refused before the store changes.
         kernel()
         store = self._store.checked()
-        return writing(store, options.get("threads"), self._progress, options.get("ray"))
+        with writing(store, options.get("threads"), self._progress, options.get("ray")) as writer:
+            note_appeared(store)
+            yield writer
 
     @contextmanager
     def _curating(self, *, finishing: bool = True) -> Iterator[Writer]:
@@ -392,7 +394,6 @@ class Corpus:
                     raise StoreError(deliveries.describe_half_done(correction))
                 with self._runner("ingest_cycle", writer) as runner:
                     finish_correction(writer, lambda cycle: runner.run(cycle.key))
-            note_appeared(writer.store)
             yield writer
 
     def _runner(self, job: str, writer: Writer) -> AbstractContextManager["Runner"]:

@@ -62,7 +62,7 @@ def kill_at_steps(root, arguments, every):
     expected = Child(outcome, copy(root, "trial")).result()
     left = {"undone": 0, "done": 0}
     for number, (site, _) in enumerate(steps):
-        if every or "a commit in register" in site:
+        if every or "a commit in commit" in site:
             trial = copy(start, "trial")
             assert Child(command, trial, arguments, number).wait().status == -signal.SIGKILL, site
             hashes = Child(committed, trial).result()

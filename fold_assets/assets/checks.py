@@ -20,7 +20,7 @@ from fold_assets.store.store import Store
 Report = dg.AssetCheckResult | dg.AssetCheckEvaluation
 
 SHOWN = 10
-INVARIANTS = {
+INVARIANTS: dict[str, list[Callable[[Store, Cycle], list[str]]]] = {
     "decided_once": [invariants.decided_once],
     "twins_hold": [invariants.twins_hold, checks.twins_remain],
 }

@@ -40,7 +40,7 @@ def sign_and_screen(writer: Writer, cycle: Cycle) -> Output[StoredSignatures]:
     started = time.perf_counter()
     # This comes first, since it erases the text that must not be stored.
     returned = returning.screen(store, cycle) if due else NO_DOCS
-    seconds, signed = time.perf_counter() - started, sign_cycle(store, cycle, writer.workers)
+    knowing, signed = time.perf_counter() - started, sign_cycle(store, cycle, writer.workers)
     if not (basis or stored):
         return signed
     if due:
@@ -49,10 +49,10 @@ def sign_and_screen(writer: Writer, cycle: Cycle) -> Output[StoredSignatures]:
             twins = returning.twins_of_rewound(writer.keeper, cycle, signed.value)
             returned, found = np.union1d(returned, twins), _find(writer, cycle, signed.value)
             found = found.filter(~np.isin(found["doc"], returned))
-        seconds += time.perf_counter() - started
+        seconds = time.perf_counter() - started
         with store.transaction(rows_only=True):
             rows = pa.table({"doc": returned}).to_batches()
-            stage_rows.save(store, cycle.number, RETURNED, rows, 0.0, basis)
+            stage_rows.save(store, cycle.number, RETURNED, rows, knowing, basis)
             stage_rows.save(store, cycle.number, STAGE, found.to_batches(), seconds, basis)
     # The step's own rows tell of the text, so they are drawn first.
     signed = replace(signed, rows=None if signed.rows is None else list(signed.rows))

@@ -124,7 +124,7 @@ def test_a_failed_cycle_stops_those_behind_it_and_is_tried_again_later(
 
 KILLED_IN_A_CYCLE = """
 import os, sys
-from fold_assets.cycle import admit
+from fold_assets.curation.settling import committing
 from fold_assets.definitions import find_job
 from fold_assets.runs.jobs import running
 from fold_assets.store.store import Store
@@ -134,7 +134,7 @@ def wait_to_be_killed(*arguments):
     sys.stdin.read()
     os._exit(1)
 
-admit._commit = wait_to_be_killed
+committing.commit = wait_to_be_killed
 store = Store.open(sys.argv[1])
 with running(store, find_job(store.root, "ingest_inbox"), {}) as runner:
     runner.run()

@@ -54,7 +54,7 @@ def test_each_method_reports_what_its_command_prints(store, cli, tmp_path):
     assert corpus.verify() == printed("verify")
     assert corpus.report(tmp_path / "r.html") == printed("report", "--out", tmp_path / "r.html")
     assert [row.id for row in corpus.withdraw(7).readmitted] == ["8"]
-    assert corpus.rewind(1).other_entries == {"withdrawal": 1}
+    assert corpus.rewind(1, undo_curation=True).other_entries == {"withdrawal": 1}
     assert corpus.admitted().collect()["id"].to_list() == [7]
 
 

@@ -155,7 +155,7 @@ def test_a_takedown_takes_copies_in_every_group_but_not_with_other_media(
     (segment,) = segments.of_cycles(store)
     assert (segment.twin_keys(np.arange(4)) != 0).tolist() == [False, False, False, True]
     corpus.reindex()
-    later = frame(("en", EDITED, "en"), ("de", EDITED, "de"))
+    later = frame(("en", f"{TEXT} again", "en"), ("de", f"{TEXT} again", "de"))
     corpus.ingest(later.append_column("image", [["a.jpg"] * 2]))
     assert [twins(store)[name] for name in ("en", "de")] == ["a", "copy"]
     assert ids(cut(store)) == ["b"]

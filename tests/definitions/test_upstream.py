@@ -115,7 +115,7 @@ def test_an_external_asset_is_read_from_its_uri(store, instance, tmp_path):
     assert texts(store) == [C]
 
 
-def test_a_takedown_follows_its_document_into_another_partition(feed, store):
+def test_a_takedown_goes_by_the_id_in_its_partition_and_by_the_text_too_in_another(feed, store):
     def deliver(day, **rows):
         send(pl.DataFrame({"id": list(rows), "text": list(rows.values())}), day)
         project.tick("web_upstream_sensor")
@@ -123,8 +123,8 @@ def test_a_takedown_follows_its_document_into_another_partition(feed, store):
     project, send = feed(DAYS)
     deliver(DAY1, a=A, b=B, c=C)
     Corpus(store.root).withdraw(["a", "b"])
-    deliver(DAY1, b=B, c=C)
-    deliver(DAY2, a=f"{A} edited", b=B, d=D)
+    deliver(DAY1, b=f"{B} edited", c=C)
+    deliver(DAY2, a=D, b=B)
     assert texts(store) == [C, D]
 
 

@@ -216,7 +216,7 @@ def test_any_name_stays_inside_the_stores_releases_and_moves_with_it(filled, tmp
 def test_a_release_of_the_first_version_is_recognised_and_never_copied_with_other_bytes(tmp_path):
     store = unpacked("store-format-1", tmp_path)
     assert not cut_directly(store, Request("first")).written
-    Corpus(store.root).rewind(3)
+    Corpus(store.root).rewind(3, undo_curation=True)
     with pytest.raises(FoldError, match=r"written by fold-dedup 0\.1\.0.* bytes would differ"):
         cut(store, "first", out=tmp_path / "copy")
     assert contents(tmp_path / "copy", "**/*") == {}
@@ -227,7 +227,7 @@ def test_the_database_works_with_the_threads_of_the_release_and_memory_to_suit(f
         asked = "SELECT current_setting('threads'), current_setting('memory_limit')"
         return connection.execute(asked).fetchall()[0]
 
-    seen, connect = set(), release_rows._connect
+    seen, connect = set(), release_rows.limited
 
     @contextmanager
     def watched(*given):
@@ -235,7 +235,7 @@ def test_the_database_works_with_the_threads_of_the_release_and_memory_to_suit(f
             seen.add(settings(connection))
             yield connection
 
-    monkeypatch.setattr(release_rows, "_connect", watched)
+    monkeypatch.setattr(release_rows, "limited", watched)
     with filled.connect() as connection:
         before = settings(connection)
         release_rows.count(filled, Scope(2, 2, None, "parquet"), 24)

@@ -54,7 +54,7 @@ def test_a_release_killed_at_any_step_is_whole_or_absent_and_then_finished(fille
             "manifest.json",
         ]
         assert not verify_release(out).problems
-        assert releases.recorded(store)["v1"].published
+        assert list(releases.recorded(store)) == ["v1"]
 
 
 @pytest.fixture

@@ -69,13 +69,15 @@ def test_annotations_follow_the_corpus_through_its_history(store, tmp_path):
     assert withdraw(store, ["d"]).releases == {}
 
 
-def test_no_copy_of_a_takedown_is_released_with_annotations(store):
+def test_no_twin_of_a_takedown_is_released_with_annotations(store):
     named = f"{B} and a name"
     ingest_texts(store, [A, B, named, named], ["a", "b", "named", "its copy"])
     withdraw(store, ["a", "named"], with_duplicates=True, purge=True)
     ingest_texts(store, [A, f"{A} again", named, B], ["a2", "a3", "named2", "b2"])
-    assert ids(cut(store, annotate=True)) == ["b", "b2"]
-    assert withdraw(store, ["a2", "named2", "b2"]).releases == {"v1": 1}
+    ingest_texts(store, [" "], ["blank"])
+    # b2 names the admitted b, but is also a later twin of the takedown.
+    assert ids(cut(store, annotate=True)) == ["b", "blank"]
+    assert withdraw(store, ["a2", "named2", "b2", "blank"]).releases == {"v1": 1}
 
 
 def test_json_rows_come_out_as_they_went_in(store, tmp_path):

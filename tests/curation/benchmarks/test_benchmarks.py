@@ -168,7 +168,7 @@ def test_withdrawing_a_benchmark_gives_back_what_quotes_no_other(made, store, cl
     with pytest.raises(FoldError, match="has no benchmark 'exam'"):
         corpus.withdraw(benchmark="exam")
 
-    corpus.rewind(1)
+    corpus.rewind(1, undo_curation=True)
     assert standing(store) == CLEARED
     assert len(list(store.benchmarks_dir.iterdir())) == 1
 
