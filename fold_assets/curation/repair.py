@@ -2,8 +2,6 @@
 
 import logging
 
-import numpy as np
-
 from fold_assets.curation.settling.change import Change
 from fold_assets.curation.settling.settle import settle
 from fold_assets.curation.takedowns import purge, returning
@@ -14,6 +12,7 @@ from fold_assets.store.migrations import RULES_DUE
 from fold_assets.store.standing import GIVEN, NO_DOCS, NOW
 from fold_assets.store.store import Store
 from fold_assets.store.takedowns import Rules
+from fold_native.sets import without
 
 log = logging.getLogger("fold_dedup")
 
@@ -56,12 +55,12 @@ def _give_takedowns_rules(store: Store) -> None:
     undone = takedowns.in_other_versions(
         store, standing.select(store, taken, query), holds.query(TAKEN_DOWN)
     )
-    gone = purged.among(store, taken := np.setdiff1d(taken, undone))
+    gone = purged.among(store, taken := without(taken, undone))
     query = f"""SELECT entry, list(doc ORDER BY doc) FROM (
                     SELECT doc, min(entry) AS entry FROM holds
                     WHERE reason = '{TAKEN_DOWN}' AND doc IN {GIVEN} GROUP BY doc) GROUP BY entry"""
     with store.transaction() as connection:
-        for docs, purging in ((np.setdiff1d(taken, gone), False), (gone, True)):
+        for docs, purging in ((without(taken, gone), False), (gone, True)):
             for entry, own in zip(
                 *standing.query_for_docs(store, docs, query).columns, strict=True
             ):

@@ -25,6 +25,7 @@ from fold_assets.store.store import Store
 from fold_native.passages import Passages
 from fold_native.pieces import NO_ROWS, Rows, SignaturesInPieces
 from fold_native.places import Hashes
+from fold_native.sets import union
 from fold_native.signatures import Signatures
 from fold_native.stored_signatures import StoredSignatures
 
@@ -47,7 +48,7 @@ def sign_and_screen(writer: Writer, cycle: Cycle) -> Output[StoredSignatures]:
         started, found = time.perf_counter(), quotes.QUOTES.empty_table()
         if not cycle.reference:
             twins = returning.twins_of_rewound(writer.keeper, cycle, signed.value)
-            returned, found = np.union1d(returned, twins), _find(writer, cycle, signed.value)
+            returned, found = union(returned, twins), _find(writer, cycle, signed.value)
             found = found.filter(~np.isin(found["doc"], returned))
         seconds = time.perf_counter() - started
         with store.transaction(rows_only=True):
@@ -57,7 +58,7 @@ def sign_and_screen(writer: Writer, cycle: Cycle) -> Output[StoredSignatures]:
     # The step's own rows tell of the text, so they are drawn first.
     signed = replace(signed, rows=None if signed.rows is None else list(signed.rows))
     returned, found = screened_out(store, cycle)
-    signed.value.blank_out(np.union1d(returned, found["doc"].to_numpy()) - cycle.first_doc)
+    signed.value.blank_out(union(returned, found["doc"].to_numpy()) - cycle.first_doc)
     return signed
 
 

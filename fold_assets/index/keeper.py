@@ -21,6 +21,7 @@ from fold_assets.store.ledger import GENESIS, Entry
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError
 from fold_native.index import Index
+from fold_native.sets import union, within
 from fold_native.signatures import Signatures
 
 log = logging.getLogger("fold_dedup")
@@ -70,7 +71,8 @@ class IndexKeeper:
         The text must still be stored. Doing this twice does no harm.
         """
         self.sync()
-        held = np.intersect1d(docs, self.use(lambda index: index.excluded))
+        held = np.asarray(docs, np.int64)
+        held = held[within(held, union(self.use(lambda index: index.excluded)))]
         if not len(held):
             return
         with self.signed(held) as signatures:

@@ -11,6 +11,7 @@ from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import holds, standing
 from fold_assets.store.releases import Scope
 from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
+from fold_native.sets import union
 
 _KEEPING_OUT = f"{holds.query(holds.REFERENCE)} UNION ALL {holds.query(holds.WITH_DUPLICATES)}"
 
@@ -23,5 +24,5 @@ def to_withhold(keeper: IndexKeeper, scope: Scope) -> Docs:
     query = f"FROM {covered} WHERE decision = 'duplicate' AND EXISTS ({_KEEPING_OUT})"
     for docs, twins, _ in crowds.searched(keeper, standing.select(store, NO_DOCS, query)):
         query = f"FROM ({_KEEPING_OUT}) WHERE doc IN {GIVEN}"
-        found.append(docs[np.isin(twins, standing.select(store, np.unique(twins), query))])
-    return np.unique(np.concatenate(found))
+        found.append(docs[np.isin(twins, standing.select(store, union(twins), query))])
+    return union(*found)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fold_assets.store import standing
 from fold_assets.store.database import Connection, insert, scalar
@@ -38,8 +39,7 @@ def among(store: Store, docs: Docs) -> dict[str, Docs]:
     """Return the holds that these documents have now."""
     query = f"FROM holds_at({LATEST}) WHERE doc IN {GIVEN} ORDER BY doc"
     rows = standing.query_for_docs(store, docs, query)
-    held, reasons = rows["doc"].to_numpy(), rows["reason"].dictionary_encode().to_numpy()
-    return {reason: held[reasons == reason] for reason in STANDING}
+    return {why: rows.filter(pc.field("reason") == why)["doc"].to_numpy() for why in STANDING}
 
 
 def query(reason: str) -> str:

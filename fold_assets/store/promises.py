@@ -33,9 +33,9 @@ def duplicates_without_proof(
     query = f"""
         WITH dropped AS MATERIALIZED (FROM {rows} WHERE decision = 'duplicate' OR twin IS NOT NULL)
         SELECT d.doc FROM dropped d
-        LEFT JOIN (FROM indexed_at({entry:d}) WHERE doc IN (SELECT twin FROM dropped)) i
-        ON i.doc = d.twin
-        WHERE (i.doc <> d.doc AND decision = 'duplicate' AND similarity BETWEEN ? AND 1)
+        LEFT JOIN (FROM standing_at({entry:d}) WHERE doc IN (SELECT twin FROM dropped)) t
+        ON t.doc = d.twin
+        WHERE (t.indexed AND d.decision = 'duplicate' AND similarity BETWEEN ? AND 1)
         IS NOT TRUE"""
     # The paper's rule drops on the bitmaps alone, so it promises no exact similarity.
     least = settings.threshold if settings.preset == "verified" else 0.0
@@ -47,9 +47,7 @@ def standing_against_holds(
 ) -> Iterator[str]:
     """Check that the documents which meet the condition `docs` stand as their holds say."""
     query = f"""
-        SELECT doc FROM (FROM decisions_at({entry:d}) WHERE {docs}) d
-        LEFT JOIN (SELECT doc, true AS indexed FROM indexed_at({entry:d}) WHERE {docs}) i
-        USING (doc)
+        SELECT doc FROM (FROM standing_at({entry:d}) WHERE {docs}) d
         LEFT JOIN (
             SELECT doc, arg_min(decision, rank) AS decision, arg_min(indexed, rank) AS indexed
             FROM holds_at({entry:d})
@@ -57,7 +55,7 @@ def standing_against_holds(
             WHERE {docs} GROUP BY doc) h USING (doc)
         WHERE coalesce(d.decision <> h.decision,
                        d.decision NOT IN ('admitted', 'duplicate', 'blank'))
-        OR coalesce(i.indexed, false) <> coalesce(h.indexed, d.decision = 'admitted')"""
+        OR d.indexed <> coalesce(h.indexed, d.decision = 'admitted')"""
     return _described(connection, "documents that do not stand as their holds say", query)
 
 

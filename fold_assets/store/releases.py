@@ -1,18 +1,19 @@
 """The record of every release, which binds a name to its content for good."""
 
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
 from fold_assets.store import standing
 from fold_assets.store.database import insert, records, scalar
 from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
 from fold_assets.store.store import Store
+from fold_native.sets import union
 
 # The revisions of the documents up to cycle $1.
 _REVISED = """
@@ -156,9 +157,9 @@ def withhold(store: Store, name: str, docs: Docs) -> None:
         )
 
 
-def holding(store: Store, docs: Iterable[int]) -> dict[str, int]:
+def holding(store: Store, docs: ArrayLike) -> dict[str, int]:
     """Return the releases whose data holds any of `docs`, oldest first, and how many each holds."""
-    if not len(wanted := np.unique(np.fromiter(docs, np.int64))):
+    if not len(wanted := union(np.asarray(docs, np.int64))):
         return {}
     where = f"doc BETWEEN {wanted[0]:d} AND {wanted[-1]:d} AND doc IN {GIVEN}"
     counts = {}

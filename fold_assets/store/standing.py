@@ -18,6 +18,7 @@ NOW = f"decisions_at({LATEST})"
 SHOWN = "decisions_at(closed_entry())"
 """The decisions that readers see, which lack a correction that is half done."""
 GIVEN = "(SELECT doc FROM given)"
+_OF_GIVEN = f"(FROM standing_at({LATEST}) WHERE doc IN {GIVEN})"
 
 
 def query_for_docs(store: Store, docs: Docs, query: str, *parameters: object) -> pa.Table:
@@ -36,27 +37,25 @@ def select(store: Store, docs: Docs, query: str, *parameters: object) -> Docs:
 
 
 def decided(store: Store, docs: Docs, decision: str) -> Docs:
-    query = f"SELECT doc FROM {NOW} WHERE doc IN {GIVEN} AND decision = ?"
-    return select(store, docs, query, decision)
+    return select(store, docs, f"FROM {_OF_GIVEN} WHERE decision = ?", decision)
 
 
 def indexed(store: Store, docs: Docs) -> Docs:
     """Those that can be a twin: admitted, reference, or withdrawn with their twins kept out."""
-    return select(store, docs, f"FROM indexed_at({LATEST}) WHERE doc IN {GIVEN}")
+    return select(store, docs, f"FROM {_OF_GIVEN} WHERE indexed")
 
 
-def of(store: Store, docs: Docs) -> tuple[NDArray[np.object_], NDArray[np.bool_]]:
+def of(store: Store, docs: Docs) -> tuple[pa.ChunkedArray, NDArray[np.bool_]]:
     """Return each committed document's decision, and whether it is in the index."""
-    query = f"""SELECT decision, doc IN (FROM indexed_at({LATEST}) WHERE doc IN {GIVEN}) AS indexed
-                FROM {NOW} WHERE doc IN {GIVEN} ORDER BY doc"""
-    rows = query_for_docs(store, docs, query)
-    return rows["decision"].dictionary_encode().to_numpy(), rows["indexed"].to_numpy()
+    rows = query_for_docs(store, docs, f"FROM {_OF_GIVEN} ORDER BY doc")
+    return rows["decision"], rows["indexed"].to_numpy()
 
 
 def orphans(store: Store) -> Docs:
     """Return the duplicates whose twin has left the index."""
-    query = f"""SELECT d.doc FROM {NOW} d ANTI JOIN indexed_at({LATEST}) i ON i.doc = d.twin
-                WHERE decision = 'duplicate'"""
+    query = f"""FROM {NOW} WHERE twin IN (
+                    SELECT doc FROM standing_at({LATEST}) WHERE NOT indexed
+                    AND doc IN (SELECT doc FROM revisions WHERE index_change = 'exclude'))"""
     return select(store, NO_DOCS, query)
 
 

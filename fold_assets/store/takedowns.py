@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import repeat
 
-import numpy as np
 import pyarrow as pa
 
 from fold_assets.columns.media import MEDIA_KEY
@@ -15,6 +14,7 @@ from fold_assets.store.database import Connection, scalar
 from fold_assets.store.migrations import SALT
 from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
 from fold_assets.store.store import Store
+from fold_native.sets import union, without
 
 RECORDS = """
     SELECT doc, source, input, id, bytes, reference,
@@ -24,14 +24,17 @@ RECORDS = """
     JOIN (SELECT source, place AS input FROM places WHERE turn = 0) USING (source)"""
 """A query for each document's input and id. The gaps of an id field get made-up ids too."""
 
-_OWN_INPUT = """(SELECT t.*, source FROM (SELECT *, unnest(places) AS place FROM rules) t
-                 JOIN places USING (place) WHERE source IN (SELECT source FROM arrivals))"""
-# The ways in which a record returns: the rules that count, and what must be equal.
+_INPUTS = """(SELECT source, md5_number(to_json(list(place ORDER BY place))) AS input,
+                     list(place) AS places FROM places GROUP BY source)"""
+_OWN_INPUT = """(FROM takedowns JOIN (
+                     SELECT DISTINCT source, input FROM takedown_places JOIN places USING (place)
+                     WHERE source IN (SELECT source FROM arrivals)) USING (input))"""
+# The ways in which a record returns: the rules, those of them that count, and what must be equal.
 _WAYS = (
-    ("rules", "id, {text}"),
-    ("rules WHERE any_id AND bytes > 0", "{text}"),
-    (f"{_OWN_INPUT} WHERE NOT has_id AND bytes > 0", "source, {text}"),
-    (f"{_OWN_INPUT} WHERE has_id", "source, id"),
+    ("takedowns", "true", "id, {text}"),
+    ("takedowns", "any_id AND r.bytes > 0", "{text}"),
+    (_OWN_INPUT, "NOT has_id AND r.bytes > 0", "source, {text}"),
+    (_OWN_INPUT, "has_id", "source, id"),
 )
 
 
@@ -46,9 +49,9 @@ def salted(salt: str, plain: bytes) -> bytes:
 
 def digests(store: Store, docs: Docs) -> pa.Table:
     """Return `doc` and the salted `digest` of each. That of a purged one was noted before."""
-    query = f"SELECT doc, digest FROM purged WHERE doc IN {GIVEN}"
+    query = f"SELECT doc, digest FROM purged WHERE doc IN {GIVEN} ORDER BY doc"
     found, salt = [standing.query_for_docs(store, docs, query)], store.meta(SALT)
-    docs = np.setdiff1d(docs, found[0]["doc"], assume_unique=True)
+    docs = without(docs, found[0]["doc"].to_numpy())
     for segment in segments.holding(store, docs):
         own = docs[
             slice(*docs.searchsorted([segment.first_doc, segment.first_doc + segment.documents]))
@@ -109,7 +112,7 @@ def in_other_versions(store: Store, docs: Docs, among: str) -> Docs:
     for source, own in zip(*standing.query_for_docs(store, docs, query).columns, strict=True):
         others = f"FROM documents WHERE source <> {source} AND doc IN (SELECT doc FROM ({among}))"
         found.append(copies(store, own.values.to_numpy(), others, in_own_input=True))
-    return np.unique(np.concatenate(found))
+    return union(*found)
 
 
 def ambiguous_ids(store: Store, docs: Docs) -> dict[str, list[str]]:
@@ -143,19 +146,21 @@ class Rules:
         connection.register("known", self.known)
         rows = f"SELECT *, {entry:d} AS entry FROM ({self._lacking()})"
         connection.execute(f"INSERT INTO takedowns BY NAME {rows}")
+        rows = f"""SELECT DISTINCT {entry:d}, input, place
+                   FROM (SELECT input, unnest(places) AS place FROM {_INPUTS})
+                   WHERE input IN (SELECT input FROM takedowns WHERE entry = {entry:d})"""
+        connection.execute(f"INSERT INTO takedown_places {rows}")
 
     def _lacking(self) -> str:
         size = "coalesce(known.bytes, own.bytes)" if "bytes" in self.known.schema.names else "bytes"
         return f"""
             SELECT w.* FROM (
-                SELECT places, id, has_id, digest, {size} AS bytes, reference,
+                SELECT i.input, id, has_id, digest, {size} AS bytes, reference,
                        {self.purge} AS purge, {self.any_id} AS any_id
-                FROM known JOIN ({RECORDS}) own USING (doc) JOIN (
-                    SELECT source, list(place ORDER BY turn, place) AS places FROM places
-                    GROUP BY source) USING (source)
+                FROM known JOIN ({RECORDS}) own USING (doc) JOIN {_INPUTS} i USING (source)
             ) w ANTI JOIN takedowns t
             ON t.id = w.id AND t.digest IS NOT DISTINCT FROM w.digest AND t.reference = w.reference
-            AND t.places = w.places AND t.purge >= w.purge AND t.any_id >= w.any_id"""
+            AND t.input = w.input AND t.purge >= w.purge AND t.any_id >= w.any_id"""
 
 
 def exist(store: Store, *, purging: bool) -> bool:
@@ -172,12 +177,13 @@ def returning(store: Store, arrivals: pa.Table, *, reference: bool) -> tuple[Doc
     def matched(text: str, rows: pa.Table) -> pa.Table:
         joins = (
             f"""SELECT doc, purge FROM arrivals JOIN (
-                    SELECT {keys}, bool_or(purge) AS purge FROM {rules} GROUP BY ALL) USING ({keys})
-             """.format(text=text)
-            for rules, keys in _WAYS
+                    SELECT {keys}, bool_or(purge) AS purge
+                    FROM {rules} r SEMI JOIN arrivals USING ({keys})
+                    WHERE {counting} AND (purge OR reference = {reference}) GROUP BY ALL
+                ) USING ({keys})""".format(text=text)
+            for rules, counting, keys in _WAYS
         )
-        query = f"""WITH rules AS (FROM takedowns WHERE purge OR reference = {reference})
-                    SELECT doc, bool_or(purge) AS purge FROM ({" UNION ALL ".join(joins)})
+        query = f"""SELECT doc, bool_or(purge) AS purge FROM ({" UNION ALL ".join(joins)})
                     GROUP BY doc ORDER BY doc"""
         with _with(store, arrivals=rows) as connection:
             return connection.sql(query).to_arrow_table()

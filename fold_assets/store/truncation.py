@@ -9,7 +9,7 @@ from fold_assets.store.source_names import ORIGIN_PREFIX
 from fold_assets.store.sources import MARK_PREFIX
 from fold_assets.store.store import Store
 
-_OF_TAKEDOWNS = ("takedowns", "purged", "kept_shingles")
+_OF_TAKEDOWNS = ("takedowns", "takedown_places", "purged", "kept_shingles")
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from fold_native.index.survey import Survey
 from fold_native.measures import band_keys
 from fold_native.region import Region
 from fold_native.runtime import ffi, lib, pointer
+from fold_native.sets import union
 from fold_native.signatures import Signatures
 
 LIVE_LOAD = 0.6
@@ -127,7 +128,7 @@ class BandTable:
         dropped = []
         for part in range(len(self._live)):
             lane = part - keys.shape[1]
-            asked = _distinct(keys[:, part] if lane < 0 else lanes[:, lane :: lib.FOLD_LANE_PARTS])
+            asked = union(keys[:, part] if lane < 0 else lanes[:, lane :: lib.FOLD_LANE_PARTS])
             found = self.runs.find(part, asked)
             places, held = (found >> np.uint64(32)).astype(np.int64), found.astype(np.uint32)
             going = np.isin(held, nodes)
@@ -141,9 +142,3 @@ class BandTable:
         self._live_region.close()
         self._survey_space.close()
         self.runs.close()
-
-
-def _distinct(keys: NDArray[np.uint32]) -> NDArray[np.uint32]:
-    """Return each key once, ascending. `np.unique` hashes them, which takes many times as long."""
-    ordered = np.sort(keys, axis=None)
-    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fold_assets.curation.settling.change import (
     Arrivals,
@@ -102,16 +103,16 @@ def _details(change: Change, decided: Decided) -> dict[str, Any]:
 def _broken_promises(
     store: Store, connection: Connection, change: Change, decided: Decided, entry: int
 ) -> Iterator[str]:
-    """Check what the entry changed. A cycle that revises nothing needs no look at other rows."""
-    own = f"SELECT doc FROM {{}} WHERE entry = {entry:d}"
-    rows, revised = f"(FROM judgements WHERE entry = {entry:d})", len(decided.outcome.revisions)
-    if change.orphans == "all":
-        rows = NOW
-    elif revised:
-        left = f"{own.format('revisions')} AND index_change = 'exclude'"
-        orphaned = f"OR twin IN ({left})" if change.orphans == "own" else ""
-        rows = f"(FROM {NOW} WHERE entry = {entry:d} {orphaned})"
+    """Check the entry's own decisions and holds, and the duplicates of what it took away."""
+    outcome, held, own = decided.outcome, decided.held, f"WHERE entry = {entry:d}"
+    rows = f"""(SELECT doc, decision, twin, similarity FROM judgements {own}
+                UNION ALL SELECT doc, decision, twin, similarity FROM revisions {own})"""
     yield from promises.duplicates_without_proof(connection, rows, store.settings)
-    if revised or any(map(len, [*decided.held.begun.values(), *decided.held.ended.values()])):
-        changed = f"doc IN ({own.format('revisions')} UNION ALL {own.format('holds')})"
+    left = outcome.where(pc.field("index_change") == "exclude")
+    if change.orphans == "all" or (change.orphans == "own" and len(left)):
+        twins = f"SELECT doc FROM revisions {own} AND index_change = 'exclude'"
+        rows = NOW if change.orphans == "all" else f"(FROM {NOW} WHERE twin IN ({twins}))"
+        yield from promises.duplicates_without_proof(connection, rows, store.settings)
+    if outcome.revisions or any(map(len, [*held.begun.values(), *held.ended.values()])):
+        changed = f"doc IN (SELECT doc FROM revisions {own} UNION ALL SELECT doc FROM holds {own})"
         yield from promises.standing_against_holds(connection, changed)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from fold_assets.curation.quoting.search import Search
 from fold_assets.curation.settling.change import Change, revisions
@@ -11,6 +13,7 @@ from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import benchmarks, holds, standing
 from fold_assets.store.holds import QUOTATION, STANDING, Holds
 from fold_assets.store.standing import NO_DOCS, Docs
+from fold_native.sets import union, within, without
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Held:
 def apply_holds(keeper: IndexKeeper, change: Change) -> Held:
     store, quotes = keeper.store, change.quotes
     asked = {**change.holds, QUOTATION: quotes["doc"].to_numpy()}
-    docs = np.unique(np.concatenate([*asked.values(), *change.lifts.values()]))
+    docs = union(*asked.values(), *change.lifts.values())
     if change.arrivals:
         docs = docs[docs < change.arrivals.cycle.first_doc]
     if not len(docs):
@@ -41,36 +44,39 @@ def apply_holds(keeper: IndexKeeper, change: Change) -> Held:
     with store.connect():
         before, (decision, indexed) = holds.among(store, docs), standing.of(store, docs)
     after = {
-        reason: _without(np.union1d(held, asked.get(reason, NO_DOCS)), change.lifts.get(reason))
+        reason: without(union(held, asked.get(reason, NO_DOCS)), change.lifts.get(reason, NO_DOCS))
         for reason, held in before.items()
     }
 
     # No benchmark searches a document that is held out for another reason, so it is screened now.
-    otherwise = np.concatenate([after[reason] for reason in STANDING if reason != QUOTATION])
-    loose = _without(np.unique(np.concatenate([NO_DOCS, *change.lifts.values()])), otherwise)
+    otherwise = union(*(after[reason] for reason in STANDING if reason != QUOTATION))
+    loose = without(union(NO_DOCS, *change.lifts.values()), otherwise)
     quotes = pa.concat_tables([quotes, _screened(keeper, change, loose)]).sort_by("doc")
     quoting = quotes["doc"].to_numpy()
-    after[QUOTATION] = np.union1d(_without(after[QUOTATION], loose), quoting)
+    after[QUOTATION] = union(without(after[QUOTATION], loose), quoting)
+
+    def was(word: str) -> NDArray[np.bool_]:
+        return np.asarray(pc.equal(decision, word))
 
     revised, free = [], np.ones(len(docs), np.bool_)
     stays, withdrawn = np.zeros(len(docs), np.bool_), np.zeros(len(docs), np.bool_)
     for reason, (word, in_index) in STANDING.items():
-        own = free & np.isin(docs, after[reason])
+        own = free & within(docs, after[reason])
         free &= ~own
         stays[own], withdrawn[own] = in_index, word == "withdrawn"
-        moves, new = own & (indexed != in_index), (decision != word) | np.isin(docs, quoting)
+        moves, new = own & (indexed != in_index), ~was(word) | within(docs, quoting)
         revised.append(revisions(docs[moves], word, "insert" if in_index else "exclude"))
         revised.append(revisions(docs[own & ~moves & new], word))
     return Held(
-        begun={reason: _without(after[reason], before[reason]) for reason in STANDING},
-        ended={reason: _without(before[reason], after[reason]) for reason in STANDING},
+        begun={reason: without(after[reason], before[reason]) for reason in STANDING},
+        ended={reason: without(before[reason], after[reason]) for reason in STANDING},
         quotes=quotes,
         revisions=revised,
         docs=docs[~free],
-        withdrawn=docs[withdrawn & (decision != "withdrawn")],
+        withdrawn=docs[withdrawn & ~was("withdrawn")],
         leaving=docs[~free & indexed & ~stays],
         entering=docs[stays & ~indexed],
-        freed=docs[free & np.isin(decision, ["withdrawn", "contaminated"])],
+        freed=docs[free & (was("withdrawn") | was("contaminated"))],
     )
 
 
@@ -80,7 +86,3 @@ def _screened(keeper: IndexKeeper, change: Change, docs: Docs) -> pa.Table:
     if not (len(docs) and wanted):
         return change.quotes[:0]
     return Search.of(store, wanted).in_documents(store, docs, keeper.workers, "Screening")
-
-
-def _without(docs: Docs, others: Docs | None) -> Docs:
-    return docs if others is None else docs[~np.isin(docs, others)]

@@ -23,6 +23,7 @@ from fold_assets.store import standing, successions
 from fold_assets.store.ledger import Entry
 from fold_assets.store.standing import NO_DOCS, Docs
 from fold_native.batch import Matches
+from fold_native.sets import union, without
 
 
 def settle(keeper: IndexKeeper, change: Change) -> tuple[Entry, Outcome]:
@@ -58,7 +59,7 @@ def _judge(
     """Decide everything that is not held, and give the index just what the entry will record."""
     arrivals = change.arrivals
     with ExitStack() as stack:
-        if len(leaving := np.union1d(held.leaving, stranded)):
+        if len(leaving := union(held.leaving, stranded)):
             index.exclude(leaving)
         verdict = (
             arrivals.judge(index, stack) if arrivals else Verdict(Matches(NO_DOCS, np.empty(0)))
@@ -78,7 +79,7 @@ def _judge(
             revisions(verdict.displaced, "duplicate", "exclude", verdict.by),
         ]
 
-        if len(docs := np.unique(np.concatenate([waiting, held.entering, stranded]))):
+        if len(docs := union(waiting, held.entering, stranded)):
             signed = stack.enter_context(keeper.signed(docs, "Signing the duplicates"))
             judged, matches = Signed(signed, docs, docs.searchsorted(waiting)), Matches.none(signed)
             for cycle in entering:
@@ -91,10 +92,10 @@ def _judge(
                     winners = stack.enter_context(temporary_index(keeper, orphans.budget(keeper)))
                     for cycle in entering:
                         winners.add(*cycle)
-                winners.add(signed, docs, docs.searchsorted(np.union1d(held.entering, stranded)))
+                winners.add(signed, docs, docs.searchsorted(union(held.entering, stranded)))
                 winners.judge(signed, docs, alone, matches)
             revised += orphans.outcomes(judged, matches)
-            rows = np.union1d(alone[matches.twin[alone] < 0], docs.searchsorted(held.entering))
+            rows = union(alone[matches.twin[alone] < 0], docs.searchsorted(held.entering))
             entering.insert(0, Signed(signed, docs, rows))
         orphans.insert(keeper, index, entering)
 
@@ -113,10 +114,10 @@ def _gather_orphans(
         copies = copies[np.unique(by[copies], return_index=True)[1]]
         heirs = successions.continued(store, displaced[copies], by[copies])
         displaced, by = np.delete(displaced, copies), np.delete(by, copies)
-    lost = NO_DOCS if change.orphans == "none" else np.union1d(held.leaving, displaced)
+    lost = NO_DOCS if change.orphans == "none" else union(held.leaving, displaced)
     dropped, twins = standing.duplicates_with_twins(store, lost)
     earlier = standing.orphans(store) if change.orphans == "all" else NO_DOCS
-    docs = np.setdiff1d(np.concatenate([dropped, earlier, held.freed]), held.docs)
+    docs = without(union(dropped, earlier, held.freed), held.docs)
     displacers, beaten = np.full(len(docs), -1), np.isin(twins, displaced)
     displacers[docs.searchsorted(dropped[beaten])] = by[displaced.searchsorted(twins[beaten])]
     return docs, displacers, heirs

@@ -9,7 +9,6 @@ import logging
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 
 from fold_assets.common import hashing
@@ -30,6 +29,7 @@ from fold_assets.store.limits import limited
 from fold_assets.store.standing import GIVEN, Docs
 from fold_assets.store.store import Store
 from fold_native.disk import sync
+from fold_native.sets import within, without
 from fold_native.spans import cut
 
 log = logging.getLogger("fold_dedup")
@@ -43,7 +43,8 @@ DATABASE_MB = 160
 def purge(keeper: IndexKeeper, known: pa.Table) -> None:
     """Purge the withdrawn documents whose digests are `known`."""
     store = keeper.store
-    fresh = known.filter(~np.isin(known["doc"], purged.among(store, known["doc"].to_numpy())))
+    docs = known["doc"].to_numpy()
+    fresh = known.filter(~within(docs, purged.among(store, docs)))
     try:
         if len(fresh):
             _replace_segments(keeper, fresh.sort_by("doc"))
@@ -56,7 +57,7 @@ def purge(keeper: IndexKeeper, known: pa.Table) -> None:
 def _replace_segments(keeper: IndexKeeper, known: pa.Table) -> None:
     store, docs = keeper.store, known["doc"].to_numpy()
     barring = standing.indexed(store, docs)
-    keeper.erase(np.setdiff1d(docs, barring))
+    keeper.erase(without(docs, barring))
     old, new = [], []
     with keeper.workers.progress("Purging", len(segments.holding(store, docs))) as advance:
         for segment, copy in erased_everywhere(store, docs):
@@ -84,7 +85,7 @@ def keep_shingles(keeper: IndexKeeper, entry: int, docs: Docs, numbers: Docs) ->
 
 def erase_pending(store: Store, docs: Docs) -> None:
     """Purge documents of one cycle that is not committed, and so is not in the index."""
-    if not len(docs) or not len(docs := np.setdiff1d(docs, purged.among(store, docs))):
+    if not len(docs) or not len(docs := without(docs, purged.among(store, docs))):
         return
     cycle, known = segments.holding(store, docs)[0].cycle, takedowns.digests(store, docs)
     old, new = map(list, zip(*erased_everywhere(store, docs), strict=True))

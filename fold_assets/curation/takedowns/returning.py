@@ -13,6 +13,7 @@ from fold_assets.store import purged, segments, standing, takedowns
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.standing import NO_DOCS, Docs
 from fold_assets.store.store import Store
+from fold_native.sets import union
 from fold_native.signatures import Signatures
 from fold_native.windows import windows
 
@@ -41,7 +42,7 @@ def screen(store: Store, cycle: Cycle) -> Docs:
         found.append(docs)
     # A document without its text stays out even if a rewind has undone the rule.
     query = f"FROM purged WHERE doc >= {cycle.first_doc:d} AND doc < {cycle.stop_doc:d}"
-    return np.union1d(np.concatenate(found), standing.select(store, NO_DOCS, query))
+    return union(*found, standing.select(store, NO_DOCS, query))
 
 
 def erase_purged(store: Store, pending: list[Cycle]) -> None:

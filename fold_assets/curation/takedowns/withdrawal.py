@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -22,6 +21,7 @@ from fold_assets.store.database import Connection
 from fold_assets.store.holds import PURGE, TAKEN_DOWN, WITH_DUPLICATES
 from fold_assets.store.standing import GIVEN, NO_DOCS, NOW, Docs
 from fold_assets.store.store import Store
+from fold_native.sets import union, within, without
 
 log = logging.getLogger("fold_dedup")
 
@@ -83,7 +83,7 @@ def withdraw(
     change = Change("withdrawal", {"with_duplicates": asked.with_duplicates}, wanted, record=record)
     with store.connect() as connection:
         before, references = holds.among(store, docs), standing.decided(store, docs, "reference")
-        held = all(np.isin(own, before[reason]).all() for reason, own in wanted.items())
+        held = all(within(own, before[reason]).all() for reason, own in wanted.items())
         is_new = not held or rules.are_new(connection)
     entry, outcome = None, Outcome(revisions(NO_DOCS, "withdrawn"), NO_DOCS, NO_DOCS)
     if asked.dry_run:
@@ -105,8 +105,8 @@ def withdraw(
             "readmitted": standing.described(store, outcome.readmitted),
             "by_input": standing.by_input(store, outcome.withdrawn, outcome.readmitted),
             "admitted_twins": standing.described(store, twins),
-            "references": len(np.setdiff1d(references, barring)),
-            "keeping_twins_out": len(np.union1d(barring, before[WITH_DUPLICATES])),
+            "references": len(without(references, barring)),
+            "keeping_twins_out": len(union(barring, before[WITH_DUPLICATES])),
             "repeated_ids": found.repeated,
             "unknown_ids": found.unknown,
             "releases": releases.holding(store, docs),
@@ -142,23 +142,19 @@ def _widened(store: Store, asked: Takedown, named: Docs) -> tuple[Docs, Docs]:
         # A made-up id changes with its file, so it names its text in the file's other versions.
         query = f"FROM ({takedowns.RECORDS}) WHERE doc IN {GIVEN} AND NOT has_id"
         if len(made_up := standing.select(store, named, query)):
-            named = np.union1d(
-                named, takedowns.in_other_versions(store, made_up, "FROM judgements")
-            )
+            named = union(named, takedowns.in_other_versions(store, made_up, "FROM judgements"))
     docs = named
     if asked.with_duplicates:
         if store.within:
             # `--within` kept these exact copies from being dropped for the named documents.
             among = f"FROM {NOW} WHERE decision IN ('admitted', 'withdrawn')"
-            named = np.union1d(
-                named, standing.indexed(store, takedowns.copies(store, named, among))
-            )
+            named = union(named, standing.indexed(store, takedowns.copies(store, named, among)))
         # The copy of a duplicate was dropped for that one's twin, and not for it.
         dropped = f"FROM {NOW} WHERE decision IN ('duplicate', 'withdrawn')"
         copies = takedowns.copies(store, named, dropped)
-        docs = np.unique(np.concatenate([named, standing.ever_dropped_for(store, named), copies]))
+        docs = union(named, standing.ever_dropped_for(store, named), copies)
     if asked.of_text:
-        docs = np.union1d(docs, takedowns.copies(store, docs, "FROM judgements"))
+        docs = union(docs, takedowns.copies(store, docs, "FROM judgements"))
     return named, docs
 
 
@@ -166,7 +162,7 @@ def _able_to_keep_twins_out(store: Store, named: Docs) -> Docs:
     """Only the named documents do: a twin of a duplicate need not resemble any of them."""
     barring = standing.with_shingles(store, named)
     query = f"FROM purged JOIN documents USING (doc) WHERE doc IN {GIVEN} AND bytes > 0"
-    if count := len(standing.select(store, np.setdiff1d(named, barring), query)):
+    if count := len(standing.select(store, without(named, barring), query)):
         log.warning("Twins of purged documents cannot be kept out (%d named)", count)
     return barring
 
@@ -177,10 +173,10 @@ def _admitted_twins(
     """Return the twins of the named documents that are admitted, and stay so."""
     # A document that was admitted, and so needs no insertion, has no admitted twin.
     entered = outcome.where(pc.field("index_change") == "insert")
-    unchecked = np.setdiff1d(barring, np.setdiff1d(outcome.withdrawn, entered))
-    found = (np.unique(twins) for _, twins, _ in crowds.searched(keeper, unchecked))
-    twins = np.concatenate([standing.ever_twins_of(keeper.store, named), *found])
-    return standing.decided(keeper.store, np.setdiff1d(twins, taken), "admitted")
+    unchecked = without(barring, without(outcome.withdrawn, entered))
+    found = (twins for _, twins, _ in crowds.searched(keeper, unchecked))
+    twins = union(standing.ever_twins_of(keeper.store, named), *found)
+    return standing.decided(keeper.store, without(twins, taken), "admitted")
 
 
 def _unknown(ids: list[str], narrowed: bool) -> str:

@@ -57,8 +57,9 @@ WITH recorded AS (
         CASE WHEN r.doc IS NULL THEN j.similarity ELSE r.similarity END AS similarity
     FROM judgements j
     LEFT JOIN (
-        SELECT * FROM revisions WHERE entry <= last_entry
-        QUALIFY row_number() OVER (PARTITION BY doc ORDER BY entry DESC) = 1
+        SELECT own.* FROM revisions own ANTI JOIN revisions later
+        ON later.doc = own.doc AND later.entry > own.entry AND later.entry <= last_entry
+        WHERE own.entry <= last_entry
     ) r ON r.doc = j.doc
     WHERE j.entry <= last_entry
 )

@@ -10,7 +10,7 @@ CREATE TABLE holds (
 -- so that they outlive a rewind of its cycle.
 CREATE TABLE takedowns (
     entry INTEGER NOT NULL,
-    places VARCHAR[] NOT NULL,  -- of its input
+    input UHUGEINT NOT NULL,  -- a hash of its input's places
     id VARCHAR NOT NULL,
     has_id BOOLEAN NOT NULL,  -- false if the id was made up
     digest BLOB,  -- of its text, salted; null if format 1 or 2 had purged that
@@ -19,6 +19,8 @@ CREATE TABLE takedowns (
     purge BOOLEAN NOT NULL,
     any_id BOOLEAN NOT NULL  -- whether its text alone is enough to know it by
 );
+
+CREATE TABLE takedown_places (entry INTEGER NOT NULL, input UHUGEINT NOT NULL, place VARCHAR NOT NULL);
 
 -- The shingles of documents that keep their twins out, and whose text is gone. A document that
 -- went with its cycle in a rewind has a negative number.

@@ -9,14 +9,17 @@ CREATE MACRO closed_entry() AS (
 CREATE MACRO holds_at(last_entry) AS TABLE
 SELECT doc, reason FROM holds WHERE entry <= last_entry GROUP BY ALL HAVING arg_max(held, entry);
 
--- The documents that can be a twin.
-CREATE MACRO indexed_at(last_entry) AS TABLE
-SELECT doc FROM (
-    SELECT doc, entry, 'insert' AS index_change FROM judgements
-    WHERE decision IN ('admitted', 'reference')
-    UNION ALL
-    SELECT doc, entry, index_change FROM revisions WHERE index_change IS NOT NULL)
-WHERE entry <= last_entry GROUP BY doc HAVING arg_max(index_change, entry) = 'insert';
+-- Each document's decision, and whether it can be a twin. Unlike `decisions_at`, this reads only the
+-- rows of the documents that are asked for.
+CREATE MACRO standing_at(last_entry) AS TABLE
+SELECT doc, arg_max(decision, entry) AS decision,
+       coalesce(arg_max(index_change, entry) = 'insert', false) AS indexed
+FROM (
+    SELECT doc, entry, decision,
+           CASE WHEN decision IN ('admitted', 'reference') THEN 'insert' END AS index_change
+    FROM judgements
+    UNION ALL SELECT doc, entry, decision, index_change FROM revisions)
+WHERE entry <= last_entry GROUP BY doc;
 
 -- What a release holds: the cycles up to `last_cycle`, as they stood after `last_entry`. With the
 -- name of an `annotated` release, duplicates and blanks too, but none that a held document keeps out.
