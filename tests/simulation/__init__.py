@@ -1,0 +1,1 @@
+"""A seeded simulation of whole histories of a store. docs/simulation.md describes it."""

@@ -1,0 +1,134 @@
+"""What a withdrawal names and takes, and which arrivals it holds out later."""
+
+from ..rows import BLANKS, are_twins
+from .judging import settle
+from .state import RefusedError, Takedown
+
+
+def withdraw(model, named, *, by_id, with_duplicates, purge):
+    """Take the named documents down, with what the flags add. Return all that were taken."""
+    documents, taken = model.documents, set(named)
+    texts = {documents[doc].code for doc in named if _has_text(model, documents[doc])} - {""}
+    if with_duplicates:
+        for doc, document in enumerate(model.shown):
+            is_copy = document.code in texts and document.decision not in ("admitted", "reference")
+            if doc not in taken and (is_copy or _was_dropped_for(model, document, named)):
+                taken.add(doc)
+    if purge and by_id:
+        model.purged_texts |= texts
+        taken.update(model.where(lambda document: document.code in texts))
+        for doc in range(len(model.shown), len(documents)):
+            if documents[doc].code in texts:
+                model.change(doc, purged=True)
+    for doc in taken:
+        own = documents[doc]
+        bars = with_duplicates and doc in named and not own.purged and own.code not in BLANKS
+        if bars and own.bars_from is None:
+            model.change(doc, bars_from=len(model.shown))
+        model.change(doc, taken_down=True, purged=own.purged or purge)
+        model.takedowns |= {Takedown(own.row, model.sources[own.source], purge)}
+    settle(model)
+    return taken
+
+
+def _has_text(model, document):
+    return not document.purged or document.code in model.purged_texts or model.either()
+
+
+def _was_dropped_for(model, document, named):
+    if not document.dropped_for.isdisjoint(named):
+        return True
+    return not (document.perhaps_dropped_for | document.twins).isdisjoint(named) and model.either()
+
+
+def select(model, ids, sources, *, all_matches, skip_unknown):
+    """Return the documents that have these ids and lie in these sources. None means any."""
+    documents = model.documents
+    inside = [doc for doc, d in enumerate(documents) if sources is None or d.source in sources]
+    named = [doc for doc in inside if ids is None or documents[doc].id in ids]
+    reasons = []
+    if any(doc >= len(model.shown) for doc in named):
+        reasons.append("pending|not committed")
+    for id_ in ids or ():
+        own = [documents[doc] for doc in named if documents[doc].id == id_]
+        if not own and not skip_unknown:
+            reasons.append("no document")
+        if not all_matches and _is_ambiguous(model, own):
+            reasons.append("all.matches")
+    if reasons:
+        raise RefusedError("|".join(reasons))
+    return {*named, *_earlier_versions(model, named)}
+
+
+def _is_ambiguous(model, documents):
+    sources = {model.sources[document.source] for document in documents}
+    if len({source.path or source.content for source in sources}) < 2:
+        return False
+    if len({document.code for document in documents}) < 2:
+        return any(document.purged for document in documents) and model.either()
+    apart = not sources <= related(model, model.sources[documents[0].source])
+    return apart or model.either()
+
+
+def _earlier_versions(model, named):
+    """Yield the superseded versions of the named records."""
+    for doc in model.where(lambda document: document.superseded):
+        old = model.documents[doc]
+        for new in (model.documents[other] for other in named if doc not in named):
+            same = old.row.id == new.row.id if new.row.id else old.code == new.code
+            if same and model.sources[old.source] in related(model, model.sources[new.source]):
+                if model.either():
+                    yield doc
+                break
+
+
+def related(model, source):
+    """Return the sources that any chain of paths, copies and moves links to this one."""
+    places = {other: set(other.places) for other in (source, *model.sources)}
+    for takedown in model.takedowns:
+        places.setdefault(takedown.source, set(takedown.source.places))
+    for holder in model.holders:
+        places[model.sources[holder.source]] |= {holder.path} - {None}
+    found, reached = {source}, set(places[source])
+    while more := {other for other in places if other not in found and places[other] & reached}:
+        found |= more
+        reached.update(*(places[other] for other in more))
+    return found
+
+
+def screen(model, doc):
+    """Take an arriving document down if a rule holds it out."""
+    own = model.documents[doc]
+    source = model.sources[own.source]
+    verdicts = [(_returns(model, rule, own, source), rule.purge) for rule in model.takedowns]
+    verdicts.append((own.code in model.purged_texts, True))
+    if any(are_twins(own.code, code) for code in model.barred_texts):
+        verdicts.append((None if own.reference else True, False))
+
+    def holds(found):
+        return True in found or (None in found and model.either())
+
+    purged = holds([verdict for verdict, purge in verdicts if purge])
+    if purged or holds([verdict for verdict, purge in verdicts if not purge]):
+        model.change(doc, taken_down=True, purged=purged)
+        model.takedowns |= {Takedown(own.row, source, purged, certain=False)}
+
+
+def _returns(model, rule, document, source):
+    """Return whether the document is the rule's record, or None if the manual does not say."""
+    old, new = rule.row, document.row
+    if rule.source.reference != document.reference and not rule.purge:
+        return False
+    if old.id is None:
+        if old.code != new.code:
+            return False
+        certain = rule.certain and old.code != "" and new.id is None
+    elif old.id != new.id:
+        return False
+    elif old.code == new.code:
+        return (rule.certain and old.code != "") or None
+    else:
+        certain = rule.certain
+    if certain and rule.source.places & source.places:
+        return True
+    return None if rule.source in related(model, source) else False

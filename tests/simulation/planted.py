@@ -1,0 +1,7 @@
+from contextlib import nullcontext
+
+FAULTS = {}
+
+
+def planted(name):
+    return nullcontext()
