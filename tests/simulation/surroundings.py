@@ -17,6 +17,8 @@ from fold_assets.releases.cut import cut_release
 from fold_assets.releases.request import Request
 from fold_assets.store import cycles, database, stage_rows
 
+from .open_database import OpenDatabase
+
 USERS_OF_AHEAD = ("fold_assets.cycle.ingestion", "fold_assets.cycle.intake.intake")
 
 
@@ -58,15 +60,13 @@ class Surroundings:
     def close_database(self, checkpoint):
         """Close the file, as the end of a process does, so that the next command reads it anew."""
         while self._databases:
-            with closing(self._databases.popitem()[1]) as connection:
-                if not checkpoint:
-                    connection.execute("PRAGMA disable_checkpoint_on_shutdown")
+            self._databases.popitem()[1].close(checkpoint)
 
     def _connect_once(self, path=":memory:", read_only=False, **options):
         if not str(path).endswith("store.duckdb"):
             return self._connect(path, read_only=read_only, **options)
         if path not in self._databases:
-            self._databases[path] = self._connect(path, **options)
+            self._databases[path] = OpenDatabase(self._connect(path, **options))
         return self._databases[path].cursor()
 
     def _moment(self):
@@ -96,7 +96,7 @@ class Surroundings:
         return transaction
 
     def _ahead(self, items, share=None, interrupt=lambda: None):
-        """Draw the items on this thread, at either extreme of a race with the one that uses them."""
+        """Draw the items on this thread, either just in time or one ahead of their use."""
         waiting = deque()
         with closing(items):
             try:
