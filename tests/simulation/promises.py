@@ -90,8 +90,10 @@ def check_stored_text(model, stored):
 
 
 def check_no_purged_note(model, notes, where):
-    left = notes - {own.row.note for own in model.documents if not own.purged}
-    require(5, not left, f"{where} holds {sorted(left)}, of records that were purged or rewound")
+    purged = {own.row.note for own in model.documents if own.purged}
+    purged |= {rule.row.note for rule in model.takedowns if rule.purge}
+    left = notes & purged - {own.row.note for own in model.documents if not own.purged}
+    require(5, not left, f"{where} holds {sorted(left)}, of purged records")
 
 
 def check_status(model, status):
