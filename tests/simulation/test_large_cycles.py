@@ -13,7 +13,7 @@ from simulation.world import Setup
 @pytest.mark.parametrize("setup", [Setup("newest"), Setup("min:score", shards=3)], ids=repr)
 def test_large_cycles_of_chained_twins_are_judged_best_first(setup):
     random, scores = Random(1), [None, *range(30)]
-    codes = [f"{random.choice('abcd')}{2 * random.randrange(100)}" for _ in range(750)]
+    codes = [f"{random.choice('abcd')}{4 * random.randrange(80)}" for _ in range(750)]
     rows = tuple(
         Row(f"d{n}", code, 2 * n + 1, random.choice(scores)) for n, code in enumerate(codes)
     )
