@@ -136,4 +136,4 @@ class _ReleaseRunner:
 
     def run(self, name, config):
         request = Request(name, **config["ops"]["dataset_release"]["config"])
-        cut_release(self._writer.store, request, threads=1, run_id=None)
+        cut_release(self._writer.keeper, request)

@@ -1,23 +1,25 @@
 """Which files an ingest reads, which it leaves out as known, and what a correction replaces."""
 
+from contextlib import suppress
+
 from ..rows import are_twins, made_up_id
 from .cycles import commit_pending
-from .state import Correction, Cycle, Document, Holder, Source, StoppedError
-
-LOOKS_LIKE_A_CORRECTION = "--append"
+from .state import Correction, Cycle, Document, Holder, RefusedError, Source, StoppedError, is_below
 
 
 def ingest(model, files, step):
     """Register the files, which are pairs of a path and its rows, and commit all cycles."""
-    if not step.append and _may_look_like_a_correction(model, files, step):
-        model.may_refuse(LOOKS_LIKE_A_CORRECTION)
+    for at, (path, rows) in enumerate(files):
+        if not step.append and _looks_like_a_correction(model, path, rows, step, files[:at]):
+            # The files before it stay, as after an interruption.
+            model.ways.interrupted = True
+            with suppress(StoppedError):
+                _add(model, [] if step.replace else files[:at], step)
+                commit_pending(model)
+            raise RefusedError("looks like a correction")
     model.may_stop()
     (_replace if step.replace else _add)(model, files, step)
     commit_pending(model)
-
-
-def is_below(path, place):
-    return path is not None and (path == place or path.startswith(f"{place}/"))
 
 
 def holders(model):
@@ -39,19 +41,41 @@ def _stored(model, number):
     return sum(document.source == number for document in model.documents)
 
 
-def _may_look_like_a_correction(model, files, step):
-    def is_edit(row, line, old):
-        same = row.id == old.row.id if row.id and old.row.id else line == old.line
-        return same and row.code != old.code and are_twins(row.code, old.code)
+def _looks_like_a_correction(model, path, rows, step, before):
+    """Return True in the plainest case, False without any edited row, and else either."""
+    if path is None or step.source or not (step.replace or _is_known(model, path)):
+        return False
+    olds = [old for source in model.sources for old in enumerate(source.rows)]
+    olds += [old for _, earlier in before for old in enumerate(earlier)]
+    if not any(_is_edit(new, old) for new in enumerate(rows) for old in olds):
+        return False
+    own = [n for n, source in enumerate(model.sources) if source.path == path]
+    if len(own) == 1 and (own[0], path) in holders(model) and not step.replace:
+        old = [d for d in model.shown if d.source == own[0] and not d.taken_down]
+        ids, texts = {row.id for row in rows}, {row.code for row in rows}
+        is_plain = (
+            len(old) == len(model.sources[own[0]].rows) == len({d.row.id for d in old})
+            and len(ids - {None}) == len(rows)
+            and all(d.row.id and d.reference == step.reference for d in old)
+            and all(source.rows != rows for source in model.sources)
+            and all(earlier != rows for _, earlier in before)
+        )
+        pairs = [(r, d) for r in rows for d in old if r.id == d.id and are_twins(r.code, d.code)]
+        is_kept = 4 * len(pairs) >= min(len(rows), len(old))
+        if is_plain and is_kept and any(d.code not in texts for _, d in pairs):
+            return True
+    return model.either()
 
-    known = {holder.path for holder in model.holders}
-    return not step.source and any(
-        is_edit(row, line, old)
-        for path, rows in files
-        if path is not None and (step.replace or path in known)
-        for line, row in enumerate(rows, 1)
-        for old in model.documents
-    )
+
+def _is_known(model, path):
+    return any(holder.path == path for holder in model.holders)
+
+
+def _is_edit(new, old):
+    """Return whether two pairs of a line and a row may be one record, with a similar text."""
+    (line, row), (old_line, old_row) = new, old
+    is_paired = line == old_line or (row.id is not None and row.id == old_row.id)
+    return is_paired and row.code != old_row.code and are_twins(row.code, old_row.code)
 
 
 def _add(model, files, step):

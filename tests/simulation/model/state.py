@@ -19,6 +19,11 @@ class StoppedError(Exception):
     """The command was interrupted here."""
 
 
+def is_below(path, place):
+    """Return whether the path is that file, or lies in that folder."""
+    return path is not None and (path == place or path.startswith(f"{place}/"))
+
+
 class Source(NamedTuple):
     """One reading of a file, or of a frame, which has no path."""
 

@@ -2,7 +2,7 @@
 
 from ..rows import BLANKS, are_twins
 from .judging import settle
-from .state import RefusedError, Takedown
+from .state import RefusedError, Takedown, is_below
 
 
 def withdraw(model, named, *, by_id, with_duplicates, purge):
@@ -15,6 +15,7 @@ def withdraw(model, named, *, by_id, with_duplicates, purge):
             if doc not in taken and (is_copy or _was_dropped_for(model, document, named)):
                 taken.add(doc)
     if purge and by_id:
+        texts = {documents[doc].code for doc in taken if _has_text(model, documents[doc])} - {""}
         model.purged_texts |= texts
         taken.update(model.where(lambda document: document.code in texts))
         for doc in range(len(model.shown), len(documents)):
@@ -57,7 +58,7 @@ def select(model, ids, sources, *, all_matches, skip_unknown):
             reasons.append("all.matches")
     if reasons:
         raise RefusedError("|".join(reasons))
-    return {*named, *_earlier_versions(model, named)}
+    return {*named, *_other_versions(model, named)}
 
 
 def _is_ambiguous(model, documents):
@@ -70,16 +71,29 @@ def _is_ambiguous(model, documents):
     return apart or model.either()
 
 
-def _earlier_versions(model, named):
-    """Yield the superseded versions of the named records."""
-    for doc in model.where(lambda document: document.superseded):
-        old = model.documents[doc]
+def _other_versions(model, named):
+    """Yield the named records as they are in the other versions of their inputs."""
+    for doc, old in enumerate(model.shown):
         for new in (model.documents[other] for other in named if doc not in named):
             same = old.row.id == new.row.id if new.row.id else old.code == new.code
-            if same and model.sources[old.source] in related(model, model.sources[new.source]):
-                if model.either():
+            source, other = model.sources[new.source], model.sources[old.source]
+            if same and old.source != new.source and other in related(model, source):
+                is_sure = source.path and source.path == other.path and old.code and not old.purged
+                if (is_sure and not new.purged and not old.row.id) or model.either():
                     yield doc
                 break
+
+
+def other_versions_of(model, sources, place):
+    """Return the further sources that a path names, through a copy or a move."""
+    linked = {*sources, *(h.source for h in model.holders if is_below(h.path, place))}
+    near = set().union(*(related(model, model.sources[number]) for number in linked))
+    return {
+        number
+        for number, source in enumerate(model.sources)
+        if number not in sources and source in near
+        if any(is_below(path, place) for path in source.earlier_paths) or model.either()
+    }
 
 
 def related(model, source):

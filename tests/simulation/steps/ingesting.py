@@ -8,7 +8,7 @@ import pyarrow as pa
 from ..model import inputs
 from ..model.cycles import commit_pending, may_finish_correction
 from ..model.judging import settle
-from ..model.state import RefusedError
+from ..model.state import RefusedError, is_below
 from ..promises import check_first_judgements, require_equal
 from ..rows import BENCHMARKS, Row
 from . import deliveries
@@ -77,7 +77,7 @@ class Ingest(Step):
 
     def applies(self, world):
         files = {**world.files, **dict(self.files)}
-        found = any(rows and inputs.is_below(path, self.folder) for path, rows in files.items())
+        found = any(rows and is_below(path, self.folder) for path, rows in files.items())
         if (self.folder and not found) or (self.source and not self.replace):
             return False
         return bool(self.paths) or not self.replace
@@ -103,7 +103,7 @@ class Ingest(Step):
 
     def expect(self, model, world):
         found = (
-            p for given in self.paths for p in sorted(world.files) if inputs.is_below(p, given)
+            p for given in self.paths for p in sorted(world.files) if is_below(p, given)
         )
         files = [(path, world.files[path]) for path in found]
         resumes = any(isinstance(s, Ingest) and (s.force or s.replace) for s in world.unfinished)

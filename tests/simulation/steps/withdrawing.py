@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..model import rewinding, takedowns
 from ..model.cycles import may_finish_correction
-from ..model.inputs import is_below
+from ..model.state import is_below
 from ..promises import require_equal
 from .ingesting import check_readmitted
 from .step import Step, step
@@ -54,12 +54,13 @@ class Withdraw(Step):
 
     def expect(self, model, world):
         model.clock += 1
-        may_finish_correction(model)
+        if not self.dry_run:
+            may_finish_correction(model)
+        elif model.has_pending_correction:
+            model.may_refuse("correction")
         sources = self._sources(model) if self.source else None
-        for holder in model.holders if self.source else ():
-            is_copy = holder.source not in sources and is_below(holder.path, self.source)
-            if is_copy and model.either():
-                sources.add(holder.source)
+        if sources:
+            sources |= takedowns.other_versions_of(model, sources, self.source)
         flags = {"all_matches": self.all_matches, "skip_unknown": self.skip_unknown}
         named = takedowns.select(model, self.ids, sources, **flags)
         model.may_stop()
