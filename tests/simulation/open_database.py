@@ -3,9 +3,11 @@
 A command asks about a hundred small questions, and most have the answer that they had before.
 """
 
+import pickle
 import re
-from copy import deepcopy
-from functools import cache
+from functools import lru_cache
+
+import pyarrow as pa
 
 _DEFINITIONS = """
     SELECT table_name, NULL FROM duckdb_tables()
@@ -38,11 +40,12 @@ class OpenDatabase:
 
 
 class _Cursor:
-    """Stands for a connection. `answers` has the rows of queries, by the tables that they read."""
+    """Stands for a connection. `answers` has the results of queries, by the tables that they read."""
 
     def __init__(self, cursor, answers):
-        self._cursor, self._answers = cursor, answers
-        self._registered, self._uncommitted = set(), False
+        self._cursor, self._answers, self._uncommitted = cursor, answers, False
+        self._given, self._registered = {}, set()
+        """Rows are registered only once a query that reads them has to run."""
 
     def __getattr__(self, name):
         return getattr(self._cursor, name)
@@ -57,21 +60,31 @@ class _Cursor:
         return _Cursor(self._cursor.cursor(), self._answers)
 
     def register(self, name, rows):
-        self._registered.add(name)
-        self._cursor.register(name, rows)
+        self._given[name] = rows
+        self._registered.discard(name)
 
-    def sql(self, query, **options):
-        self._forget_if_written(query)
-        return self._cursor.sql(query, **options)
+    def unregister(self, name):
+        del self._given[name]
+        if name in self._registered:
+            self._cursor.unregister(name)
+
+    def sql(self, query, params=()):
+        return self.execute(query, params or ())
 
     def execute(self, query, parameters=()):
-        self._forget_if_written(query)
-        if not _only_reads_tables(query) or self._registered & _words(query):
+        given = {name: rows for name, rows in self._given.items() if name in _words(query)}
+
+        def run():
+            for name in given.keys() - self._registered:
+                self._cursor.register(name, given[name])
+                self._registered.add(name)
             return self._cursor.execute(query, parameters)
-        answers = self._answers.setdefault(_tables(query), {})
-        return _Answer(
-            lambda: self._cursor.execute(query, parameters), answers, (query, repr(parameters))
-        )
+
+        self._forget_if_written(query)
+        if not _only_reads_tables(query) or not all(type(r) is pa.Table for r in given.values()):
+            return run()
+        key = repr((query, parameters, [(r.schema.types, r.to_pydict()) for r in given.values()]))
+        return _Answer(run, self._answers.setdefault(_tables(query), {}), key)
 
     def begin(self):
         self._uncommitted = True
@@ -110,27 +123,32 @@ class _Answer:
         return self._fetched()[0]
 
     def fetchall(self):
-        return deepcopy(self._fetched()[1])
+        return pickle.loads(self._fetched()[1])
+
+    def to_arrow_table(self):
+        if (key := ("arrow", self._key)) not in self._answers:
+            self._answers[key] = self._execute().to_arrow_table()
+        return self._answers[key]
 
     def _fetched(self):
         if self._key not in self._answers:
             result = self._execute()
-            self._answers[self._key] = result.description, result.fetchall()
+            self._answers[self._key] = result.description, pickle.dumps(result.fetchall())
         return self._answers[self._key]
 
 
-@cache
+@lru_cache(4096)
 def _is_select(query):
     reads = re.match(r"\s*(SELECT|WITH|FROM)\b", query)
     return bool(reads) and not re.search(r"\b(INSERT|DELETE|UPDATE)\b|;", query)
 
 
-@cache
+@lru_cache(4096)
 def _only_reads_tables(query):
     return _is_select(query) and not any(map(_OUTSIDE.fullmatch, _words(query)))
 
 
-@cache
+@lru_cache(4096)
 def _words(query):
     """Return the words of a query, and those of the views and macros that it may use."""
     words, unread = set(), [query]
@@ -141,6 +159,6 @@ def _words(query):
     return frozenset(words)
 
 
-@cache
+@lru_cache(4096)
 def _tables(query):
     return frozenset(word for word in _words(query) if _definitions.get(word, "") is None)

@@ -5,6 +5,7 @@ No stand-in decides anything. Each stage, query and file format is the real one.
 
 import os
 import threading
+import warnings
 from collections import deque
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from unittest import mock
@@ -47,6 +48,8 @@ class Surroundings:
                 "fold_assets.runs.instance.forget_cycles": lambda *_: None,
                 **{f"{module}.ahead": self._ahead for module in USERS_OF_AHEAD},
             }
+            self._stack.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", "Arrow output on a DB-API result")
             self._stack.enter_context(mock.patch.object(Corpus, "_runner", _runner))
             self._stack.enter_context(mock.patch.dict(database.CONFIG, threads=1))
         for target, stand_in in stand_ins.items():
