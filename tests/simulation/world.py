@@ -130,7 +130,7 @@ class World:
         for folder in (self.store, self.inputs, self.out):
             folder.mkdir(parents=True)
         own = {self.store / name: b"A user's own file.\n" for name in USERS_FILES}
-        own |= {self.store / name: content for name, content in _empty_store().items()}
+        own |= {self.store / name: content for name, content in empty_store().items()}
         for name, questions in BENCHMARKS.items():
             items = (json.dumps({"question": question(each)}) + "\n" for each in questions)
             own[self.root / name] = "".join(items).encode()
@@ -152,16 +152,17 @@ def _read_segment(file, must_be_whole):
 
 
 @cache
-def _empty_store():
+def empty_store(statement=None):
     """Return the files of a new store, which are copied much faster than they are made."""
     with tempfile.TemporaryDirectory() as folder:
-        Store.open(folder, create=True)
+        with Store.open(folder, create=True).connect(write=True) as connection:
+            connection.execute(statement or "CHECKPOINT")
         return {file.name: file.read_bytes() for file in Path(folder).iterdir() if file.is_file()}
 
 
 @contextmanager
 def new_world(setup):
-    _empty_store()
+    empty_store()
     root = Path(tempfile.mkdtemp(prefix="fold-", dir=MEMORY if MEMORY.is_dir() else None))
     try:
         with Surroundings(setup.real, setup.read_ahead) as surroundings:
