@@ -14,6 +14,7 @@ from fold_assets.curation import reindex, rewind
 from fold_assets.curation.benchmarks import intake as benchmarks
 from fold_assets.curation.takedowns import withdrawal
 from fold_assets.cycle import ingestion
+from fold_assets.cycle.intake.earlier_rows import Rereading
 from fold_assets.cycle.recall.policy import Policy, change_policy
 from fold_assets.cycle.steps import finish_correction
 from fold_assets.cycle.writer import Writer, writing
@@ -99,15 +100,16 @@ class Corpus:
             *data: In arrival order: files, folders, globs or URLs; Polars or pandas frames; Arrow
                 tables or readers; a `datasets.Dataset`; or lists of these.
             on_cycle: Called with each cycle's counts, once it is committed.
-            **options: As for `Corpus`, for this call. Also `force`, `replace` and `reference`;
-                and `benchmark` with `min_overlap`, for which only this call's options say how
-                to read.
+            **options: As for `Corpus`, for this call. Also `force`, `append` and `reference`;
+                `replace`, with `source` for an input that has moved; and `benchmark` with
+                `min_overlap`, for which only this call's options say how to read.
 
         Returns:
             The counts (`admitted`, `duplicates`, `blank`, `rejected`), by cycle and by file too.
 
         Raises:
-            FoldError: An input cannot be read. The inputs before it are in the store.
+            FoldError: An input cannot be read, or looks like a correction that `replace`, `source`
+                or `append` must explain. The inputs before it are in the store.
         """
         own = checked(options, declared(IngestOptions))
         chosen, of_benchmarks = {**self._options, **own}, is_of_benchmarks(own)
@@ -127,7 +129,6 @@ class Corpus:
                 chosen.get("shards"),
                 lambda cycle: runner.run(cycle.key),
                 lambda counts: on_cycle(Report(counts)),
-                replace=chosen.get("replace", False),
             )
         return Report(benchmarks.with_report(done, registered) if registered else done)
 
@@ -282,7 +283,8 @@ class Corpus:
             wanted, paths, names, with_duplicates, purge, skip_unknown, all_matches, dry_run
         )
         with self._curating(finishing=not dry_run) as writer:
-            return Report(withdrawal.withdraw(writer.keeper, asked))
+            today = Rereading(writer.store, intake_options({}).for_store(writer.store).read)
+            return Report(withdrawal.withdraw(writer.keeper, asked, today.digests))
 
     def rewind(
         self,

@@ -1,5 +1,6 @@
 """Step 5: make the final decisions, measure them, and commit them."""
 
+import logging
 import time
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
@@ -17,13 +18,15 @@ from fold_assets.cycle.recall.policy import policy_of
 from fold_assets.cycle.screen import screened_out
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.index.protocol import SearchIndex
-from fold_assets.store import cycles, ledger, purged, sources, stage_rows
+from fold_assets.store import cycles, ledger, purged, sources, stage_rows, standing, takedowns
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import Connection
 from fold_assets.store.holds import REFERENCE, TAKEN_DOWN
 from fold_assets.store.ledger import Entry
 from fold_native.batch import Matches
 from fold_native.signatures import Signatures
+
+log = logging.getLogger("fold_dedup")
 
 STAGE = "admitted_corpus"
 
@@ -59,6 +62,14 @@ def admit(
     )
     entry, _ = settle(keeper, change)
     corrections.finish(keeper, cycle.number)
+    if len(namesakes := takedowns.reused_ids(store, cycle.number, cycle.number)):
+        log.warning(
+            "Cycle %d: documents with an id that was withdrawn (%d, the first being %r) have other "
+            "text in another input. So they are other records, and were judged like any",
+            cycle.number,
+            len(namesakes),
+            standing.described(store, namesakes[:1])[0]["id"],
+        )
     return Output(STAGE, cycle, entry, judging.seconds[STAGE])
 
 

@@ -1,6 +1,5 @@
 """An ingest from end to end: inputs become cycles, and one is prepared while the last one runs."""
 
-import dataclasses
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -14,7 +13,7 @@ from fold_assets.curation import corrections, references
 from fold_assets.cycle.advice.media import media_advice, media_columns
 from fold_assets.cycle.advice.packing import PackAdvice
 from fold_assets.cycle.advice.tokenizer import tokenizer_advice
-from fold_assets.cycle.intake import replacing
+from fold_assets.cycle.intake import forerunners, replacing
 from fold_assets.cycle.intake.datasets import refuse_lost_rows
 from fold_assets.cycle.intake.intake import Intake, IntakeOptions
 from fold_assets.cycle.recall.metrics import shortfall
@@ -23,7 +22,7 @@ from fold_assets.cycle.writer import Writer
 from fold_assets.index.resharding import reshard
 from fold_assets.readers import Discovery
 from fold_assets.readers.frames import flattened
-from fold_assets.store import cycles, ledger, scratch
+from fold_assets.store import cycles, ledger, scratch, standing, takedowns
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.inputs import find_inputs
 from fold_assets.store.ledger import Entry
@@ -31,7 +30,16 @@ from fold_native.runtime import kernel
 
 log = logging.getLogger("fold_dedup")
 
-FIGURES = ("documents", "admitted", "duplicates", "blank", "contaminated", "reference", "rejected")
+FIGURES = (
+    "documents",
+    "admitted",
+    "duplicates",
+    "blank",
+    "contaminated",
+    "reference",
+    "taken_down",
+    "rejected",
+)
 
 
 def ingest(
@@ -41,14 +49,11 @@ def ingest(
     shards: int | None,
     run_cycle: Callable[[Cycle], object],
     on_cycle: Callable[[dict[str, Any]], object],
-    *,
-    replace: bool = False,
 ) -> dict[str, Any]:
     """Finish the cycles that are pending, then take in the paths and frames. Returns the report."""
     store, started = writer.store, time.perf_counter()
-    data, reread, delivery = list(flattened(data)), options.force, None
-    paths = replacing.paths_of(data) if replace else []
-    options = dataclasses.replace(options, force=reread or replace)
+    data, replace, delivery = list(flattened(data)), options.replace, None
+    paths = forerunners.paths_of(data, options) if replace else []
     entries: list[Entry] = []
     by_cycle: list[dict[str, Any]] = []
 
@@ -61,7 +66,8 @@ def ingest(
                 run_cycle(cycle)
             entry = ledger.of_cycle(store, cycle.number)
             if entry and not cycle.committed:
-                values = {**vars(cycle), **vars(entry), "contaminated": entry.contaminated}
+                values = {**vars(cycle), **vars(entry)}
+                values |= {"contaminated": entry.contaminated, "taken_down": entry.taken_down}
                 entries.append(entry)
                 by_cycle.append({"cycle": cycle.number, **{name: values[name] for name in FIGURES}})
                 on_cycle(by_cycle[-1])
@@ -89,10 +95,10 @@ def ingest(
         if replace:
             # Its cycles join those that are pending.
             inputs = []
-            old = replacing.at_paths(intake, paths, found)
-            delivery = replacing.deliver(intake, found, old, reread=reread)
+            old = forerunners.at_paths(store, intake.options, paths, found)
+            delivery = replacing.deliver(intake, found, old)
         run([cycles.unfinished(store)])
-        # A rewind into a correction, cut short, leaves it no cycle to run.
+        # A correction that was stopped after its last cycle may have no cycle left to run.
         corrections.finish(writer.keeper, cycles.last_committed(store))
         run(*stack.enter_context(intake.started(inputs)))
     if ledger.head(store):
@@ -102,6 +108,7 @@ def ingest(
     media = media_columns(store, by_cycle[0]["cycle"]) if by_cycle else []
     if media:
         log.warning("%s", media_advice(media))
+    span = [cycle["cycle"] for cycle in by_cycle[:1] + by_cycle[-1:]]
     totals = {name: sum(cycle[name] for cycle in by_cycle) for name in FIGURES}
     return {
         "read": totals["documents"] + totals["rejected"],
@@ -114,6 +121,7 @@ def ingest(
         "media_columns": media,
         "outranked": sum(e.details.get("displaced", 0) for e in entries if e.kind == "cycle"),
         "replaced": corrections.report(store, delivery),
+        "reused_ids": standing.described(store, takedowns.reused_ids(store, *span)) if span else [],
         "seen_before": replacing.seen_before(intake),
         "benchmarks": [],
         **references.report(store, entries),
