@@ -8,7 +8,7 @@ from fold_assets.assets.resources import resource
 from fold_assets.automation import filing
 from fold_assets.common.terminal import printable
 from fold_assets.readers.inputs import storable_name
-from fold_assets.runs.dagster_private import CheckTarget
+from fold_assets.runs.dagster_private import latest_target
 from fold_assets.runs.names import Names
 from fold_assets.store.store import Store
 
@@ -30,12 +30,8 @@ def set_aside_check(names: Names) -> dg.AssetChecksDefinition:
 def report(instance: dg.DagsterInstance, store: Store, names: Names) -> None:
     """Evaluate the check, unless the instance shows this result for the asset as it is now."""
     asset, verdict = names.asset(ASSET), _verdict(store)
-    targets = (
-        CheckTarget(storage_id=made.storage_id, run_id=made.run_id, timestamp=made.timestamp)
-        for made in instance.fetch_materializations(asset, limit=1).records
-    )
     new = dg.AssetCheckEvaluation(
-        asset, CHECK, target_materialization_data=next(targets, None), **verdict
+        asset, CHECK, target_materialization_data=latest_target(instance, asset), **verdict
     )
     last = instance.get_latest_asset_check_evaluation_record(new.asset_check_key)
     shown = ("description", "target_materialization_data")

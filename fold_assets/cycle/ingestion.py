@@ -108,6 +108,8 @@ def ingest(
     media = media_columns(store, by_cycle[0]["cycle"]) if by_cycle else []
     if media:
         log.warning("%s", media_advice(media))
+    if any(entry.taken_down for entry in entries):
+        scratch.sweep_text(store)
     span = [cycle["cycle"] for cycle in by_cycle[:1] + by_cycle[-1:]]
     totals = {name: sum(cycle[name] for cycle in by_cycle) for name in FIGURES}
     return {

@@ -17,7 +17,6 @@ import pyarrow.parquet as pq
 from numpy.typing import ArrayLike, NDArray
 
 from fold_assets.columns import SHAPE
-from fold_assets.columns.media import MEDIA_KEY
 from fold_assets.columns.twin_keys import KEY_COLUMNS, twin_keys
 from fold_assets.common import hashing
 from fold_assets.common.parquet import PARQUET_FORMAT
@@ -68,6 +67,14 @@ class Segment:
         except FileNotFoundError:
             return "is missing"
 
+    def require_intact(self) -> None:
+        """Raise `StoreError` unless the file has the SHA-256 that was recorded for it."""
+        if damage := self.damage():
+            raise StoreError(
+                f"{self.path}, which holds text of cycle {self.cycle}, {damage}; "
+                "restore it from a backup"
+            )
+
     @contextmanager
     def _reading(self) -> Iterator[None]:
         """Turn a failure into a message. Only the file's hash can say that it is damaged."""
@@ -85,6 +92,10 @@ class Segment:
                 f"cannot read {self.path}, which holds text of cycle {self.cycle} "
                 f"({str(error).splitlines()[0]}){advice}"
             ) from error
+        except (LookupError, ValueError, pa.ArrowException):
+            # A damaged footer may parse, and then name other columns or types.
+            self.require_intact()
+            raise
 
     def pick(self, column: str, docs: NDArray[np.int64]) -> Iterator[pa.Table]:
         """As `read`, for one column of strings. Of few documents, it decodes only their pages."""
@@ -167,16 +178,6 @@ def stream(
     """The documents `docs` (ascending, without repeats), a row group at a time."""
     # The database is asked now, so that another thread can draw the tables without it.
     return (table for segment in holding(store, docs) for table in segment.read(columns, docs))
-
-
-def media_keys(store: Store, docs: ArrayLike) -> NDArray[np.uint64]:
-    """Return the hash of each document's media, in the order asked for. It is 0 without any."""
-    distinct, positions = np.unique(np.asarray(docs, dtype=np.int64), return_inverse=True)
-    keys = np.zeros(len(distinct), np.uint64)
-    for segment in holding(store, distinct):
-        if (own := segment.twin_keys(distinct, [MEDIA_KEY])) is not None:
-            keys[distinct.searchsorted(segment.first_doc) :][: len(own)] = own
-    return keys[positions]
 
 
 def texts(store: Store, docs: ArrayLike) -> list[str | None]:

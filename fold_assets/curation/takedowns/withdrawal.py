@@ -119,8 +119,8 @@ def withdraw(
 def _purge(keeper: IndexKeeper, known: pa.Table) -> list[Path]:
     """Erase the text wherever the store has it. Returns the files that the inbox has lost."""
     store = keeper.store
-    purge.purge(keeper, known)
     returning.erase_purged(store, cycles.pending(store))
+    purge.purge(keeper, known)
     deleted = purge.clear_inbox(store, known["doc"].to_numpy())
     with store.transaction():
         store.set_meta(PURGE_DUE, None)
