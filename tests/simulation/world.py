@@ -17,7 +17,7 @@ from fold_assets import Corpus
 from fold_assets.store.store import Store
 
 from .model.state import Model
-from .promises import NOTE, require
+from .promises import NOTE, check_no_purged_note, require
 from .rows import BENCHMARKS, as_json_lines, question
 from .surroundings import Surroundings
 
@@ -106,13 +106,17 @@ class World:
         return Stored(texts, notes, self.is_tidy)
 
     def check_other_files(self):
-        """Check that nothing but the segments and the releases holds any text or column."""
+        """Check that no file but the segments holds any text, or a column of a purged record."""
+        # The database has a copy of each manifest, which lists the keys of the release's objects.
+        listed = set(NOTE.findall(str([found.manifest for found in self.released.values()])))
+        was_cut_short = any(hasattr(step, "annotate") for step in self.unfinished)
         for file in self.store.rglob("*"):
             place = file.relative_to(self.store)
-            if file.is_file() and place.parts[0] not in ("segments", "releases", "dagster"):
-                content = file.read_bytes()
-                require(5, b"private" not in content, f"{place} holds a column of a record")
-                require(5, b"x20 ax21" not in content, f"{place} holds the text of a record")
+            if file.is_file() and place.parts[0] not in ("segments", "dagster"):
+                content = file.read_bytes().decode("latin-1")
+                require(5, "x20 ax21" not in content, f"{place} holds the text of a record")
+                if not was_cut_short:
+                    check_no_purged_note(self.model, set(NOTE.findall(content)) - listed, place)
 
     def check_users_files(self):
         inputs = (self.inputs / path for path in self.files)

@@ -143,7 +143,7 @@ def _replace(model, files, step):
         and any(is_below(path, place) for place in places)
     ]
     if step.source and not any(is_below(path, step.source) for _, path in old):
-        model.may_refuse("source")
+        raise RefusedError("none can be replaced")
     unchanged = {} if step.force else _unchanged(model, files, old)
     now = [(number, path) for path, number in unchanged.items()]
     fresh = {path: rows for path, rows in files if path not in unchanged}

@@ -11,6 +11,9 @@ from typing import NamedTuple
 from ..rows import Row
 
 
+MOST_WAYS = 2000
+
+
 class RefusedError(Exception):
     """The command must fail, with a message that matches this pattern."""
 
@@ -199,7 +202,7 @@ class Ways:
 def outcomes(start, command, interrupted):
     """Yield each model that the command may leave, with what it returned or raised."""
     untried = [[]]
-    while untried:
+    for _ in range(MOST_WAYS):
         answers, model = untried.pop(), start.copy()
         model.ways = Ways(answers, untried, interrupted)
         try:
@@ -208,3 +211,6 @@ def outcomes(start, command, interrupted):
             result = ending
         model.ways = None
         yield model, result
+        if not untried:
+            return
+    raise OverflowError("the model leaves too many choices open")

@@ -12,7 +12,9 @@ def withdraw(model, named, *, by_id, with_duplicates, purge):
     if with_duplicates:
         for doc, document in enumerate(model.shown):
             is_copy = document.code in texts and document.decision not in ("admitted", "reference")
-            if doc not in taken and (is_copy or _was_dropped_for(model, document, named)):
+            if doc in taken or (is_copy and document.code in BLANKS and model.either()):
+                continue
+            if is_copy or _was_dropped_for(model, document, named):
                 taken.add(doc)
     if purge and by_id:
         texts = {documents[doc].code for doc in taken if _has_text(model, documents[doc])} - {""}

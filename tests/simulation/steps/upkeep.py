@@ -30,7 +30,9 @@ class Verify(Step):
         return world.corpus.verify(self.release and world.out / self.release)
 
     def check(self, model, world, report, expected):
-        require("verify", report.ok, f"verify reports {report.problems}")
+        # An interruption may leave the index for the next writer to build.
+        problems = [p for p in report.problems if world.is_tidy or "holds no index" not in p]
+        require("verify", not problems, f"verify reports {problems}")
         if self.release:
             first = world.released[self.release].manifest["hash"]
             require_equal("immutable", "the release's hash", report.hash, first)
