@@ -93,6 +93,8 @@ def _take(entry, world):
             report, ending = step.run(world), "done"
         except (FoldError, *excused) as error:
             report, ending = error, "stopped" if isinstance(error, excused) else "refused"
+        if ending == "refused" and "changed after it was registered" in str(report) and world.has_changed_pending_file():
+            ending = "stopped"
         if isinstance(step, Verify) and FoldError in excused and ending == "done":
             ending = "done" if report.ok else "stopped"
     if ending == "stopped" and step.writes:
@@ -109,7 +111,7 @@ def _take(entry, world):
 
 
 def _agreeing(step, world, report, ending):
-    seen, stored = world.decisions(), world.stored()
+    world.seen, stored = world.decisions(), world.stored()
     status = world.corpus.status() if ending == "stopped" and step.writes else None
     agreeing, objections = [], []
     for start in world.models:
@@ -119,7 +121,7 @@ def _agreeing(step, world, report, ending):
             try:
                 _check_ending(report, ending, expected)
                 passed += 1
-                promises.check_decisions(model, seen)
+                promises.check_decisions(model, world.seen)
                 passed += 1
                 if status:
                     promises.check_status(model, status)

@@ -64,7 +64,8 @@ class World:
         """The rows of each input file that exists."""
         self.released = {}
         """What was found in each release's folder."""
-        self.last_read = None
+        self.seen, self.last_read = [], None
+        """The view `decisions` after the last command, and the release that was last read."""
         self.unfinished = []
         """The steps that were interrupted."""
         self.is_tidy = True
@@ -90,6 +91,11 @@ class World:
         else:
             self.files[path] = rows
             file.write_text(as_json_lines(rows))
+
+    def has_changed_pending_file(self):
+        """Return whether a pending cycle's file has other content now, which stops that cycle."""
+        pending = (m.sources[d.source] for m in self.models for d in m.documents[len(m.shown) :])
+        return any(self.files.get(source.path, source.rows) != source.rows for source in pending)
 
     def decisions(self):
         with Store(self.store).connect() as connection:

@@ -148,9 +148,13 @@ class Model:
     def copy(self):
         return Model(**{name: copy(value) for name, value in vars(self).items()})
 
-    def either(self):
-        """Return False along one way and True along another."""
-        return self.ways.choose()
+    def either(self, topic=None):
+        """Return False along one way and True along another. A topic has one answer a command."""
+        if topic is None:
+            return self.ways.choose()
+        if topic not in self.ways.topics:
+            self.ways.topics[topic] = self.ways.choose()
+        return self.ways.topics[topic]
 
     def stops(self):
         return self.ways.interrupted and self.either()
@@ -189,7 +193,7 @@ class Ways:
 
     def __init__(self, answers, untried, interrupted):
         self._answers, self._asked, self._untried = list(answers), 0, untried
-        self.interrupted = interrupted
+        self.interrupted, self.topics = interrupted, {}
 
     def choose(self):
         if self._asked == len(self._answers):

@@ -5,19 +5,22 @@ from .judging import settle
 from .state import RefusedError, Takedown, is_below
 
 
-def withdraw(model, named, *, by_id, with_duplicates, purge):
-    """Take the named documents down, with what the flags add. Return all that were taken."""
+def withdraw(model, named, *, by_id, with_duplicates, purge, seen_withdrawn):
+    """Take the named documents down, with what the flags add. Return all that were taken.
+
+    `seen_withdrawn` are the documents that the store has withdrawn, or None. They settle only
+    whether it named some twin in the middle of an earlier command.
+    """
     documents, taken = model.documents, set(named)
-    texts = {documents[doc].code for doc in named if _has_text(model, documents[doc])} - {""}
-    if with_duplicates:
-        for doc, document in enumerate(model.shown):
-            is_copy = document.code in texts and document.decision not in ("admitted", "reference")
-            if doc in taken or (is_copy and document.code in BLANKS and model.either()):
-                continue
-            if is_copy or _was_dropped_for(model, document, named):
-                taken.add(doc)
+    texts = {documents[doc].code for doc in named} - {""}
+    for doc, document in enumerate(model.shown) if with_duplicates else ():
+        if doc not in taken and (
+            _is_dropped_copy(model, document, texts)
+            or _was_dropped_for(model, doc, named, seen_withdrawn)
+        ):
+            taken.add(doc)
     if purge and by_id:
-        texts = {documents[doc].code for doc in taken if _has_text(model, documents[doc])} - {""}
+        texts = {documents[doc].code for doc in taken} - {""}
         model.purged_texts |= texts
         taken.update(model.where(lambda document: document.code in texts))
         for doc in range(len(model.shown), len(documents)):
@@ -34,14 +37,24 @@ def withdraw(model, named, *, by_id, with_duplicates, purge):
     return taken
 
 
-def _has_text(model, document):
-    return not document.purged or document.code in model.purged_texts or model.either()
+def _is_dropped_copy(model, document, texts):
+    if document.code not in texts or document.decision in ("admitted", "reference"):
+        return False
+    is_blank = document.code in BLANKS
+    if is_blank or document.decision == "contaminated":
+        return model.either(("copy", document.decision, is_blank))
+    return True
 
 
-def _was_dropped_for(model, document, named):
+def _was_dropped_for(model, doc, named, seen_withdrawn):
+    document = model.documents[doc]
     if not document.dropped_for.isdisjoint(named):
         return True
-    return not (document.perhaps_dropped_for | document.twins).isdisjoint(named) and model.either()
+    if (document.perhaps_dropped_for | document.twins).isdisjoint(named):
+        return False
+    if seen_withdrawn is not None and document.decision != "withdrawn":
+        return doc in seen_withdrawn
+    return model.either()
 
 
 def select(model, ids, sources, *, all_matches, skip_unknown):
@@ -81,7 +94,7 @@ def _other_versions(model, named):
             source, other = model.sources[new.source], model.sources[old.source]
             if same and old.source != new.source and other in related(model, source):
                 is_sure = source.path and source.path == other.path and old.code and not old.purged
-                if (is_sure and not new.purged and not old.row.id) or model.either():
+                if (is_sure and not new.purged and not old.row.id) or model.either(("version", old.source, bool(old.row.id))):
                     yield doc
                 break
 
@@ -94,7 +107,8 @@ def other_versions_of(model, sources, place):
         number
         for number, source in enumerate(model.sources)
         if number not in sources and source in near
-        if any(is_below(path, place) for path in source.earlier_paths) or model.either()
+        if any(is_below(path, place) for path in source.earlier_paths)
+        or model.either(("input", source.path or number))
     }
 
 

@@ -30,8 +30,8 @@ class Verify(Step):
         return world.corpus.verify(self.release and world.out / self.release)
 
     def check(self, model, world, report, expected):
-        # An interruption may leave the index for the next writer to build.
-        problems = [p for p in report.problems if world.is_tidy or "holds no index" not in p]
+        # An interruption may leave the index for the next ingest to build.
+        problems = [p for p in report.problems if not world.unfinished or "holds no index" not in p]
         require("verify", not problems, f"verify reports {problems}")
         if self.release:
             first = world.released[self.release].manifest["hash"]

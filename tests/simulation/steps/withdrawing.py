@@ -43,6 +43,9 @@ class Withdraw(Step):
         return not self.dry_run
 
     def applies(self, world):
+        unsure = world.model.where(lambda own: own.perhaps_dropped_for - own.dropped_for)
+        if self.dry_run and self.with_duplicates and len(unsure) > 6:
+            return False
         if self.source:
             return all(self._sources(model) for model in world.models)
         return bool(self.ids)
@@ -67,6 +70,8 @@ class Withdraw(Step):
         before, changed = model.shown, model.copy() if self.dry_run else model
         changed.ways = model.ways
         flags = {"with_duplicates": self.with_duplicates, "purge": self.purge}
+        withdrawn = {each.doc for each in world.seen if each.decision == "withdrawn"}
+        flags["seen_withdrawn"] = None if self.dry_run else withdrawn
         taken = takedowns.withdraw(changed, named, by_id=self.ids is not None, **flags)
         return before, changed.shown, taken, model.exact
 
@@ -110,7 +115,7 @@ class Rewind(Step):
     def applies(self, world):
         if self.cycle is None:
             return not self.undo_curation
-        return not any(m.has_pending_correction and self.cycle > m.committed for m in world.models)
+        return not any(m.committed < self.cycle <= len(m.cycles) for m in world.models)
 
     def run(self, world):
         flags = {"undo_curation": True} if self.undo_curation else {}
