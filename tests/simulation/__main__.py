@@ -33,7 +33,9 @@ def parse_arguments():
 def read_history(text):
     """Return the setup and the steps of a printed history, each line of which is Python."""
     names = {kind.__name__: kind for kind in (*WEIGHTS, Damaged, Interrupted, Row, Setup)}
-    lines = (line for line in text.splitlines() if line.strip() and not line.startswith("#"))
+    lines = (
+        line for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")
+    )
     setup, *steps = (eval(line, names) for line in lines)
     return setup, steps
 

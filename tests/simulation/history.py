@@ -93,7 +93,11 @@ def _take(entry, world):
             report, ending = step.run(world), "done"
         except (FoldError, *excused) as error:
             report, ending = error, "stopped" if isinstance(error, excused) else "refused"
-        if ending == "refused" and "changed after it was registered" in str(report) and world.has_changed_pending_file():
+        if (
+            ending == "refused"
+            and "changed after it was registered" in str(report)
+            and world.has_changed_pending_file()
+        ):
             ending = "stopped"
         if isinstance(step, Verify) and FoldError in excused and ending == "done":
             ending = "done" if report.ok else "stopped"

@@ -42,7 +42,9 @@ FAULTS = {
         settle._judge, "winners.judge(signed, docs, alone, matches)", "pass"
     ),
     "freed-are-not-screened": lambda: _in_function(
-        holding.apply_holds, "_screened(keeper, change, loose)", "_screened(keeper, change, NO_DOCS)"
+        holding.apply_holds,
+        "_screened(keeper, change, loose)",
+        "_screened(keeper, change, NO_DOCS)",
     ),
     "orphans-pass-a-new-bar": lambda: _in_function(
         settle._judge, "np.union1d(held.entering, stranded)", "stranded"

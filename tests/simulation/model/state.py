@@ -11,9 +11,6 @@ from typing import NamedTuple
 from ..rows import Row
 
 
-MOST_WAYS = 2000
-
-
 class RefusedError(Exception):
     """The command must fail, with a message that matches this pattern."""
 
@@ -206,7 +203,7 @@ class Ways:
 def outcomes(start, command, interrupted):
     """Yield each model that the command may leave, with what it returned or raised."""
     untried = [[]]
-    for _ in range(MOST_WAYS):
+    while untried:
         answers, model = untried.pop(), start.copy()
         model.ways = Ways(answers, untried, interrupted)
         try:
@@ -215,6 +212,3 @@ def outcomes(start, command, interrupted):
             result = ending
         model.ways = None
         yield model, result
-        if not untried:
-            return
-    raise OverflowError("the model leaves too many choices open")

@@ -94,7 +94,9 @@ def _other_versions(model, named):
             source, other = model.sources[new.source], model.sources[old.source]
             if same and old.source != new.source and other in related(model, source):
                 is_sure = source.path and source.path == other.path and old.code and not old.purged
-                if (is_sure and not new.purged and not old.row.id) or model.either(("version", old.source, bool(old.row.id))):
+                if (is_sure and not new.purged and not old.row.id) or model.either(
+                    ("version", old.source, bool(old.row.id))
+                ):
                     yield doc
                 break
 

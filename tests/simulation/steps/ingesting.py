@@ -102,9 +102,7 @@ class Ingest(Step):
         return world.corpus.ingest(*data, keep=setup.keep, shards=setup.shards, **cheaply, **flags)
 
     def expect(self, model, world):
-        found = (
-            p for given in self.paths for p in sorted(world.files) if is_below(p, given)
-        )
+        found = (p for given in self.paths for p in sorted(world.files) if is_below(p, given))
         files = [(path, world.files[path]) for path in found]
         resumes = any(isinstance(s, Ingest) and (s.force or s.replace) for s in world.unfinished)
         command = SimpleNamespace(**vars(self), paths=self.paths, resumes=resumes)

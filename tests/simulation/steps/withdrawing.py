@@ -1,15 +1,18 @@
 """Steps that take documents down or rewind cycles."""
 
 from dataclasses import replace
+from itertools import chain, islice
 
 from ..model import rewinding, takedowns
 from ..model.cycles import may_finish_correction
-from ..model.state import is_below
+from ..model.state import is_below, outcomes
 from ..promises import require_equal
 from .ingesting import check_readmitted
 from .step import Step, step
 
 FLAGS = ("with_duplicates", "purge", "all_matches", "skip_unknown", "dry_run")
+MOST_OUTCOMES = 100
+"""A withdrawal for which the model leaves more than this open is passed over."""
 
 
 @step
@@ -43,12 +46,10 @@ class Withdraw(Step):
         return not self.dry_run
 
     def applies(self, world):
-        unsure = world.model.where(lambda own: own.perhaps_dropped_for - own.dropped_for)
-        if self.dry_run and self.with_duplicates and len(unsure) > 6:
+        if not (all(map(self._sources, world.models)) if self.source else self.ids):
             return False
-        if self.source:
-            return all(self._sources(model) for model in world.models)
-        return bool(self.ids)
+        ways = (outcomes(m, lambda model: self.expect(model, world), False) for m in world.models)
+        return next(islice(chain.from_iterable(ways), MOST_OUTCOMES, None), None) is None
 
     def run(self, world):
         flags = {name: True for name in FLAGS if getattr(self, name)}
