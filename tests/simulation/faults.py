@@ -107,9 +107,10 @@ class Damaged(Fault):
             "index": (world.store / "index", "**/*"),
             "benchmarks": (world.store / "benchmarks", "*.json"),
             "database": (world.store, "store.duckdb"),
-            "out": (world.out / next(reversed(world.released), "none"), "**/*"),
+            "out": (world.out / next(reversed(world.released), "none"), "[!.]*/*"),
         }[self.part]
-        return sorted(f for f in folder.glob(pattern) if f.is_file() and f.stat().st_size)
+        found = [*folder.glob(pattern), *(folder.glob("*.*") if self.part == "out" else ())]
+        return sorted(f for f in found if f.is_file() and f.stat().st_size)
 
     def _check_that_verify_tells(self, world, file):
         if self.part == "out":

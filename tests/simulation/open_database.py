@@ -40,7 +40,7 @@ class OpenDatabase:
 
 
 class _Cursor:
-    """Stands for a connection. `answers` has the results of queries, by the tables that they read."""
+    """This stands for a connection. `answers` has the results of queries, by their tables."""
 
     def __init__(self, cursor, answers):
         self._cursor, self._answers, self._uncommitted = cursor, answers, False

@@ -28,7 +28,7 @@ def _in_function(function, old, new):
 def _in_release_query(old, new):
     macro = re.search(r"CREATE (MACRO released\(.*?;)", STANDING.read_text(), re.DOTALL)[1]
     files = world.empty_store(f"CREATE OR REPLACE {_changed(macro, old, new)}")
-    return mock.patch.object(world, "empty_store", lambda: files)
+    return mock.patch.object(world, "empty_store", return_value=files)
 
 
 def _changed(source, old, new):

@@ -27,7 +27,9 @@ class Released(NamedTuple):
 def read_release(folder, earlier):
     manifest = json.loads((folder / "manifest.json").read_text())
     tables, words = {name: [] for name in manifest["rows"]}, []
-    for file in sorted(path for path in folder.rglob("*") if path.is_file()):
+    for file in sorted(
+        path for path in [*folder.glob("*"), *folder.glob("[!.]*/*")] if path.is_file()
+    ):
         if file.suffix == ".parquet":
             table = pq.ParquetFile(file).read(use_threads=False)
             tables[file.parent.name] += table.to_pylist()

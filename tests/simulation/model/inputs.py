@@ -140,7 +140,7 @@ def _replace(model, files, step):
         (number, path)
         for number, path in current
         if model.sources[number].reference == step.reference
-        and any(is_below(path, place) for place in places)
+        and (any(is_below(path, place) for place in places) or _has_moved(model, number, step))
     ]
     if step.source and not any(is_below(path, step.source) for _, path in old):
         raise RefusedError("none can be replaced")
@@ -172,6 +172,12 @@ def _replace(model, files, step):
     cycle = min(first, last)
     model.holders += [Holder(cycle, n, path, False) for n, path in leaving if n in staying]
     model.holders += [Holder(cycle, *holder) for holder in now if holder not in old]
+
+
+def _has_moved(model, number, step):
+    """Return whether `source` names this version by a path that its input has left."""
+    source = model.sources[number]
+    return step.source in source.earlier_paths and model.either(("moved", source.path))
 
 
 def _unchanged(model, files, old):
