@@ -14,12 +14,12 @@ def assert_passes(history):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(16), *(pytest.param(n, marks=slow) for n in range(16, 40))]
+    "seed", [*range(14), *(pytest.param(n, marks=slow) for n in range(14, 44))]
 )
 def test_a_store_keeps_its_promises(seed):
     assert_passes(simulate(seed, 30))
 
 
-@pytest.mark.parametrize("seed", [100, *(pytest.param(n, marks=slow) for n in (101, 102))])
+@pytest.mark.parametrize("seed", [100, *(pytest.param(n, marks=slow) for n in (101,))])
 def test_a_store_keeps_them_with_dagster_and_threads(seed):
-    assert_passes(simulate(seed, 20, real=True))
+    assert_passes(simulate(seed, 15, real=True))

@@ -142,7 +142,9 @@ def _replace(model, files, step):
         if model.sources[number].reference == step.reference
         and (any(is_below(path, place) for place in places) or _has_moved(model, number, step))
     ]
-    if step.source and not any(is_below(path, step.source) for _, path in old):
+    if step.source and not any(
+        is_below(path, step.source) or _has_moved(model, n, step) for n, path in old
+    ):
         raise RefusedError("none can be replaced")
     unchanged = {} if step.force else _unchanged(model, files, old)
     now = [(number, path) for path, number in unchanged.items()]
