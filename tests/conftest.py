@@ -7,7 +7,7 @@ gc.set_threshold(50_000, 20, 20)
 
 LONG_FILES = {
     "test_backfills.py",
-    "test_histories.py",
+    "test_sample.py",
     "test_example.py",
     "test_served.py",
     "test_crashes.py",

@@ -20,6 +20,7 @@ from fold_assets.automation.settings import InboxSettings
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.terminal import printable
+from fold_assets.curation.takedowns import purge
 from fold_assets.cycle.intake import forerunners, replacing
 from fold_assets.cycle.intake.datasets import refuse_lost_rows
 from fold_assets.cycle.intake.intake import Intake, IntakeOptions
@@ -28,7 +29,7 @@ from fold_assets.errors import SourceChangedError, StoreError
 from fold_assets.readers import Discovery, Input, InputError, discover
 from fold_assets.readers.formats.identify import format_by_name
 from fold_assets.readers.inputs import storable_name
-from fold_assets.store import cycles, scratch
+from fold_assets.store import cycles, purged, scratch
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.store import Store
 
@@ -55,6 +56,7 @@ class InboxProcessor:
         self._workers = workers
         self._store, self._settings, self._run_cycle, self._log = store, settings, run_cycle, log
         self._inbox = store.inbox_dir
+        self._repeated: set[int] = set()
         self.counts = Counter({"cycles": 0, "files": 0, "repeats": 0, "set_aside": 0})
 
     def run(self) -> None:
@@ -129,6 +131,10 @@ class InboxProcessor:
         claim.close({name: Note(sizes[name], words) for name, words in taken.items()})
         for name, words in taken.items():
             self._say(logging.INFO, name, words)
+        # A file that the store knows is not read, but may bring back text that was purged.
+        if len(gone := purged.of_sources(self._store, self._repeated)):
+            purge.clear_inbox(self._store, gone)
+        self._repeated.clear()
 
     def _register(self, claim: Claim, refuse: Callable[[Path, str], None]) -> dict[Path, str]:
         """Read the claim's files, starting again without any that fails."""
@@ -160,6 +166,7 @@ class InboxProcessor:
                 repeats = sum(file.location != known.location for file, known in intake.repeats)
                 self.counts["files"] += len(intake.sources) + len(intake.repeats) - repeats
                 self.counts["repeats"] += repeats
+                self._repeated |= {known.source for _, known in intake.repeats}
                 return outcomes(intake, found, names)
         return {}
 

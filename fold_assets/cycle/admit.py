@@ -65,7 +65,7 @@ def admit(
     if len(namesakes := takedowns.reused_ids(store, cycle.number, cycle.number)):
         log.warning(
             "Cycle %d: documents with an id that was withdrawn (%d, the first being %r) have other "
-            "text in another input. So they are other records, and were judged like any",
+            "content in another input. So they are other records, and were judged like any",
             cycle.number,
             len(namesakes),
             standing.described(store, namesakes[:1])[0]["id"],

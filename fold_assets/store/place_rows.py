@@ -31,7 +31,7 @@ _RELATED = """
     versions AS (SELECT source FROM source_places SEMI JOIN inputs USING (path, part)
                  WHERE kind = 'input')
     SELECT source, kind, path, part FROM source_places SEMI JOIN versions USING (source)
-    WHERE kind <> 'copy' OR (path, part) IN (SELECT (path, part) FROM wanted) ORDER BY turn"""
+    WHERE kind <> 'copy' ORDER BY turn"""
 
 
 @dataclass
@@ -99,11 +99,8 @@ class _Inputs:
             return write("copy", [*seen.own, *seen.filed])
         named, content = [*seen.former, *seen.own], [seen.content] if seen.content else []
         earlier = self._having("own", named) + [seen.source] * (seen.source in self._input)
-        # Equal bytes say which input a new path belongs to, but never join two known inputs.
-        alike = (
-            earlier
-            or (self._having("copy", named) + self._having("content", [*named, *content]))[:1]
-        )
+        # A frame that is replaced is named by its content. Equal bytes alone join no inputs.
+        alike = earlier or self._having("content", named)[:1]
         first, *others = (
             dict.fromkeys(map(self._input.__getitem__, alike)) or [*named, *content][:1]
         )

@@ -1,7 +1,7 @@
 """What the store keeps of a purged document: a salted digest, and perhaps its shingles."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +22,11 @@ Shingles = dict[int, NDArray[np.uint64]]
 
 def among(store: Store, docs: Docs) -> Docs:
     return standing.select(store, docs, f"FROM purged WHERE doc IN {GIVEN}")
+
+
+def of_sources(store: Store, sources: Collection[int]) -> Docs:
+    query = "FROM purged JOIN documents USING (doc) WHERE list_contains(?, source)"
+    return standing.select(store, NO_DOCS, query, list(sources)) if sources else NO_DOCS
 
 
 def keep_shingles(connection: Connection, entry: int, docs: Docs, signatures: Signatures) -> None:

@@ -17,17 +17,22 @@ from fold_assets.store.store import Store
 from fold_native.sets import union, without
 
 RECORDS = """
-    SELECT doc, source, input, id, bytes, reference,
-           (id_field IS NOT NULL OR whole_file) AND NOT regexp_matches(id, '@[0-9a-f]{8}:[0-9]+$')
-           AS has_id
+    SELECT doc, source, input, id, bytes, reference, whole_file,
+           NOT (regexp_matches(id, '@[0-9a-f]{8}:[0-9]+$')
+                OR id_field IS NULL AND ends_with(id, ':' || row)) AS has_id
     FROM documents d JOIN sources USING (source) JOIN registered_cycles c ON c.cycle = d.cycle
     JOIN (SELECT source, place AS input FROM places WHERE turn = 0) USING (source)"""
-"""A query for each document's input and id. The gaps of an id field get made-up ids too."""
+"""A query for each document's input and id. A made-up id ends with a row's number."""
 
 _INPUTS = """(SELECT source, md5_number(to_json(list(place ORDER BY place))) AS input,
-                     list(place) AS places FROM places GROUP BY source)"""
+                     list(place) AS places FROM (
+                  SELECT source, place FROM places
+                  UNION SELECT source, path || part FROM source_places WHERE kind = 'copy')
+              GROUP BY source)"""
+"""A file that was left out as a copy has held the same records, so its later versions count too."""
 _OWN_INPUT = """(FROM takedowns JOIN (
-                     SELECT DISTINCT source, input FROM takedown_places JOIN places USING (place)
+                     SELECT DISTINCT source, input, whole_file AS is_one_document
+                     FROM takedown_places JOIN places USING (place) JOIN sources USING (source)
                      WHERE source IN (SELECT source FROM arrivals)) USING (input))"""
 # The ways in which a record returns: the rules, those of them that count, and what must be equal.
 _WAYS = (
@@ -35,6 +40,8 @@ _WAYS = (
     ("takedowns", "any_id AND r.bytes > 0", "{text}"),
     (_OWN_INPUT, "NOT has_id AND r.bytes > 0", "source, {text}"),
     (_OWN_INPUT, "has_id", "source, id"),
+    # The id of a file that is one document depends on the folder that was given.
+    (_OWN_INPUT, "whole_file AND is_one_document", "source"),
 )
 
 
@@ -104,7 +111,8 @@ def in_other_versions(store: Store, docs: Docs, among: str) -> Docs:
     given = f"FROM ({RECORDS}) WHERE doc IN {GIVEN}"
     query = f"""FROM ({RECORDS}) other WHERE doc IN (SELECT doc FROM ({among})) AND EXISTS (
                     FROM ({given}) own WHERE own.has_id AND own.source <> other.source
-                    AND own.input = other.input AND own.id = other.id)"""
+                    AND own.input = other.input
+                    AND if(own.whole_file, '', own.id) = if(other.whole_file, '', other.id))"""
     found = [standing.select(store, docs, query)]
     query = f"""SELECT source, list(doc ORDER BY doc) FROM ({given} AND NOT has_id) WHERE input IN (
                     SELECT place FROM places WHERE turn = 0 GROUP BY place HAVING count(*) > 1)
@@ -155,7 +163,7 @@ class Rules:
         size = "coalesce(known.bytes, own.bytes)" if "bytes" in self.known.schema.names else "bytes"
         return f"""
             SELECT w.* FROM (
-                SELECT i.input, id, has_id, digest, {size} AS bytes, reference,
+                SELECT i.input, id, has_id, whole_file, digest, {size} AS bytes, reference,
                        {self.purge} AS purge, {self.any_id} AS any_id
                 FROM known JOIN ({RECORDS}) own USING (doc) JOIN {_INPUTS} i USING (source)
             ) w ANTI JOIN takedowns t

@@ -1,13 +1,10 @@
-"""Stores that keep another twin than the first. test_histories.py has the random histories."""
+"""Stores that keep another twin than the first. tests/simulation has the random histories."""
 
 import json
-import random
 
-import pytest
 import released
 from curated import add, assert_sound, passage, standing, write_scored
-from curation_model import Corpus as Model
-from families import families, template_pages
+from families import template_pages
 from stores import ingest_files, ingest_texts, withdraw, write_jsonl
 
 from fold_assets import Corpus
@@ -25,23 +22,6 @@ def scored(store, scores, **options):
 def rows(store, query):
     with store.connect() as connection:
         return connection.execute(query).fetchall()
-
-
-@pytest.mark.parametrize(("keep", "shards"), [("newest", 0), ("min:score", 3)])
-def test_large_cycles_of_chained_edits_agree_with_the_model(store, tmp_path, keep, shards):
-    rng, texts, model = random.Random(1), families(7, 750, longest=60), Model(keep=keep)
-    rng.shuffle(texts)
-    for number in range(3):
-        part, ids = texts[number::3], [f"{number}-{row}" for row in range(250)]
-        scores = [rng.choice([None, *range(30)]) for _ in part]
-        path = write_scored(tmp_path / f"{number}.jsonl", ids, part, scores)
-        (entry,) = ingest_files(store, path, keep=keep, shards=shards)
-        model.ingest(ids, part, False, scores)
-        query = "SELECT decision, twin, similarity FROM decisions_at(2147483647) ORDER BY doc"
-        model.agree_with(rows(store, query))
-    assert entry.details["displaced"] > 10
-    model.check_promises()
-    assert_sound(store)
 
 
 def test_a_document_must_outrank_all_its_twins_that_are_still_there_at_its_turn(store):

@@ -1,11 +1,13 @@
 """A takedown is a rule: it knows its record when that returns, and strikes no other."""
 
 import json
+import os
 import shutil
 
 import pyarrow as pa
 import pytest
-from stores import make_texts, register, write_jsonl
+from readers.folders import tar
+from stores import make_texts, register, run_job, write_jsonl
 
 from fold_assets import Corpus, FoldError
 from fold_assets.curation.takedowns import purge
@@ -126,6 +128,66 @@ def test_a_file_that_left_a_delivery_returns_without_the_record(corpus, store, t
     write_jsonl(one, [EDITED, B], "12")
     assert corpus.ingest(one.parent, replace=True).taken_down == 1
     assert (texts(corpus), stored(store)[3]) == ([C, B], None)
+
+
+def test_a_text_file_is_known_by_its_path_from_any_folder(corpus, store, tmp_path):
+    (folder := tmp_path / "texts/sub").mkdir(parents=True)
+    lines(folder / "1.txt", A), lines(folder / "2.txt", B)
+    corpus.ingest(folder.parent)
+    corpus.withdraw("sub/1.txt", purge=True)
+    corpus.ingest(lines(folder / "1.txt", EDITED), lines(folder / "2.txt", C), replace=True)
+    assert (texts(corpus), stored(store)) == ([C], [None, B, None, C])
+    assert (corpus.withdraw("sub/2.txt").withdrawn, texts(corpus)) == (1, [])
+
+
+def test_a_text_file_in_an_archive_is_known_by_its_name(corpus, tmp_path):
+    (path := tmp_path / "a.tar").write_bytes(tar({"a.txt": A.encode(), "b.txt": B.encode()}))
+    corpus.ingest(path)
+    corpus.withdraw("a.txt")
+    path.write_bytes(tar({"a.txt": EDITED.encode(), "b.txt": B.encode()}))
+    corpus.ingest(path, replace=True)
+    assert texts(corpus) == [B]
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_files_that_were_equal_once_count_their_own_ids_since(corpus, day, force):
+    corpus.ingest(day(1, [A], "0"), shutil.copy(day(1, [A], "0"), day(2, [], [])), force=force)
+    corpus.ingest(first := day(1, [B], "1"), day(2, [C], "1"), replace=True)
+    with pytest.raises(FoldError, match="--all-matches"):
+        corpus.withdraw("1")
+    corpus.withdraw("1", source=first, purge=True)
+    corpus.ingest(day(2, [C, D], "12"), replace=True)
+    assert texts(corpus) == [C, D]
+
+
+def test_a_copy_that_was_left_out_is_held_to_the_takedowns_of_its_records(corpus, day):
+    corpus.ingest(path := day(1, [A, B], "ab"), shutil.copy(path, day(2, [], [])))
+    corpus.withdraw("a")
+    corpus.ingest(day(2, [C, D], "ad"), replace=True)
+    assert texts(corpus) == [B, D]
+
+
+def test_a_correction_of_a_file_that_moved_and_was_seen_there_needs_its_source(corpus, day):
+    corpus.ingest(old := day(1, [A, B], "ab"))
+    corpus.ingest(old.rename(day(2, [], [])))
+    with pytest.raises(FoldError, match=f"--replace --source {old}"):
+        corpus.ingest(day(2, [EDITED, B], "ab"), replace=True)
+    corpus.ingest(day(2, [EDITED, B], "ab"), replace=True, source=old)
+    assert texts(corpus) == [EDITED, B]
+
+
+def test_the_inbox_keeps_no_file_that_brings_purged_text_back(corpus, store):
+    def drop(name, *rows):
+        os.utime(write_jsonl(store.inbox_dir / name, *rows), (0, 0))
+        run_job(store, "ingest_inbox")
+        return [path.name for path in store.inbox_dir.rglob("*.jsonl")]
+
+    (store.root / "inbox.toml").write_text("settle_seconds = 0")
+    assert drop("a.jsonl", [A, B], "ab") == ["a.jsonl"]
+    assert len(corpus.withdraw("a", purge=True, dry_run=True).deleted_files) == 1
+    corpus.withdraw("a", purge=True)
+    assert drop("a.jsonl", [A, B], "ab") == drop("b.jsonl", [A, C], "xc") == []
+    assert texts(corpus) == [B, C]
 
 
 def test_a_copy_of_the_file_is_the_same_input(corpus, tmp_path):

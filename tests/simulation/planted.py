@@ -47,7 +47,7 @@ FAULTS = {
         "_screened(keeper, change, NO_DOCS)",
     ),
     "orphans-pass-a-new-bar": lambda: _in_function(
-        settle._judge, "np.union1d(held.entering, stranded)", "stranded"
+        settle._judge, "union(held.entering, stranded)", "stranded"
     ),
     "release-holds-quotations": lambda: _in_release_query(
         "decision = 'admitted'", "decision IN ('admitted', 'contaminated')"

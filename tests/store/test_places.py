@@ -77,7 +77,7 @@ def test_a_copy_stands_for_its_original_until_it_is_replaced(corpus, store, tmp_
     assert sources_at(store, str(copy)) == [1]
     corpus.ingest(write_jsonl(copy, [B]), replace=True)
     assert [sources_at(store, str(path)) for path in (a, copy)] == [[1], [2]]
-    assert inputs(store) == worked_out_again(store) == [[1, 2]]
+    assert inputs(store) == worked_out_again(store) == [[1], [2]]
 
 
 def test_a_table_is_one_input_and_an_archive_one_for_each_choice(store, tmp_path):

@@ -103,6 +103,8 @@ def _preview(report: dict[str, Any]) -> Iterator[str]:
         yield "  {input}: {withdrawn:,} would go, {readmitted:,} would come back".format(**row)
     if report.get("purged"):
         yield f"Would purge {counted(report['purged'], 'document')} from the store"
+    if report.get("deleted_files"):
+        yield f"Would delete from the inbox: {some(report['deleted_files'])}"
     if report.get("releases"):
         yield past_releases(report["releases"])
 

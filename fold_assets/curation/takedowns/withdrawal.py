@@ -92,7 +92,9 @@ def withdraw(
         entry, outcome = settle(keeper, change)
 
     erased = len(docs) - len(purged.among(store, docs)) if asked.purge else 0
-    deleted = _purge(keeper, known) if asked.purge and len(docs) and not asked.dry_run else []
+    deleted = []
+    if asked.purge and len(docs):
+        deleted = purge.in_inbox(store, docs) if asked.dry_run else _purge(keeper, known)
     twins = _admitted_twins(keeper, named, barring, docs, outcome)
     with store.connect():
         return {
@@ -139,8 +141,8 @@ def finish_purge(keeper: IndexKeeper) -> None:
 def _widened(store: Store, asked: Takedown, named: Docs) -> tuple[Docs, Docs]:
     """Return the records that the command names, and all the documents that it takes."""
     if asked.ids is not None:
-        # A made-up id changes with its file, so it names its text in the file's other versions.
-        query = f"FROM ({takedowns.RECORDS}) WHERE doc IN {GIVEN} AND NOT has_id"
+        # These ids may differ between the versions of an input, which hold the same record.
+        query = f"FROM ({takedowns.RECORDS}) WHERE doc IN {GIVEN} AND (whole_file OR NOT has_id)"
         if len(made_up := standing.select(store, named, query)):
             named = union(named, takedowns.in_other_versions(store, made_up, "FROM judgements"))
     docs = named

@@ -83,13 +83,22 @@ def at_paths(
     leaving = [holder for holder, location in known.items() if is_replaced(holder, location)]
     named = frozenset(moved.keys() & leaving)
     old = [*_with_same_query([h for h in leaving if h not in named], found), *named]
-    taken = set(known.values())
+    taken = set(known.values()) - {known[copy] for copy in _moved_unannounced(store, leaving)}
     taken |= folders & {folder for location in taken for folder in folders_above(location)}
     unknown = [
         f for f in found.inputs if taken.isdisjoint([f.location, *folders_above(f.location)])
     ]
     old.sort(key=lambda holder: (holder.source.source, holder.turn))
     return Forerunners({holder: known[holder] for holder in old}, named, unknown)
+
+
+def _moved_unannounced(store: Store, leaving: list[Holder]) -> list[Holder]:
+    """Return the copies whose original is gone from its path, and would keep the old text in."""
+    copies = [holder for holder in leaving if holder.turn]
+    held = holders.current(store, OF_SOURCES, [c.source.source for c in copies]) if copies else []
+    paths = {holder.source: Path(holder.location) for holder in set(held) - set(leaving)}
+    gone = {source for source, path in paths.items() if path.is_absolute() and not path.exists()}
+    return [copy for copy in copies if copy.source in gone]
 
 
 def _moved(
@@ -112,6 +121,8 @@ def _moved(
         # It is a name, as that of a frame, or the input has moved on from there.
         held = holders.current(store, OF_SOURCES, numbers)
         firsts = {holder.source: holder for holder in reversed(held)}
+        if len(firsts) > 1 and any(STREAM.fullmatch(source.location) for source in firsts):
+            raise FoldError(f"{len(firsts)} inputs came as {given}, so it names none to replace")
         moved = dict.fromkeys(holders.of_kind(store, list(firsts.values()), options.reference), new)
     if not moved:
         kind = "reference" if options.reference else "ordinary input"

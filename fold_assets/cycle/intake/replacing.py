@@ -108,7 +108,9 @@ def deliver(
     if delivery is None and (change.joining or change.leaving):
         with store.transaction():
             record_unread(cycles.count(store))
-    for copy in holders.current(store, OF_SOURCES, change.copied) if change.copied else ():
+    edited = {h.source.source for h in change.leaving if earlier.old[h] in read}
+    held = sorted({*change.copied, *edited})
+    for copy in holders.current(store, OF_SOURCES, held) if held else ():
         log.warning("The old content stays, as that of its copy %s", copy.location)
     return delivery
 
