@@ -39,7 +39,9 @@ def _changed(source, old, new):
 
 FAULTS = {
     "orphans-never-meet": lambda: _in_function(
-        settle._judge, "winners.judge(signed, docs, alone, matches)", "pass"
+        settle._judge_orphans,
+        "winners.judge(judged.signatures, judged.docs, alone, matches)",
+        "pass",
     ),
     "freed-are-not-screened": lambda: _in_function(
         holding.apply_holds,
@@ -47,7 +49,7 @@ FAULTS = {
         "_screened(keeper, change, NO_DOCS)",
     ),
     "orphans-pass-a-new-bar": lambda: _in_function(
-        settle._judge, "union(held.entering, stranded)", "stranded"
+        settle._judge_orphans, "winners.add(*barring)", "pass"
     ),
     "release-holds-quotations": lambda: _in_release_query(
         "decision = 'admitted'", "decision IN ('admitted', 'contaminated')"

@@ -57,51 +57,65 @@ def _judge(
     keeper: IndexKeeper, change: Change, held: Held, stranded: Docs, index: SearchIndex
 ) -> Decided:
     """Decide everything that is not held, and give the index just what the entry will record."""
-    arrivals = change.arrivals
+    arrivals, verdict = change.arrivals, Verdict(Matches(NO_DOCS, np.empty(0)))
+    admitted: Signed | None = None
     with ExitStack() as stack:
         if len(leaving := union(held.leaving, stranded)):
             index.exclude(leaving)
-        verdict = (
-            arrivals.judge(index, stack) if arrivals else Verdict(Matches(NO_DOCS, np.empty(0)))
-        )
+        if arrivals:
+            verdict = arrivals.judge(index, stack)
         if len(verdict.displaced):
             index.exclude(verdict.displaced)
-
-        waiting, displacers, heirs = _gather_orphans(keeper, change, held, verdict)
-        entering: list[Signed] = []
         if arrivals and not verdict.inserted:
             rows = np.flatnonzero((verdict.final.twin < 0) & ~arrivals.signatures.blank)
             numbers = arrivals.signatures.numbers(arrivals.cycle.first_doc)
-            entering = [Signed(arrivals.signatures, numbers, rows)]
-        revised = [
-            *held.revisions,
-            revisions(stranded, "reference", "exclude"),
-            revisions(verdict.displaced, "duplicate", "exclude", verdict.by),
-        ]
+            admitted = Signed(arrivals.signatures, numbers, rows)
+        entering, revised = [admitted] if admitted else [], list(held.revisions)
+        revised.append(revisions(stranded, "reference", "exclude"))
+        revised.append(revisions(verdict.displaced, "duplicate", "exclude", verdict.by))
 
+        waiting, displacers, heirs = _gather_orphans(keeper, change, held, verdict)
         if len(docs := union(waiting, held.entering, stranded)):
             signed = stack.enter_context(keeper.signed(docs, "Signing the duplicates"))
-            judged, matches = Signed(signed, docs, docs.searchsorted(waiting)), Matches.none(signed)
-            for cycle in entering:
-                known = judged._replace(rows=judged.rows[displacers >= 0])
-                rows = cycle.docs.searchsorted(displacers[displacers >= 0])
-                orphans.try_displacers(keeper, known, cycle._replace(rows=rows), matches)
-            if len(alone := orphans.search_index(keeper, index, judged, matches)):
-                # They must also meet each other, and all that enters the index with them.
-                if (winners := verdict.winners) is None:
-                    winners = stack.enter_context(temporary_index(keeper, orphans.budget(keeper)))
-                    for cycle in entering:
-                        winners.add(*cycle)
-                winners.add(signed, docs, docs.searchsorted(union(held.entering, stranded)))
-                winners.judge(signed, docs, alone, matches)
+            judged, barring = (
+                Signed(signed, docs, docs.searchsorted(some))
+                for some in (waiting, union(held.entering, stranded))
+            )
+            matches = _judge_orphans(keeper, index, judged, displacers, barring, admitted, verdict)
             revised += orphans.outcomes(judged, matches)
-            rows = union(alone[matches.twin[alone] < 0], docs.searchsorted(held.entering))
-            entering.insert(0, Signed(signed, docs, rows))
+            back = judged.rows[(matches.twin[judged.rows] < 0) & ~signed.blank[judged.rows]]
+            entering.insert(0, Signed(signed, docs, union(back, docs.searchsorted(held.entering))))
         orphans.insert(keeper, index, entering)
 
         outcome = Outcome(pa.concat_tables(revised), held.withdrawn, waiting)
         measured = arrivals.measure(index, verdict) if arrivals else ({}, None)
     return Decided(outcome, held, verdict, heirs, stranded, *measured)
+
+
+def _judge_orphans(
+    keeper: IndexKeeper,
+    index: SearchIndex,
+    judged: Signed,
+    displacers: Docs,
+    barring: Signed,
+    admitted: Signed | None,
+    verdict: Verdict,
+) -> Matches:
+    """Find each orphan's twin: in the index, among all that enters it now, or among the orphans."""
+    matches, beaten = Matches.none(judged.signatures), displacers >= 0
+    if admitted:
+        theirs = admitted._replace(rows=admitted.docs.searchsorted(displacers[beaten]))
+        orphans.try_displacers(keeper, judged._replace(rows=judged.rows[beaten]), theirs, matches)
+    if not len(alone := orphans.search_index(keeper, index, judged, matches)):
+        return matches
+    with ExitStack() as stack:
+        if (winners := verdict.winners) is None:
+            winners = stack.enter_context(temporary_index(keeper, orphans.budget(keeper)))
+            if admitted:
+                winners.add(*admitted)
+        winners.add(*barring)
+        winners.judge(judged.signatures, judged.docs, alone, matches)
+    return matches
 
 
 def _gather_orphans(
