@@ -69,6 +69,15 @@ def test_a_move_onto_a_known_path_joins_the_two_inputs(corpus, store, tmp_path):
     assert inputs(store) == [[1], [2]]
 
 
+def test_a_move_that_is_repeated_replaces_no_other_file(corpus, tmp_path):
+    one, two, three = (tmp_path / f"{name}.jsonl" for name in ("one", "two", "three"))
+    corpus.ingest(write_jsonl(two, [A]), write_jsonl(one, [B]))
+    corpus.ingest(write_jsonl(three, [C]), replace=True, source=two)
+    for _ in range(2):
+        corpus.ingest(write_jsonl(two, [D]), replace=True, source=one)
+        assert corpus.admitted().collect()["text"].to_list() == [C, D]
+
+
 def test_a_copy_stands_for_its_original_until_it_is_replaced(corpus, store, tmp_path):
     a = write_jsonl(tmp_path / "a.jsonl", [A])
     copy = shutil.copy(a, tmp_path / "copy.jsonl")

@@ -120,6 +120,9 @@ def _moved(
     if not moved:
         # It is a name, as that of a frame, or the input has moved on from there.
         held = holders.current(store, OF_SOURCES, numbers)
+        # If it has moved to this very place, the command is a repeat and concerns no other file.
+        here = holders.at(store, {new: new}, {new: new}, options.reference)
+        held = [holder for holder in held if holder in here] or held
         firsts = {holder.source: holder for holder in reversed(held)}
         if len(firsts) > 1 and any(STREAM.fullmatch(source.location) for source in firsts):
             raise FoldError(f"{len(firsts)} inputs came as {given}, so it names none to replace")

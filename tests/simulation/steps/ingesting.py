@@ -173,7 +173,10 @@ class WithdrawBenchmark(Step):
         model.clock += 1
         may_finish_correction(model)
         if self.name not in model.benchmarks:
-            raise RefusedError("benchmark")
+            # Withdrawing one again changes nothing. One that the store never had is refused.
+            if model.either():
+                raise RefusedError("has no benchmark")
+            return None
         model.may_stop()
         before, exact = model.shown, model.exact
         model.benchmarks -= {self.name}
