@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ from fold_assets.store.ledger import Entry
 from fold_assets.store.store import Store
 from fold_assets.store.truncation import Cut
 
+REWOUND_TO = "rewound_to"
+"""In the details of the entry that holds the takedowns which a rewind kept."""
 _CURATION = ("withdrawal", "purge", "benchmark", "benchmark_withdrawal")
 
 
@@ -68,13 +71,20 @@ def plan(store: Store, cycle: int | None, *, undo_curation: bool = False) -> Rew
         going = (e for e in entries if (e.cycle or e.details.get(BEGINS, 0)) > cycle)
         entry = next((each.entry - 1 for each in going), len(entries))
         if undo_curation and (not cycle or registered[cycle - 1].committed):
-            own = (e.entry for e in entries[:entry] if e.cycle or FINISHES in e.details)
-            entry = max(own, default=0)
+            entry = _last_entry_of_cycles(entries[:entry])
         cut = Cut(cycle, entry, registered[cycle - 1].stop_doc if cycle else 0)
         truncation.require_possible(store, cut, undo_curation=undo_curation)
     later = [] if undo_curation else entries[entry:]
     kept = [e for e in later if e.kind in _CURATION and not {BEGINS, FINISHES} & e.details.keys()]
     return Rewind(cut, registered[cycle:], entries[entry:], kept)
+
+
+def _last_entry_of_cycles(entries: list[Entry]) -> int:
+    """Return the last cycle's entry, or the one that finishes its correction."""
+    last = max((entry.entry for entry in entries if entry.cycle), default=0)
+    # A rewind into a correction settles the takedowns that it keeps before it finishes that.
+    before = takewhile(lambda entry: REWOUND_TO not in entry.details, entries[last:])
+    return next((entry.entry for entry in before if FINISHES in entry.details), last)
 
 
 def apply(keeper: IndexKeeper, rewind: Rewind) -> None:
@@ -116,4 +126,4 @@ def _later_takedowns(keeper: IndexKeeper, cut: Cut) -> Change:
         return purged.details(store, entry)
 
     staying = {reason: docs[docs < cut.stop_doc] for reason, docs in later.items()}
-    return Change("withdrawal", {"rewound_to": cut.cycle}, holds=staying, record=record)
+    return Change("withdrawal", {REWOUND_TO: cut.cycle}, holds=staying, record=record)

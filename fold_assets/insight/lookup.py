@@ -133,22 +133,25 @@ def _scores(store: Store, text: str, twin_key: int) -> tuple[Signatures, Scores]
 def _from_index(store: Store, asked: Signatures, tries: int = 3) -> tuple[Scores, int]:
     try:
         answers = [_from_folder(store, folder, asked) for folder in layout.index_folders(store)]
-        held = [ledger.with_hash(store, stamp) for stamp in {stamp for _, stamp in answers}]
-        if all(held):
-            scores = {doc: score for found, _ in answers for doc, score in found.items()}
-            return scores, min(entry.entry for entry in held if entry)
-        reason = "it does not follow from the ledger"
+        scores = {doc: score for found, _ in answers for doc, score in found.items()}
+        return scores, min(entry for _, entry in answers)
     except CorruptIndexError as error:
         # A record that a writer is just replacing fails its checksum too.
         if tries > 1:
             return _from_index(store, asked, tries - 1)
-        reason = str(error)
-    log.warning("Comparing with every document, since the index cannot be used: %s", reason)
-    return {}, 0
+        log.warning("Comparing with every document, since the index cannot be used: %s", error)
+        return {}, 0
 
 
-def _from_folder(store: Store, folder: Path, asked: Signatures) -> tuple[Scores, str]:
-    """With the stamp of the index there."""
+def _entry_of(store: Store, stamp: str) -> int:
+    """Return the entry that an index was saved for. After a killed rewind, it may be gone."""
+    if not (entry := ledger.with_hash(store, stamp)):
+        raise CorruptIndexError("it does not follow from the ledger")
+    return entry.entry
+
+
+def _from_folder(store: Store, folder: Path, asked: Signatures) -> tuple[Scores, int]:
+    """Return what the index there finds, and the ledger's entry that it was saved for."""
     if read_manifest(folder)["format"] == 1:
         old = Format1Index(folder)
         nodes, estimates = old.alike(asked, LEAST_SHOWN / (2 - LEAST_SHOWN), MOST_COMPARED)
@@ -156,9 +159,10 @@ def _from_folder(store: Store, folder: Path, asked: Signatures) -> tuple[Scores,
             others = Signatures(asked.settings)
             others.append_shingles(old.shingle_sets(nodes))
             estimates = _exact(asked, others)
-        return dict(_shown(old.docs[nodes], estimates)), old.stamp
+        return dict(_shown(old.docs[nodes], estimates)), _entry_of(store, old.stamp)
     with closing(Index.open(folder, readonly=True, evidence=stored_text(store))) as index:
-        return _searched(index, asked, ledger.search_budget(store)), index.stamp
+        entry = _entry_of(store, index.stamp)
+        return _searched(index, asked, ledger.search_budget(store)), entry
 
 
 def _searched(index: Index, asked: Signatures, ef: int) -> Scores:

@@ -12,6 +12,7 @@ from stores import decisions, make_texts, write_jsonl
 
 from fold_assets import Corpus, FoldError
 from fold_assets.cycle import admit
+from fold_assets.cycle.intake.repeats import Repeats
 from fold_assets.store import segments, standing
 
 A, B, C, D = make_texts(4, twins=0)
@@ -219,6 +220,19 @@ def test_a_crash_midway_is_finished_by_the_next_run_or_undone_by_a_rewind(
     assert texts(corpus) == [edit(B, "copy"), edit(A, "new")]
     assert corpus.verify().ok
     corpus.rewind(1)
+    assert texts(corpus) == [A, B]
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_a_forced_correction_does_not_take_an_interrupted_ingest_for_its_own(
+    corpus, tmp_path, monkeypatch, replace
+):
+    path = write_jsonl(tmp_path / "day.jsonl", [A, B])
+    with monkeypatch.context() as patch:
+        patch.setattr(Repeats, "finish", lambda _: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            corpus.ingest(path, force=True, replace=replace)
+    corpus.ingest(path, force=True, replace=True)
     assert texts(corpus) == [A, B]
 
 

@@ -4,11 +4,11 @@ import json
 
 import pytest
 from curated import add, assert_sound, passage, standing
-from stores import ingest_texts, withdraw
+from stores import ingest_texts, withdraw, write_jsonl
 
 from fold_assets import Corpus
 from fold_assets.curation.benchmarks import registering
-from fold_assets.store import ledger, segments
+from fold_assets.store import ledger, scratch, segments
 
 QUESTION = " ".join(passage("b").split()[:20])
 
@@ -71,6 +71,31 @@ def test_a_takedown_outlives_the_cycle_of_its_document(corpus, store, cycle):
     corpus.rewind(cycle, undo_curation=True)
     add(store, "a0", "b0", "c0")
     assert set(standing(store).values()) == {"admitted"}
+
+
+def test_a_takedown_that_a_rewind_into_a_correction_kept_can_still_be_undone(
+    corpus, store, tmp_path
+):
+    add(store, "a0")
+    corpus.ingest(path := write_jsonl(tmp_path / "day.jsonl", [passage("b")]))
+    corpus.ingest(write_jsonl(path, [passage("c"), passage("d")]), replace=True, cycle_size=1)
+    withdraw(store, ["a0"])
+    corpus.rewind(3)
+    corpus.rewind(3, undo_curation=True)
+    assert corpus.admitted().collect()["text"].to_list() == [passage("a"), passage("c")]
+    assert_sound(store)
+
+
+def test_a_text_is_explained_though_a_rewind_was_killed_before_the_index(
+    corpus, store, monkeypatch
+):
+    add(store, "a0")
+    add(store, "b0")
+    with monkeypatch.context() as patch:
+        patch.setattr(scratch, "sweep", lambda own: ledger.head(own).entry == 2 or 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            corpus.rewind(1)
+    assert [corpus.explain(text=passage(t)).decision for t in "ab"] == ["duplicate", "admitted"]
 
 
 def test_without_a_later_cycle_there_is_nothing_to_do(corpus, store):

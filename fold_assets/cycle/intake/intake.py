@@ -166,9 +166,14 @@ class Intake:
         with store.lock(), ExitStack() as stack:
             advance = stack.enter_context(self._progress("Reading", sum(f.size for f in inputs)))
             downloads, earlier = Downloads(store, inputs), EarlierRows(store, options.read)
-            # To replace, take even known content: it may be that of a version that was replaced.
-            force = options.force or options.replace
-            repeats = Repeats(store, inputs, options.read, force, options.reference)
+            repeats = Repeats(
+                store,
+                inputs,
+                options.read,
+                force=options.force,
+                replace=options.replace,
+                reference=options.reference,
+            )
             lookalikes = together.lookalikes if together else None
             if not (options.replace or options.append):
                 lookalikes = Lookalikes.at_own_paths(store, inputs, options.reference)

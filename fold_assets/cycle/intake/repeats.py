@@ -38,12 +38,22 @@ class Repeats:
     one-document file whose twin came in the same command, since each document gets a decision.
     For those the content cannot tell how far an interrupted command had come, so such a command
     leaves a mark until it ends, and its rerun counts the sources since the mark as its own.
+    A command that will `replace` is registered whole, so it neither leaves a mark nor heeds one.
     """
 
     def __init__(
-        self, store: Store, inputs: Sequence[Input], read: ReadOptions, force: bool, reference: bool
+        self,
+        store: Store,
+        inputs: Sequence[Input],
+        read: ReadOptions,
+        *,
+        force: bool,
+        replace: bool,
+        reference: bool,
     ) -> None:
-        self._store, self._read, self._force = store, read, force
+        # To replace, take even known content: it may be that of a version that was replaced.
+        self._store, self._read, self._force = store, read, force or replace
+        self._resumable = not replace
         self._origins: dict[int, Origin] = dict(sources.origins(store))
         command = canonical([force, [file.location for file in inputs]])
         self._mark = MARK_PREFIX + hashlib.sha256(command.encode()).hexdigest()
@@ -52,7 +62,7 @@ class Repeats:
         self._own: dict[tuple[str, str], list[Known]] = defaultdict(list)
         with store.connect() as connection:
             self.next_source: int = 1 + (scalar(connection, "SELECT max(source) FROM sources") or 0)
-            since = store.meta(self._mark)
+            since = store.meta(self._mark) if self._resumable else None
             self._marked = since is not None
             self._first_own: int = since or self.next_source
             # A set that came in as ordinary input must still be able to become a reference.
@@ -156,7 +166,8 @@ class Repeats:
         for source in registered:
             if origin := self._origins[source.source]:
                 self._store.set_meta(f"{ORIGIN_PREFIX}{source.source}", origin)
-        if not self._marked and (self._force or any(s.whole_file for s in registered)):
+        needed = self._force or any(source.whole_file for source in registered)
+        if needed and self._resumable and not self._marked:
             self._store.set_meta(self._mark, self._first_own)
             self._marked = True
 
