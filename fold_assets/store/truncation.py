@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fold_assets.errors import StoreError
 from fold_assets.store import deliveries, purged
 from fold_assets.store.database import records, scalar
+from fold_assets.store.holds import PURGE
 from fold_assets.store.source_names import ORIGIN_PREFIX
 from fold_assets.store.sources import MARK_PREFIX
 from fold_assets.store.store import Store
@@ -30,7 +31,10 @@ def require_possible(store: Store, cut: Cut, *, undo_curation: bool) -> None:
                 f"cannot rewind to cycle {cut.cycle}: the release {name} rests on what came "
                 "after it"
             )
-        query = "SELECT max(entry) FROM purged WHERE entry > ? AND doc < ?"
+        query = f"""SELECT max(entry) FROM (
+                        SELECT entry, doc FROM purged
+                        UNION ALL SELECT entry, doc FROM holds WHERE reason = '{PURGE}')
+                    WHERE entry > ? AND doc < ?"""
         if undo_curation and (purge := scalar(connection, query, cut.entry, cut.stop_doc)):
             raise StoreError(
                 f"cannot undo the curation after cycle {cut.cycle}: ledger entry {purge} purged "

@@ -96,6 +96,8 @@ def test_the_next_writer_finishes_a_purge_that_was_cut_short(corpus, store, day,
         with pytest.raises(ZeroDivisionError):
             corpus.withdraw("a", purge=True)
     assert (texts(corpus), stored(store)) == ([B], [A, B])
+    with pytest.raises(FoldError, match="purged"):
+        corpus.rewind(1, undo_curation=True)
     corpus.ingest()
     assert stored(store) == [None, B]
 

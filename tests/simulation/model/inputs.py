@@ -74,7 +74,8 @@ def _is_known(model, path):
 def _is_edit(new, old):
     """Return whether two pairs of a line and a row may be one record, with a similar text."""
     (line, row), (old_line, old_row) = new, old
-    is_paired = line == old_line or (row.id is not None and row.id == old_row.id)
+    # Rows without ids are paired by their order, in which some may have been added or deleted.
+    is_paired = line == old_line or None in (row.id, old_row.id) or row.id == old_row.id
     return is_paired and row.code != old_row.code and are_twins(row.code, old_row.code)
 
 
@@ -86,7 +87,7 @@ def _add(model, files, step):
         if known is None:
             cutter.add(source)
         elif known < len(model.sources):
-            cutter.add_rest(known)
+            cutter.add_rest(known, path)
             if model.sources[known].reference == step.reference:
                 copies.append((known, path))
     cutter.end_cycle()
@@ -217,13 +218,14 @@ class _Cutter:
         model = self._model
         model.sources.append(source)
         model.holders.append(Holder(len(model.cycles) + 1, len(model.sources) - 1, source.path))
-        self.add_rest(len(model.sources) - 1)
+        self.add_rest(len(model.sources) - 1, source.path)
 
-    def add_rest(self, number):
+    def add_rest(self, number, path):
+        """Add the rows that the store lacks, as they are read from that path."""
         model, source = self._model, self._model.sources[number]
         for line in range(_stored(model, number) + 1, len(source.rows) + 1):
             row, cycle = source.rows[line - 1], len(model.cycles) + 1
-            id_ = row.id or made_up_id(source.path, source.rows, line)
+            id_ = row.id or made_up_id(path, source.rows, line)
             model.documents.append(Document(row, id_, number, line, cycle, self._step.reference))
             if len(model.documents) - self._start == self._step.cycle_size:
                 self.end_cycle()
