@@ -84,9 +84,7 @@ def _rewrite_segments(keeper: IndexKeeper) -> None:
 
 
 def _has_small_pages(segment: Segment) -> bool:
+    # This comes first, since pyarrow ends the process if a column's description is damaged.
+    segment.require_intact()
     with segment.open() as file:
-        small = bool(file.metadata.row_group(0).column(0).has_offset_index)
-    # The others are checked when they are written again.
-    if small:
-        segment.require_intact()
-    return small
+        return bool(file.metadata.row_group(0).column(0).has_offset_index)

@@ -5,6 +5,7 @@ for JSON its shapes, and any twin keys. Its rows are consecutive documents, so a
 finds a document.
 """
 
+from base64 import b64decode
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -58,6 +59,8 @@ class Segment:
     def open(self) -> Iterator[pq.ParquetFile]:
         options = {"page_checksum_verification": True, "arrow_extensions_enabled": True}
         with self._reading(), pq.ParquetFile(self.path, **options) as file:
+            if not _schemas_agree(file):
+                _require_intact_once(self)
             yield file
 
     def damage(self) -> str | None:
@@ -114,8 +117,7 @@ class Segment:
 
     def key_columns(self) -> tuple[str, ...]:
         """Return the columns of twin keys that the segment has."""
-        with self._reading():
-            return _key_columns(self)
+        return _key_columns(self)
 
     def twin_keys(
         self, docs: NDArray[np.int64], parts: Sequence[str] = KEY_COLUMNS
@@ -142,10 +144,26 @@ class Segment:
                 start = stop
 
 
+def _schemas_agree(file: pq.ParquetFile) -> bool:
+    """Say whether the footer's two schemas, Parquet's and Arrow's, describe the same columns.
+
+    A footer has no checksum, and a column whose name is damaged would merely seem to be absent.
+    """
+    encoded = (file.metadata.metadata or {}).get(b"ARROW:schema")
+    stored = encoded and pa.ipc.read_schema(pa.py_buffer(b64decode(encoded)))
+    return bool(stored and stored.equals(file.schema_arrow))
+
+
+# The schemas of a sound file differ too if Parquet lacks one of its types, such as whole seconds.
+@lru_cache(maxsize=1 << 16)
+def _require_intact_once(segment: Segment) -> None:
+    segment.require_intact()
+
+
 # A search asks this of every segment in which it verifies a twin, and a segment never changes.
 @lru_cache(maxsize=1 << 16)
 def _key_columns(segment: Segment) -> tuple[str, ...]:
-    names = pq.read_schema(segment.path).names
+    names = segment.schema().names
     return tuple(name for name in KEY_COLUMNS if name in names)
 
 

@@ -63,6 +63,16 @@ def test_a_changed_segment_is_not_released_read_or_given_a_new_checksum(store):
     assert "cycle 1, has changed" in Corpus(store.root).verify().problems[0]
 
 
+@pytest.mark.parametrize("name", [b"text", b"source"])
+def test_a_column_whose_name_is_damaged_is_not_taken_for_absent(store, name):
+    segment = segments.of_cycles(store)[0]
+    content = segment.path.read_bytes()
+    footer = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
+    flip(segment.path, content.index(name, footer))
+    with pytest.raises(FoldError, match="cycle 1, has changed; restore"):
+        list(segment.read([name.decode()]))
+
+
 def test_a_segment_that_gives_a_release_only_its_columns_is_checked(store):
     released.cut(store, "v1")
     ingest_texts(store, [D])
