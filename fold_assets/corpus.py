@@ -32,8 +32,9 @@ from fold_assets.options import (
     intake_options,
     is_of_benchmarks,
 )
+from fold_assets.releases.appeared import note_appeared
 from fold_assets.releases.destination import Destination
-from fold_assets.releases.request import Request, note_appeared, plan
+from fold_assets.releases.request import Request, plan
 from fold_assets.releases.summary import summary
 from fold_assets.releases.verification import verify_release
 from fold_assets.store import deliveries

@@ -3,6 +3,7 @@
 from fold_assets.insight import explanations, quotations
 from fold_assets.insight.excerpts import compared, excerpt, texts_of
 from fold_assets.insight.explanations import Record
+from fold_assets.releases.appeared import appeared
 from fold_assets.store import cycles, releases
 from fold_assets.store.store import Store
 from fold_native.errors import FoldError
@@ -34,13 +35,13 @@ def _explained(store: Store, doc: int, limit: int) -> Record:
         step["twin_id"] = known.get(step["twin_doc"], {}).get("id")
     own = known[doc]
     twin = known[history[-1]["twin_doc"]] if own["decision"] == "duplicate" else None
-    texts = texts_of(store, filter(None, [own, twin]))
+    texts, late = texts_of(store, filter(None, [own, twin])), appeared(store)
     return {
         **own,
         "excerpt": excerpt(texts.get(doc)),
         "purged": explanations.is_purged(store, doc),
-        "releases": list(releases.holding(store, [doc])),
-        "twin": twin and {**twin, "releases": list(releases.holding(store, [twin["doc"]]))},
+        "releases": list(releases.holding(store, [doc], late)),
+        "twin": twin and {**twin, "releases": list(releases.holding(store, [twin["doc"]], late))},
         "similarity": twin and history[-1]["similarity"],
         "difference": twin and compared(texts.get(twin["doc"]), texts.get(doc)),
         "quote": quotations.of_document(store, doc),

@@ -3,7 +3,9 @@
 from typing import Any
 
 from fold_assets.insight.explanations import Record
+from fold_assets.releases.appeared import appeared
 from fold_assets.store.database import records, scalar
+from fold_assets.store.releases import COUNTING
 from fold_assets.store.standing import SHOWN
 from fold_assets.store.store import Store
 
@@ -12,9 +14,9 @@ DUPLICATES = f"(SELECT doc, twin, similarity FROM {SHOWN} WHERE decision = 'dupl
 HUNDREDTH = "floor(similarity * 100 + 1e-9)::INTEGER"
 
 
-def _rows(store: Store, query: str) -> list[Record]:
+def _rows(store: Store, query: str, *parameters: object) -> list[Record]:
     with store.connect() as connection:
-        return records(connection, query)
+        return records(connection, query, *parameters)
 
 
 def over_cycles(store: Store, most: int) -> list[Record]:
@@ -118,6 +120,7 @@ def latest_releases(store: Store, most: int) -> list[Record]:
         f"""SELECT name, through, since, format, hash, manifest ->> 'created_at' AS created_at,
                    (manifest -> 'rows' ->> 'data')::BIGINT AS documents,
                    coalesce((manifest ->> '$.options.annotate')::BOOLEAN, false) AS annotated
-            FROM (SELECT * FROM releases WHERE published ORDER BY number DESC LIMIT {most:d})
+            FROM (FROM {COUNTING} ORDER BY number DESC LIMIT {most:d})
             ORDER BY number DESC""",
+        list(appeared(store)),
     )

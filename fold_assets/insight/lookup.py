@@ -22,6 +22,7 @@ from fold_assets.insight.explanations import Record
 from fold_assets.readers import ReadOptions, limits
 from fold_assets.readers.errors import BadRecordError
 from fold_assets.readers.text_checks import checked_text
+from fold_assets.releases.appeared import appeared
 from fold_assets.store import ledger, releases, standing
 from fold_assets.store.store import Store
 from fold_native.errors import CorruptIndexError, FoldError
@@ -69,7 +70,10 @@ def look_up(store: Store, text: str, limit: int, within: Mapping[str, Any] | Non
         matches = [{**known[d], "similarity": scores[d]} for d in alike[:limit] if d in known]
         twin = known.get(stronger[0]) if stronger else None
         nearest = texts_of(store, [twin] if twin else matches[:1])
-        twin = twin and {**twin, "releases": list(releases.holding(store, stronger))}
+        twin = twin and {
+            **twin,
+            "releases": list(releases.holding(store, stronger, appeared(store))),
+        }
     quote = quotations.in_text(store, text)
     decision = "blank" if blank else "duplicate" if twin else "admitted"
     return {

@@ -5,7 +5,8 @@ from typing import Any
 
 from fold_assets.index.shards.layout import shard_count
 from fold_assets.insight.disk import bytes_by_part
-from fold_assets.store import benchmarks, counts, ledger
+from fold_assets.releases.appeared import appeared
+from fold_assets.store import benchmarks, counts, ledger, releases
 from fold_assets.store.database import records
 from fold_assets.store.store import Store
 
@@ -27,7 +28,7 @@ def summary(store: Store) -> dict[str, Any]:
         standing = counts.by_cycle(store, closed.entry if closed else 0)
         settings, shards = store.fixed_settings(), shard_count(store)
         recorded, in_force = store.recorded_settings(), benchmarks.counts(store)
-        releases = records(connection, "SELECT name FROM releases WHERE published ORDER BY number")
+        released = list(releases.recorded(store, appeared(store)))
     committed = [cycle for cycle in cycles if cycle["committed"]]
     documents, rejected, text_bytes = (
         sum(cycle[name] for cycle in committed) for name in ("documents", "rejected", "text_bytes")
@@ -44,7 +45,7 @@ def summary(store: Store) -> dict[str, Any]:
         "settings": recorded if settings else None,
         "shards": shards,
         "ledger_hash": closed and closed.hash,
-        "releases": [release["name"] for release in releases],
+        "releases": released,
         "disk_bytes": bytes_by_part(store),
         "benchmarks": in_force,
         "by_cycle": [{**cycle, "standing": standing.get(cycle["cycle"])} for cycle in cycles],

@@ -17,6 +17,7 @@ from fold_assets.common.progress import Progress
 from fold_assets.common.version import __version__
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.releases import contaminated, contents, release_rows
+from fold_assets.releases.appeared import note_appeared
 from fold_assets.releases.card import card
 from fold_assets.releases.destination import Destination
 from fold_assets.releases.documents import DataColumns
@@ -32,7 +33,7 @@ from fold_assets.releases.manifest import (
     listed,
     seal,
 )
-from fold_assets.releases.request import Plan, Request, note_appeared, plan
+from fold_assets.releases.request import Plan, Request, plan
 from fold_assets.releases.shards import Encode, Shard, cut_shards
 from fold_assets.releases.verification import verify_release
 from fold_assets.releases.withholding import to_withhold

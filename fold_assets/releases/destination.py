@@ -18,17 +18,11 @@ class Destination:
         require_utf8(self.folder.location)
         self.recorded = releases.manifest_of(store, plan.name) if plan.recorded else None
         """The manifest that the name is bound to, if any."""
-        self.draft = Draft(self.folder, plan.name, self.recorded or _cut_short(store, plan.name))
+        self.draft = Draft(self.folder, plan.name)
         _require_own_place(store, self.folder)
         self.holds_it = _holds(self.folder, self.recorded)
         if not self.holds_it:
             self.draft.check()
-
-
-def _cut_short(store: Store, name: str) -> Manifest | None:
-    """Return the manifest of an earlier try, which may have left its card in the folder."""
-    tried = name in releases.recorded(store, published=False)
-    return releases.manifest_of(store, name) if tried else None
 
 
 def _require_own_place(store: Store, folder: Folder) -> None:

@@ -11,7 +11,7 @@ from dataclasses import asdict
 from typing import Self
 
 from fold_assets.releases.folders import Folder, Landmark, LocalFolder
-from fold_assets.releases.manifest import CARD, MANIFEST, TABLES, ListedFile, Manifest, dump
+from fold_assets.releases.manifest import CARD, MANIFEST, TABLES, ListedFile, Manifest, dump, listed
 from fold_assets.releases.shards import Shard
 from fold_native.errors import FoldError
 
@@ -27,12 +27,11 @@ class Draft:
     Either way the manifest comes last. Each shard leaves a receipt, by which a later try keeps it.
     """
 
-    def __init__(self, folder: Folder, name: str, recorded: Manifest | None) -> None:
+    def __init__(self, folder: Folder, name: str) -> None:
         self._folder = folder
         self._hidden = UNFINISHED + hashlib.sha256(name.encode()).hexdigest()[:16]
         self._marker = f"{self._hidden}/begun"
         self._prefix = f"{self._hidden}/" if isinstance(folder, LocalFolder) else ""
-        self._recorded = {(f["path"], f["sha256"]) for f in (recorded or {}).get("files", [])}
         self._leftovers: set[str] = set()
 
     def check(self) -> list[str]:
@@ -50,7 +49,8 @@ class Draft:
         leftovers = set(self.check()) - {self._marker}
         if self._folder.read(self._marker) == recipe.encode():
             self._leftovers = {p for p in leftovers if p.startswith(self._prefix) and p != CARD}
-        for path in leftovers - self._leftovers:
+        # The card goes first, since only its receipt shows that it is ours.
+        for path in sorted(leftovers - self._leftovers, key=lambda path: path != CARD):
             self._folder.remove(path)
         self._folder.write(self._marker, [recipe.encode()])
 
@@ -62,17 +62,13 @@ class Draft:
     def narrowed(self, path: str) -> Self:
         """A copy that knows of one shard only, and so is small enough to send with a task."""
         part = copy(self)
-        part._recorded = set()
         part._leftovers = self._leftovers & {self._prefix + path, self._receipt(path)}
         return part
 
     def finished(self, path: str) -> ListedFile | None:
         """The shard, if an earlier try wrote all of it."""
         if {self._prefix + path, self._receipt(path)} <= self._leftovers:
-            with suppress(ValueError, TypeError):
-                file = ListedFile(**json.loads(self._folder.read(self._receipt(path)) or b""))
-                if (file.path, file.sha256) == (path, self._folder.sha256(self._prefix + path)):
-                    return file
+            return self._receipted(path, self._prefix + path)
         return None
 
     def write(self, shard: Shard, blocks: Iterable[bytes]) -> ListedFile:
@@ -87,11 +83,11 @@ class Draft:
 
         self._folder.write(self._prefix + shard.path, hashed())
         file = ListedFile(shard.path, digest.hexdigest(), sum(sizes), shard.rows, shard.cycles)
-        receipt = json.dumps(asdict(file)).encode()
-        self._folder.write(self._receipt(file.path), [receipt], sync=False)
+        self._folder.write(self._receipt(file.path), [_as_receipt(file)], sync=False)
         return file
 
     def publish(self, card: bytes, manifest: Manifest) -> None:
+        self._folder.write(self._receipt(CARD), [_as_receipt(listed(CARD, card))])
         self._folder.write(self._prefix + CARD, [card])
         self._folder.write(self._prefix + MANIFEST, [dump(manifest)])
         if isinstance(self._folder, LocalFolder):
@@ -104,7 +100,7 @@ class Draft:
         """Give back the space of a release that failed. What stays is cleared by the next try."""
         with suppress(OSError, FoldError):
             for path in list(self._folder.files()):
-                if SHARD.fullmatch(path):
+                if not path.startswith(self._hidden) and self._is_ours(path):
                     self._folder.remove(path)
             self.unmark()
 
@@ -114,9 +110,17 @@ class Draft:
     def _receipt(self, path: str) -> str:
         return f"{self._hidden}/receipts/{path}.json"
 
+    def _receipted(self, path: str, lying_at: str) -> ListedFile | None:
+        """Return what the receipt for `path` says, if that is true of the file."""
+        with suppress(ValueError, TypeError):
+            file = ListedFile(**json.loads(self._folder.read(self._receipt(path)) or b""))
+            if (file.path, file.sha256) == (path, self._folder.sha256(lying_at)):
+                return file
+        return None
+
     def _is_ours(self, path: str) -> bool:
         if path == CARD:
-            return (path, self._folder.sha256(path)) in self._recorded
+            return self._receipted(CARD, CARD) is not None
         return path.startswith(f"{self._hidden}/") or bool(SHARD.fullmatch(path))
 
     def _refusal(self, path: str) -> FoldError:
@@ -125,3 +129,7 @@ class Draft:
             f"{self._folder.location} holds {held} ({path or 'it is a file'}) and is never "
             "overwritten: choose an empty or new folder"
         )
+
+
+def _as_receipt(file: ListedFile) -> bytes:
+    return json.dumps(asdict(file)).encode()

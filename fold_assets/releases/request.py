@@ -1,11 +1,10 @@
 """What a user asks to release, and what that comes to in a given store."""
 
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 
 from fold_assets.releases.folders import open_folder
 from fold_assets.releases.formats import FORMATS
-from fold_assets.releases.manifest import MANIFEST, parse
+from fold_assets.releases.manifest import MANIFEST
 from fold_assets.releases.names import check_name, folder_name
 from fold_assets.store import cycles, deliveries, releases
 from fold_assets.store.releases import Form, Release, Scope
@@ -82,15 +81,6 @@ def plan(store: Store, request: Request) -> Plan:
         )
     previous = next(reversed(known.values()), None)
     return Plan(request.name, scope, location, recorded, previous)
-
-
-def note_appeared(store: Store) -> None:
-    """Count as published each release that was cut short only after its manifest had appeared."""
-    for name, release in releases.recorded(store, published=False).items():
-        with suppress(FoldError, OSError):
-            content = open_folder(release.location).read(MANIFEST)
-            if content and parse(content, release.location)["hash"] == release.hash:
-                releases.mark_published(store, name, release.location)
 
 
 def _committed(store: Store, through: int | None) -> int:

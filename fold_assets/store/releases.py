@@ -1,6 +1,7 @@
 """The record of every release, which binds a name to its content for good."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
 from fold_assets.store.store import Store
 from fold_native.sets import union
 
+COUNTING = "(FROM releases WHERE published OR list_contains(?::VARCHAR[], name))"
+"""A subquery for the published releases, and those that its parameter names."""
 # The revisions of the documents up to cycle $1.
 _REVISED = """
     SELECT entry, kind, cycle, doc, index_change FROM revisions JOIN ledger USING (entry)
@@ -56,11 +59,18 @@ class Release:
     location: str
 
 
-def recorded(store: Store, *, published: bool = True) -> dict[str, Release]:
-    """Return every release by name, oldest first; or else those that were cut short."""
-    query = "SELECT * EXCLUDE (manifest), manifest ->> 'options' AS form FROM releases"
+def cut_short(store: Store) -> list[str]:
+    """Return the names that a release had claimed when it was interrupted."""
     with store.connect() as connection:
-        rows = records(connection, f"{query} WHERE published = ? ORDER BY number", published)
+        rows = records(connection, "SELECT name FROM releases WHERE NOT published")
+    return [row["name"] for row in rows]
+
+
+def recorded(store: Store, also: Collection[str] = ()) -> dict[str, Release]:
+    """Return every release by name, oldest first. `also` adds some that were cut short."""
+    query = f"SELECT * EXCLUDE (manifest), manifest ->> 'options' AS form FROM {COUNTING}"
+    with store.connect() as connection:
+        rows = records(connection, f"{query} ORDER BY number", list(also))
     found: dict[str, Release] = {}
     for row in rows:
         form = Form(**json.loads(row["form"] or "{}"))
@@ -157,14 +167,14 @@ def withhold(store: Store, name: str, docs: Docs) -> None:
         )
 
 
-def holding(store: Store, docs: ArrayLike) -> dict[str, int]:
+def holding(store: Store, docs: ArrayLike, also: Collection[str] = ()) -> dict[str, int]:
     """Return the releases whose data holds any of `docs`, oldest first, and how many each holds."""
     if not len(wanted := union(np.asarray(docs, np.int64))):
         return {}
     where = f"doc BETWEEN {wanted[0]:d} AND {wanted[-1]:d} AND doc IN {GIVEN}"
     counts = {}
     with store.connect():
-        for name, release in recorded(store).items():
+        for name, release in recorded(store, also).items():
             query = f"SELECT count(*) FROM {added_rows(release.scope, where)}"
             counts[name] = standing.query_for_docs(store, wanted, query)[0][0].as_py()
     return {name: count for name, count in counts.items() if count}

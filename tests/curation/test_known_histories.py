@@ -10,6 +10,7 @@ from curated import add, passage, standing
 from stores import write_jsonl
 
 from fold_assets import Corpus, FoldError
+from fold_assets.releases.folders import LocalFolder
 
 
 @pytest.fixture
@@ -91,6 +92,33 @@ def test_a_release_that_never_appeared_is_no_release(store, corpus):
     with pytest.raises(FoldError, match="v1"):
         corpus.release("v2", since="v1")
     assert released(corpus) == ["b0", "c0"]
+
+
+def test_readers_know_a_release_that_appeared_just_before_an_interruption(store, corpus, tmp_path):
+    add(store, "a0")
+    noting = mock.patch("fold_assets.store.releases.mark_published", side_effect=KeyboardInterrupt)
+    with noting, pytest.raises(KeyboardInterrupt):
+        corpus.release("v1")
+    assert corpus.status().releases == ["v1"]
+    assert corpus.explain("a0").documents[0]["releases"] == ["v1"]
+    assert [each["name"] for each in corpus.report(tmp_path / "report.html").releases] == ["v1"]
+
+
+def test_the_card_of_an_unfinished_release_is_known_after_a_rewind(store, corpus, tmp_path):
+    add(store, "a0")
+    add(store, "b0")
+    move = LocalFolder.move
+
+    def all_but_the_manifest(folder, path, to):
+        if to == "manifest.json":
+            raise KeyboardInterrupt
+        move(folder, path, to)
+
+    moving = mock.patch.object(LocalFolder, "move", all_but_the_manifest)
+    with moving, pytest.raises(KeyboardInterrupt):
+        corpus.release("v1", out=tmp_path / "out")
+    corpus.rewind(1)
+    assert corpus.release("v1", out=tmp_path / "out").documents == 1
 
 
 def test_a_takedown_follows_its_own_file_among_files_of_one_name(corpus, tmp_path):
