@@ -33,7 +33,8 @@ def require_possible(store: Store, cut: Cut, *, undo_curation: bool) -> None:
             )
         query = f"""SELECT max(entry) FROM (
                         SELECT entry, doc FROM purged
-                        UNION ALL SELECT entry, doc FROM holds WHERE reason = '{PURGE}')
+                        UNION ALL SELECT entry, doc FROM holds ANTI JOIN purged USING (doc)
+                        WHERE reason = '{PURGE}')
                     WHERE entry > ? AND doc < ?"""
         if undo_curation and (purge := scalar(connection, query, cut.entry, cut.stop_doc)):
             raise StoreError(

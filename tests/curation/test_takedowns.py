@@ -102,6 +102,49 @@ def test_the_next_writer_finishes_a_purge_that_was_cut_short(corpus, store, day,
     assert stored(store) == [None, B]
 
 
+def test_a_purge_that_damage_holds_up_is_not_forgotten_for_a_later_one(corpus, store, day, caplog):
+    corpus.ingest(day(1, [A, B], "ab"), day(2, [C], "c"))
+    path = segments.of_cycles(store)[0].path
+    good = path.read_bytes()
+    path.write_bytes(good.replace(b"parquet-cpp", b"parquet-cpq"))
+    with pytest.raises(FoldError, match="has changed"):
+        corpus.withdraw("a", purge=True)
+    corpus.withdraw("c", purge=True)
+    assert "A purge is unfinished" in caplog.text
+    path.write_bytes(good)
+    corpus.ingest()
+    assert stored(store) == [None, B, None]
+
+
+def test_the_rest_of_a_rewound_file_brings_no_key_of_a_purged_row_back(corpus, store, tmp_path):
+    rows = [{"id": "a", "text": A, "of": {"secret": 1}}, {"id": "b", "text": B, "of": {"open": 2}}]
+    file = lines(tmp_path / "rows.jsonl", *map(json.dumps, rows))
+    corpus.ingest(file, cycle_size=1)
+    corpus.rewind(1)
+    corpus.withdraw("a", purge=True)
+    corpus.ingest(file)
+    assert "secret" not in str([segment.schema() for segment in segments.of_cycles(store)])
+    assert corpus.admitted().collect()["of"].to_list() == [{"open": 2}]
+
+
+def test_purging_what_was_never_stored_can_be_undone(corpus, day):
+    corpus.ingest(day(1, [A], "a"))
+    corpus.withdraw("a", purge=True)
+    corpus.ingest(day(2, [A, B], "cb"))
+    corpus.withdraw("c", purge=True, with_duplicates=True)
+    corpus.withdraw("b")
+    corpus.rewind(2, undo_curation=True)
+    assert texts(corpus) == [B]
+
+
+def test_the_rewound_rows_of_a_version_that_was_replaced_stay_out(corpus, day):
+    corpus.ingest(old := day(1, [A, B], "ab"), cycle_size=1)
+    corpus.rewind(1)
+    corpus.ingest(day(2, [C], "c"), replace=True, source=old)
+    corpus.ingest(old)
+    assert texts(corpus) == [C]
+
+
 def test_the_digest_of_a_text_is_another_in_each_store(tmp_path, day):
     def digest(name):
         corpus = Corpus(tmp_path / name)

@@ -24,8 +24,9 @@ from fold_assets.store import (
     takedowns,
 )
 from fold_assets.store.database import insert
-from fold_assets.store.erasing import erased_everywhere
+from fold_assets.store.erasing import erased_everywhere, erased_from_the_rest
 from fold_assets.store.limits import limited
+from fold_assets.store.segments import Segment
 from fold_assets.store.standing import GIVEN, Docs
 from fold_assets.store.store import Store
 from fold_native.disk import sync
@@ -88,11 +89,24 @@ def erase_pending(store: Store, docs: Docs) -> None:
     if not len(docs) or not len(docs := without(docs, purged.among(store, docs))):
         return
     cycle, known = segments.holding(store, docs)[0].cycle, takedowns.digests(store, docs)
-    old, new = map(list, zip(*erased_everywhere(store, docs), strict=True))
+    _swap_pending(store, cycle, list(erased_everywhere(store, docs)), known)
+
+
+def erase_purged_keys(store: Store, cycle: int) -> None:
+    """Take out of a pending cycle's schema what only purged rows of its files had."""
+    if copies := list(erased_from_the_rest(store, cycle)):
+        _swap_pending(store, cycle, copies, None)
+
+
+def _swap_pending(
+    store: Store, cycle: int, copies: list[tuple[Segment, Segment]], known: pa.Table | None
+) -> None:
+    old, new = map(list, zip(*copies, strict=True))
     shutil.rmtree(scratch.signatures_dir(store, cycle), ignore_errors=True)
     with store.transaction() as connection:
         segment_writer.swap(store, old, new)
-        insert(connection, "purged", known)
+        if known is not None:
+            insert(connection, "purged", known)
     # A sweep would also take the segments of an intake that is under way. Those of earlier cycles
     # wait for one, since they hold none of the text and another thread may be reading them.
     for segment in old:

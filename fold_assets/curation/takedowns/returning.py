@@ -40,6 +40,7 @@ def screen(store: Store, cycle: Cycle) -> Docs:
         docs, to_erase = known(store, np.arange(span.start, span.stop), reference=cycle.reference)
         purge.erase_pending(store, to_erase)
         found.append(docs)
+    purge.erase_purged_keys(store, cycle.number)
     # A document without its text stays out even if a rewind has undone the rule.
     query = f"FROM purged WHERE doc >= {cycle.first_doc:d} AND doc < {cycle.stop_doc:d}"
     return union(*found, standing.select(store, NO_DOCS, query))

@@ -74,6 +74,9 @@ def withdraw(
     readings = pa.concat_tables([known, *other_readings(docs)], promote_options="default")
     rules = takedowns.Rules(readings, purge=asked.purge, any_id=asked.of_text)
 
+    # An earlier purge is still due here only if damage kept this writer from finishing it.
+    is_alone = not store.meta(PURGE_DUE)
+
     def record(connection: Connection, entry: int) -> None:
         rules.add(connection, entry)
         if asked.purge:
@@ -94,7 +97,7 @@ def withdraw(
     erased = len(docs) - len(purged.among(store, docs)) if asked.purge else 0
     deleted = []
     if asked.purge and len(docs):
-        deleted = purge.in_inbox(store, docs) if asked.dry_run else _purge(keeper, known)
+        deleted = purge.in_inbox(store, docs) if asked.dry_run else _purge(keeper, known, is_alone)
     twins = _admitted_twins(keeper, named, barring, docs, outcome)
     with store.connect():
         return {
@@ -118,14 +121,15 @@ def withdraw(
         }
 
 
-def _purge(keeper: IndexKeeper, known: pa.Table) -> list[Path]:
+def _purge(keeper: IndexKeeper, known: pa.Table, is_all_that_is_due: bool) -> list[Path]:
     """Erase the text wherever the store has it. Returns the files that the inbox has lost."""
     store = keeper.store
     returning.erase_purged(store, cycles.pending(store))
     purge.purge(keeper, known)
     deleted = purge.clear_inbox(store, known["doc"].to_numpy())
-    with store.transaction():
-        store.set_meta(PURGE_DUE, None)
+    if is_all_that_is_due:
+        with store.transaction():
+            store.set_meta(PURGE_DUE, None)
     return deleted
 
 
@@ -133,7 +137,8 @@ def finish_purge(keeper: IndexKeeper) -> None:
     """Finish a purge that was cut short. If damage prevents that, other work can still go on."""
     if keeper.store.meta(PURGE_DUE):
         try:
-            _purge(keeper, takedowns.digests(keeper.store, holds.since(keeper.store, 0, PURGE)))
+            known = takedowns.digests(keeper.store, holds.since(keeper.store, 0, PURGE))
+            _purge(keeper, known, is_all_that_is_due=True)
         except StoreError as error:
             log.warning("A purge is unfinished, so its text is still stored: %s", error)
 

@@ -107,7 +107,9 @@ class Repeats:
         matches = own or self._alike(file, self._by_hash.get(sha256, []))
         current = [known for known in matches if known.source.source not in self._gone]
         if not current:
-            return next((known for known in matches if self._stays_out(file, known.source)), None)
+            # All of it stays out, also the rows that a rewind took before it was replaced.
+            old = (known.source for known in matches if self._stays_out(file, known.source))
+            return next((Known(source, last_row=None) for source in old), None)
         found = min(current, key=lambda k: (k.last_row is not None, not self._is_own_kind(k)))
         if self._is_own_kind(found):
             self._copies.append(Holder(found.source, file.location, file.query))

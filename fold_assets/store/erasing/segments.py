@@ -14,7 +14,7 @@ from fold_assets.store.erasing.dropping import Dropping
 from fold_assets.store.erasing.keys import Keys
 from fold_assets.store.segment_writer import rewritten
 from fold_assets.store.segments import Segment
-from fold_assets.store.standing import Docs
+from fold_assets.store.standing import NO_DOCS, Docs
 from fold_assets.store.store import Store
 
 # The columns that say which document a row is. Any other may repeat its text.
@@ -38,6 +38,24 @@ def erased_everywhere(store: Store, docs: Docs) -> Iterator[tuple[Segment, Segme
         unused = _unused(segment, docs, {key for key in lost if key[0] in columns})
         if unused or segment in held:
             yield segment, _written(segment, docs, unused)
+
+
+def erased_from_the_rest(store: Store, cycle: int) -> Iterator[tuple[Segment, Segment]]:
+    """Yield the same for a cycle that goes on with a file from which documents were purged.
+
+    After a rewind, the file is read from its start again, and so has their keys in its schema.
+    """
+    query = """SELECT DISTINCT cycle FROM cycle_sources WHERE cycle < $1 AND source IN (
+                   SELECT source FROM purged JOIN documents USING (doc) WHERE cycle < $1
+                   AND source IN (SELECT source FROM cycle_sources WHERE cycle = $1))"""
+    with store.connect() as connection:
+        cycles = [number for (number,) in connection.execute(query, [cycle]).fetchall()]
+        earlier = [each for number in cycles for each in segments.of_cycles(store, number, number)]
+        own = segments.of_cycles(store, cycle, cycle) if earlier else []
+    kept: Keys = set().union(*(keys.declared(segment.schema()) for segment in earlier))
+    for segment in own:
+        if unused := _unused(segment, NO_DOCS, keys.declared(segment.schema()) - kept):
+            yield segment, _written(segment, NO_DOCS, unused)
 
 
 def _of_the_same_inputs(store: Store, holding: list[Segment]) -> list[Segment]:
