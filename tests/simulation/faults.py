@@ -4,6 +4,7 @@ import shutil
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
+from pathlib import Path
 
 from fold_assets import FoldError
 
@@ -18,6 +19,7 @@ class Fault:
     """A step, and what goes wrong while it runs."""
 
     step: Step
+    may_keep_a_purge_waiting = False
 
     def around(self, world):
         """Return a context in which to run the step. It yields the errors that may then end it."""
@@ -49,7 +51,7 @@ class Interrupted(Fault):
         def on_moment():
             if next(moments) == self.at:
                 if self.kill:
-                    shutil.copytree(kept, copy)
+                    _copy_files(kept, copy)
                 raise KeyboardInterrupt("simulated")
 
         world.surroundings.on_moment = on_moment
@@ -73,6 +75,10 @@ class Damaged(Fault):
     part: str
     file: int
     bit: int
+
+    @property
+    def may_keep_a_purge_waiting(self):
+        return self.part == "segments"
 
     @classmethod
     def draw(cls, random, world, step):
@@ -120,6 +126,15 @@ class Damaged(Fault):
             except FoldError:
                 is_ok = False
             require(6, not is_ok, f"verify does not notice that {file.name} is damaged")
+
+
+def _copy_files(folder, copy):
+    """Copy a store, while another thread may be deleting the signatures of a committed cycle."""
+    try:
+        shutil.copytree(folder, copy)
+    except shutil.Error as failures:
+        if any(Path(path).exists() or "/scratch/" not in path for path, *_ in failures.args[0]):
+            raise
 
 
 def _write_byte(file, at, value):

@@ -104,7 +104,7 @@ def _take(entry, world):
     if ending == "stopped" and step.writes:
         world.is_tidy = False
         world.unfinished.append(step)
-    elif ending == "done" and step.writes:
+    elif ending == "done" and step.writes and not (fault and fault.may_keep_a_purge_waiting):
         world.is_tidy = True
     world.models = _agreeing(step, world, report, ending)
     step.finish(world)

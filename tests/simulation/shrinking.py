@@ -1,5 +1,6 @@
 """Making a failed history as short as it can be."""
 
+import re
 import time
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ def shrink(history, seconds):
         if time.monotonic() > deadline:
             return False
         tried = replay(setup or history.setup, steps)
-        if tried.failure is None or tried.failure.promise != history.failure.promise:
+        if tried.failure is None or _kind(tried.failure) != _kind(history.failure):
             return False
         history = tried
         return True
@@ -36,3 +37,9 @@ def shrink(history, seconds):
             if not any(improves([*steps[:at], s, *steps[at + 1 :]]) for s in steps[at].simpler()):
                 at += 1
     return history
+
+
+def _kind(failure):
+    """Return what a failure has in common with its shorter forms. Refusals have many causes."""
+    ending = re.findall(r"[a-z]+", str(failure))[-2:] if failure.promise == "refusal" else []
+    return failure.promise, ending

@@ -180,7 +180,12 @@ def _replace(model, files, step):
 def _has_moved(model, number, step):
     """Return whether `source` names this version by a path that its input has left."""
     source = model.sources[number]
-    return step.source in source.earlier_paths and model.either(("moved", source.path))
+    # A file that moved unchanged has no version of its own at the new path.
+    paths = {holder.path for holder in model.holders if holder.source == number}
+    versions = {holder.source for holder in model.holders if holder.path in paths}
+    left = {h.path for h in model.holders if h.source in versions and not h.holds} - {None}
+    is_former = step.source in source.earlier_paths | left
+    return is_former and model.either(("moved", source.path))
 
 
 def _unchanged(model, files, old):

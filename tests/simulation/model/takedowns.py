@@ -110,7 +110,7 @@ def other_versions_of(model, sources, place):
         for number, source in enumerate(model.sources)
         if number not in sources and source in near
         if any(is_below(path, place) for path in source.earlier_paths)
-        or model.either(("input", source.path or number))
+        or model.either(("input", number if number in linked else source.path or number))
     }
 
 

@@ -7,7 +7,6 @@ from ..model.state import RefusedError
 from ..promises import NOTE, check_no_purged_note, check_status, require, require_equal
 from ..rows import BLANKS, quotes, text_of
 from . import deliveries
-from .releasing import Release
 from .step import Step, step
 
 
@@ -20,10 +19,7 @@ class Status(Step):
 
     def check(self, model, world, report, expected):
         check_status(model, report)
-        # A release that was interrupted as it appeared is listed once a writer has seen it.
-        late = [] if world.is_tidy else [s.name for s in world.unfinished if isinstance(s, Release)]
-        listed = [name for name in model.releases if name in report.releases or name not in late]
-        require_equal(7, "releases", report.releases, listed)
+        require_equal(7, "releases", report.releases, list(model.releases))
 
 
 @step
