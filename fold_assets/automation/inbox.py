@@ -20,7 +20,6 @@ from fold_assets.automation.settings import InboxSettings
 from fold_assets.cluster.errors import ClusterError
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.terminal import printable
-from fold_assets.curation.takedowns import purge
 from fold_assets.cycle.intake import forerunners, replacing
 from fold_assets.cycle.intake.datasets import refuse_lost_rows
 from fold_assets.cycle.intake.intake import Intake, IntakeOptions
@@ -31,6 +30,7 @@ from fold_assets.readers.formats.identify import format_by_name
 from fold_assets.readers.inputs import storable_name
 from fold_assets.store import cycles, purged, scratch
 from fold_assets.store.cycles import Cycle
+from fold_assets.store.erasing.inbox import clear_inbox
 from fold_assets.store.store import Store
 
 MOST_ATTEMPTS = 3
@@ -133,7 +133,7 @@ class InboxProcessor:
             self._say(logging.INFO, name, words)
         # A file that the store knows is not read, but may bring back text that was purged.
         if len(gone := purged.of_sources(self._store, self._repeated)):
-            purge.clear_inbox(self._store, gone)
+            clear_inbox(self._store, gone)
         self._repeated.clear()
 
     def _register(self, claim: Claim, refuse: Callable[[Path, str], None]) -> dict[Path, str]:

@@ -10,7 +10,6 @@ import numpy as np
 from fold_assets.curation import corrections, references
 from fold_assets.curation.settling.change import Arrivals, Change, Details, Verdict
 from fold_assets.curation.settling.settle import settle
-from fold_assets.curation.takedowns import purge
 from fold_assets.cycle.keeping.best_first import BestFirst
 from fold_assets.cycle.outputs import Output
 from fold_assets.cycle.recall.measuring import measure
@@ -21,6 +20,7 @@ from fold_assets.index.protocol import SearchIndex
 from fold_assets.store import cycles, ledger, purged, sources, stage_rows, standing, takedowns
 from fold_assets.store.cycles import Cycle
 from fold_assets.store.database import Connection
+from fold_assets.store.erasing.inbox import clear_inbox
 from fold_assets.store.holds import REFERENCE, TAKEN_DOWN
 from fold_assets.store.ledger import Entry
 from fold_native.batch import Matches
@@ -49,7 +49,7 @@ def admit(
         taken_down, quotes = screened_out(store, cycle)
     judging, holds = _Judging(keeper, cycle, signatures, batch, found), {TAKEN_DOWN: taken_down}
     if len(taken_down):
-        purge.clear_inbox(store, purged.among(store, taken_down))
+        clear_inbox(store, purged.among(store, taken_down))
     if cycle.reference:
         judging.of_references = references.judge(keeper, cycle, signatures)
         holds[REFERENCE] = cycle.first_doc + np.flatnonzero(~signatures.blank)

@@ -7,7 +7,7 @@ import pytest
 from curated import add, assert_sound, index_content, passage, standing
 from stores import ingest_files, register, withdraw, write_jsonl
 
-from fold_assets.curation.takedowns import purge
+from fold_assets.curation.takedowns import withdrawal
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import ledger, scratch
 from fold_assets.store.store import Store
@@ -16,7 +16,7 @@ from fold_native.index import Index
 # Each is copied after; a ledger entry is then written but not committed.
 STEPS = [(Index, "admit"), (Index, "insert"), (Index, "save"), (ledger, "append")]
 # And each of these before; a ledger entry is then committed, and nothing has followed it.
-FOLLOWING = [(IndexKeeper, "sync"), (scratch, "sweep_text"), (purge, "clear_inbox")]
+FOLLOWING = [(IndexKeeper, "sync"), (scratch, "sweep_text"), (withdrawal, "clear_inbox")]
 
 
 def copies_during(command, store):

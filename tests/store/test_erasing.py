@@ -12,7 +12,7 @@ from stores import ingest_files, withdraw
 from fold_assets.columns import conform
 from fold_assets.columns.types import JSON, MAX_KEYS
 from fold_assets.store import scratch, segment_writer, segments
-from fold_assets.store.erasing import erased_everywhere
+from fold_assets.store.erasing.segments import erased_everywhere
 
 SECRET = "jane.doe@example.org"
 MANY_KEYS = {f"key{number}": number for number in range(MAX_KEYS + 1)}

@@ -7,10 +7,10 @@ import pyarrow as pa
 
 from fold_assets.curation.settling.orphans import budget
 from fold_assets.curation.settling.winners import temporary_index
-from fold_assets.curation.takedowns import purge
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import purged, segments, standing, takedowns
 from fold_assets.store.cycles import Cycle
+from fold_assets.store.erasing.pending import erase_pending, erase_purged_keys
 from fold_assets.store.standing import NO_DOCS, Docs
 from fold_assets.store.store import Store
 from fold_native.sets import union
@@ -38,9 +38,9 @@ def screen(store: Store, cycle: Cycle) -> Docs:
     spans = windows(cycle.stop_doc, cycle.first_doc, ROWS_AT_ONCE)
     for span in spans if takedowns.exist(store, purging=False) else ():
         docs, to_erase = known(store, np.arange(span.start, span.stop), reference=cycle.reference)
-        purge.erase_pending(store, to_erase)
+        erase_pending(store, to_erase)
         found.append(docs)
-    purge.erase_purged_keys(store, cycle.number)
+    erase_purged_keys(store, cycle.number)
     # A document without its text stays out even if a rewind has undone the rule.
     query = f"FROM purged WHERE doc >= {cycle.first_doc:d} AND doc < {cycle.stop_doc:d}"
     return union(*found, standing.select(store, NO_DOCS, query))

@@ -18,6 +18,7 @@ from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import cycles, holds, purged, releases, standing, takedowns
 from fold_assets.store.database import Connection
+from fold_assets.store.erasing.inbox import clear_inbox, in_inbox
 from fold_assets.store.holds import PURGE, TAKEN_DOWN, WITH_DUPLICATES
 from fold_assets.store.standing import GIVEN, NO_DOCS, NOW, Docs
 from fold_assets.store.store import Store
@@ -97,7 +98,7 @@ def withdraw(
     erased = len(docs) - len(purged.among(store, docs)) if asked.purge else 0
     deleted = []
     if asked.purge and len(docs):
-        deleted = purge.in_inbox(store, docs) if asked.dry_run else _purge(keeper, known, is_alone)
+        deleted = in_inbox(store, docs) if asked.dry_run else _purge(keeper, known, is_alone)
     twins = _admitted_twins(keeper, named, barring, docs, outcome)
     with store.connect():
         return {
@@ -126,7 +127,7 @@ def _purge(keeper: IndexKeeper, known: pa.Table, is_all_that_is_due: bool) -> li
     store = keeper.store
     returning.erase_purged(store, cycles.pending(store))
     purge.purge(keeper, known)
-    deleted = purge.clear_inbox(store, known["doc"].to_numpy())
+    deleted = clear_inbox(store, known["doc"].to_numpy())
     if is_all_that_is_due:
         with store.transaction():
             store.set_meta(PURGE_DUE, None)

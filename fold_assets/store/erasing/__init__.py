@@ -1,5 +1,1 @@
-"""Writing segments again with only what may stay after a purge, the schema included."""
-
-from fold_assets.store.erasing.segments import erased_everywhere, erased_from_the_rest
-
-__all__ = ["erased_everywhere", "erased_from_the_rest"]
+"""Leaving in the store's files only what may stay after a purge, the schema included."""
