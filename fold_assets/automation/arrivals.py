@@ -9,10 +9,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fold_assets.automation.filing import DONE, SET_ASIDE, files_under
+from fold_assets.automation.filing import DONE, SET_ASIDE, files_under, is_taken_whole
 from fold_assets.automation.settings import InboxSettings
 from fold_assets.readers.formats.identify import format_by_name
-from fold_assets.readers.layouts.whole import is_dataset
 from fold_assets.readers.names import is_hidden
 
 _TEMPORARY = re.compile(
@@ -89,7 +88,7 @@ def _walk(inbox: Path, folder: Path, waiting: dict[Path, str]) -> Iterator[Arriv
     if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
         waiting[folder.relative_to(inbox)] = "is a folder that this user may not change"
         return
-    if folder != inbox and is_dataset(folder):
+    if is_taken_whole(folder, inbox):
         yield from _whole(inbox, folder, waiting)
         return
     paths = sorted(path for path in folder.iterdir() if not is_hidden(path.name))

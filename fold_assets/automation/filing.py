@@ -20,6 +20,8 @@ from fold_assets.readers.layouts.whole import is_dataset
 from fold_native.disk import sync
 
 DONE, SET_ASIDE = "done", "set-aside"
+FLAG_FOLDERS = ("replace", "append")
+"""A file in one of these folders of the inbox is taken as if dropped beside it, with that flag."""
 _STAMP = "%Y-%m-%dT%H%M%S-%f"
 _READING = ".reading-"
 # For this long, a file that grows after it was taken returns to the inbox.
@@ -92,10 +94,15 @@ def files_under(folder: Path) -> list[Path]:
     return sorted(path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
 
 
-def _arrivals_under(folder: Path) -> Iterator[Path]:
+def is_taken_whole(folder: Path, top: Path) -> bool:
+    """Say whether a folder below `top` is a dataset. A flag's folder is none, whatever it holds."""
+    return folder not in (top, *(top / flag for flag in FLAG_FOLDERS)) and is_dataset(folder)
+
+
+def _arrivals_under(folder: Path, top: Path | None = None) -> Iterator[Path]:
     for path in sorted(folder.iterdir()) if folder.exists() else ():
-        if _is_folder(path) and not is_dataset(path):
-            yield from _arrivals_under(path)
+        if _is_folder(path) and not is_taken_whole(path, top or folder):
+            yield from _arrivals_under(path, top or folder)
         else:
             yield path
 

@@ -14,7 +14,7 @@ from dagster import DagsterExecutionInterruptedError
 
 from fold_assets.automation import arrivals, filing
 from fold_assets.automation.arrivals import Arrival
-from fold_assets.automation.filing import Claim, Note
+from fold_assets.automation.filing import FLAG_FOLDERS, Claim, Note
 from fold_assets.automation.outcomes import Names, outcomes
 from fold_assets.automation.settings import InboxSettings
 from fold_assets.cluster.errors import ClusterError
@@ -36,8 +36,6 @@ from fold_assets.store.store import Store
 MOST_ATTEMPTS = 3
 # Files of plain text are one document each, and so many of them share a cycle.
 TEXT_FILES = 10_000
-FLAG_FOLDERS = ("replace", "append")
-"""A file in one of these folders of the inbox is taken as if dropped beside it, with that flag."""
 INTERRUPTIONS = (KeyboardInterrupt, DagsterExecutionInterruptedError)
 NOT_THE_FILES_FAULT = (*INTERRUPTIONS, OSError, MemoryError, StoreError, ClusterError, duckdb.Error)
 

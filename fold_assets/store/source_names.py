@@ -9,6 +9,7 @@ from itertools import count
 import pyarrow as pa
 
 from fold_assets.store.database import Connection
+from fold_assets.store.place_names import FILED
 
 ORIGIN_PREFIX = "origin:"
 """A key in the table `meta` that is this prefix and a source's number says, as JSON, where that
@@ -27,16 +28,23 @@ _ALIKE = rf"""
     WHERE of_name IN (FROM wanted) OR of_location IN (FROM wanted) ORDER BY source"""
 
 
-def name_apart(connection: Connection, first_source: int) -> None:
+def name_apart(connection: Connection, first_source: int, *, replacing: bool = False) -> None:
     """Rename those sources, from this one on, whose name or place an earlier one has.
 
     Call this inside a transaction. Earlier sources keep their names, which releases may show.
+    When `replacing`, a file from the inbox has the place of the last that was dropped like it.
     """
     taken: set[str] = set()
     names: dict[str, dict[str | None, str]] = {}
+    dropped: dict[str, str] = {}
     renamed = []
     for source, location, query, own in connection.execute(_ALIKE, [first_source]).fetchall():
-        by_query = names.setdefault(location, {})
+        place = location
+        if filed := FILED.search(location):
+            if replacing and source >= first_source:
+                place = dropped.get(filed[1], location)
+            dropped[filed[1]] = place
+        by_query = names.setdefault(place, {})
         if query not in by_query:
             # No folder tells apart the URLs that differ only in their queries.
             choices = _choices(own, "" if by_query else location)

@@ -51,6 +51,17 @@ def test_a_correction_is_set_aside_and_fails_a_check_until_it_is_moved(store):
     assert (texts(store), inputs(store)) == ([A], [[1, 2]])
 
 
+@pytest.mark.parametrize("names", [["lang=en/a.jsonl"], ["test.jsonl", "train.jsonl"]])
+def test_the_folder_replace_is_no_dataset_and_its_files_keep_their_names(store, names):
+    settings.path_of(store).write_text("settle_seconds = 0")
+    for folder, rows in (("", [A, B]), ("replace", [B])):
+        for name in names:
+            write_jsonl(store.inbox_dir / folder / name, rows)
+        run_job(store, "ingest_inbox")
+    assert texts(store) == [B]
+    assert set(Corpus(store.root).decisions().collect()["source"]) == set(names)
+
+
 def test_the_settings_or_a_folder_say_replace_or_append(store):
     drop(store, "a.jsonl", f"{A} secret", "replace = true")
     drop(store, "a.jsonl", A, "replace = true")

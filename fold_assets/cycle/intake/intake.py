@@ -325,6 +325,7 @@ class Intake:
                     segments,
                     reference=self.options.reference,
                     seconds=max(seconds - signing, seconds / 10),
+                    replacing=self.options.replace,
                 )
                 if together:
                     together.record(cycles)

@@ -95,6 +95,7 @@ def register(
     *,
     reference: bool,
     seconds: float,
+    replacing: bool = False,
 ) -> list[Cycle]:
     """Call this inside a transaction. `seconds` is shared among the cycles by their text."""
     weight = sum(draft.text_bytes + 1 for draft in drafts)
@@ -134,7 +135,7 @@ def register(
         for table, rows in tables.items():
             _insert_rows(connection, table, rows)
         if sources:
-            name_apart(connection, sources[0].source)
+            name_apart(connection, sources[0].source, replacing=replacing)
     return cycles
 
 
