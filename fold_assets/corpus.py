@@ -20,6 +20,7 @@ from fold_assets.cycle.recall.policy import Policy, change_policy
 from fold_assets.cycle.steps import finish_correction
 from fold_assets.cycle.writer import Writer, writing
 from fold_assets.errors import StoreError
+from fold_assets.index import conversion
 from fold_assets.insight import explanation, lookup, page, recovery, report, status
 from fold_assets.insight.page_file import page_file
 from fold_assets.options import (
@@ -284,6 +285,8 @@ class Corpus:
         asked = withdrawal.Takedown(
             wanted, paths, names, with_duplicates, purge, skip_unknown, all_matches, dry_run
         )
+        if dry_run:
+            conversion.refuse_dry_run_if_due(self._store.checked())
         with self._curating(finishing=not dry_run) as writer:
             today = Rereading(writer.store, intake_options({}).for_store(writer.store).read)
             return Report(withdrawal.withdraw(writer.keeper, asked, today.digests))

@@ -48,6 +48,16 @@ def require_room(store: Store) -> None:
         )
 
 
+def refuse_dry_run_if_due(store: Store) -> None:
+    """A dry run needs a writer's turn, which would convert an older store for good."""
+    with store.connect() as connection:
+        if (stored := migrations.stored_format(connection)) < FORMAT:
+            raise StoreError(
+                f"{store.root} has format {stored}, and a dry run needs format {FORMAT}. "
+                "`fold-dedup ingest` converts it; after that, older versions cannot open it"
+            )
+
+
 def convert(keeper: IndexKeeper) -> None:
     store = keeper.store
     if (stage := store.meta(CONVERTING)) is None:

@@ -12,15 +12,21 @@ from fold_assets.columns.media import MEDIA_KEY
 from fold_assets.store import segments, standing
 from fold_assets.store.database import Connection, scalar
 from fold_assets.store.migrations import SALT
+from fold_assets.store.source_names import ORIGIN_PREFIX
 from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
 from fold_assets.store.store import Store
 from fold_native.sets import union, without
 
-RECORDS = """
-    SELECT doc, source, input, id, bytes, reference, whole_file,
-           NOT (regexp_matches(id, '@[0-9a-f]{8}:[0-9]+$')
+_SOURCES = f"""(
+    SELECT sources.*,
+           md5_number(concat_ws(' ', sha256, value ->> 'members', documents + rejected)) AS content
+    FROM sources LEFT JOIN meta ON key = '{ORIGIN_PREFIX}' || source)"""
+"""Two readings with the same `content` have the same record in each row, whatever their fields."""
+RECORDS = f"""
+    SELECT doc, source, input, id, bytes, reference, whole_file, id_field, content, row,
+           NOT (regexp_matches(id, '@[0-9a-f]{{8}}:[0-9]+$')
                 OR id_field IS NULL AND ends_with(id, ':' || row)) AS has_id
-    FROM documents d JOIN sources USING (source) JOIN registered_cycles c ON c.cycle = d.cycle
+    FROM documents d JOIN {_SOURCES} USING (source) JOIN registered_cycles c ON c.cycle = d.cycle
     JOIN (SELECT source, place AS input FROM places WHERE turn = 0) USING (source)"""
 """A query for each document's input and id. A made-up id ends with a row's number."""
 
@@ -30,16 +36,19 @@ _INPUTS = """(SELECT source, md5_number(to_json(list(place ORDER BY place))) AS 
                   UNION SELECT source, path || part FROM source_places WHERE kind = 'copy')
               GROUP BY source)"""
 """A file that was left out as a copy has held the same records, so its later versions count too."""
-_OWN_INPUT = """(FROM takedowns JOIN (
-                     SELECT DISTINCT source, input, whole_file AS is_one_document
-                     FROM takedown_places JOIN places USING (place) JOIN sources USING (source)
+_OWN_INPUT = f"""(FROM takedowns JOIN (
+                     SELECT DISTINCT source, input, whole_file AS is_one_document,
+                                     id_field AS id_field_now, content AS content_now
+                     FROM takedown_places JOIN places USING (place) JOIN {_SOURCES} USING (source)
                      WHERE source IN (SELECT source FROM arrivals)) USING (input))"""
+_WITHOUT_ITS_ID = "(NOT has_id OR id_field IS DISTINCT FROM id_field_now)"
 # The ways in which a record returns: the rules, those of them that count, and what must be equal.
 _WAYS = (
     ("takedowns", "true", "id, {text}"),
-    ("takedowns", "any_id AND r.bytes > 0", "{text}"),
-    (_OWN_INPUT, "NOT has_id AND r.bytes > 0", "source, {text}"),
+    ("takedowns", "any_id AND r.digest <> {empty}", "{text}"),
+    (_OWN_INPUT, f"{_WITHOUT_ITS_ID} AND r.digest <> {{empty}}", "source, {text}"),
     (_OWN_INPUT, "has_id", "source, id"),
+    (_OWN_INPUT, "content = content_now", "source, row"),
     # The id of a file that is one document depends on the folder that was given.
     (_OWN_INPUT, "whole_file AND is_one_document", "source"),
 )
@@ -52,6 +61,11 @@ def plain_digest(text: bytes, media_key: int) -> bytes:
 
 def salted(salt: str, plain: bytes) -> bytes:
     return hashlib.sha256(salt.encode() + plain).digest()[:16]
+
+
+def _empty(store: Store) -> str:
+    """Return SQL for the digest of a row with neither text nor media, which is no other's copy."""
+    return f"unhex('{salted(store.meta(SALT), plain_digest(b'', 0)).hex()}')"
 
 
 def digests(store: Store, docs: Docs) -> pa.Table:
@@ -90,7 +104,7 @@ def copies(store: Store, docs: Docs, among: str, *, in_own_input: bool = False) 
     if not len(docs):
         return NO_DOCS
     scope = "input" if in_own_input else "true"
-    sized = f"SELECT doc, bytes, {scope} AS scope FROM ({RECORDS}) WHERE bytes > 0 AND doc IN"
+    sized = f"SELECT doc, bytes, {scope} AS scope FROM ({RECORDS}) WHERE doc IN"
     sides = f"{sized} {GIVEN}", f"{sized} (SELECT doc FROM ({among})) AND doc NOT IN {GIVEN}"
     # Only texts whose length is on both sides are read.
     ours, theirs = (
@@ -102,7 +116,8 @@ def copies(store: Store, docs: Docs, among: str, *, in_own_input: bool = False) 
     known = f"SELECT doc, digest, {scope} AS scope FROM ({RECORDS}) JOIN"
     with _with(store, ours=digests(store, ours), theirs=digests(store, theirs)):
         query = f"""FROM ({known} theirs USING (doc))
-                    SEMI JOIN ({known} ours USING (doc)) USING (digest, scope)"""
+                    SEMI JOIN ({known} ours USING (doc)) USING (digest, scope)
+                    WHERE digest <> {_empty(store)}"""
         return standing.select(store, NO_DOCS, query)
 
 
@@ -163,11 +178,12 @@ class Rules:
         size = "coalesce(known.bytes, own.bytes)" if "bytes" in self.known.schema.names else "bytes"
         return f"""
             SELECT w.* FROM (
-                SELECT i.input, id, has_id, whole_file, digest, {size} AS bytes, reference,
-                       {self.purge} AS purge, {self.any_id} AS any_id
+                SELECT i.input, id, has_id, id_field, content, row, whole_file, digest,
+                       {size} AS bytes, reference, {self.purge} AS purge, {self.any_id} AS any_id
                 FROM known JOIN ({RECORDS}) own USING (doc) JOIN {_INPUTS} i USING (source)
             ) w ANTI JOIN takedowns t
             ON t.id = w.id AND t.digest IS NOT DISTINCT FROM w.digest AND t.reference = w.reference
+            AND t.content = w.content AND t.row = w.row
             AND t.input = w.input AND t.purge >= w.purge AND t.any_id >= w.any_id"""
 
 
@@ -179,8 +195,10 @@ def exist(store: Store, *, purging: bool) -> bool:
 def returning(store: Store, arrivals: pa.Table, *, reference: bool) -> tuple[Docs, Docs]:
     """Return the arrivals that a rule knows, and those of them that it purges.
 
-    `arrivals` has `doc`, `source`, `id` and `bytes`. A text is read only if its length fits a rule.
+    `arrivals` has `doc`, `source`, `row`, `id` and `bytes`. A text is read only if its length fits
+    a rule, or if the record is known without it.
     """
+    empty = _empty(store)
 
     def matched(text: str, rows: pa.Table) -> pa.Table:
         joins = (
@@ -188,7 +206,7 @@ def returning(store: Store, arrivals: pa.Table, *, reference: bool) -> tuple[Doc
                     SELECT {keys}, bool_or(purge) AS purge
                     FROM {rules} r SEMI JOIN arrivals USING ({keys})
                     WHERE {counting} AND (purge OR reference = {reference}) GROUP BY ALL
-                ) USING ({keys})""".format(text=text)
+                ) USING ({keys})""".format(text=text, empty=empty)
             for rules, counting, keys in _WAYS
         )
         query = f"""SELECT doc, bool_or(purge) AS purge FROM ({" UNION ALL ".join(joins)})

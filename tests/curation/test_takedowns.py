@@ -7,7 +7,7 @@ import shutil
 import pyarrow as pa
 import pytest
 from readers.folders import tar
-from stores import make_texts, register, run_job, write_jsonl
+from stores import make_texts, register, run_job, unpacked, write_jsonl
 
 from fold_assets import Corpus, FoldError
 from fold_assets.curation.takedowns import purge
@@ -143,6 +143,59 @@ def test_the_rewound_rows_of_a_version_that_was_replaced_stay_out(corpus, day):
     corpus.ingest(day(2, [C], "c"), replace=True, source=old)
     corpus.ingest(old)
     assert texts(corpus) == [C]
+
+
+@pytest.mark.parametrize("fields", [{}, {"id_field": "other"}])
+def test_a_record_is_known_by_its_text_when_its_input_gets_other_ids(corpus, tmp_path, fields):
+    def write(*texts):
+        rows = ({"url": f"u{at}", "other": at, "text": text} for at, text in enumerate(texts))
+        return lines(tmp_path / "pages.jsonl", *map(json.dumps, rows))
+
+    corpus.ingest(write(A, B), id_field="url")
+    corpus.withdraw("u0")
+    assert corpus.ingest(write(A, B, C), replace=True, **fields).taken_down == 1
+    assert texts(corpus) == [B, C]
+
+
+def test_a_record_is_known_by_its_row_when_the_same_bytes_give_another_text(
+    corpus, store, tmp_path
+):
+    file = lines(tmp_path / "pairs.jsonl", *(json.dumps({"q": q, "a": E}) for q in (A, B)))
+    corpus.ingest(file, text_field=["q", "a"])
+    corpus.withdraw(corpus.decisions().collect()["id"][0], purge=True)
+    corpus.ingest(file, text_field="q", replace=True, force=True)
+    assert (texts(corpus), stored(store)[2:]) == ([B], [None, B])
+
+
+def test_rows_without_text_are_copies_only_if_they_have_the_same_media(corpus):
+    def blanks(**images):
+        return pa.table({"id": [*images], "text": [""] * len(images), "image": [*images.values()]})
+
+    corpus.ingest(blanks(a="one.jpg", copy="one.jpg", other="two.jpg", bare=None, empty=None))
+    assert corpus.withdraw(["a", "bare"], purge=True).purged == 3
+    assert corpus.ingest(blanks(later="one.jpg", third=None)).taken_down == 1
+
+
+def test_a_purge_names_a_file_of_the_inbox_that_was_rewound(corpus, store, day, caplog):
+    (store.root / "inbox.toml").write_text("settle_seconds = 0")
+    write_jsonl(store.inbox_dir / "rewound.jsonl", [A, B], "ab")
+    run_job(store, "ingest_inbox")
+    corpus.rewind(0)
+    write_jsonl(store.inbox_dir / "innocent.jsonl", [C], "c")
+    run_job(store, "ingest_inbox")
+    corpus.ingest(day(1, [A], "a"))
+    corpus.withdraw("a", purge=True)
+    assert "rewound.jsonl may hold purged text" in caplog.text
+    assert "innocent.jsonl may" not in caplog.text
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_dry_run_does_not_convert_an_older_store(tmp_path, number):
+    old = unpacked(f"store-format-{number}", tmp_path)
+    before = old.database.read_bytes()
+    with pytest.raises(FoldError, match=f"has format {number}, and a dry run"):
+        Corpus(old.root).withdraw("any", dry_run=True)
+    assert old.database.read_bytes() == before
 
 
 def test_the_digest_of_a_text_is_another_in_each_store(tmp_path, day):

@@ -133,7 +133,8 @@ def _copy_files(folder, copy):
     try:
         shutil.copytree(folder, copy)
     except shutil.Error as failures:
-        if any(Path(path).exists() or "/scratch/" not in path for path, *_ in failures.args[0]):
+        paths = [Path(path) for path, *_ in failures.args[0]]
+        if any(path.exists() or "scratch" not in path.parts for path in paths):
             raise
 
 

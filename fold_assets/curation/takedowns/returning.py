@@ -19,7 +19,7 @@ from fold_native.windows import windows
 
 ROWS_AT_ONCE, REWOUND_AT_ONCE = 1 << 20, 1 << 12
 _COLUMNS = pa.schema(
-    {"doc": pa.int64(), "source": pa.int32(), "id": pa.string(), "bytes": pa.int64()}
+    {"source": pa.int32(), "id": pa.string(), **dict.fromkeys(["doc", "row", "bytes"], pa.int64())}
 )
 
 

@@ -18,7 +18,7 @@ from fold_assets.errors import StoreError
 from fold_assets.index.keeper import IndexKeeper
 from fold_assets.store import cycles, holds, purged, releases, standing, takedowns
 from fold_assets.store.database import Connection
-from fold_assets.store.erasing.inbox import clear_inbox, in_inbox
+from fold_assets.store.erasing.inbox import clear_inbox, in_inbox, warn_of_forgotten_files
 from fold_assets.store.holds import PURGE, TAKEN_DOWN, WITH_DUPLICATES
 from fold_assets.store.standing import GIVEN, NO_DOCS, NOW, Docs
 from fold_assets.store.store import Store
@@ -128,6 +128,7 @@ def _purge(keeper: IndexKeeper, known: pa.Table, is_all_that_is_due: bool) -> li
     returning.erase_purged(store, cycles.pending(store))
     purge.purge(keeper, known)
     deleted = clear_inbox(store, known["doc"].to_numpy())
+    warn_of_forgotten_files(store)
     if is_all_that_is_due:
         with store.transaction():
             store.set_meta(PURGE_DUE, None)

@@ -40,3 +40,16 @@ def in_inbox(store: Store, docs: Docs) -> list[Path]:
                 "%s still holds purged text. It stays, since the store has only part of it", path
             )
     return found
+
+
+def warn_of_forgotten_files(store: Store) -> None:
+    """Name what the inbox took and a rewind has removed, since no purge can tell what it holds."""
+    with store.connect() as connection:
+        sizes = {size for (size,) in connection.sql("SELECT DISTINCT size FROM sources").fetchall()}
+        query = """SELECT DISTINCT split_part(path, '/', 3) FROM source_places
+                   WHERE starts_with(path, 'inbox/done/')"""
+        known = {stamp for (stamp,) in connection.sql(query).fetchall()}
+    folders = (each for each in sorted(store.inbox_dir.glob("done/*")) if each.name not in known)
+    files = (path for folder in folders for path in sorted(folder.rglob("*")) if path.is_file())
+    for path in (path for path in files if path.stat().st_size not in sizes):
+        log.warning("%s may hold purged text. It stays, since the store has none of it", path)

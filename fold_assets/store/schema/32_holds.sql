@@ -13,6 +13,9 @@ CREATE TABLE takedowns (
     input UHUGEINT NOT NULL,  -- a hash of its input's places
     id VARCHAR NOT NULL,
     has_id BOOLEAN NOT NULL,  -- false if the id was made up
+    id_field VARCHAR,  -- the column that gave its file's ids
+    content UHUGEINT NOT NULL,  -- a hash of its file's bytes, chosen members and number of records
+    row BIGINT NOT NULL,
     whole_file BOOLEAN NOT NULL,  -- whether its file is one document
     digest BLOB,  -- of its text, salted; null if format 1 or 2 had purged that
     bytes BIGINT NOT NULL,

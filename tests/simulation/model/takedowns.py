@@ -155,6 +155,9 @@ def _returns(model, rule, document, source):
         if old.code != new.code:
             return False
         certain = rule.certain and old.code != "" and new.id is None
+    elif new.id is None and old.code == new.code:
+        # A version without any ids knows its records by their text.
+        certain = rule.certain and old.code != "" and not any(row.id for row in source.rows)
     elif old.id != new.id:
         return False
     elif old.code == new.code:
