@@ -17,6 +17,8 @@ from fold_assets.store.standing import GIVEN, NO_DOCS, Docs
 from fold_assets.store.store import Store
 from fold_native.sets import union, without
 
+MADE_UP_ID = "@[0-9a-f]{8}:[0-9]+$"
+"""This matches the end of the id that a row without one is given."""
 _SOURCES = f"""(
     SELECT sources.*,
            md5_number(concat_ws(' ', sha256, value ->> 'members', documents + rejected)) AS content
@@ -24,7 +26,7 @@ _SOURCES = f"""(
 """Two readings with the same `content` have the same record in each row, whatever their fields."""
 RECORDS = f"""
     SELECT doc, source, input, id, bytes, reference, whole_file, id_field, content, row,
-           NOT (regexp_matches(id, '@[0-9a-f]{{8}}:[0-9]+$')
+           NOT (regexp_matches(id, '{MADE_UP_ID}')
                 OR id_field IS NULL AND ends_with(id, ':' || row)) AS has_id
     FROM documents d JOIN {_SOURCES} USING (source) JOIN registered_cycles c ON c.cycle = d.cycle
     JOIN (SELECT source, place AS input FROM places WHERE turn = 0) USING (source)"""

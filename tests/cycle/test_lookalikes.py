@@ -47,6 +47,49 @@ def test_a_correction_at_a_known_path_is_refused(store, tmp_path, ids, size, row
     assert register(store, path, append=True)
 
 
+IDS = {
+    "repeated": lambda row: row // 5,
+    "null": lambda row: None,
+    "every other missing": lambda row: row if row % 2 else None,
+}
+
+
+@pytest.mark.parametrize("ids", IDS)
+def test_rows_are_paired_though_ids_repeat_or_are_missing(store, tmp_path, ids):
+    path, own = tmp_path / "a.jsonl", list(map(IDS[ids], range(100)))
+    register(store, write_jsonl(path, TEXTS[:100], own))
+    with pytest.raises(FoldError, match="looks like a correction"):
+        register(store, write_jsonl(path, marked(TEXTS[:100], "x", range(2, 100, 10)), own))
+
+
+def test_rows_are_paired_though_their_ids_were_counted_anew(store, tmp_path):
+    register(store, write(tmp_path / "a.jsonl", FEW))
+    with pytest.raises(FoldError, match="looks like a correction"):
+        register(store, write(tmp_path / "a.jsonl", marked(FEW[1:], "x", {7})))
+
+
+def test_twins_under_new_ids_are_other_records(store, tmp_path):
+    register(store, write_jsonl(tmp_path / "a.jsonl", FEW, range(20)))
+    assert register(store, write_jsonl(tmp_path / "a.jsonl", marked(FEW, "x"), range(20, 40)))
+
+
+@pytest.mark.parametrize("ids", [True, False])
+def test_a_text_that_fills_every_crawl_makes_none_a_correction(store, tmp_path, ids):
+    def crawl(day, texts):
+        return write(tmp_path / "a.jsonl", [f"{FEW[0]} {day}", *["Not found"] * 30, *texts], ids)
+
+    register(store, crawl("Monday", OTHERS[:40]))
+    assert register(store, crawl("Tuesday", OTHERS[40:80]))
+
+
+def test_a_corrected_reference_is_not_admitted_for_want_of_its_flag(corpus, tmp_path):
+    corpus.ingest(write(tmp_path / "held-out.jsonl", FEW), reference=True)
+    path = write(tmp_path / "held-out.jsonl", [*marked(FEW, "fixed"), OTHERS[0]])
+    with pytest.raises(FoldError, match="add --reference"):
+        corpus.ingest(path, replace=True)
+    assert corpus.ingest(path, replace=True, append=True).seen_before == []
+
+
 def test_rows_without_ids_are_paired_though_some_went(store, tmp_path):
     register(store, write(tmp_path / "a.jsonl", TEXTS, ids=False))
     with pytest.raises(FoldError, match="row 50,"):
@@ -86,7 +129,7 @@ def test_a_log_may_grow_by_twins_under_old_ids_and_a_text_by_words(store, tmp_pa
 
 def test_a_new_path_is_compared_with_nothing(store, tmp_path, monkeypatch):
     register(store, write(tmp_path / "a.jsonl", FEW))
-    monkeypatch.setattr(lookalikes, "Comparison", list)
+    monkeypatch.setattr(lookalikes, "Pairings", list)
     assert register(store, write(tmp_path / "b.jsonl", marked(FEW, "recrawled")))
 
 

@@ -1,27 +1,30 @@
 """Comparing a file, as it is read, with an earlier input that it may be a correction of."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fold_assets.columns.twin_keys import twin_keys
 from fold_assets.store import segments, sources
 from fold_assets.store.sources import Source
 from fold_assets.store.store import Store
+from fold_assets.store.takedowns import MADE_UP_ID
 from fold_native.measures import similarities
 from fold_native.signatures import sign
 
 MANY = 1 / 4
 """The share of the shorter file's rows that a correction keeps, unchanged or as twins."""
 MOST_ROWS = 1 << 20
-"""Of an earlier input with more rows, a sample of about this many is held, at 60 bytes each."""
+"""Of an earlier input with more rows, a sample of about this many is held, at 80 bytes each."""
 PAIRS_OF_A_CHUNK, MOST_PAIRS = 32, 512
 """The most changed rows that are signed and compared with their earlier text."""
 
 Hashes = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 
 class _Distinct(NamedTuple):
@@ -40,11 +43,10 @@ def hashes(column: pa.ChunkedArray) -> Hashes:
 
 
 class Comparison:
-    """Pairs rows by their ids, or by their numbers unless both files have ids."""
+    """Pairs rows by one key: their ids, or their numbers. Repeats of an id are paired in turn."""
 
-    def __init__(self, store: Store, earlier: Source, has_ids: bool) -> None:
-        self.earlier, self._settings = earlier, store.settings
-        self._key = "id" if has_ids and earlier.id_field else "row"
+    def __init__(self, store: Store, earlier: Source, key: Literal["id", "row"]) -> None:
+        self.earlier, self._settings, self._key = earlier, store.settings, key
         self._stride = earlier.documents // MOST_ROWS + 1
         self._segments = segments.of_cycles(store, *sources.cycles_of(store, earlier.source))
         keys, docs = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
@@ -54,7 +56,10 @@ class Comparison:
             keys.append(own[own % self._stride == 0])
             docs.append(table["doc"].to_numpy()[own % self._stride == 0])
         self._docs = np.concatenate(docs)
-        self._keys, self._firsts = np.unique(np.concatenate(keys), return_index=True)
+        every = np.concatenate(keys)
+        self._by_key = np.argsort(every, kind="stable")
+        self._keys, self._starts, self._counts = np.unique(every[self._by_key], True, False, True)
+        self._met = np.zeros(len(self._keys), np.int32)
         self._seen = np.zeros(len(self._docs), bool)
         self._rows = self._unchanged = self._changed = self._compared = self._shift = 0
         self._twins: list[tuple[int, str]] = []
@@ -65,19 +70,29 @@ class Comparison:
         every = np.concatenate([hashes(table["text"]) for table in tables])
         return _Distinct(*np.unique(every, True, True, True))
 
-    def note_unchanged(self, table: pa.Table) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    def note_unchanged(self, table: pa.Table, may_pair: Flags) -> tuple[NDArray[np.intp], Flags]:
         """Return each row's earlier row or -1, and whether the earlier input has its text."""
+        pairs, unchanged = np.full(len(table), -1), np.zeros(len(table), bool)
+        if not may_pair.any():
+            self._rows += len(table) // self._stride
+            return pairs, unchanged
         keys = hashes(table["id"]) if self._key == "id" else self._earlier_numbers(table)
         self._rows += int((keys % self._stride == 0).sum())
         at, paired = _find(self._keys, keys)
-        pairs, unchanged = np.full(len(table), -1), np.zeros(len(table), bool)
-        if paired.any():
-            pairs[paired] = self._firsts[at[paired]]
+        if (paired := paired & may_pair).any():
+            pairs[paired] = self._next_with(at[paired])
             texts = hashes(table["text"].filter(paired))
             at, unchanged[paired] = _find(self._texts.values, texts)
             self._seen[at[unchanged[paired]]] = True
             self._unchanged += int(unchanged.sum())
         return pairs, unchanged
+
+    def _next_with(self, keys: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Return for each key the next earlier row that has it, or else the last."""
+        order, turn = np.argsort(keys, kind="stable"), self._met[keys]
+        turn[order] += np.arange(len(keys)) - keys[order].searchsorted(keys[order])
+        np.add.at(self._met, keys, 1)
+        return self._by_key[self._starts[keys] + np.minimum(turn, self._counts[keys] - 1)]
 
     def _earlier_numbers(self, table: pa.Table) -> Hashes:
         """Rows may have come or gone, so count on from the last row whose text tells its number."""
@@ -122,8 +137,33 @@ class Comparison:
         twins = [name for row, name in self._twins if not self._seen[self._texts.inverse[row]]]
         if not twins:
             return None
-        kept = self._unchanged + self._changed * len(twins) / self._compared
-        return twins[0] if kept >= MANY * min(self._rows, len(self._docs)) else None
+        # A text counts once, since "Page not found" fills any two crawls.
+        unchanged = int(self._seen.sum())
+        kept = unchanged + self._changed * len(twins) / self._compared
+        shorter = min(self._rows - (self._unchanged - unchanged), len(self._texts.values))
+        return twins[0] if kept >= MANY * shorter else None
+
+
+class Pairings:
+    """Compares a file with one earlier input, by ids if both have them, and by the order of rows.
+
+    Order pairs the rows that lack an id, and those whose ids were counted anew. A row with an id
+    that the earlier input lacks is another record.
+    """
+
+    def __init__(self, store: Store, earlier: Source, has_ids: bool) -> None:
+        self._by_id = Comparison(store, earlier, "id") if has_ids and earlier.id_field else None
+        self._by_row = Comparison(store, earlier, "row")
+        self.comparisons = [each for each in (self._by_id, self._by_row) if each]
+
+    def note_unchanged(self, table: pa.Table) -> list[tuple[NDArray[np.intp], Flags]]:
+        """Return what each of the `comparisons` notes."""
+        every = np.ones(len(table), bool)
+        if not self._by_id:
+            return [self._by_row.note_unchanged(table, every)]
+        pairs, unchanged = self._by_id.note_unchanged(table, every)
+        made_up = pc.match_substring_regex(table["id"].cast(pa.string()), MADE_UP_ID)
+        return [(pairs, unchanged), self._by_row.note_unchanged(table, (pairs >= 0) | made_up)]
 
 
 def _find(ordered: Hashes, wanted: Hashes) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:

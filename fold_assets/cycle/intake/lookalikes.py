@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from fold_assets.cycle.intake import holders
-from fold_assets.cycle.intake.comparing import Comparison
+from fold_assets.cycle.intake.comparing import Pairings
 from fold_assets.cycle.intake.holders import Holder
 from fold_assets.readers import Input, InputError, Reading
 from fold_assets.readers.chunks import AnyChunk
@@ -35,9 +35,14 @@ class Lookalikes:
     """The earlier inputs that each of a command's files must not be a correction of."""
 
     def __init__(
-        self, store: Store, earlier: Mapping[str, Sequence[Holder]], *, moved: bool = False
+        self,
+        store: Store,
+        earlier: Mapping[str, Sequence[Holder]],
+        *,
+        reference: bool,
+        moved: bool = False,
     ) -> None:
-        self._store, self._earlier, self._moved = store, earlier, moved
+        self._store, self._earlier, self._reference, self._moved = store, earlier, reference, moved
 
     @classmethod
     def at_own_paths(cls, store: Store, files: Sequence[Input], reference: bool) -> Self:
@@ -47,7 +52,7 @@ class Lookalikes:
         for holder, location in found.items():
             if (location, holder.query) in queries:
                 earlier.setdefault(location, []).append(holder)
-        return cls(store, earlier)
+        return cls(store, earlier, reference=reference)
 
     @classmethod
     def anywhere(
@@ -59,26 +64,30 @@ class Lookalikes:
         staying = [holder for holder in held if holder not in gone]
         names = {_name(holder.location) for holder in staying}
         chosen = sorted(files, key=lambda file: _name(file.location) not in names)[:MOST_UNKNOWN]
-        return cls(store, {file.location: staying for file in chosen}, moved=True)
+        earlier = {file.location: staying for file in chosen}
+        # Without its flag, a corrected reference would be admitted.
+        at_paths = cls.at_own_paths(store, () if reference else files, reference=True)
+        return cls(store, earlier | dict(at_paths._earlier), reference=reference, moved=True)
 
     def checked(
         self, file: Input, reading: Reading, chunks: Iterable[AnyChunk], sha256: Callable[[], str]
     ) -> Iterator[AnyChunk]:
         """Yield the file's chunks, and raise LookalikeError at its end if it is a correction."""
-        earlier, comparisons = self._earlier.get(file.location), list[Comparison]()
+        earlier, pairings = self._earlier.get(file.location), list[Pairings]()
         for chunk in chunks:
             if earlier and chunk.documents:
                 table, has_ids = chunk.table, bool(reading.id_field)
-                comparisons = comparisons or [
-                    Comparison(self._store, source, has_ids)
+                pairings = pairings or [
+                    Pairings(self._store, source, has_ids)
                     for source in self._likeliest(file, table, has_ids, earlier)
                 ]
-                noted = [comparison.note_unchanged(table) for comparison in comparisons]
+                noted = [each for pairing in pairings for each in pairing.note_unchanged(table)]
+                comparisons = [each for pairing in pairings for each in pairing.comparisons]
                 known = np.any([unchanged for _, unchanged in noted], axis=0)
                 for comparison, (pairs, _) in zip(comparisons, noted, strict=True):
                     comparison.note_changed(table, np.where(known, -1, pairs))
             yield chunk
-        for comparison in comparisons:
+        for comparison in (each for pairing in pairings for each in pairing.comparisons):
             # The same bytes give other texts when other fields are read.
             if (example := comparison.example()) and comparison.earlier.sha256 != sha256():
                 old = next(h for h in earlier or () if h.source == comparison.earlier)
@@ -101,7 +110,10 @@ class Lookalikes:
         finding = (
             f"looks like a correction of {what}: {example}, for one, is a twin of its old text"
         )
-        if self._moved:
+        if self._moved and not self._reference and holders.of_kind(self._store, [old], True):
+            finding += ", and that is a reference"
+            advice = "To replace it, add --reference; to take it as ordinary input, add --append"
+        elif self._moved:
             advice = (
                 f"If the file has moved, use `--replace --source {shlex.quote(old.location)}` "
                 "(for a folder, name the old folder); to keep both, add --append"

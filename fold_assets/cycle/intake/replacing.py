@@ -188,9 +188,10 @@ def seen_before(intake: Intake) -> list[str]:
     for source in intake.sources:
         hashes[source.location, origins.get(source.source, {}).get("query")] = source.sha256
     locations = [location for location, _ in hashes if not STREAM.fullmatch(location)]
+    held = holders.current(store, "location IN (SELECT unnest(?::VARCHAR[]))", locations)
     changed = (
         holder.location
-        for holder in holders.current(store, "location IN (SELECT unnest(?::VARCHAR[]))", locations)
+        for holder in holders.of_kind(store, held, intake.options.reference)
         if hashes.get(holder.place, holder.source.sha256) != holder.source.sha256
         and not datasets.is_chosen_otherwise(
             origins.get(holder.source.source, {}), intake.options.read

@@ -47,7 +47,8 @@ def _looks_like_a_correction(model, path, rows, step, before):
         return False
     olds = [old for source in model.sources for old in enumerate(source.rows)]
     olds += [old for _, earlier in before for old in enumerate(earlier)]
-    if not any(_is_edit(new, old) for new in enumerate(rows) for old in olds):
+    known = {None, *(row.id for _, row in olds)}
+    if not any(_is_edit(new, old, known) for new in enumerate(rows) for old in olds):
         return False
     own = [n for n, source in enumerate(model.sources) if source.path == path]
     if len(own) == 1 and (own[0], path) in holders(model) and not step.replace:
@@ -61,7 +62,7 @@ def _looks_like_a_correction(model, path, rows, step, before):
             and all(earlier != rows for _, earlier in before)
         )
         pairs = [(r, d) for r in rows for d in old if r.id == d.id and are_twins(r.code, d.code)]
-        is_kept = 4 * len(pairs) >= min(len(rows), len(old))
+        is_kept = 4 * len({r.code for r, _ in pairs}) >= min(len(rows), len(old))
         if is_plain and is_kept and any(d.code not in texts for _, d in pairs):
             return True
     return model.either()
@@ -71,11 +72,11 @@ def _is_known(model, path):
     return any(holder.path == path for holder in model.holders)
 
 
-def _is_edit(new, old):
+def _is_edit(new, old, known_ids):
     """Return whether two pairs of a line and a row may be one record, with a similar text."""
     (line, row), (old_line, old_row) = new, old
-    # Rows without ids are paired by their order, in which some may have been added or deleted.
-    is_paired = line == old_line or None in (row.id, old_row.id) or row.id == old_row.id
+    # Rows are also paired by their order, in which some may have been added or deleted.
+    is_paired = line == old_line or old_row.id is None or row.id in known_ids
     return is_paired and row.code != old_row.code and are_twins(row.code, old_row.code)
 
 
