@@ -342,7 +342,7 @@ class Corpus:
             release: Check the release in this folder or URL instead. That needs no store.
             repair: Rebuild the store's index if it is damaged, and unblock an older store.
             accept_loss: Go on with a database that has lost commits, withdrawals perhaps among
-                them. The segments that it does not know are moved, and listed in `set_aside`.
+                them. The files that it cannot use are moved, and listed in `set_aside`.
         """
         ray = self._options.get("ray")
         if release is None:

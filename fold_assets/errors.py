@@ -25,3 +25,7 @@ class OrderError(StoreError):
 
 class SourceChangedError(StoreError):
     """An input file is no longer what was registered."""
+
+
+class DamagedLogError(DamagedDatabaseError):
+    """The database's write-ahead log cannot be replayed."""

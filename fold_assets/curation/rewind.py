@@ -21,6 +21,7 @@ from fold_assets.store import (
     deliveries,
     holds,
     ledger,
+    losses,
     purged,
     scratch,
     truncation,
@@ -90,6 +91,8 @@ def _last_entry_of_cycles(entries: list[Entry]) -> int:
 def apply(keeper: IndexKeeper, rewind: Rewind) -> None:
     """Rewind in one transaction, so that no crash can undo a takedown. The files follow it."""
     store, cut = keeper.store, rewind.cut
+    with store.transaction():
+        store.set_meta(losses.REWINDING, True)
     try:
         with store.transaction():
             later = [(e, benchmarks.registered_by(store, e.entry)) for e in rewind.kept]
@@ -112,6 +115,7 @@ def apply(keeper: IndexKeeper, rewind: Rewind) -> None:
         raise
     scratch.sweep(store)
     keeper.sync()
+    losses.end_rewind(store)
 
 
 def _later_takedowns(keeper: IndexKeeper, cut: Cut) -> Change:

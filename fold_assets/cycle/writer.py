@@ -44,6 +44,7 @@ def writing(
             closing(Workers(store.scratch_dir, threads, progress, ray)) as workers,
             closing(IndexKeeper(store, workers)) as keeper,
         ):
+            losses.end_rewind(store)
             scratch.sweep(store)
             conversion.convert(keeper)
             repair(keeper)

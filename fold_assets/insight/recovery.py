@@ -10,7 +10,7 @@ from typing import Any
 from fold_assets.cluster.workers import Workers
 from fold_assets.common.progress import Progress
 from fold_assets.cycle.writer import Writer
-from fold_assets.errors import DamagedDatabaseError, LostCommitsError
+from fold_assets.errors import DamagedDatabaseError, DamagedLogError, LostCommitsError
 from fold_assets.insight.verification import verify_store
 from fold_assets.store import invariants, losses
 from fold_assets.store.store import Store
@@ -57,15 +57,19 @@ def verify(
 
 
 def _accept_any_loss(store: Store) -> list[str] | None:
-    """Return the segments that were set aside, or None if the database had lost nothing."""
+    """Return the files that were set aside, or None if the database had lost nothing."""
     try:
         losses.require_none(store)
+    except DamagedLogError:
+        moved = [losses.set_log_aside(store), *losses.accept(store)]
     except LostCommitsError:
-        if moved := losses.accept(store):
-            log.warning(
-                "The segments that the database does not know are now in %s. No purge reaches "
-                "them there, so delete that folder when you need it no more",
-                store.set_aside_dir,
-            )
-        return list(map(str, moved))
-    return None
+        moved = losses.accept(store)
+    else:
+        return None
+    if moved:
+        log.warning(
+            "The files that the database cannot use are now in %s. No purge reaches them there, so "
+            "delete that folder when you need it no more",
+            store.set_aside_dir,
+        )
+    return list(map(str, moved))

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
-from fold_assets.errors import DamagedDatabaseError, StoreBusyError, StoreError
+from fold_assets.errors import DamagedDatabaseError, DamagedLogError, StoreBusyError, StoreError
 from fold_assets.store import commit_count, locks
 from fold_assets.store.locks import POLL_SECONDS, describe_process
 from fold_native.runtime import thread_count
@@ -256,6 +256,11 @@ def _tells_of_damage(error: duckdb.Error) -> bool:
 
 
 def _damaged(path: Path, error: Exception) -> DamagedDatabaseError:
+    if "replaying WAL" in str(error):
+        return DamagedLogError(
+            f"{path}.wal is damaged ({_one_line(error)}); restore the store from a backup, or run "
+            "`fold-dedup verify --accept-loss` and repeat the commands that were in that log"
+        )
     return DamagedDatabaseError(
         f"{path} is damaged ({_one_line(error)}); restore the store from a backup"
     )

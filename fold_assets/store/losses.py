@@ -7,18 +7,22 @@ from pathlib import Path
 from fold_assets.common.own_names import SEGMENT, SHARD, named
 from fold_assets.store import commit_count
 from fold_assets.store.database import Connection, Database, scalar
+from fold_assets.store.index_files import remove_index
 from fold_assets.store.ledger import GENESIS
 from fold_assets.store.store import Store
 from fold_native.disk import make_folder, sync
 from fold_native.errors import CorruptIndexError
 from fold_native.index.files import read_manifest
 
+REWINDING = "rewinding"
+"""The key in `meta` that is set while a rewind may have left the index at odds with the ledger."""
+
 
 def require_none(store: Store) -> None:
     """Raise `LostCommitsError` if the files show commits that the database lacks.
 
-    The caller holds the store's lock. Opening the database compares the counts of commits; the
-    files themselves are the evidence that is left in a store without a count.
+    The caller holds the store's lock. Opening the database compares the counts of commits. The
+    segments and the index still tell if the count is lost, or was put back with the database.
     """
     with store.connect() as connection:
         if evidence := next(_evidence(store, connection), None):
@@ -38,8 +42,27 @@ def accept(store: Store) -> list[Path]:
         moved = [path.rename(store.set_aside_dir / path.name) for path in unknown]
         if moved:
             sync(store.set_aside_dir)
+        if _is_index_ahead(store, connection):
+            remove_index(store.index_dir)
         commit_count.catch_up(store.database, connection)
     return moved
+
+
+def set_log_aside(store: Store) -> Path:
+    """Move the database's damaged log, without which it opens as it was at its last checkpoint."""
+    log = store.database.with_name(f"{store.database.name}.wal")
+    with store.lock():
+        make_folder(store.set_aside_dir)
+        return log.rename(store.set_aside_dir / log.name)
+
+
+def end_rewind(store: Store) -> None:
+    """Drop an index that an interrupted rewind left ahead. From now on, such an index is a loss."""
+    if store.meta(REWINDING):
+        with store.transaction() as connection:
+            if _is_index_ahead(store, connection):
+                remove_index(store.index_dir)
+            store.set_meta(REWINDING, None)
 
 
 def _evidence(store: Store, connection: Connection) -> Iterator[str]:
@@ -49,11 +72,17 @@ def _evidence(store: Store, connection: Connection) -> Iterator[str]:
     for path in sorted(registered - present):
         if other := others.get(_cycle_of(path)):
             yield f"it names segments/{path.name}, in whose place there is {other.name}"
-    # Where the count vouches for the database, such an index is what a killed rewind left.
-    if commit_count.in_file(store.database) is None:
-        for stamp in set(_index_stamps(store)) - {"", GENESIS}:
-            if not scalar(connection, "SELECT count(*) FROM ledger WHERE hash = ?", stamp):
-                yield "the index was saved for an entry that it does not hold"
+    if others and commit_count.in_database(connection) and not commit_count.in_file(store.database):
+        yield f"it does not name segments/{min(others.values()).name}, and its count is lost"
+    is_rewinding = scalar(connection, "SELECT count(*) FROM meta WHERE key = ?", REWINDING)
+    if not is_rewinding and _is_index_ahead(store, connection):
+        yield "the index was saved for an entry that it does not hold"
+
+
+def _is_index_ahead(store: Store, connection: Connection) -> bool:
+    stamps = set(_index_stamps(store)) - {"", GENESIS}
+    query = "SELECT count(*) FROM ledger WHERE hash = ?"
+    return not all(scalar(connection, query, stamp) for stamp in stamps)
 
 
 def _registered(store: Store, connection: Connection) -> set[Path]:

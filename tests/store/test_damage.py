@@ -4,7 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
-from contextlib import suppress
+from unittest import mock
 
 import pytest
 import released
@@ -13,7 +13,7 @@ from stores import ingest_texts, make_texts, unpacked, withdraw
 from fold_assets import Corpus, FoldError
 from fold_assets.cycle.writer import writing
 from fold_assets.index import replay
-from fold_assets.store import commit_count, entry_rows, ledger, segment_writer, segments
+from fold_assets.store import commit_count, entry_rows, losses, segment_writer, segments
 from fold_assets.store.database import Database
 from fold_assets.store.store import Store
 
@@ -110,17 +110,45 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("counted", [True, False])
+@pytest.mark.parametrize("count", ["kept", "lost", "put back too"])
 @pytest.mark.parametrize("change", CHANGES)
-def test_an_older_database_is_refused_and_nothing_changes(cli, store, change, counted):
+def test_an_older_database_is_refused_and_nothing_changes(cli, store, change, count):
+    counter = store.root / commit_count.NAME
+    earlier = counter.read_bytes()
     forget(store, lambda: CHANGES[change](store))
-    if not counted:
-        (store.root / commit_count.NAME).unlink()
+    if count == "lost":
+        counter.unlink()
+    elif count == "put back too":
+        counter.write_bytes(earlier)
     before = files(store)
     for command in (["release", "v1"], ["ingest"], ["withdraw", "a"], ["verify", "--repair"]):
         result = cli(*command)
         assert (result.exit_code, "--accept-loss" in result.output) == (1, True)
     assert files(store) == before
+
+
+def test_without_the_count_and_the_index_a_later_segment_is_not_deleted(store):
+    forget(store, lambda: ingest_texts(store, [D]))
+    (store.root / commit_count.NAME).unlink()
+    shutil.rmtree(store.index_dir)
+    before = files(store)
+    with pytest.raises(FoldError, match="its count is lost"):
+        withdraw(store, ["a"])
+    assert files(store) == before
+
+
+def test_a_log_that_cannot_be_replayed_is_set_aside_when_the_loss_is_accepted(store):
+    log, before = store.root / "store.duckdb.wal", store.database.read_bytes()
+    with writing(store):
+        released.revise(store, (1, "withdrawn", None, None, "exclude"))
+        logged = log.read_bytes()
+    store.database.write_bytes(before)
+    log.write_bytes(logged)
+    flip(log, logged.index(b"withdrawn"))
+    with pytest.raises(FoldError, match=r"wal is damaged.*--accept-loss"):
+        released.cut(store)
+    report = Corpus(store.root).verify(accept_loss=True)
+    assert (report.ok, report.set_aside) == (True, [str(store.set_aside_dir / log.name)])
 
 
 def test_readers_refuse_an_older_database_too(store):
@@ -169,10 +197,9 @@ def test_what_a_crash_leaves_is_not_taken_for_a_loss(store):
     counter = store.root / commit_count.NAME
     behind = counter.read_bytes()
     withdraw(store, ["b"])
-    with writing(store) as writer, suppress(KeyboardInterrupt), store.transaction():
-        ledger.append(store, "withdrawal", {})
-        writer.keeper.sync()
-        raise KeyboardInterrupt
+    killed = mock.patch("fold_assets.curation.rewind.repair", side_effect=KeyboardInterrupt)
+    with killed, pytest.raises(KeyboardInterrupt):
+        Corpus(store.root).rewind(1)
     counter.write_bytes(behind)
     stray = shutil.copy(
         segments.of_cycles(store)[0].path, segment_writer.new_path(store.segments_dir, 1)
@@ -180,6 +207,7 @@ def test_what_a_crash_leaves_is_not_taken_for_a_loss(store):
     assert Corpus(store.root).verify().ok
     assert released.ids(released.cut(store)) == ["a", "c"]
     assert not stray.exists()
+    assert not store.meta(losses.REWINDING)
 
 
 def test_a_damaged_count_is_written_again(store):
