@@ -38,6 +38,11 @@ def test_every_case_gets_its_decision_twin_and_similarity(cli, store, cycle_size
     ]
 
 
+def test_the_summary_says_where_the_ids_of_text_files_come_from(cli, tmp_path):
+    (letter := tmp_path / "letter.txt").write_text(A)
+    assert "Read 1 file of text: ids made from the files' names" in cli("ingest", letter).stdout
+
+
 def test_cycles_that_are_empty_all_new_or_all_duplicates_succeed(cli, store, tmp_path):
     batches = {"empty": [], "new": [A, B], "old": [B, A, B], "blank": ["", " "]}
     paths = [write_jsonl(tmp_path / f"{name}.jsonl", texts) for name, texts in batches.items()]

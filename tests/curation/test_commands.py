@@ -59,6 +59,12 @@ def test_withdraw_says_when_an_id_also_names_a_reference(store, cli):
     ]
 
 
+def test_a_purge_says_how_many_copies_went_with_the_named(store, cli):
+    ingest_texts(store, [passage("a")] * 3, ["letter", "copy", "another"])
+    first_line = cli("withdraw", "letter", "--purge").stdout.splitlines()[0]
+    assert first_line == "Withdrew 3 documents (1 named, 2 more for the same or similar text)"
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_list_of_ids_is_read_as_windows_writes_it(store, cli, tmp_path, encoding):
     ids = ["007", "é '; DROP TABLE ledger; --", "7"]

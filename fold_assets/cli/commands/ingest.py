@@ -57,7 +57,8 @@ def _print_summary(corpus: Corpus, report: Report) -> None:
     for (kind, text_fields, id_field), count in fields.items():
         names = " + ".join(f'"{name}"' for name in text_fields)
         text = f"text from {names}, " if names else ""
-        ids = f'ids from "{id_field}"' if id_field else "ids made from file and row"
+        made_from = "the files' names" if kind == "text" else "file and row"
+        ids = f'ids from "{id_field}"' if id_field else f"ids made from {made_from}"
         lines.append(f"Read {counted(count, 'file')} of {kind}: {text}{ids}")
     if report["rejected"]:
         rejected = corpus.rejected(report["by_cycle"][0]["cycle"])

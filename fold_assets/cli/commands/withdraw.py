@@ -132,7 +132,8 @@ def _summary(report: dict[str, Any], purge: bool) -> Iterator[str]:
     total = report["withdrawn"] + report["already_withdrawn"]
     line = f"Withdrew {counted(report['withdrawn'], 'document')}"
     if total > report["named"]:
-        line += f" ({report['named']:,} named, {counted(total - report['named'], 'duplicate')})"
+        others = total - report["named"]
+        line += f" ({report['named']:,} named, {others:,} more for the same or similar text)"
     if report["already_withdrawn"]:
         line += f"; {report['already_withdrawn']:,} withdrawn earlier"
     yield line
