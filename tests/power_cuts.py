@@ -1,10 +1,11 @@
 """A disk that loses whatever was not synced.
 
-A process notes what each `os.fsync` makes durable: a file's content, or a folder's names. After it
-is killed, `cut` leaves only that. DuckDB and Dagster's SQLite sync inside their own libraries, so
-the content of their files is left as the kill found it.
+A process notes what each `os.fsync`, and each write with `O_DSYNC`, makes durable: a file's
+content, or a folder's names. After it is killed, `cut` leaves only that. DuckDB and Dagster's
+SQLite sync inside their own libraries, so the content of their files is left as the kill found it.
 """
 
+import fcntl
 import os
 import pickle
 import shutil
@@ -38,13 +39,19 @@ def watch(root, log):
         below[:] = [name for name in below if not _is_foreign(Path(name))]
         for path in (Path(folder), *(Path(folder, n) for n in names if not _is_foreign(Path(n)))):
             note(path)
-    real_fsync = os.fsync
+    real_fsync, real_write = os.fsync, os.write
 
     def fsync(descriptor):
         note(Path(f"/proc/self/fd/{descriptor}"))
         real_fsync(descriptor)
 
-    os.fsync = fsync
+    def write(descriptor, content):
+        written = real_write(descriptor, content)
+        if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_DSYNC:
+            note(Path(f"/proc/self/fd/{descriptor}"))
+        return written
+
+    os.fsync, os.write = fsync, write
 
 
 def cut(root, log, *, names_too):

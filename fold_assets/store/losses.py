@@ -72,7 +72,8 @@ def _evidence(store: Store, connection: Connection) -> Iterator[str]:
     for path in sorted(registered - present):
         if other := others.get(_cycle_of(path)):
             yield f"it names segments/{path.name}, in whose place there is {other.name}"
-    if others and commit_count.in_database(connection) and not commit_count.in_file(store.database):
+    is_uncounted = commit_count.in_file(store.database) is None
+    if others and is_uncounted and commit_count.in_database(connection):
         yield f"it does not name segments/{min(others.values()).name}, and its count is lost"
     is_rewinding = scalar(connection, "SELECT count(*) FROM meta WHERE key = ?", REWINDING)
     if not is_rewinding and _is_index_ahead(store, connection):

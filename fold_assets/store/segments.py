@@ -59,7 +59,7 @@ class Segment:
     def open(self) -> Iterator[pq.ParquetFile]:
         options = {"page_checksum_verification": True, "arrow_extensions_enabled": True}
         with self._reading(), pq.ParquetFile(self.path, **options) as file:
-            if not _schemas_agree(file):
+            if not _schemas_agree(file) or _rows_in_groups(file) != self.documents:
                 _require_intact_once(self)
             yield file
 
@@ -154,7 +154,13 @@ def _schemas_agree(file: pq.ParquetFile) -> bool:
     return bool(stored and stored.equals(file.schema_arrow))
 
 
-# The schemas of a sound file differ too if Parquet lacks one of its types, such as whole seconds.
+def _rows_in_groups(file: pq.ParquetFile) -> int:
+    """Count the rows that a reader would get. With a damaged count, it would get fewer."""
+    footer = file.metadata
+    return sum(footer.row_group(number).num_rows for number in range(footer.num_row_groups))
+
+
+# The schemas of a sound file may differ too, if another version of pyarrow wrote it.
 @lru_cache(maxsize=1 << 16)
 def _require_intact_once(segment: Segment) -> None:
     segment.require_intact()

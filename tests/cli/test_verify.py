@@ -37,7 +37,7 @@ def problems(cli, *flags):
         ("UPDATE ledger SET ef = 1 WHERE entry = 1", "entry 1 does not match its hash"),
         ("UPDATE ledger SET admitted = 9 WHERE entry = 1", "counts of ledger entry 1"),
         ("DELETE FROM ledger WHERE entry = 1", "entry 2 does not follow"),
-        ("DELETE FROM ledger WHERE entry = 2", "the ledger has no entry 2"),
+        ("DELETE FROM ledger WHERE entry = 2", "is behind the rest of the store"),
         ("UPDATE sources SET sha256 = 'other'", "differ in inputs_sha256"),
         ("UPDATE meta SET value = replace(value, '0.7', '0.8')", "differ in settings"),
         ("DELETE FROM documents WHERE doc = 1", "not listed exactly once"),
@@ -48,6 +48,13 @@ def test_a_change_to_the_database_is_found(cli, store, change, words):
     with store.transaction() as connection:
         connection.execute(change)
     assert words in problems(cli)
+
+
+def test_the_loss_of_the_last_entry_is_found_without_an_index_too(cli, store):
+    shutil.rmtree(store.index_dir)
+    with store.transaction() as connection:
+        connection.execute("DELETE FROM ledger WHERE entry = 2")
+    assert "the ledger has no entry 2" in problems(cli)
 
 
 @pytest.mark.parametrize("change", ["twin = 3", "twin = 2", "twin = NULL", "similarity = 0.69"])

@@ -4,6 +4,8 @@ import shutil
 import pytest
 from stores import decisions, ingest_files, ingest_texts, make_texts, register, run_job, write_jsonl
 
+from fold_assets import Corpus
+from fold_assets.errors import LostCommitsError
 from fold_assets.insight.verification import verify_store
 from fold_assets.store import ledger, segments
 from fold_assets.store.store import Store
@@ -64,22 +66,35 @@ def test_an_index_that_is_gone_or_of_another_store_is_rebuilt(intact, tmp_path, 
         shutil.rmtree(copy.index_dir)
         if name == "foreign":
             shutil.copytree(store.index_dir, copy.index_dir)
+            # It looks just like the index of entries that the database has lost.
+            with pytest.raises(LostCommitsError, match="accept-loss"):
+                ingest_files(copy, later)
+            assert Corpus(copy.root).verify(accept_loss=True).set_aside == []
         assert ingest_files(copy, later)[0].hash == expected
         assert verify_store(copy).index_problem is None
 
 
 @pytest.fixture
 def segments_read(monkeypatch):
-    """The cycles whose text is read through, and not just by single pages."""
+    """The cycles whose text is read through or hashed, and not just by footers or single pages."""
     monkeypatch.setattr(segments, "SPARSE", 0.5)
-    opened, real = set(), segments.Segment.open
+    cycles, real_open, real_damage = set(), segments.Segment.open, segments.Segment.damage
 
-    def spy(segment):
-        opened.add(segment.cycle)
-        return real(segment)
+    def spying(real):
+        def spy(segment):
+            cycles.add(segment.cycle)
+            return real(segment)
 
-    monkeypatch.setattr(segments.Segment, "open", spy)
-    return opened
+        return spy
+
+    def schema(segment):
+        with real_open(segment) as file:
+            return file.schema_arrow
+
+    monkeypatch.setattr(segments.Segment, "open", spying(real_open))
+    monkeypatch.setattr(segments.Segment, "damage", spying(real_damage))
+    monkeypatch.setattr(segments.Segment, "schema", schema)
+    return cycles
 
 
 def test_a_cycle_reads_through_no_earlier_text_and_keeps_the_index(intact, tmp_path, segments_read):

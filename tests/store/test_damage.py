@@ -1,5 +1,6 @@
 """Damaged bytes and forgotten commits are refused, and cost nothing that was still there."""
 
+import io
 import json
 import shutil
 import subprocess
@@ -16,6 +17,7 @@ from fold_assets.index import replay
 from fold_assets.store import commit_count, entry_rows, losses, segment_writer, segments
 from fold_assets.store.database import Database
 from fold_assets.store.store import Store
+from fold_native import thrift
 
 A, B, C, D = make_texts(4, twins=0)
 DUCKDB_HEADERS, DUCKDB_BLOCK = 3 * 4096, 1 << 18
@@ -71,6 +73,21 @@ def test_a_column_whose_name_is_damaged_is_not_taken_for_absent(store, name):
     flip(segment.path, content.index(name, footer))
     with pytest.raises(FoldError, match="cycle 1, has changed; restore"):
         list(segment.read([name.decode()]))
+
+
+def test_a_segment_whose_row_groups_are_miscounted_is_not_read_short(store):
+    segment = segments.of_cycles(store)[0]
+    content = segment.path.read_bytes()
+    start = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
+    footer = thrift.read_struct(io.BytesIO(content[start:]))
+    row_groups, rows = 4, 3  # These are the numbers of the fields in parquet.thrift.
+    footer.items_of(row_groups)[0][rows] = 0
+    changed = thrift.encoded(footer)
+    segment.path.write_bytes(
+        content[:start] + changed + len(changed).to_bytes(4, "little") + b"PAR1"
+    )
+    with pytest.raises(FoldError, match="cycle 1, has changed; restore"):
+        list(segment.read())
 
 
 def test_a_segment_that_gives_a_release_only_its_columns_is_checked(store):
@@ -208,6 +225,13 @@ def test_what_a_crash_leaves_is_not_taken_for_a_loss(store):
     assert released.ids(released.cut(store)) == ["a", "c"]
     assert not stray.exists()
     assert not store.meta(losses.REWINDING)
+
+
+def test_a_crash_before_the_first_commit_was_counted_is_no_loss(store):
+    commit_count.write_file(store.database, 0)
+    (segment, *_) = segments.of_cycles(store)
+    shutil.copy(segment.path, segment_writer.new_path(store.segments_dir, 99))
+    losses.require_none(store)
 
 
 def test_a_damaged_count_is_written_again(store):
