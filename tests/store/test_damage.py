@@ -41,6 +41,11 @@ def flip(path, at):
     path.write_bytes(content)
 
 
+def footer_start(content):
+    """A Parquet file ends with its footer, the footer's length and a magic number."""
+    return len(content) - 8 - int.from_bytes(content[-8:-4], "little")
+
+
 def flip_in_footer(segment):
     """The file stays valid Parquet, with another name for its writer."""
     flip(segment.path, segment.path.read_bytes().rindex(b"parquet-cpp"))
@@ -69,8 +74,7 @@ def test_a_changed_segment_is_not_released_read_or_given_a_new_checksum(store):
 def test_a_column_whose_name_is_damaged_is_not_taken_for_absent(store, name):
     segment = segments.of_cycles(store)[0]
     content = segment.path.read_bytes()
-    footer = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
-    flip(segment.path, content.index(name, footer))
+    flip(segment.path, content.index(name, footer_start(content)))
     with pytest.raises(FoldError, match="cycle 1, has changed; restore"):
         list(segment.read([name.decode()]))
 
@@ -78,7 +82,7 @@ def test_a_column_whose_name_is_damaged_is_not_taken_for_absent(store, name):
 def test_a_segment_whose_row_groups_are_miscounted_is_not_read_short(store):
     segment = segments.of_cycles(store)[0]
     content = segment.path.read_bytes()
-    start = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
+    start = footer_start(content)
     footer = thrift.read_struct(io.BytesIO(content[start:]))
     row_groups, rows = 4, 3  # These are the numbers of the fields in parquet.thrift.
     footer.items_of(row_groups)[0][rows] = 0
